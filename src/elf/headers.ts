@@ -1,0 +1,169 @@
+// The only module that uses elfy. elfy names types and flags and drops those that it does not know, and it misreads
+// a section's last two fields, so those come from the raw entries.
+import elfy, { type RawHeader } from 'elfy';
+import { ByteReader } from '../support/byte-reader.js';
+import { InputError, malformed } from '../support/errors.js';
+import { HEADER_SIZE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHN, SHT } from './constants.js';
+
+export interface Segment {
+  readonly type: number;
+  readonly flags: number;
+  readonly offset: number;
+  readonly address: number;
+  readonly physicalAddress: number;
+  readonly fileSize: number;
+  readonly memorySize: number;
+  readonly alignment: number;
+}
+
+export interface Section {
+  readonly name: string;
+  readonly nameOffset: number;
+  readonly type: number;
+  readonly flags: number;
+  readonly address: number;
+  readonly offset: number;
+  readonly size: number;
+  readonly link: number;
+  readonly info: number;
+  readonly alignment: number;
+  readonly entrySize: number;
+}
+
+export interface Headers {
+  /** One of `ET`. */
+  readonly type: number;
+  readonly entry: number;
+  readonly segmentTableOffset: number;
+  readonly sectionTableOffset: number;
+  readonly sectionNamesIndex: number;
+  readonly segments: readonly Segment[];
+  /** Empty if the file has no section headers. */
+  readonly sections: readonly Section[];
+}
+
+const EM_X86_64 = 62;
+const ADDRESS_LIMIT = 2 ** 47;
+
+const OTHER_FORMATS: readonly [magic: string, description: string][] = [
+  ['#!', 'a script'],
+  ['MZ', 'a Windows PE file'],
+  ['!<arch>', 'an archive: link it first'],
+  ['!<thin>', 'an archive: link it first'],
+  ['\xcf\xfa\xed\xfe', 'a Mach-O file'],
+];
+
+const OTHER_MACHINES: Readonly<Record<number, string>> = {
+  3: 'i386',
+  8: 'MIPS',
+  21: 'PowerPC',
+  22: 's390',
+  40: 'ARM',
+  183: 'AArch64',
+  243: 'RISC-V',
+};
+
+export function readHeaders(file: Buffer): Headers {
+  checkIdentity(file);
+  const parser = new elfy.Parser();
+  parser.mapFlags = () => undefined;
+  const header = parser.parseHeader(file);
+  const sectionNamesIndex =
+    header.shstrndx === SHN.XINDEX ? firstSectionEntry(file, header).readUInt32LE(40) : header.shstrndx;
+  return {
+    type: file.readUInt16LE(16),
+    entry: header.entry,
+    segmentTableOffset: header.phoff,
+    sectionTableOffset: header.shoff,
+    sectionNamesIndex,
+    segments: readSegments(file, parser, header),
+    sections: nameSections(file, readSections(file, parser, header), sectionNamesIndex),
+  };
+}
+
+function checkIdentity(file: Buffer): void {
+  if (file.length === 0) throw new InputError('the file is empty');
+  const magic = file.toString('latin1', 0, 8);
+  if (!magic.startsWith('\x7fELF')) {
+    const format = OTHER_FORMATS.find(([prefix]) => magic.startsWith(prefix));
+    throw new InputError(format ? `not an ELF file but ${format[1]}` : 'not an ELF file');
+  }
+  if (file[4] === 1) throw new InputError('a 32-bit ELF file; only x86-64 is supported');
+  if (file.length < HEADER_SIZE) throw malformed('ELF header', 'it is cut short');
+  if (file[5] === 2) throw new InputError('a big-endian ELF file; only x86-64 is supported');
+  if (file[4] !== 2 || file[5] !== 1) throw malformed('ELF header', 'unknown class or byte order');
+  const machine = file.readUInt16LE(18);
+  if (machine !== EM_X86_64) {
+    throw new InputError(`built for ${OTHER_MACHINES[machine] ?? `machine ${machine}`}; only x86-64 is supported`);
+  }
+}
+
+function entries(file: Buffer, structure: string, offset: number, count: number, size: number): Buffer[] {
+  const table = new ByteReader(file, structure, offset).take(count * size);
+  return Array.from({ length: count }, (_, index) => table.subarray(index * size, (index + 1) * size));
+}
+
+/** Holds the counts that are too large for the ELF header. */
+function firstSectionEntry(file: Buffer, header: RawHeader): Buffer {
+  return entries(file, 'section header table', header.shoff, 1, SECTION_ENTRY_SIZE)[0];
+}
+
+function readSegments(file: Buffer, parser: elfy.Parser, header: RawHeader): Segment[] {
+  if (header.phnum === 0) return [];
+  if (header.phentsize !== SEGMENT_ENTRY_SIZE) throw malformed('program header table', 'wrong entry size');
+  return entries(file, 'program header table', header.phoff, header.phnum, SEGMENT_ENTRY_SIZE).map((entry) => {
+    const { offset, vaddr, paddr, filesz, memsz, align } = parser.parseProgram(entry, header, file);
+    const type = entry.readUInt32LE(0);
+    if (type === PT.LOAD && (filesz > memsz || vaddr + memsz > ADDRESS_LIMIT)) {
+      throw malformed('program header table', 'a segment has an impossible address or size');
+    }
+    return {
+      type,
+      flags: entry.readUInt32LE(4),
+      offset,
+      address: vaddr,
+      physicalAddress: paddr,
+      fileSize: filesz,
+      memorySize: memsz,
+      alignment: align,
+    };
+  });
+}
+
+function readSections(file: Buffer, parser: elfy.Parser, header: RawHeader): Section[] {
+  if (header.shoff === 0) return [];
+  if (header.shentsize !== SECTION_ENTRY_SIZE) throw malformed('section header table', 'wrong entry size');
+  const count = header.shnum || firstSectionEntry(file, header).readUInt32LE(32);
+  return entries(file, 'section header table', header.shoff, count, SECTION_ENTRY_SIZE).map((entry) => {
+    const { name, addr, off, size, link, info } = parser.parseSection(entry, header, file);
+    const type = entry.readUInt32LE(4);
+    if (type !== SHT.NOBITS && type !== SHT.NULL && off + size > file.length) {
+      throw malformed('section header table', 'a section lies beyond the end of the file');
+    }
+    const field = (position: number): number => new ByteReader(entry, 'section header', position).u64();
+    return {
+      name: '',
+      nameOffset: name,
+      type,
+      flags: field(8),
+      address: addr,
+      offset: off,
+      size,
+      link,
+      info,
+      alignment: field(48),
+      entrySize: field(56),
+    };
+  });
+}
+
+function nameSections(file: Buffer, sections: Section[], namesIndex: number): Section[] {
+  if (sections.length === 0) return sections;
+  const names = sections.at(namesIndex);
+  if (names?.type !== SHT.STRTAB) throw malformed('section header table', 'the section names are missing');
+  const table = file.subarray(names.offset, names.offset + names.size);
+  return sections.map((section) => ({
+    ...section,
+    name: new ByteReader(table, 'section names', section.nameOffset).cString(),
+  }));
+}

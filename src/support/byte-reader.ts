@@ -1,0 +1,86 @@
+import { malformed } from './errors.js';
+
+/** A little-endian cursor. Every read is bounds-checked, and an overrun names the structure being read. */
+export class ByteReader {
+  constructor(
+    readonly bytes: Buffer,
+    readonly structure: string,
+    public position = 0,
+  ) {}
+
+  get atEnd(): boolean {
+    return this.position >= this.bytes.length;
+  }
+
+  /** Advances by `size` bytes and returns where they began. */
+  skip(size: number): number {
+    const start = this.position;
+    if (!(start >= 0 && size >= 0 && start + size <= this.bytes.length)) {
+      throw malformed(this.structure, 'it is cut short');
+    }
+    this.position += size;
+    return start;
+  }
+
+  u8(): number {
+    return this.bytes[this.skip(1)];
+  }
+
+  i8(): number {
+    return (this.u8() << 24) >> 24;
+  }
+
+  u16(): number {
+    return this.bytes.readUInt16LE(this.skip(2));
+  }
+
+  i16(): number {
+    return this.bytes.readInt16LE(this.skip(2));
+  }
+
+  u32(): number {
+    return this.bytes.readUInt32LE(this.skip(4));
+  }
+
+  i32(): number {
+    return this.bytes.readInt32LE(this.skip(4));
+  }
+
+  /** Exact up to 2^53, which is beyond every address and size. */
+  u64(): number {
+    return this.u32() + this.u32() * 2 ** 32;
+  }
+
+  i64(): number {
+    return this.u32() + this.i32() * 2 ** 32;
+  }
+
+  uleb(): number {
+    return this.leb(false);
+  }
+
+  sleb(): number {
+    return this.leb(true);
+  }
+
+  take(size: number): Buffer {
+    const start = this.skip(size);
+    return this.bytes.subarray(start, start + size);
+  }
+
+  cString(): string {
+    const end = this.position >= 0 ? this.bytes.indexOf(0, this.position) : -1;
+    if (end < 0) throw malformed(this.structure, 'a string has no end');
+    return this.bytes.toString('utf8', this.skip(end + 1 - this.position), end);
+  }
+
+  private leb(signed: boolean): number {
+    let value = 0;
+    for (let scale = 1; scale < 2 ** 133; scale *= 128) {
+      const byte = this.u8();
+      if (byte < 0x80) return value + (signed && byte & 0x40 ? byte - 0x80 : byte) * scale;
+      value += (byte & 0x7f) * scale;
+    }
+    throw malformed(this.structure, 'a number has no end');
+  }
+}
