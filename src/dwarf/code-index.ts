@@ -1,0 +1,75 @@
+import { getOrCreate, type Range, unique } from '../support/collections.js';
+import { rangesOf } from './address-lists.js';
+import { AT, TAG } from './constants.js';
+import { RangeIndex, RecentCache } from './containers.js';
+import type { Diagnostics } from './diagnostics.js';
+import { Entry } from './entry.js';
+import { type LineTable, readLineTable } from './line-table.js';
+import type { SourceLine } from './types.js';
+import type { Unit } from './unit.js';
+
+interface UnitRange extends Range {
+  readonly unit: Unit;
+}
+
+interface FunctionRange extends Range {
+  readonly offset: number;
+}
+
+const LINE_TABLES_KEPT = 128;
+
+/** From a code address to the units, functions and line that describe it. Only the units asked about are read. */
+export class CodeIndex {
+  private readonly units: RangeIndex<UnitRange>;
+  private readonly functions = new Map<Unit, RangeIndex<FunctionRange>>();
+  private readonly lineTables = new RecentCache<Unit, LineTable>(LINE_TABLES_KEPT);
+
+  constructor(
+    units: readonly Unit[],
+    private readonly diagnostics: Diagnostics,
+  ) {
+    const withCode = units.filter((unit) => !unit.exported);
+    this.units = new RangeIndex(withCode.flatMap((unit) => diagnostics.attempt([], () => this.readUnitRanges(unit))));
+  }
+
+  /** Throws if any unit at the address is damaged, because the answer must be complete. */
+  subprogramsAt(address: number): Entry[] {
+    return this.unitsAt(address).flatMap((unit) => {
+      const ranges = getOrCreate(this.functions, unit, () => readFunctionRanges(unit)).at(address);
+      return unique(ranges.map(({ offset }) => offset)).map((offset) => unit.entryAt(offset));
+    });
+  }
+
+  lineAt(address: number): SourceLine | undefined {
+    // Of several copies of an inline function, the linker keeps the first.
+    const unit = this.unitsAt(address).at(0);
+    const read = (unit: Unit): LineTable => this.diagnostics.attempt(noLines, () => readLineTable(unit));
+    return unit && this.lineTables.get(unit, () => read(unit))(address);
+  }
+
+  private unitsAt(address: number): Unit[] {
+    return unique(this.units.at(address).map(({ unit }) => unit)).sort((a, b) => a.start - b.start);
+  }
+
+  private readUnitRanges(unit: Unit): UnitRange[] {
+    if (unit.isSkeleton)
+      this.diagnostics.warn('split DWARF (.dwo and .dwp files) is not supported; its types are ignored');
+    return rangesOf(unit.root).map(({ start, end }) => ({ start, end, unit }));
+  }
+}
+
+const noLines: LineTable = () => undefined;
+
+function readFunctionRanges(unit: Unit): RangeIndex<FunctionRange> {
+  const subprograms: Entry[] = [];
+  if (!unit.isSkeleton) {
+    unit.walk((abbreviation, offset) => {
+      if (abbreviation.tag === TAG.subprogram && (abbreviation.has(AT.low_pc) || abbreviation.has(AT.ranges))) {
+        subprograms.push(new Entry(unit, offset, abbreviation));
+      }
+    });
+  }
+  return new RangeIndex(
+    subprograms.flatMap((entry) => rangesOf(entry).map(({ start, end }) => ({ start, end, offset: entry.offset }))),
+  );
+}

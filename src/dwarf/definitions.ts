@@ -1,0 +1,58 @@
+// Compilers describe a polymorphic class in full only where they emit its vtable. Everywhere else it is a declaration
+// that must be matched to the definition by name.
+import { getOrCreate } from '../support/collections.js';
+import type { Catalogue } from './catalogue.js';
+import { AT, TAG } from './constants.js';
+import type { Diagnostics } from './diagnostics.js';
+import type { Entry } from './entry.js';
+import { hasTellingName, isLocalType, nameOf, qualifiedNameOf } from './scopes.js';
+import type { UnitSet } from './unit-set.js';
+
+export class Definitions {
+  /** By unqualified, then qualified name: the ids of the definitions. */
+  private readonly namesakes = new Map<string, Map<string, number[]>>();
+  private readonly chosen = new Map<string, Entry | undefined>();
+
+  constructor(
+    private readonly set: UnitSet,
+    private readonly catalogue: () => Catalogue,
+    private readonly diagnostics: Diagnostics,
+  ) {}
+
+  of(declaration: Entry): Entry | undefined {
+    const name = nameOf(declaration);
+    if (name === undefined || !hasTellingName(declaration) || isLocalType(declaration)) return undefined;
+    const qualified = qualifiedNameOf(declaration);
+    return getOrCreate(this.chosen, qualified, () => {
+      const ids = getOrCreate(this.namesakes, name, () => this.groupNamesakes(name)).get(qualified) ?? [];
+      return this.diagnostics.attempt(undefined, () => soleDefinition(ids.map((id) => this.set.entryWithId(id))));
+    });
+  }
+
+  private groupNamesakes(name: string): Map<string, number[]> {
+    const groups = new Map<string, number[]>();
+    for (const id of this.catalogue().classes.candidates(name)) {
+      this.diagnostics.attempt(undefined, () => {
+        getOrCreate(groups, qualifiedNameOf(this.set.entryWithId(id)), () => []).push(id);
+      });
+    }
+    return groups;
+  }
+}
+
+/** C allows different structures of one name, and C++ programs get away with them. Then there is no telling. */
+function soleDefinition(definitions: readonly Entry[]): Entry | undefined {
+  const first = definitions.at(0);
+  if (!first || !hasTellingName(first) || isLocalType(first)) return undefined;
+  const layout = layoutOf(first);
+  return definitions.every((other) => layoutOf(other) === layout) ? first : undefined;
+}
+
+/** Equal for two descriptions of one class, whichever compiler wrote them. */
+export function layoutOf(definition: Entry): string {
+  const parts = definition
+    .children()
+    .filter((child) => child.tag === TAG.inheritance || (child.tag === TAG.member && !child.has(AT.declaration)))
+    .map((child) => (child.has(AT.artificial) ? '*' : (child.name ?? '')));
+  return `${definition.constant(AT.byte_size)} ${parts.join()}`;
+}

@@ -1,0 +1,92 @@
+import { contains, type Range } from '../support/collections.js';
+import { locationListOf, rangesOf } from './address-lists.js';
+import { AT, TAG } from './constants.js';
+import { RangeIndex } from './containers.js';
+import type { Diagnostics } from './diagnostics.js';
+import type { Entry } from './entry.js';
+import { type Piece, readPieces } from './expressions.js';
+
+export interface Scope {
+  readonly ranges: readonly Range[];
+  readonly inlineDepth: number;
+}
+
+/** A stretch of code over which a variable stays where it is. */
+export interface Residence extends Range {
+  readonly variable: Entry;
+  readonly scope: Scope;
+  readonly pieces: readonly Piece[];
+}
+
+export interface InlinedRange extends Range {
+  readonly instance: Entry;
+  readonly inlineDepth: number;
+}
+
+/** What is inside a function, indexed by address. */
+export interface FunctionBody {
+  readonly residences: RangeIndex<Residence>;
+  readonly inlined: RangeIndex<InlinedRange>;
+  /** By return address. */
+  readonly callSites: ReadonlyMap<number, Entry>;
+}
+
+export const EMPTY_BODY: FunctionBody = {
+  residences: new RangeIndex([]),
+  inlined: new RangeIndex([]),
+  callSites: new Map(),
+};
+
+export function covers(scope: Scope, address: number): boolean {
+  return scope.ranges.some((range) => contains(range, address));
+}
+
+export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionBody {
+  const residences: Residence[] = [];
+  const inlined: InlinedRange[] = [];
+  const callSites = new Map<number, Entry>();
+
+  const addVariable = (variable: Entry, scope: Scope): void => {
+    const everywhere = variable.block(AT.location);
+    const list = everywhere
+      ? scope.ranges.map((range) => ({ ...range, expression: everywhere }))
+      : locationListOf(variable);
+    for (const { start, end, expression } of list) {
+      const pieces = readPieces(expression, variable.unit);
+      if (pieces.length > 0) residences.push({ start, end, variable, scope, pieces });
+    }
+  };
+  const addChildren = (parent: Entry, scope: Scope): void => {
+    for (const child of parent.children()) {
+      switch (child.tag) {
+        case TAG.formal_parameter:
+        case TAG.variable:
+          if (child.has(AT.location)) diagnostics.attempt(undefined, () => addVariable(child, scope));
+          break;
+        case TAG.GNU_formal_parameter_pack:
+          addChildren(child, scope);
+          break;
+        case TAG.lexical_block:
+        case TAG.try_block:
+        case TAG.catch_block:
+          addChildren(child, { ranges: rangesOf(child), inlineDepth: scope.inlineDepth });
+          break;
+        case TAG.inlined_subroutine: {
+          const [ranges, inlineDepth] = [rangesOf(child), scope.inlineDepth + 1];
+          for (const { start, end } of ranges) inlined.push({ start, end, instance: child, inlineDepth });
+          addChildren(child, { ranges, inlineDepth });
+          break;
+        }
+        case TAG.call_site:
+        case TAG.GNU_call_site: {
+          const returnAddress = child.address(AT.call_return_pc) ?? child.address(AT.low_pc);
+          if (returnAddress !== undefined) callSites.set(returnAddress, child);
+          break;
+        }
+      }
+    }
+  };
+
+  addChildren(subprogram, { ranges: rangesOf(subprogram), inlineDepth: 0 });
+  return { residences: new RangeIndex(residences), inlined: new RangeIndex(inlined), callSites };
+}

@@ -1,0 +1,167 @@
+import { getOrCreate } from '../support/collections.js';
+import { AT, TAG } from './constants.js';
+import { RecentCache } from './containers.js';
+import type { Entry } from './entry.js';
+import { readFrameBase } from './expressions.js';
+import { covers, EMPTY_BODY, type FunctionBody, readBody } from './function-body.js';
+import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTemplateArguments } from './scopes.js';
+import type { TypeGraph } from './type-graph.js';
+import type { ClassType, DebugFunction, DebugType, FrameBase, FunctionIdentity, Language, Variable } from './types.js';
+
+type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis'>;
+
+/** `DW_LANG` codes of the revisions of each language. */
+const C_LANGUAGES: readonly number[] = [0x01, 0x02, 0x0c, 0x1d, 0x2c, 0x3e];
+const CXX_LANGUAGES: readonly number[] = [0x04, 0x19, 0x1a, 0x21, 0x2a, 0x2b, 0x3a];
+
+const BODIES_KEPT = 64;
+
+/** Turns entries into functions, each once. */
+export class Functions {
+  private readonly functions = new Map<number, DebugFunction>();
+  private readonly bodies = new RecentCache<number, OpenBody>(BODIES_KEPT);
+
+  constructor(readonly graph: TypeGraph) {}
+
+  of(subprogram: Entry): DebugFunction {
+    return getOrCreate(this.functions, subprogram.id, () => new DwarfFunction(subprogram, this));
+  }
+
+  bodyOf(subprogram: Entry): OpenBody {
+    const { diagnostics } = this.graph;
+    return this.bodies.get(subprogram.id, () => ({
+      ...diagnostics.attempt(EMPTY_BODY, () => readBody(subprogram, diagnostics)),
+      variables: new Map(),
+    }));
+  }
+}
+
+interface OpenBody extends FunctionBody {
+  readonly variables: Map<Entry, VariableIdentity | undefined>;
+}
+
+class DwarfFunction implements DebugFunction {
+  readonly name: string;
+  readonly linkageName?: string;
+  readonly language: Language;
+  readonly isExternal: boolean;
+  readonly isConstructorOrDestructor: boolean;
+  readonly frameBase: FrameBase | undefined;
+  private readonly ownerEntry?: Entry;
+  private knownParameters?: DebugType[];
+
+  constructor(
+    private readonly entry: Entry,
+    private readonly functions: Functions,
+  ) {
+    const scope = scopeOf(entry);
+    const frameBase = entry.block(AT.frame_base);
+    this.name = nameOf(entry) ?? '';
+    this.linkageName = linkageNameOf(entry);
+    this.language = languageOf(entry);
+    this.isExternal = inheritedFlag(entry, AT.external);
+    this.frameBase = frameBase && readFrameBase(frameBase, entry.unit);
+    this.ownerEntry = scope && isClassTag(scope.tag) ? scope : undefined;
+    this.isConstructorOrDestructor = this.constructsOrDestroys();
+  }
+
+  get owner(): ClassType | undefined {
+    const owner = this.attempt(undefined, () => this.functions.graph.resolve(this.ownerEntry));
+    return owner?.kind === 'class' ? owner : undefined;
+  }
+
+  get returnType(): DebugType {
+    return this.functions.graph.typeOf(this.entry);
+  }
+
+  get parameters(): readonly DebugType[] {
+    return (this.knownParameters ??= this.attempt([], () =>
+      sourceParameters(this.entry).map((parameter) => this.functions.graph.typeOf(parameter)),
+    ));
+  }
+
+  variablesAt(address: number): Variable[] {
+    const { residences, variables } = this.functions.bodyOf(this.entry);
+    const found: Variable[] = [];
+    for (const { variable, scope, pieces } of residences.at(address).sort((a, b) => a.variable.id - b.variable.id)) {
+      const identity = getOrCreate(variables, variable, () => this.attempt(undefined, () => this.identify(variable)));
+      if (!identity) continue;
+      const { name, type, isThis } = identity;
+      const { inlineDepth } = scope;
+      const inScope = covers(scope, address);
+      for (const { location, offset, size } of pieces) {
+        found.push({ name, type, isThis, inlineDepth, inScope, location, pieceOffset: offset, pieceSize: size });
+      }
+    }
+    return found;
+  }
+
+  inlinedAt(address: number): FunctionIdentity[] {
+    const ranges = this.functions.bodyOf(this.entry).inlined.at(address);
+    const inlined = ranges
+      .sort((a, b) => a.inlineDepth - b.inlineDepth)
+      .flatMap(({ instance }) => this.follow(instance, AT.abstract_origin) ?? []);
+    return [this, ...inlined];
+  }
+
+  callTargetAt(returnAddress: number): DebugFunction | undefined {
+    const site = this.functions.bodyOf(this.entry).callSites.get(returnAddress);
+    return site && this.follow(site, site.has(AT.call_origin) ? AT.call_origin : AT.abstract_origin);
+  }
+
+  private attempt<T>(fallback: T, read: () => T): T {
+    return this.functions.graph.diagnostics.attempt(fallback, read);
+  }
+
+  private follow(entry: Entry, attribute: number): DebugFunction | undefined {
+    return this.attempt(undefined, () => {
+      const target = entry.reference(attribute);
+      return target?.tag === TAG.subprogram ? this.functions.of(target) : undefined;
+    });
+  }
+
+  private identify(variable: Entry): VariableIdentity {
+    const name = nameOf(variable);
+    const isImplicit = variable.tag === TAG.formal_parameter && inheritedFlag(variable, AT.artificial);
+    // GCC has a name of its own for a lambda's `this`.
+    const isThis = isImplicit && (name === 'this' || name === '__closure');
+    return { name, type: this.functions.graph.typeOf(variable), isThis };
+  }
+
+  private constructsOrDestroys(): boolean {
+    const { name, linkageName = '', ownerEntry } = this;
+    if (/^(~|__[cd]t(_base|_comp|_del)? )/.test(name)) return true;
+    // With -g1 there are no classes.
+    if (!ownerEntry) return /^_ZN.*[CD][0-5][EI]/.test(linkageName) && !linkageName.includes(`${name.length}${name}E`);
+    if (withoutTemplateArguments(name) === withoutTemplateArguments(nameOf(ownerEntry) ?? '')) return true;
+    // An inherited constructor keeps the name of the base.
+    return inheritedFlag(this.entry, AT.artificial) && !/^(operator\b|_FUN$|__invoke$)/.test(name);
+  }
+}
+
+/** After link-time optimisation one unit holds the code of several languages; each origin is still in its own. */
+function languageOf(subprogram: Entry): Language {
+  const codes = subprogram.lineage().map(({ unit }) => unit.root.constant(AT.language));
+  const code = codes.findLast((candidate) => candidate !== undefined) ?? 0;
+  return CXX_LANGUAGES.includes(code) ? 'c++' : C_LANGUAGES.includes(code) ? 'c' : 'other';
+}
+
+function parametersOf(subprogram: Entry): Entry[] {
+  return subprogram
+    .children()
+    .flatMap((child) => (child.tag === TAG.GNU_formal_parameter_pack ? child.children() : child))
+    .filter((child) => child.tag === TAG.formal_parameter);
+}
+
+/**
+ * An instance may drop or reorder parameters, so they come from the declaration. GCC declares constructors and
+ * destructors with every hidden parameter that any variant takes; the VTT is kept if this variant has it.
+ */
+function sourceParameters(subprogram: Entry): Entry[] {
+  const isHidden = (parameter: Entry, index: number): boolean => index > 0 && inheritedFlag(parameter, AT.artificial);
+  const declared = parametersOf(subprogram.lineage().at(-1)!).filter((parameter, index) => !isHidden(parameter, index));
+  const received = subprogram.has(AT.low_pc) || subprogram.has(AT.ranges) ? parametersOf(subprogram) : [];
+  const isVtt = (parameter: Entry): boolean =>
+    inheritedFlag(parameter, AT.artificial) && /vtt/.test(nameOf(parameter) ?? '');
+  return declared.toSpliced(1, 0, ...received.filter(isVtt));
+}
