@@ -111,10 +111,12 @@ class DwarfInfo implements DebugInfo {
 
   /** Internal names are left out: the symbol that is asked about may be another module's or another unit's. */
   private externalsNamed(name: string): Entry[] {
-    return this.catalogue()
-      .symbols.candidates(name)
-      .map((id) => this.set.entryWithId(id))
-      .filter((entry) => (entry.linkageName ?? entry.name) === name && inheritedFlag(entry, AT.external));
+    const read = (id: number): Entry[] => {
+      const entry = this.set.entryWithId(id);
+      return (entry.linkageName ?? entry.name) === name && inheritedFlag(entry, AT.external) ? [entry] : [];
+    };
+    const { symbols } = this.catalogue();
+    return symbols.candidates(name).flatMap((id) => this.diagnostics.attempt([], () => read(id)));
   }
 }
 

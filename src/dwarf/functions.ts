@@ -106,7 +106,9 @@ class DwarfFunction implements DebugFunction {
 
   callTargetAt(returnAddress: number): DebugFunction | undefined {
     const site = this.functions.bodyOf(this.entry).callSites.get(returnAddress);
-    return site && this.follow(site, site.has(AT.call_origin) ? AT.call_origin : AT.abstract_origin);
+    const target = site && this.follow(site, site.has(AT.call_origin) ? AT.call_origin : AT.abstract_origin);
+    // After link-time optimisation, Clang may refer to an empty entry.
+    return target?.name ? target : undefined;
   }
 
   private attempt<T>(fallback: T, read: () => T): T {
@@ -159,7 +161,13 @@ function parametersOf(subprogram: Entry): Entry[] {
  */
 function sourceParameters(subprogram: Entry): Entry[] {
   const isHidden = (parameter: Entry, index: number): boolean => index > 0 && inheritedFlag(parameter, AT.artificial);
-  const declared = parametersOf(subprogram.lineage().at(-1)!).filter((parameter, index) => !isHidden(parameter, index));
+  // With type units, the declaration in this unit is a stub without parameters.
+  const fullest =
+    subprogram
+      .lineage()
+      .map(parametersOf)
+      .findLast((list) => list.length > 0) ?? [];
+  const declared = fullest.filter((parameter, index) => !isHidden(parameter, index));
   const received = subprogram.has(AT.low_pc) || subprogram.has(AT.ranges) ? parametersOf(subprogram) : [];
   const isVtt = (parameter: Entry): boolean =>
     inheritedFlag(parameter, AT.artificial) && /vtt/.test(nameOf(parameter) ?? '');
