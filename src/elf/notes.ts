@@ -41,7 +41,9 @@ export function readNotes(file: ElfFile): Note[] {
   }
   return file.segments
     .filter((segment) => segment.type === PT.NOTE)
-    .flatMap(({ offset, fileSize, alignment }) => parseNotes(file.bytes.subarray(offset, offset + fileSize), alignment));
+    .flatMap(({ offset, fileSize, alignment }) =>
+      parseNotes(file.bytes.subarray(offset, offset + fileSize), alignment),
+    );
 }
 
 export function findGnuNote(file: ElfFile, type: number): Buffer | undefined {

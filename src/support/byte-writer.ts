@@ -2,7 +2,7 @@ import { alignUp } from './numbers.js';
 
 /** A growing little-endian buffer. */
 export class ByteWriter {
-  private buffer = Buffer.alloc(256);
+  private buffer = Buffer.allocUnsafe(32);
   length = 0;
 
   u8(value: number): this {

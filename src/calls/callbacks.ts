@@ -1,0 +1,83 @@
+// The functions that a correct program may put into a function table that it builds at run time.
+import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { PlacedPoint } from '../classes/model.js';
+import { WORD } from '../elf/constants.js';
+import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
+import { findRange, mergeRanges } from '../support/collections.js';
+import type { FunctionCache } from '../x86/analysed-function.js';
+import { MEMORY, Op } from '../x86/forms.js';
+import { isOnlyCompared } from '../x86/idioms.js';
+import type { Value } from '../x86/values.js';
+
+export interface Callbacks {
+  /** This module's own, sorted. */
+  readonly addresses: readonly number[];
+  /** The C functions of other modules whose address it takes. */
+  readonly imports: readonly ElfSymbol[];
+}
+
+/** `guards` are instructions that take a function's address only to compare a slot with it. */
+export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, guards: ReadonlySet<number>): Callbacks {
+  const { code } = functions;
+  const { module, references } = code;
+  const { memory } = module;
+  const hasRtti = hierarchy.points.some((point) => point.owner);
+  const vtables = mergeRanges(
+    hierarchy.points
+      .filter((point) => point.isCertain || (!hasRtti && isUsedAsVtable(functions, point)))
+      .map(({ address, certainSlotCount }) => ({ start: address, end: address + certainSlotCount * WORD })),
+  );
+  const isData = (location: number): boolean => !findRange(vtables, location) && !memory.isLinkage(location);
+  const isMethod = (address: number): boolean =>
+    code.pointers.get(address)?.some((at) => findRange(vtables, at)) ?? false;
+  const addresses = new Set<number>();
+  for (const [target, locations] of code.pointers) {
+    if (memory.isCode(target) && locations.some(isData)) addresses.add(target);
+  }
+  for (const [target, takers] of references.addressTaken) {
+    const isGuard = (at: number): boolean => guards.has(at) || isOnlyCompared(module, at);
+    if (memory.isCode(target) && !(isMethod(target) && takers.every(isGuard))) addresses.add(target);
+  }
+  // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
+  for (const symbol of module.dynamicSymbols) {
+    const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
+    if (mayBeTaken && (!isMethod(symbol.address) || !symbol.name.startsWith('_Z'))) addresses.add(symbol.address);
+  }
+  const imports = new Set([...references.importsTaken.keys()]);
+  for (const { address, symbolIndex } of module.relocations)
+    if (symbolIndex !== 0 && isData(address)) imports.add(symbolIndex);
+  return {
+    addresses: Array.from(Float64Array.from(addresses).sort()),
+    imports: module.dynamicSymbols.filter(
+      (symbol) =>
+        imports.has(symbol.index) && !isDefined(symbol) && isFunction(symbol) && !symbol.name.startsWith('_Z'),
+    ),
+  };
+}
+
+/**
+ * A table that merely looks like a vtable may be a C table, whose entries can be copied anywhere. It is taken for a
+ * vtable only if it is used as one: never read, and only ever stored as the first word of a new object.
+ */
+function isUsedAsVtable(functions: FunctionCache, { address, slots }: PlacedPoint): boolean {
+  const { references, pointers } = functions.code;
+  if (pointers.has(address) || slots.some((_, slot) => references.read.has(address + slot * WORD))) return false;
+  const takers = [address, address - VTABLE_HEADER_SIZE].flatMap((start) => references.addressTaken.get(start) ?? []);
+  return takers.length > 0 && takers.every((taker) => isStoredAsVptr(functions, taker, address));
+}
+
+/** Whether the address is stored at the start of what `operator new` returned. */
+function isStoredAsVptr(functions: FunctionCache, taker: number, address: number): boolean {
+  const [fn] = functions.around(taker) ?? [];
+  if (!fn) return false;
+  const isFresh = ({ kind, at, offset }: Value): boolean =>
+    offset === 0 && kind === 'result' && (fn.body.calleeOf(at)?.name?.startsWith('_Znw') ?? false);
+  return fn.body.forms.some(
+    ({ op, first, second }, index) =>
+      op === Op.Move &&
+      first === MEMORY &&
+      fn.flow.ofOperand(index, second).some(({ kind, offset }) => kind === 'constant' && offset === address) &&
+      fn.flow.addressOf(index).some(isFresh),
+  );
+}

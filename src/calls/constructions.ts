@@ -1,0 +1,110 @@
+// Where vptrs are stored: directly, or by calling a constructor.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { PlacedPoint } from '../classes/model.js';
+import { WORD } from '../elf/constants.js';
+import { getOrCreate } from '../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
+import type { Routine } from '../x86/code-index.js';
+import { MEMORY, Op } from '../x86/forms.js';
+import { Register } from '../x86/registers.js';
+import { shifted, type Value } from '../x86/values.js';
+
+export interface Construction {
+  readonly at: number;
+  readonly objects: readonly Value[];
+  /** Undefined for a vtable of another module. */
+  readonly point: PlacedPoint | undefined;
+}
+
+/** A group's start may lie this many words of virtual-base offsets before its header. */
+const MOST_WORDS_BEFORE_HEADER = 8;
+
+export class Constructions {
+  /** The functions that mention a vtable. No other can store a constant vptr. */
+  private readonly mentioners = new Set<Routine | undefined>();
+  private readonly byRoutine = new Map<Routine, readonly Construction[]>();
+  private readonly builtByCall = new Map<number, readonly [offset: number, PlacedPoint | undefined][]>();
+
+  constructor(
+    private readonly functions: FunctionCache,
+    private readonly hierarchy: Hierarchy,
+  ) {
+    const { code } = functions;
+    const { addressTaken, importsTaken } = code.references;
+    const note = (instructions: readonly number[] = []): void => {
+      for (const address of instructions) this.mentioners.add(code.routineAt(address));
+    };
+    for (const { address } of hierarchy.points) {
+      for (let words = 0; words <= 2 + MOST_WORDS_BEFORE_HEADER; words++)
+        note(addressTaken.get(address - words * WORD));
+    }
+    for (const [index, takers] of importsTaken)
+      if (code.module.dynamicSymbols[index].name.startsWith('_ZTV')) note(takers);
+    for (const { start, symbol } of code.module.memory.copiedObjects) {
+      if (symbol.name.startsWith('_ZTV')) note(addressTaken.get(start + 2 * WORD));
+    }
+  }
+
+  /** Those that give `object` a vptr. */
+  of(fn: AnalysedFunction, object: Value): Construction[] {
+    const all = getOrCreate(this.byRoutine, fn.body.routine, () => this.find(fn, true));
+    return all.filter(({ objects }) => fn.flow.overlap([object], objects));
+  }
+
+  private find(fn: AnalysedFunction, followsCalls: boolean): Construction[] {
+    const { body, flow } = fn;
+    const found: Construction[] = [];
+    for (let at = 0; at < body.length; at++) {
+      const { op, first, second, width } = body.forms[at];
+      if (op === Op.Move && first === MEMORY && width >= WORD) {
+        for (const lane of width > WORD ? [0, WORD] : [0]) {
+          for (const point of flow.ofOperand(at, second, lane).flatMap((value) => this.vtablesIn(fn, value))) {
+            found.push({ at, point, objects: flow.addressOf(at).map((object) => shifted(object, lane)) });
+          }
+        }
+      } else if (followsCalls && (op === Op.Call || op === Op.Jump)) {
+        for (const [offset, point] of this.builtBy(body.calleeOf(at)?.address)) {
+          found.push({
+            at,
+            point,
+            objects: flow.inRegister(at, Register.Rdi).map((object) => shifted(object, offset)),
+          });
+        }
+      }
+    }
+    return found;
+  }
+
+  private vtablesIn(fn: AnalysedFunction, value: Value): (PlacedPoint | undefined)[] {
+    const word = value.kind === 'constant' ? fn.body.code.module.memory.pointerTo(value.offset) : value;
+    if (word.kind === 'import') return word.symbol?.name.startsWith('_ZTV') ? [undefined] : [];
+    const point = value.kind === 'constant' ? this.hierarchy.pointAt(value.offset) : undefined;
+    return point ? [point] : [];
+  }
+
+  /** The vptrs that a function stores into the object that it gets in rdi, in order. */
+  private builtBy(entry: number | undefined): readonly [number, PlacedPoint | undefined][] {
+    if (entry === undefined || !this.mentioners.has(this.functions.code.routineAt(entry))) return [];
+    const known = this.builtByCall.get(entry);
+    if (known) return known;
+    const fn = this.functions.startingAt(entry);
+    // A constructor's own stores come last and say the most, so those of its bases need not be sought.
+    const built = (fn ? this.find(fn, false) : []).flatMap(({ objects, point }) =>
+      objects
+        .filter(({ kind, register, stride }) => kind === 'argument' && register === Register.Rdi && stride === 0)
+        .map(({ offset }): [number, PlacedPoint | undefined] => [offset, point]),
+    );
+    this.builtByCall.set(entry, built);
+    return built;
+  }
+}
+
+/** Whether a function writes an object's first word, as an inlined constructor or destructor of any base does. */
+export function overwritesVptr({ body, flow }: AnalysedFunction, object: Value): boolean {
+  return body.forms.some(
+    (form, index) =>
+      form.writesMemory &&
+      form.width >= WORD &&
+      [0, WORD].some((lane) => lane < form.width && flow.overlap([shifted(object, -lane)], flow.addressOf(index))),
+  );
+}

@@ -1,0 +1,156 @@
+// Weighs what the sources of evidence say about one use of a vptr.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { DebugFunction, DebugInfo } from '../dwarf/types.js';
+import { unique } from '../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
+import { Register } from '../x86/registers.js';
+import { isNull, type Value } from '../x86/values.js';
+import { overwritesVptr } from './constructions.js';
+import { ClassMatcher, DebugTypes } from './debug-types.js';
+import { Folding } from './folding.js';
+import { anyOf, bestOf, type Knowledge, polymorphic, servedBy, widened, withoutClass } from './knowledge.js';
+import { ObjectOrigins } from './object-origins.js';
+import type { CallShape, SlotUse } from './shapes.js';
+import { TableUses } from './table-uses.js';
+
+export interface Verdict {
+  readonly knowledge: Knowledge | undefined;
+  /** True if something shows a C function table. */
+  readonly isPlain: boolean;
+}
+
+/** What is needed of the whole module to weigh any of its calls. */
+export class ModuleEvidence {
+  readonly folding: Folding;
+  readonly origins: ObjectOrigins;
+  readonly matcher: ClassMatcher;
+
+  constructor(
+    functions: FunctionCache,
+    readonly hierarchy: Hierarchy,
+    readonly debug: DebugInfo | undefined,
+  ) {
+    this.folding = new Folding(functions.code, hierarchy);
+    this.origins = new ObjectOrigins(functions, hierarchy, this.folding);
+    this.matcher = new ClassMatcher(hierarchy);
+  }
+}
+
+export class FunctionEvidence {
+  readonly tableUses: TableUses;
+  private readonly described: DebugFunction | undefined;
+  private readonly debugTypes: DebugTypes | undefined;
+
+  constructor(
+    private readonly shared: ModuleEvidence,
+    private readonly fn: AnalysedFunction,
+    shapes: readonly CallShape[],
+  ) {
+    const { debug, matcher, folding } = shared;
+    const { entry } = fn.body.routine;
+    this.tableUses = new TableUses(fn);
+    // The debug information describes only one of the functions that a linker has folded.
+    const isFolded = folding.byLinker && (this.hasSeveralSignatures() || folding.mayHideNamesakes(entry));
+    this.described = isFolded ? undefined : debug?.functionsAt(entry).at(0);
+    this.debugTypes = this.described && new DebugTypes(debug!, matcher, fn, this.described, shapes);
+  }
+
+  weigh(shape: CallShape, use: SlotUse): Verdict {
+    if (use.throughMemberPointer) return { knowledge: polymorphic('member-pointer'), isPlain: false };
+    const objects = this.objectsOf(use);
+    const described = objects.map(([object, load]) => this.debugTypes?.of(object, [load, use.at, shape.branch]));
+    const isPlain =
+      this.described?.language === 'c' || described.includes('plain') || this.tableUses.showsPlainTable(shape, use);
+    const sources = objects.map(([object, load], position) => {
+      const typed = described[position];
+      return this.ofObject(object, load, typed === 'plain' ? undefined : typed);
+    });
+    const knowledge = bestOf(
+      () => anyOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]),
+      () => this.fromGuards(use),
+      () =>
+        withoutClass(anyOf(this.staleObjectsOf(use).map(([object, load]) => this.ofObject(object, load, undefined)))),
+    );
+    return { knowledge, isPlain };
+  }
+
+  /** Each object whose vptr may get here, with the instruction that loads it. */
+  objectsOf(use: SlotUse): [object: Value, load: number][] {
+    return this.allObjectsOf(use).filter(([object]) => !object.isStale);
+  }
+
+  private staleObjectsOf(use: SlotUse): [object: Value, load: number][] {
+    return this.allObjectsOf(use).filter(([object]) => object.isStale);
+  }
+
+  private allObjectsOf(use: SlotUse): [object: Value, load: number][] {
+    return use.vptrs.flatMap((vptr) =>
+      this.fn.flow
+        .sourceOf(vptr)
+        .filter((object) => !isNull(object))
+        .map((object): [Value, number] => [object, vptr.at]),
+    );
+  }
+
+  private ofObject(object: Value, load: number, described: Knowledge | undefined): Knowledge | undefined {
+    const { origins } = this.shared;
+    const knowledge = bestOf(
+      () => described && this.allowingForTwins(object, described),
+      () => origins.of(this.fn, object, load),
+    );
+    if (!knowledge?.claims || knowledge.evidence === 'constructor') return knowledge;
+    // While an object is built or destroyed it holds the vptrs of its bases, or it may be replaced by another.
+    const isChanging =
+      overwritesVptr(this.fn, object) || (object.register === Register.Rdi && this.isConstructorOrDestructor());
+    return isChanging ? anyOf([widened(knowledge), ...origins.constructedHere(this.fn, object)]) : knowledge;
+  }
+
+  private allowingForTwins(object: Value, described: Knowledge): Knowledge | undefined {
+    const { folding, origins } = this.shared;
+    if (this.hasSeveralSignatures()) return widened(described);
+    if (!folding.mayHaveAbsorbedTwin(this.fn.body.routine.entry)) return described;
+    const isConfirmed = object.kind === 'argument' && origins.isConfirmedByCallers(this.fn, object, described);
+    return isConfirmed ? described : widened(described);
+  }
+
+  private ofKnownVtable(vptr: Value): Knowledge | undefined {
+    const point = vptr.kind === 'constant' ? this.shared.hierarchy.pointAt(vptr.offset) : undefined;
+    return point && servedBy('constructor', [point]);
+  }
+
+  /** The guess is some class's override, so the call belongs to a hierarchy that has it in this very slot. */
+  private fromGuards(use: SlotUse): Knowledge | undefined {
+    const { hierarchy, origins } = this.shared;
+    const { module } = this.fn.body.code;
+    return anyOf(
+      this.tableUses.guessedTargets(use).map((guess) => {
+        const listings = hierarchy
+          .listingsOf(guess.symbol?.name ?? guess.offset)
+          .filter(({ slot }) => slot === use.slot);
+        const listed = servedBy('guard', unique(listings.map(({ point }) => point)));
+        const names = guess.symbol ? [guess.symbol] : module.symbolsAt(guess.offset);
+        const isMethod = names.some(
+          ({ name }) => name.startsWith('_ZTh') || origins.parameters.signatureOf(name)?.isMember,
+        );
+        return listed ?? (isMethod ? polymorphic('guard') : undefined);
+      }),
+    );
+  }
+
+  private signatures(): string[] {
+    // A class's complete-object and base-object constructors often share one body, as do its destructors.
+    const names = this.shared.folding.namesOf(this.fn.body.routine.entry);
+    return unique(names.map(({ name }) => name.replace(/\.localalias.*/, '').replace(/([CD])[125]([EI])/, '$1$2')));
+  }
+
+  private hasSeveralSignatures(): boolean {
+    return this.signatures().length > 1;
+  }
+
+  private isConstructorOrDestructor(): boolean {
+    const { folding, origins } = this.shared;
+    return folding
+      .namesOf(this.fn.body.routine.entry)
+      .some(({ name }) => origins.parameters.signatureOf(name)?.isConstructorOrDestructor);
+  }
+}

@@ -1,0 +1,84 @@
+// Identical functions get merged, by the linker or by GCC, and then one body serves several signatures. This says
+// how far what is known about a function by its names, or by the vtables that list it, can be trusted.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import { STB, STT, WORD } from '../elf/constants.js';
+import type { Module } from '../elf/module.js';
+import { type ElfSymbol, isFunction } from '../elf/symbols.js';
+import type { CodeIndex } from '../x86/code-index.js';
+import { isOnlyCompared } from '../x86/idioms.js';
+
+export class Folding {
+  /** True if the linker may have merged functions that have nothing to do with each other. */
+  readonly byLinker: boolean;
+  /** True unless the file shows that no Clang compiled it. */
+  readonly mayBeClang: boolean;
+  private readonly keepsAllNames: boolean;
+  private readonly module: Module;
+  private readonly exported: ReadonlySet<number>;
+
+  constructor(
+    private readonly code: CodeIndex,
+    private readonly hierarchy: Hierarchy,
+  ) {
+    const module = (this.module = code.module);
+    const section = module.file.section('.comment');
+    const comment = section && module.file.contentsOf(section).toString('latin1');
+    this.byLinker = module.mayHaveFoldedCode();
+    this.mayBeClang = comment === undefined || comment.includes('clang');
+    const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
+    // mold drops the local names of what it folds away.
+    this.keepsAllNames = hasLocalNames && !comment?.includes('mold');
+    this.exported = new Set(module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
+  }
+
+  namesOf(entry: number): ElfSymbol[] {
+    return this.module.symbolsAt(entry).filter(isFunction);
+  }
+
+  /** Whether the linker may have folded into a function one whose name is gone. */
+  mayHideNamesakes(entry: number): boolean {
+    if (!this.byLinker || (this.keepsAllNames && this.namesOf(entry).length > 0)) return false;
+    return this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry);
+  }
+
+  /**
+   * Whether GCC may have sent the callers of a private twin here and dropped the twin. Such twins make their virtual
+   * calls through the same class, but may have been declared with different subclasses of it.
+   */
+  mayHaveAbsorbedTwin(entry: number): boolean {
+    const isPrivate = this.namesOf(entry).every(({ binding }) => binding === STB.LOCAL);
+    return isPrivate && this.code.callersOf(entry).length + Number(this.code.pointers.has(entry)) > 1;
+  }
+
+  /** Clang drops and replaces the parameters of a private function without renaming it. */
+  mayHaveChangedParameters(entry: number): boolean {
+    return (
+      this.mayBeClang &&
+      this.namesOf(entry).every(({ binding }) => binding === STB.LOCAL) &&
+      this.allCallersKnown(entry)
+    );
+  }
+
+  allCallersKnown(entry: number): boolean {
+    const { pointers, references } = this.code;
+    return !this.exported.has(entry) && !pointers.has(entry) && !references.addressTaken.has(entry);
+  }
+
+  /** A call through the PLT names its target, so it cannot be meant for a namesake. */
+  private isCalledDirectly(entry: number): boolean {
+    const { calls, jumps } = this.code.references;
+    const callers = new Set(this.code.callersOf(entry));
+    return [...(calls.get(entry) ?? []), ...(jumps.get(entry) ?? [])].some((call) => callers.has(call));
+  }
+
+  isPointedAtOutsideVtables(entry: number): boolean {
+    const listed = this.hierarchy.listingsOf(entry).map(({ point, slot }) => point.address + slot * WORD);
+    const locations = this.code.pointers.get(entry) ?? [];
+    const isElsewhere = (location: number): boolean =>
+      !listed.includes(location) && !this.module.memory.isLinkage(location);
+    return (
+      locations.some(isElsewhere) ||
+      (this.code.references.addressTaken.get(entry) ?? []).some((at) => !isOnlyCompared(this.module, at))
+    );
+  }
+}

@@ -1,0 +1,95 @@
+import type { CxxClass, PlacedPoint } from '../classes/model.js';
+
+/** What decided a site's check. */
+export type Evidence =
+  /** The object's type in the debug information. */
+  | 'dwarf'
+  /** A parameter's type, or the class of a method, in a mangled name. */
+  | 'signature'
+  /** The object is `this` in a function that a vtable lists. */
+  | 'method'
+  /** The object comes from a constructor. */
+  | 'constructor'
+  /** The type that a `catch` names. */
+  | 'catch'
+  /** The slot is compared with a virtual function: GCC's guessed devirtualisation. */
+  | 'guard'
+  /** The call goes through a pointer to a member function. */
+  | 'member-pointer'
+  /** The same object, or the same field of the same class, takes a call that is known to be virtual. */
+  | 'same-object'
+  /** The program builds no function table that the call could be using. */
+  | 'no-tables'
+  /** Some of the evidence speaks for a virtual call, and some for a C function table. */
+  | 'conflicting'
+  | 'shape';
+
+export interface ClassClaim {
+  readonly type: CxxClass;
+  /**
+   * Undefined if `type` is the declared class. Otherwise the object merely has this class, and the declared one is
+   * some class in its chain of primary bases that has this slot, as well as the slot being called.
+   */
+  readonly hasSlot: number | undefined;
+}
+
+/** That an object is polymorphic, and perhaps of which class. Knowing nothing is `undefined`. */
+export interface Knowledge {
+  readonly evidence: Evidence;
+  /** If set, every object that gets here satisfies one of these. */
+  readonly claims: readonly ClassClaim[] | undefined;
+}
+
+const MOST_CLAIMS = 32;
+
+export function polymorphic(evidence: Evidence): Knowledge {
+  return { evidence, claims: undefined };
+}
+
+export function declaredAs(evidence: Evidence, types: readonly CxxClass[]): Knowledge {
+  return { evidence, claims: types.map((type) => ({ type, hasSlot: undefined })) };
+}
+
+/** For an object whose vptr is, or once was, one of `points`. */
+export function servedBy(evidence: Evidence, points: readonly PlacedPoint[], hasSlot = 0): Knowledge | undefined {
+  if (!points.some((point) => point.isCertain)) return undefined;
+  if (points.some((point) => point.classes.length === 0)) return polymorphic(evidence);
+  const isBaseIn = (point: PlacedPoint, type: CxxClass): boolean =>
+    point.classes.some((other) => other.bases?.some((base) => base.type === type));
+  const types = new Set(points.flatMap((point) => point.classes.filter((type) => !isBaseIn(point, type))));
+  return { evidence, claims: [...types].map((type) => ({ type, hasSlot })) };
+}
+
+/** Keeps the hierarchy, and forgets which of its classes is the declared one. */
+export function widened(knowledge: Knowledge | undefined): Knowledge | undefined {
+  return knowledge && { ...knowledge, claims: knowledge.claims?.map(({ type }) => ({ type, hasSlot: 0 })) };
+}
+
+export function withoutClass(knowledge: Knowledge | undefined): Knowledge | undefined {
+  return knowledge && polymorphic(knowledge.evidence);
+}
+
+/** For an object that is one of several. One source can show that a call is virtual; its class takes them all. */
+export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
+  const first = sources.find((source) => source !== undefined);
+  if (!first || sources.length === 1) return first;
+  if (!sources.every((source) => source?.claims)) return polymorphic(first.evidence);
+  const claims = new Map<CxxClass, ClassClaim>();
+  for (const claim of sources.flatMap((source) => source!.claims!)) {
+    const old = claims.get(claim.type);
+    if (!old || (claim.hasSlot ?? Infinity) < (old.hasSlot ?? Infinity)) claims.set(claim.type, claim);
+  }
+  const isFew = claims.size <= Math.max(MOST_CLAIMS, ...sources.map((source) => source!.claims!.length));
+  return { evidence: first.evidence, claims: isFew ? [...claims.values()] : undefined };
+}
+
+/** For independent accounts of one object: the first that gives a class, else the first that gives anything. */
+export function bestOf(...accounts: (() => Knowledge | undefined)[]): Knowledge | undefined {
+  let best: Knowledge | undefined;
+  for (const account of accounts) {
+    const knowledge = account();
+    if (knowledge?.claims) return knowledge;
+    best ??= knowledge;
+  }
+  return best;
+}

@@ -1,0 +1,42 @@
+import type { CxxClass } from '../classes/model.js';
+import type { Routine } from '../x86/code-index.js';
+import type { Register } from '../x86/registers.js';
+import type { Evidence } from './knowledge.js';
+
+/** From weakest to strongest. */
+export const STRENGTHS = ['table', 'vtable', 'class'] as const;
+export type Strength = (typeof STRENGTHS)[number];
+
+/** What a vptr must be. */
+export interface Demand {
+  readonly strength: Strength;
+  /** At `class` strength, the vptr must serve one of these; otherwise empty. */
+  readonly classes: readonly CxxClass[];
+  readonly slot: number;
+}
+
+/** Where a check belongs: just before the instruction at `address`, when `register` holds the vptr. */
+export interface Checkpoint {
+  readonly address: number;
+  readonly register: Register;
+  readonly demand: Demand;
+}
+
+export interface VirtualCall {
+  /** The indirect call or jump. */
+  readonly address: number;
+  readonly routine: Routine;
+  readonly evidence: Evidence;
+  /** Several where the compiler has merged calls. */
+  readonly checkpoints: readonly Checkpoint[];
+}
+
+/** The demand that admits all that any of several do. */
+export function weakestOf(demands: readonly Demand[]): Demand {
+  const strength = STRENGTHS.find((each) => demands.some((demand) => demand.strength === each)) ?? 'table';
+  return {
+    strength,
+    classes: strength === 'class' ? [...new Set(demands.flatMap((demand) => demand.classes))] : [],
+    slot: Math.min(...demands.map((demand) => demand.slot)),
+  };
+}

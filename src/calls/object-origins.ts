@@ -1,0 +1,256 @@
+// Follows an object back to where its class shows, without debug information: to a typed parameter, a constructor or
+// a `catch`, through callers, callees and globals.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { PlacedPoint } from '../classes/model.js';
+import { unique } from '../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
+import type { CodeIndex } from '../x86/code-index.js';
+import { Op } from '../x86/forms.js';
+import { Register } from '../x86/registers.js';
+import { constantValue, isNull, shifted, type Value } from '../x86/values.js';
+import { type Construction, Constructions } from './constructions.js';
+import type { Folding } from './folding.js';
+import {
+  anyOf,
+  bestOf,
+  declaredAs,
+  type Knowledge,
+  polymorphic,
+  servedBy,
+  widened,
+  withoutClass,
+} from './knowledge.js';
+import { Parameters } from './parameters.js';
+
+const DEEPEST_SEARCH = 4;
+const MOST_CALLERS = 12;
+const MOST_STORES = 4;
+
+export class ObjectOrigins {
+  readonly parameters: Parameters;
+  private readonly code: CodeIndex;
+  private readonly constructions: Constructions;
+  private readonly answers = new Map<string, Knowledge | undefined>();
+
+  constructor(
+    private readonly functions: FunctionCache,
+    private readonly hierarchy: Hierarchy,
+    private readonly folding: Folding,
+  ) {
+    this.code = functions.code;
+    this.parameters = new Parameters(this.code, hierarchy, folding);
+    this.constructions = new Constructions(functions, hierarchy);
+  }
+
+  /** What is known of an object that instruction `use` sees. */
+  of(fn: AnalysedFunction, object: Value, use: number, depth = DEEPEST_SEARCH): Knowledge | undefined {
+    if (object.stride !== 0) return undefined;
+    switch (object.kind) {
+      case 'argument':
+        return bestOf(
+          () => this.ofArgument(fn, object, depth),
+          () => this.seenConstructed(fn, object),
+        );
+      case 'result':
+        return this.ofResult(fn, object, depth);
+      case 'frame':
+        return this.ofLocal(fn, object, use);
+      case 'constant':
+        return this.ofStatic(object.offset);
+      case 'load':
+        return this.ofGlobalPointer(fn, object, depth) ?? this.seenConstructed(fn, object);
+      default:
+        return undefined;
+    }
+  }
+
+  /** What the direct callers pass; with a class only if they are all the callers there are. */
+  fromCallers(fn: AnalysedFunction, argument: Value, depth = DEEPEST_SEARCH): Knowledge | undefined {
+    const { entry } = fn.body.routine;
+    const passed = this.passedByDirectCallers(entry, argument, depth);
+    return this.folding.allCallersKnown(entry) ? passed : withoutClass(passed);
+  }
+
+  /** Whether the callers are known to pass nothing but descendants of the classes that `knowledge` declares. */
+  isConfirmedByCallers(fn: AnalysedFunction, argument: Value, knowledge: Knowledge, depth = DEEPEST_SEARCH): boolean {
+    const passed = this.fromCallers(fn, argument, depth)?.claims;
+    const declared = knowledge.claims ?? [];
+    return !!passed?.every(({ type }) => declared.some((claim) => this.hierarchy.ancestorsOf(type).has(claim.type)));
+  }
+
+  /** One account for each vptr that the function itself gives the object. */
+  constructedHere(fn: AnalysedFunction, object: Value): (Knowledge | undefined)[] {
+    return this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
+  }
+
+  private ofAll(fn: AnalysedFunction, values: readonly Value[], use: number, depth: number): Knowledge | undefined {
+    return anyOf(values.filter((value) => !isNull(value)).map((value) => this.of(fn, value, use, depth)));
+  }
+
+  private ofArgument(fn: AnalysedFunction, argument: Value, depth: number): Knowledge | undefined {
+    const { entry } = fn.body.routine;
+    const stated = bestOf(
+      () => this.fromNames(fn, argument, depth),
+      () => this.fromVtables(fn, argument),
+    );
+    if (!stated?.claims) {
+      return bestOf(
+        () => stated,
+        () => widened(this.fromCallers(fn, argument, depth)),
+      );
+    }
+    if (!this.folding.mayHideNamesakes(entry)) return stated;
+    if (this.folding.isPointedAtOutsideVtables(entry)) return withoutClass(stated);
+    return anyOf([stated, widened(this.passedByDirectCallers(entry, argument, depth))]);
+  }
+
+  private fromNames(fn: AnalysedFunction, argument: Value, depth: number): Knowledge | undefined {
+    const { entry } = fn.body.routine;
+    const named = this.parameters.fromNames(fn, argument);
+    if (!named) return undefined;
+    const isDoubtful = this.folding.mayHaveChangedParameters(entry);
+    if (!isDoubtful && !this.folding.mayHaveAbsorbedTwin(entry)) return named;
+    if (this.isConfirmedByCallers(fn, argument, named, depth)) return named;
+    return isDoubtful ? undefined : widened(named);
+  }
+
+  private fromVtables(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
+    const listed = this.parameters.fromVtables(fn, argument);
+    // A direct caller may have wanted a twin that is no method of the same class.
+    return listed && this.code.callersOf(fn.body.routine.entry).length > 0 ? widened(listed) : listed;
+  }
+
+  private passedByDirectCallers(entry: number, argument: Value, depth: number): Knowledge | undefined {
+    return this.remember(`${entry} ${argument.register} ${argument.offset}`, depth, () => {
+      const callers = this.code.callersOf(entry);
+      const passed: (Knowledge | undefined)[] = callers.length > MOST_CALLERS ? [undefined] : [];
+      for (const address of callers.slice(0, MOST_CALLERS)) {
+        const [caller, call] = this.functions.around(address) ?? [];
+        const values = caller?.flow.inRegister(call!, argument.register).filter((value) => !isNull(value));
+        if (values?.length === 0) continue;
+        passed.push(
+          values &&
+            this.ofAll(
+              caller!,
+              values.map((value) => shifted(value, argument.offset)),
+              call!,
+              depth - 1,
+            ),
+        );
+        const isHopeless = passed.some((each) => !each?.claims);
+        if (isHopeless && passed.some((each) => each)) break;
+      }
+      return anyOf(passed);
+    });
+  }
+
+  private ofResult(fn: AnalysedFunction, object: Value, depth: number): Knowledge | undefined {
+    const callee = fn.body.calleeOf(object.at);
+    if (callee?.name === '__cxa_begin_catch') return this.ofCaught(fn, object);
+    const built = this.constructions.of(fn, object);
+    if (built.length > 0) return fromConstructions(built);
+    const returned = this.returnedBy(callee?.address, object.offset, depth);
+    // Another module may supply its own definition of a function that is called through the PLT.
+    return callee?.isLinked ? withoutClass(returned) : widened(returned);
+  }
+
+  private returnedBy(entry: number | undefined, offset: number, depth: number): Knowledge | undefined {
+    if (entry === undefined) return undefined;
+    return this.remember(`${entry} returns ${offset}`, depth, () => {
+      const callee = this.functions.startingAt(entry);
+      if (!callee) return undefined;
+      const { body, graph, flow } = callee;
+      return anyOf(
+        body.forms.flatMap((form, index) => {
+          const isTailCall = form.op > Op.Call && form.op < Op.Return && graph.targetsOf(index).length === 0;
+          if (isTailCall) return [this.returnedBy(body.calleeOf(index)?.address, offset, depth - 1)];
+          const values =
+            form.op === Op.Return ? flow.inRegister(index, Register.Rax).filter((value) => !isNull(value)) : [];
+          return values.map((value) => this.of(callee, shifted(value, offset), index, depth - 1));
+        }),
+      );
+    });
+  }
+
+  /** The exception may be of any type that a clause behind the same landing pad names. */
+  private ofCaught({ body, graph, flow }: AnalysedFunction, object: Value): Knowledge | undefined {
+    const { memory } = this.code.module;
+    const thrown = flow.inRegister(object.at, Register.Rdi);
+    if (!thrown.every(({ kind }) => kind === 'exception')) return undefined;
+    const clauses = unique(thrown.map(({ at }) => graph.guardedRangeAt(body.indexCovering(body.endOf(at) - 1))))
+      .flatMap((range) => range?.catchClauses() ?? [])
+      .map(({ address, isIndirect }) => (isIndirect ? memory.wordAt(address) : memory.pointerTo(address)));
+    const types = unique(clauses.map((clause) => this.hierarchy.table.classAt(clause)));
+    const subobjects = types.map((type) => type && this.hierarchy.subobjectAt(type, object.offset));
+    return anyOf(
+      subobjects.map((type) => (type && this.hierarchy.isDynamic(type) ? declaredAs('catch', [type]) : undefined)),
+    );
+  }
+
+  /** Stack slots are reused, so only a construction that runs straight into the use gives the class. */
+  private ofLocal(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
+    const built = this.constructions.of(fn, object);
+    const last = built.findLast(({ at }) => at < use)?.at;
+    if (last === undefined) return withoutClass(fromConstructions(built));
+    for (let index = last + 1; index <= use; index++) {
+      const isInterrupted = fn.graph.isLabel[index] || (index < use && fn.body.forms[index].op === Op.Call);
+      if (isInterrupted) return withoutClass(fromConstructions(built));
+    }
+    return fromConstructions(built.filter(({ at }) => at === last));
+  }
+
+  private ofStatic(address: number): Knowledge | undefined {
+    const point = this.hierarchy.pointAt(this.code.module.memory.addressAt(address) ?? NaN);
+    if (point) return servedBy('constructor', [point]);
+    const { stores, addressTaken } = this.code.references;
+    for (const at of [...(stores.get(address) ?? []), ...(addressTaken.get(address) ?? [])].slice(0, MOST_STORES)) {
+      const [user] = this.functions.around(at) ?? [];
+      const object = user && constantValue(address);
+      const built = object && this.seenConstructed(user, object);
+      if (built) return built;
+    }
+    return undefined;
+  }
+
+  /** One store shows that a global points to polymorphic objects, but not what else is stored there. */
+  private ofGlobalPointer(fn: AnalysedFunction, object: Value, depth: number): Knowledge | undefined {
+    const [source, ...others] = fn.flow.sourceOf(object);
+    if (source?.kind !== 'constant' || source.stride !== 0 || others.length > 0) return undefined;
+    return this.remember(`global ${source.offset} ${object.offset}`, depth, () => {
+      const initial = this.code.module.memory.addressAt(source.offset);
+      const stored = (this.code.references.stores.get(source.offset) ?? []).slice(0, MOST_STORES).map((address) => {
+        const [writer, store] = this.functions.around(address) ?? [];
+        if (writer?.body.forms[store!].op !== Op.Move) return undefined;
+        const values = writer.flow
+          .ofOperand(store!, writer.body.forms[store!].second)
+          .filter((value) => !isNull(value));
+        return this.ofAll(
+          writer,
+          values.map((value) => shifted(value, object.offset)),
+          store!,
+          depth - 1,
+        );
+      });
+      return withoutClass(
+        anyOf([...stored, initial === undefined ? undefined : this.ofStatic(initial + object.offset)]),
+      );
+    });
+  }
+
+  private seenConstructed(fn: AnalysedFunction, object: Value): Knowledge | undefined {
+    return withoutClass(fromConstructions(this.constructions.of(fn, object)));
+  }
+
+  /** The depth is part of the question, so that an answer does not depend on what was asked before. */
+  private remember(question: string, depth: number, answer: () => Knowledge | undefined): Knowledge | undefined {
+    if (depth <= 0) return undefined;
+    const key = `${question} ${depth}`;
+    if (!this.answers.has(key)) this.answers.set(key, answer());
+    return this.answers.get(key);
+  }
+}
+
+function fromConstructions(built: readonly Construction[]): Knowledge | undefined {
+  const points = built.map(({ point }) => point);
+  return points.includes(undefined) ? polymorphic('constructor') : servedBy('constructor', points as PlacedPoint[]);
+}

@@ -1,0 +1,179 @@
+// What a function's own names, and the vtables that list it, say about the objects in its argument registers.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { CxxClass } from '../classes/model.js';
+import { getOrCreate } from '../support/collections.js';
+import { demangleType } from '../support/demangle.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import type { CodeIndex } from '../x86/code-index.js';
+import { ARGUMENT_REGISTERS, has, Register } from '../x86/registers.js';
+import type { Value } from '../x86/values.js';
+import type { Folding } from './folding.js';
+import { anyOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
+import { hasResultSlot, type ResultSlot } from './result-slot.js';
+import { cannotHoldAddress, parseSignature, pointeeOf, registerCounts, type Signature } from './signatures.js';
+
+/** What one reading of a signature puts in a register: the class pointed to, or something that could be anything. */
+type Occupant = string | typeof ANYTHING;
+const ANYTHING = Symbol('anything');
+
+export class Parameters {
+  private readonly resultSlots = new Map<number, ResultSlot>();
+  private readonly signatures = new Map<string, Signature | undefined>();
+  private classScopes: ReadonlySet<string> | undefined;
+  private vtableNames: ReadonlySet<string> | undefined;
+
+  constructor(
+    private readonly code: CodeIndex,
+    private readonly hierarchy: Hierarchy,
+    private readonly folding: Folding,
+  ) {}
+
+  signatureOf(symbol: string): Signature | undefined {
+    return getOrCreate(this.signatures, symbol, () => parseSignature(symbol));
+  }
+
+  /** Folded functions leave all their names on one body, and any of them may be the one that was called. */
+  fromNames(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
+    const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
+    const accounts = signatures.map((signature) =>
+      signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,
+    );
+    return accounts.includes(undefined) ? undefined : anyOf(accounts);
+  }
+
+  /** For `this` in a virtual function, or another base of the same object. */
+  fromVtables(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
+    const listings = this.hierarchy.listingsOf(fn.body.routine.entry);
+    if (listings.length === 0) return undefined;
+    const resultSlot = this.resultSlotOf(fn);
+    if (resultSlot === 'perhaps' || argument.register !== (resultSlot === 'yes' ? Register.Rsi : Register.Rdi)) {
+      return undefined;
+    }
+    const points = listings.map(({ point }) =>
+      point.group.find(({ offset }) => offset === point.offset + argument.offset),
+    );
+    if (points.includes(undefined)) return undefined;
+    const ownSlot = argument.offset === 0 ? listings.reduce((lowest, { slot }) => Math.min(lowest, slot), Infinity) : 0;
+    return servedBy(
+      'method',
+      points.map((point) => this.hierarchy.pointAt(point!.address)!),
+      ownSlot,
+    );
+  }
+
+  /** For an object at `offset` within a class of a given name. */
+  fromClassName(name: string, offset: number): Knowledge | undefined {
+    const { hierarchy } = this;
+    const subobjects = hierarchy.classesNamed(name).map((type) => hierarchy.subobjectAt(type, offset));
+    if (subobjects.length > 0 && subobjects.every((type) => type && hierarchy.isDynamic(type))) {
+      return declaredAs('signature', subobjects as CxxClass[]);
+    }
+    return offset === 0 && this.hasVtableSymbol(name) ? polymorphic('signature') : undefined;
+  }
+
+  private fromSignature(fn: AnalysedFunction, signature: Signature, argument: Value): Knowledge | undefined {
+    const occupants = [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))];
+    const accounts = occupants.map((name) =>
+      name === ANYTHING ? undefined : this.fromClassName(name, argument.offset),
+    );
+    return accounts.includes(undefined) ? undefined : anyOf(accounts);
+  }
+
+  /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */
+  private occupantsOf(fn: AnalysedFunction, signature: Signature, position: number): Set<Occupant> {
+    const occupants = new Set<Occupant>();
+    const resultSlot = signature.isConstructorOrDestructor ? 'no' : this.resultSlotOf(fn);
+    if (resultSlot !== 'no' && position === 0) occupants.add(ANYTHING);
+    let starts = { no: [0], perhaps: [0, 1], yes: [1] }[resultSlot];
+    const isMember = this.isMember(fn, signature);
+    if (isMember !== false && starts.includes(position)) occupants.add(signature.scope);
+    if (isMember !== false) starts = [...(isMember ? [] : starts), ...starts.map((start) => start + 1)];
+    if (signature.isConstructorOrDestructor && this.mayTakeVtt(signature.scope)) starts.push(2);
+    for (const parameter of signature.parameters) {
+      const counts = registerCounts(parameter);
+      const covers = starts.some((start) => position >= start && position < start + Math.max(...counts));
+      if (covers && !cannotHoldAddress(parameter)) occupants.add(pointeeOf(parameter) ?? ANYTHING);
+      starts = [...new Set(starts.flatMap((start) => counts.map((count) => start + count)))];
+    }
+    return occupants;
+  }
+
+  /** Undefined if the function may be a static member, or lie in a namespace that cannot be told from a class. */
+  private isMember(fn: AnalysedFunction, signature: Signature): boolean | undefined {
+    const { scope } = signature;
+    if (signature.isMember || this.hierarchy.listingsOf(fn.body.routine.entry).length > 0) return scope !== '';
+    if (/^$|\(anonymous namespace\)$|^std(::__\w+)?$/.test(scope)) return false;
+    const staticCount = signature.parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
+    const beyond = ARGUMENT_REGISTERS.at(staticCount + Number(this.resultSlotOf(fn) !== 'no'));
+    if (beyond !== undefined && readsArgument(fn, beyond)) return true;
+    return this.isNamespace(scope) ? false : undefined;
+  }
+
+  /** A scope that holds a class, and shows no sign of being one. */
+  private isNamespace(scope: string): boolean {
+    if (scope.includes('<') || this.hierarchy.classesNamed(scope).length > 0) return false;
+    this.classScopes ??= this.findClassScopes();
+    return !this.classScopes.has(scope) && this.classScopes.has(`${scope}::`);
+  }
+
+  /** The names that only a class can have, and with `::` appended, the scopes around the polymorphic ones. */
+  private findClassScopes(): Set<string> {
+    const { module } = this.code;
+    const scopes = new Set<string>();
+    for (const { name } of module.staticSymbols.length > 0 ? module.staticSymbols : module.dynamicSymbols) {
+      // Only names made of plain identifiers matter here, and reading those is far quicker than demangling.
+      const [path, rest] = readIdentifiers(name.replace(/^_ZNK?/, ''));
+      if (name.startsWith('_ZNK')) scopes.add(path.slice(0, /^[EI]/.test(rest) ? -1 : undefined).join('::'));
+      else if (name.startsWith('_ZN') && /^[CD]\d/.test(rest)) scopes.add(path.join('::'));
+    }
+    for (const type of this.hierarchy.table.all) {
+      const [path] = readIdentifiers(type.mangledName.replace(/^N/, ''));
+      for (let depth = 1; depth < path.length; depth++) scopes.add(`${path.slice(0, depth).join('::')}::`);
+    }
+    return scopes;
+  }
+
+  private mayTakeVtt(scope: string): boolean {
+    const types = this.hierarchy.classesNamed(scope);
+    const ancestors = types.flatMap((type) => [...this.hierarchy.ancestorsOf(type)]);
+    return types.length === 0 || ancestors.some(({ bases }) => !bases || bases.some((base) => base.isVirtual));
+  }
+
+  private hasVtableSymbol(name: string): boolean {
+    this.vtableNames ??= new Set(
+      this.hierarchy.points
+        .filter((point) => !point.owner)
+        .flatMap((point) => this.code.module.symbolsAt(point.address - 16))
+        .flatMap((symbol) => (symbol.name.startsWith('_ZTV') ? demangleType(symbol.name.slice(4)) : [])),
+    );
+    return this.vtableNames.has(name);
+  }
+
+  private resultSlotOf(fn: AnalysedFunction): ResultSlot {
+    return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
+  }
+}
+
+/** The leading length-prefixed identifiers of a mangled name, and what follows them. */
+function readIdentifiers(mangled: string): [path: string[], rest: string] {
+  const path: string[] = [];
+  let rest = mangled;
+  for (let digits = /^\d+/.exec(rest)?.[0]; digits; digits = /^\d+/.exec(rest)?.[0]) {
+    const end = digits.length + Number(digits);
+    path.push(rest.slice(digits.length, end));
+    rest = rest.slice(end);
+  }
+  return [path, rest];
+}
+
+function readsArgument({ body, flow }: AnalysedFunction, register: Register): boolean {
+  const isIt = (value: Value): boolean => value.kind === 'argument' && value.register === register;
+  // Only whole-register uses count: a push may be mere padding, and a narrow write reads what it merges with.
+  return body.forms.some(
+    (form, index) =>
+      has(form.mayRead, register) &&
+      (form.second === register || form.memory?.base === register) &&
+      form.first !== form.second &&
+      flow.inRegister(index, register).every(isIt),
+  );
+}

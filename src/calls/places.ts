@@ -1,0 +1,113 @@
+// Navigates debug types by byte offset. Wherever the bytes could mean two things the answer is "unknown".
+import { WORD } from '../elf/constants.js';
+import { sizeOf } from '../dwarf/debug-info.js';
+import type { ClassType, DebugType } from '../dwarf/types.js';
+
+/** An address, as an offset into an object of some type. */
+export interface Place {
+  readonly type: DebugType;
+  readonly offset: number;
+  /** True if the object is certainly one element of an array, so that any offset leads to some element. */
+  readonly isElement: boolean;
+  /** True if an unknown index has been added. */
+  readonly isIndexed: boolean;
+}
+
+/** The standard containers and iterators whose pointers lead into arrays. */
+const CONTIGUOUS =
+  /^(std::(__\w+::)?(_Vector_base|vector|__vector_base|_Deque_iterator|__deque_iterator|__wrap_iter|span|initializer_list)|__gnu_cxx::__normal_iterator)</;
+
+export function placeOf(type: DebugType, offset = 0): Place {
+  return { type, offset, isElement: false, isIndexed: false };
+}
+
+export function moved(place: Place, by: number, isIndexed: boolean): Place {
+  return { ...place, offset: place.offset + by, isIndexed: place.isIndexed || isIndexed };
+}
+
+/** The objects that enclose a place, outermost first, each with the place's offset within it. */
+function enclosing(place: Place): [type: DebugType, offset: number][] | undefined {
+  let { type, offset } = place;
+  const size = sizeOf(type);
+  // Beyond a class's end lies either the next element or the rest of a subclass.
+  if (size && (place.isElement || type.kind === 'pointer')) offset = ((offset % size) + size) % size;
+  else if (offset < 0 || (size !== undefined && offset >= size)) return undefined;
+  const path: [DebugType, number][] = [];
+  for (let inner: [DebugType, number] | undefined = [type, offset]; inner; inner = partAt(type, offset)) {
+    [type, offset] = inner;
+    path.push(inner);
+  }
+  // `items[i - 1]` has the displacement of whatever precedes `items`.
+  const isInArray = place.isElement || path.some(([each]) => each.kind === 'array');
+  return place.isIndexed && !isInArray && containsArray(place.type) ? undefined : path;
+}
+
+function partAt(type: DebugType, offset: number): [DebugType, number] | undefined {
+  if (type.kind === 'array') {
+    const size = sizeOf(type.element);
+    return size ? [type.element, offset % size] : undefined;
+  }
+  if (type.kind !== 'class') return undefined;
+  // A base's tail padding may hold the derived class's fields, and an empty part shares its address with others.
+  const candidates = [...type.fields, ...type.bases].filter((part) => {
+    const size = sizeOf(part.type) ?? (part.type.kind === 'array' ? Infinity : WORD);
+    return part.offset !== undefined && offset >= part.offset && offset < part.offset + size && !isEmpty(part.type);
+  });
+  if (type.isUnion && candidates.length > 1) return undefined;
+  const part = candidates.reduce<(typeof candidates)[number] | undefined>(
+    (last, each) => (!last || each.offset! > last.offset! ? each : last),
+    undefined,
+  );
+  return part && [part.type, offset - part.offset!];
+}
+
+function isEmpty(type: DebugType): boolean {
+  if (type.kind !== 'class' || !type.isDefined || type.isPolymorphic) return false;
+  return [...type.fields, ...type.bases].every((part) => isEmpty(part.type)) && (type.size ?? 0) < WORD;
+}
+
+function containsArray(type: DebugType): boolean {
+  return (
+    type.kind === 'array' ||
+    (type.kind === 'class' && [...type.fields, ...type.bases].some((part) => containsArray(part.type)))
+  );
+}
+
+/** Where the pointer stored at a place points. */
+export function dereference(place: Place): Place | undefined {
+  const path = enclosing(place);
+  const [type, offset] = path?.at(-1) ?? [];
+  if (type?.kind !== 'pointer' || offset !== 0 || type.target.kind === 'unknown' || type.target.kind === 'scalar') {
+    return undefined;
+  }
+  const isElement = path!.some(([outer]) => outer.kind === 'class' && CONTIGUOUS.test(outer.name));
+  return { ...placeOf(type.target), isElement };
+}
+
+/** What lies at a place: a polymorphic object, as the outermost class that starts there, or a plain pointer. */
+export function objectAt(place: Place, isDynamic: (type: ClassType) => boolean): ClassType | 'pointer' | undefined {
+  const path = enclosing(place) ?? [];
+  for (const [type, offset] of path) if (offset === 0 && type.kind === 'class' && isDynamic(type)) return type;
+  const [type, offset] = path.at(-1) ?? [];
+  const isInClass = path.some(([outer]) => outer.kind === 'class');
+  return isInClass && type?.kind === 'pointer' && offset === 0 && type.target.kind !== 'unknown'
+    ? 'pointer'
+    : undefined;
+}
+
+/** What a virtual function returns, looked up along the primary bases. */
+export function returnTypeOfSlot(type: ClassType, slot: number): DebugType | undefined {
+  // Along the chain a covariant override only narrows the type, so the first declaration is true of every call.
+  const inherited = type.bases.filter(({ offset }) => offset === 0).map((base) => returnTypeOfSlot(base.type, slot));
+  return inherited.find((found) => found) ?? type.virtualMethods.find((method) => method.slot === slot)?.returnType;
+}
+
+/** The virtual base whose offset a class's vtable keeps at `displacement` from the address point. */
+export function virtualBaseAt(type: ClassType, displacement: number): ClassType | undefined {
+  for (const base of type.bases) {
+    const found =
+      base.vbaseOffsetSlot === displacement ? base.type : base.offset === 0 && virtualBaseAt(base.type, displacement);
+    if (found) return found;
+  }
+  return undefined;
+}

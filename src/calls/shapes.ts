@@ -1,0 +1,123 @@
+// Finds the branches that have the shape of a virtual call: the target is read from a table, the table's address from
+// the first word of an object, and the object is passed as `this`. C function tables have that shape too.
+import { WORD } from '../elf/constants.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { Op } from '../x86/forms.js';
+import { isGeneral, Register } from '../x86/registers.js';
+import type { Value } from '../x86/values.js';
+
+/** One use of a vptr to find a slot. A call has several where the compiler has merged calls. */
+export interface SlotUse {
+  /** Just before this instruction, `register` holds the vptr that is about to be used. */
+  readonly at: number;
+  readonly register: Register;
+  /** The lowest slot that it may read. */
+  readonly slot: number;
+  /** The instruction that reads the slot. */
+  readonly slotLoad: number;
+  /** The loads that fetched the vptr. */
+  readonly vptrs: readonly Value[];
+  /** Whatever else may stand in for them, such as a vtable that the compiler knew. */
+  readonly otherVptrs: readonly Value[];
+  readonly throughMemberPointer: boolean;
+}
+
+export interface CallShape {
+  readonly branch: number;
+  /** rsi where rdi points to room for the result. */
+  readonly thisRegister: Register;
+  readonly uses: readonly SlotUse[];
+}
+
+const THIS_REGISTERS = [Register.Rdi, Register.Rsi];
+const HIGHEST_SLOT = 0xfffe;
+/** A pointer to a virtual member holds the slot's offset plus one. */
+const MEMBER_POINTER_BIAS = -1;
+
+export function findCallShapes(fn: AnalysedFunction): CallShape[] {
+  const shapes: CallShape[] = [];
+  for (let branch = 0; branch < fn.body.length; branch++) {
+    const operand = fn.body.forms[branch].op >= Op.Call ? fn.body.indirectOperand(branch) : undefined;
+    if (operand === undefined) continue;
+    const entries = fn.flow.ofOperand(branch, operand).filter(({ kind, offset }) => kind === 'load' && offset === 0);
+    if (entries.length === 0) continue;
+    for (const thisRegister of THIS_REGISTERS) {
+      const objects = fn.flow.inRegister(branch, thisRegister);
+      const isVptr = (value: Value): boolean =>
+        value.kind === 'load' && fn.flow.overlap(fn.flow.sourceOf(value), objects);
+      const uses = entries.flatMap((entry) => slotUses(fn, entry.at, isVptr));
+      if (uses.length === 0) continue;
+      shapes.push({ branch, thisRegister, uses });
+      break;
+    }
+  }
+  return shapes;
+}
+
+type VptrTest = (value: Value) => boolean;
+
+function slotUses(fn: AnalysedFunction, slotLoad: number, isVptr: VptrTest): SlotUse[] {
+  const { memory, width } = fn.body.forms[slotLoad];
+  if (!memory || memory.isSpecial || width !== WORD || !isGeneral(memory.base)) return [];
+  const displacement = fn.body.displacement(slotLoad);
+  if (memory.index !== Register.None) {
+    return memory.scale === 1 ? indexedUses(fn, slotLoad, slotLoad, displacement, isVptr) : [];
+  }
+  const bases = fn.flow.inRegister(slotLoad, memory.base);
+  const sums = bases
+    .filter(({ kind }) => kind === 'sum')
+    .flatMap((sum) => indexedUses(fn, sum.at, slotLoad, sum.offset + displacement, isVptr));
+  const vptrs = bases.filter((base) => isVptr(base) && base.stride === 0 && isSlotOffset(base.offset + displacement));
+  if (vptrs.length === 0) return sums;
+  // A compiler may work out two slots' addresses before it knows which it needs, so only the lower is certain.
+  const slot = Math.min(...vptrs.map(({ offset }) => offset + displacement)) / WORD;
+  const use = { slot, slotLoad, throughMemberPointer: false };
+  if (bases.every(({ kind, offset }) => offset === 0 || kind === 'constant' || kind === 'import')) {
+    return [...sums, { ...use, at: slotLoad, register: memory.base, ...splitVptrs(bases, isVptr) }];
+  }
+  return [
+    ...sums,
+    ...vptrs.flatMap((vptr) => beforeAdjustment(fn, vptr, isVptr).map((place) => ({ ...use, ...place }))),
+  ];
+}
+
+function isSlotOffset(offset: number): boolean {
+  return offset >= 0 && offset % WORD === 0 && offset / WORD <= HIGHEST_SLOT;
+}
+
+function splitVptrs(values: readonly Value[], isVptr: VptrTest): Pick<SlotUse, 'vptrs' | 'otherVptrs'> {
+  return { vptrs: values.filter(isVptr), otherVptrs: values.filter((value) => !isVptr(value) && !value.isStale) };
+}
+
+/** Where the vptr still stands alone in a register, if the slot's offset is added by an instruction of its own. */
+function beforeAdjustment(
+  { body, graph, flow }: AnalysedFunction,
+  vptr: Value,
+  isVptr: VptrTest,
+): Pick<SlotUse, 'at' | 'register' | 'vptrs' | 'otherVptrs'>[] {
+  const isAdjusted = vptr.adjustedAt >= 0;
+  const at = isAdjusted ? vptr.adjustedAt : vptr.at + 1;
+  const form = body.forms[isAdjusted ? at : vptr.at];
+  const register = form.op === Op.Lea ? form.memory!.base : form.first;
+  if (!isGeneral(register) || (!isAdjusted && (graph.isLabel[at] || form.op !== Op.Move))) return [];
+  return [{ at, register, ...splitVptrs(flow.inRegister(at, register), isVptr) }];
+}
+
+/** The slot's offset is a variable: a pointer to a member function, or one of several constants. */
+function indexedUses(fn: AnalysedFunction, at: number, slotLoad: number, bias: number, isVptr: VptrTest): SlotUse[] {
+  const { op, first, second, memory } = fn.body.forms[at];
+  const operands = op === Op.Add ? [first, second] : [memory!.base, memory!.index];
+  return operands.flatMap((register, position): SlotUse[] => {
+    const values = isGeneral(register) ? fn.flow.inRegister(at, register) : [];
+    const vptr = values.find(isVptr);
+    if (!vptr || values.some(({ kind, offset }) => kind === 'load' && offset !== vptr.offset)) return [];
+    const distances = fn.flow.ofOperand(at, operands[1 - position]);
+    const offsets = distances.map(({ offset }) => offset + bias + vptr.offset);
+    const areConstant = distances.every(({ kind, stride }) => kind === 'constant' && stride === 0);
+    const throughMemberPointer = !areConstant && offsets.some((offset) => offset === MEMBER_POINTER_BIAS);
+    if (!throughMemberPointer && !(areConstant && offsets.length > 0 && offsets.every(isSlotOffset))) return [];
+    const use = { slot: throughMemberPointer ? 0 : Math.min(...offsets) / WORD, slotLoad, throughMemberPointer };
+    if (vptr.offset === 0) return [{ ...use, at, register, ...splitVptrs(values, isVptr) }];
+    return beforeAdjustment(fn, vptr, isVptr).map((place) => ({ ...use, ...place }));
+  });
+}

@@ -1,0 +1,37 @@
+// What the C++ standard fixes about the library's polymorphic classes, whose typeinfo lives in libstdc++ or libc++.
+
+const EXCEPTION = 'St9exception';
+const LOGIC_ERROR = 'St11logic_error';
+const RUNTIME_ERROR = 'St13runtime_error';
+
+/** By mangled name, a class's only base, or null if it has none. */
+export const STANDARD_BASES: ReadonlyMap<string, string | null> = new Map([
+  [EXCEPTION, null],
+  [LOGIC_ERROR, EXCEPTION],
+  [RUNTIME_ERROR, EXCEPTION],
+  ['St9bad_alloc', EXCEPTION],
+  ['St8bad_cast', EXCEPTION],
+  ['St10bad_typeid', EXCEPTION],
+  ['St13bad_exception', EXCEPTION],
+  ['St12domain_error', LOGIC_ERROR],
+  ['St16invalid_argument', LOGIC_ERROR],
+  ['St12length_error', LOGIC_ERROR],
+  ['St12out_of_range', LOGIC_ERROR],
+  ['St11range_error', RUNTIME_ERROR],
+  ['St14overflow_error', RUNTIME_ERROR],
+  ['St15underflow_error', RUNTIME_ERROR],
+  ['St12system_error', RUNTIME_ERROR],
+  ['NSt3__112system_errorE', RUNTIME_ERROR],
+  ['St16nested_exception', null],
+  ['St15basic_streambufIcSt11char_traitsIcEE', null],
+  ['St15basic_streambufIwSt11char_traitsIwEE', null],
+  ['NSt3__115basic_streambufIcNS_11char_traitsIcEEEE', null],
+  ['NSt3__115basic_streambufIwNS_11char_traitsIwEEEE', null],
+  ['NSt6locale5facetE', null],
+  ['NSt6thread6_StateE', null],
+  ['NSt3_V214error_categoryE', null],
+  ['NSt3__114error_categoryE', null],
+  ['NSt3__114__shared_countE', null],
+  ['NSt3pmr15memory_resourceE', null],
+  ['NSt13__future_base12_Result_baseE', null],
+]);

@@ -1,0 +1,177 @@
+// Finds address points: a small offset to top, a typeinfo pointer (null without RTTI), then pointers to code.
+import { STT, WORD } from '../elf/constants.js';
+import type { Memory, Word } from '../elf/memory.js';
+import type { Module } from '../elf/module.js';
+import { findRange, type Range } from '../support/collections.js';
+import type { CodeIndex } from '../x86/code-index.js';
+import { VTABLE_HEADER_SIZE } from './abi.js';
+import type { AddressPoint, CxxClass } from './model.js';
+import type { ClassTable } from './typeinfo.js';
+import { looksCompilerMade } from './untyped-vtables.js';
+
+export interface DataObject extends Range {
+  readonly name: string;
+}
+
+interface Header {
+  readonly address: number;
+  readonly owner: CxxClass | undefined;
+  readonly offset: number;
+}
+
+const VTABLE_SYMBOL = /^_ZT[VC]/;
+const LARGEST_OBJECT = 2 ** 31;
+const LARGEST_UNTYPED_OBJECT = 2 ** 24;
+const MOST_SLOTS = 0xffff;
+/** Null slots: GCC leaves out an abstract class's destructors, and a static link may leave out the pure virtuals. */
+const MOST_LEADING_NULLS = 64;
+
+export function findAddressPoints(code: CodeIndex, classes: ClassTable): AddressPoint[] {
+  return new VtableFinder(code, classes).find();
+}
+
+/** The named data objects, sorted and disjoint. */
+export function dataObjects(module: Module): DataObject[] {
+  const objects: DataObject[] = [];
+  const symbols = module.definedSymbols().filter(({ type, size }) => type === STT.OBJECT && size > 0);
+  for (const { name, address, size } of symbols.sort((a, b) => a.address - b.address)) {
+    const last = objects.at(-1);
+    if (!last || address >= last.end) objects.push({ name, start: address, end: address + size });
+    else if (address === last.start && VTABLE_SYMBOL.test(name)) objects[objects.length - 1] = { ...last, name };
+  }
+  return objects;
+}
+
+class VtableFinder {
+  private readonly memory: Memory;
+  private readonly objects: readonly DataObject[];
+  private readonly typedAt = new Map<number, Header>();
+
+  constructor(
+    private readonly code: CodeIndex,
+    private readonly classes: ClassTable,
+  ) {
+    this.memory = code.module.memory;
+    this.objects = dataObjects(code.module);
+  }
+
+  find(): AddressPoint[] {
+    for (const location of this.code.pointerLocations) {
+      const owner = this.mayHoldVtable(location) ? this.classes.classAt(this.memory.wordAt(location)) : undefined;
+      const offset = owner && this.offsetBefore(location + WORD, LARGEST_OBJECT);
+      if (offset !== undefined) this.typedAt.set(location + WORD, { address: location + WORD, owner, offset });
+    }
+    const typed = this.assemble([...this.typedAt.values()], new Set());
+    const untypedHeaders = this.findUntypedHeaders(typed);
+    const starts = new Set(untypedHeaders.filter((header) => this.isReferenced(header)).map(({ address }) => address));
+    return [...typed, ...this.assemble(untypedHeaders, starts)].sort((a, b) => a.address - b.address);
+  }
+
+  private mayHoldVtable(address: number): boolean {
+    if (address % WORD !== 0 || this.memory.isLinkage(address) || findRange(this.classes.extents, address))
+      return false;
+    const object = findRange(this.objects, address);
+    return object ? VTABLE_SYMBOL.test(object.name) : this.memory.mayHoldConstants(address);
+  }
+
+  /** The subobject's offset, if the word where its negation belongs can be one. */
+  private offsetBefore(addressPoint: number, limit: number): number | undefined {
+    const word = this.memory.wordAt(addressPoint - VTABLE_HEADER_SIZE);
+    return word.kind === 'number' && Math.abs(word.value) < limit ? 0 - word.value : undefined;
+  }
+
+  private findUntypedHeaders(typed: readonly AddressPoint[]): Header[] {
+    const extents = typed.map(({ address, slots }) => ({ start: address, end: address + slots.length * WORD }));
+    const headers: Header[] = [];
+    for (const location of this.code.pointerLocations) {
+      if (!isNull(this.memory.wordAt(location - WORD)) || !this.isSlot(this.memory.wordAt(location))) continue;
+      if (!this.mayHoldVtable(location)) continue;
+      const object = findRange(this.objects, location);
+      for (let nulls = 0; nulls <= MOST_LEADING_NULLS; nulls++) {
+        const address = location - nulls * WORD;
+        if (!isNull(this.memory.wordAt(address - WORD)) || address - VTABLE_HEADER_SIZE < (object?.start ?? 0)) break;
+        const offset = this.offsetBefore(address, LARGEST_UNTYPED_OBJECT);
+        if (offset === undefined || offset % WORD !== 0 || !this.mayHoldVtable(address - VTABLE_HEADER_SIZE)) continue;
+        const header = { address, owner: undefined, offset };
+        const isLikely = (nulls === 0 || offset !== 0 || nulls === 2) && !findRange(extents, address);
+        if (isLikely || this.isReferenced(header)) headers.push(header);
+      }
+    }
+    return headers.filter(({ address }) => !this.isPartOfTyped(address, extents)).sort((a, b) => a.address - b.address);
+  }
+
+  /** Null destructors make an RTTI vtable's middle look like a header, and code does point 16 bytes before it. */
+  private isPartOfTyped(address: number, extents: readonly Range[]): boolean {
+    return findRange(extents, address) !== undefined && this.typedAt.has(address - VTABLE_HEADER_SIZE);
+  }
+
+  private isPointedAt(address: number): boolean {
+    return this.code.references.addressTaken.has(address) || this.code.pointers.has(address);
+  }
+
+  /** Code points at an address point, or at the start of its group and adds the rest. */
+  private isReferenced({ address }: Header): boolean {
+    const start = address - VTABLE_HEADER_SIZE;
+    return this.isPointedAt(address) || this.isPointedAt(start) || findRange(this.objects, start)?.start === start;
+  }
+
+  private isSlot(word: Word): boolean {
+    if (word.kind === 'address') return this.memory.isCode(word.value);
+    return word.kind === 'import' && word.symbol.type !== STT.OBJECT && !/^_ZT[VISTC]/.test(word.symbol.name);
+  }
+
+  private readSlots(address: number, untypedStarts: ReadonlySet<number>): Pick<AddressPoint, 'slots' | 'slotLimit'> {
+    const object = findRange(this.objects, address - WORD);
+    const end = Math.min(object?.end ?? Infinity, address + MOST_SLOTS * WORD);
+    const slots: Word[] = [];
+    let count = 0;
+    for (let at = address; at < end && !this.memory.isLinkage(at); at += WORD) {
+      const next = at + VTABLE_HEADER_SIZE;
+      if (this.typedAt.has(next) || (!object && count > 0 && untypedStarts.has(next))) break;
+      const word = this.memory.wordAt(at);
+      // What an IFUNC resolver will return is unknown, but it is code.
+      if (this.isSlot(word) || (word.kind === 'unknown' && this.memory.isRelocated(at))) count = slots.length + 1;
+      else if (!isNull(word) || slots.length - count > MOST_LEADING_NULLS * 4) break;
+      slots.push(word);
+    }
+    return { slots: slots.slice(0, count), slotLimit: slots.length };
+  }
+
+  private assemble(headers: readonly Header[], untypedStarts: ReadonlySet<number>): AddressPoint[] {
+    const points: AddressPoint[] = [];
+    let group: AddressPoint[] = [];
+    for (const header of headers) {
+      const { address, owner, offset } = header;
+      const { slots, slotLimit } = this.readSlots(address, untypedStarts);
+      const isNamed = findRange(this.objects, address - WORD) !== undefined;
+      if (slots.length === 0 && !isNamed && !(owner?.bases && mayHaveVirtualBases(owner))) continue;
+      if (offset === 0 || group.at(0)?.owner !== owner) group = [];
+      const firstPointedAt = slots.findIndex((_, slot) => slot > 0 && this.isPointedAt(address + slot * WORD));
+      const point: AddressPoint = {
+        ...header,
+        slots,
+        slotLimit,
+        certainSlotCount: isNamed || firstPointedAt < 0 ? slots.length : firstPointedAt,
+        isCertain: owner !== undefined || isNamed || looksCompilerMade(this.code, address, offset, slots),
+        group,
+      };
+      group.push(point);
+      points.push(point);
+    }
+    return points;
+  }
+}
+
+function isNull(word: Word): boolean {
+  return word.kind === 'number' && word.value === 0;
+}
+
+/** A class with virtual bases has a vtable even if it has no virtual function. */
+function mayHaveVirtualBases(type: CxxClass): boolean {
+  const seen = new Set([type]);
+  for (const { bases } of seen) {
+    if (!bases || bases.some((base) => base.isVirtual)) return true;
+    for (const base of bases) seen.add(base.type);
+  }
+  return false;
+}

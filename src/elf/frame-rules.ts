@@ -1,0 +1,165 @@
+// Runs a frame description's program to learn how the caller's registers are found at a given instruction.
+import { ByteReader } from '../support/byte-reader.js';
+import { malformed } from '../support/errors.js';
+import { hex } from '../support/numbers.js';
+import type { ElfFile } from './file.js';
+import type { FrameDescription } from './unwind-tables.js';
+
+export const CFA = {
+  NOP: 0x00,
+  ADVANCE_LOC1: 0x02,
+  ADVANCE_LOC2: 0x03,
+  ADVANCE_LOC4: 0x04,
+  OFFSET_EXTENDED: 0x05,
+  RESTORE_EXTENDED: 0x06,
+  UNDEFINED: 0x07,
+  SAME_VALUE: 0x08,
+  REGISTER: 0x09,
+  REMEMBER_STATE: 0x0a,
+  RESTORE_STATE: 0x0b,
+  DEF_CFA: 0x0c,
+  DEF_CFA_REGISTER: 0x0d,
+  DEF_CFA_OFFSET: 0x0e,
+  DEF_CFA_EXPRESSION: 0x0f,
+  EXPRESSION: 0x10,
+  OFFSET_EXTENDED_SF: 0x11,
+  DEF_CFA_SF: 0x12,
+  DEF_CFA_OFFSET_SF: 0x13,
+  VAL_OFFSET: 0x14,
+  VAL_OFFSET_SF: 0x15,
+  VAL_EXPRESSION: 0x16,
+  GNU_ARGS_SIZE: 0x2e,
+  ADVANCE_LOC: 0x40,
+  OFFSET: 0x80,
+  RESTORE: 0xc0,
+} as const;
+
+/** DWARF numbers registers differently from the instruction encoding. */
+export const DWARF_REGISTER = { RBX: 3, RBP: 6, RSP: 7, R12: 12, RETURN_ADDRESS: 16 } as const;
+
+export interface FrameRules {
+  /** The caller's stack pointer: a register plus an offset, or an encoded expression. */
+  readonly frameAddress: { readonly register: number; readonly offset: number } | Buffer;
+  /** For each saved register, the encoded instruction that says where it is. */
+  readonly saved: ReadonlyMap<number, Buffer>;
+}
+
+/** The rules at a function's first instruction. */
+export const ENTRY_RULES: FrameRules = {
+  frameAddress: { register: DWARF_REGISTER.RSP, offset: 8 },
+  saved: new Map([[DWARF_REGISTER.RETURN_ADDRESS, Buffer.of(CFA.OFFSET | DWARF_REGISTER.RETURN_ADDRESS, 1)]]),
+};
+
+export function isEntryFrame({ frameAddress }: FrameRules): boolean {
+  return 'register' in frameAddress && frameAddress.register === DWARF_REGISTER.RSP && frameAddress.offset === 8;
+}
+
+export function frameRulesAt(file: ElfFile, frame: FrameDescription, address: number): FrameRules {
+  const machine = new RuleMachine(frame, address);
+  machine.run(frame.common.instructions);
+  machine.keepAsInitial();
+  machine.run(file.bytesAt(frame.instructionsAddress, frame.instructionsSize, 'unwind table (.eh_frame)'));
+  return machine.rules;
+}
+
+class RuleMachine {
+  rules = { frameAddress: ENTRY_RULES.frameAddress, saved: new Map<number, Buffer>() };
+  private initial: ReadonlyMap<number, Buffer> = new Map();
+  private readonly remembered: RuleMachine['rules'][] = [];
+  private location: number;
+
+  constructor(
+    private readonly frame: FrameDescription,
+    private readonly goal: number,
+  ) {
+    this.location = frame.start;
+  }
+
+  keepAsInitial(): void {
+    this.initial = new Map(this.rules.saved);
+  }
+
+  run(program: Buffer): void {
+    const reader = new ByteReader(program, 'unwind table (.eh_frame)');
+    while (!reader.atEnd && this.location <= this.goal) this.step(reader);
+  }
+
+  private step(reader: ByteReader): void {
+    const start = reader.position;
+    const opcode = reader.u8();
+    const { dataAlignment } = this.frame.common;
+    const save = (register: number, ...operands: ('number' | 'block')[]): void => {
+      for (const operand of operands) reader.skip(reader.uleb() * (operand === 'block' ? 1 : 0));
+      this.rules.saved.set(register, reader.bytes.subarray(start, reader.position));
+    };
+    switch (opcode >= CFA.ADVANCE_LOC ? opcode & 0xc0 : opcode) {
+      case CFA.NOP:
+        return;
+      case CFA.GNU_ARGS_SIZE:
+        return void reader.uleb();
+      case CFA.ADVANCE_LOC:
+        return this.advance(opcode & 0x3f);
+      case CFA.ADVANCE_LOC1:
+        return this.advance(reader.u8());
+      case CFA.ADVANCE_LOC2:
+        return this.advance(reader.u16());
+      case CFA.ADVANCE_LOC4:
+        return this.advance(reader.u32());
+      case CFA.OFFSET:
+        return save(opcode & 0x3f, 'number');
+      case CFA.OFFSET_EXTENDED:
+      case CFA.OFFSET_EXTENDED_SF:
+      case CFA.REGISTER:
+      case CFA.VAL_OFFSET:
+      case CFA.VAL_OFFSET_SF:
+        return save(reader.uleb(), 'number');
+      case CFA.EXPRESSION:
+      case CFA.VAL_EXPRESSION:
+        return save(reader.uleb(), 'block');
+      case CFA.UNDEFINED:
+      case CFA.SAME_VALUE:
+        return save(reader.uleb());
+      case CFA.RESTORE:
+        return this.restore(opcode & 0x3f);
+      case CFA.RESTORE_EXTENDED:
+        return this.restore(reader.uleb());
+      case CFA.REMEMBER_STATE:
+        return void this.remembered.push({ ...this.rules, saved: new Map(this.rules.saved) });
+      case CFA.RESTORE_STATE:
+        this.rules = this.remembered.pop() ?? this.rules;
+        return;
+      case CFA.DEF_CFA:
+        return this.define({ register: reader.uleb(), offset: reader.uleb() });
+      case CFA.DEF_CFA_SF:
+        return this.define({ register: reader.uleb(), offset: reader.sleb() * dataAlignment });
+      case CFA.DEF_CFA_REGISTER:
+        return this.define({ register: reader.uleb() });
+      case CFA.DEF_CFA_OFFSET:
+        return this.define({ offset: reader.uleb() });
+      case CFA.DEF_CFA_OFFSET_SF:
+        return this.define({ offset: reader.sleb() * dataAlignment });
+      case CFA.DEF_CFA_EXPRESSION:
+        reader.skip(reader.uleb());
+        this.rules.frameAddress = reader.bytes.subarray(start, reader.position);
+        return;
+      default:
+        throw malformed(reader.structure, `unknown instruction ${hex(opcode)}`);
+    }
+  }
+
+  private advance(delta: number): void {
+    this.location += delta * this.frame.common.codeAlignment;
+  }
+
+  private restore(register: number): void {
+    const rule = this.initial.get(register);
+    if (rule) this.rules.saved.set(register, rule);
+    else this.rules.saved.delete(register);
+  }
+
+  private define(change: { register?: number; offset?: number }): void {
+    const current = this.rules.frameAddress;
+    const base = 'register' in current ? current : { register: DWARF_REGISTER.RSP, offset: 0 };
+    this.rules.frameAddress = { ...base, ...change };
+  }
+}

@@ -1,0 +1,100 @@
+import { append } from '../support/collections.js';
+import { InputError, malformed } from '../support/errors.js';
+import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STT } from './constants.js';
+import { DynamicTable } from './dynamic.js';
+import { ElfFile } from './file.js';
+import { Memory } from './memory.js';
+import { findGnuNote, NT_GNU_GOLD_VERSION } from './notes.js';
+import { readDynamicRelocations, type Relocation } from './relocations.js';
+import { type ElfSymbol, isDefined, readDynamicSymbols, readStaticSymbols } from './symbols.js';
+import { readUnwindTables, type UnwindTables } from './unwind-tables.js';
+
+export type ModuleKind = 'executable' | 'static executable' | 'library';
+
+/** A linked executable or library, read once and never changed. */
+export class Module {
+  readonly file: ElfFile;
+  readonly kind: ModuleKind;
+  readonly interpreter: string | undefined;
+  readonly dynamic: DynamicTable;
+  readonly relocations: readonly Relocation[];
+  readonly dynamicSymbols: readonly ElfSymbol[];
+  readonly staticSymbols: readonly ElfSymbol[];
+  readonly memory: Memory;
+  readonly unwind: UnwindTables;
+  private readonly symbolsByAddress = new Map<number, ElfSymbol[]>();
+
+  constructor(bytes: Buffer) {
+    const file = (this.file = new ElfFile(bytes));
+    checkLinked(file);
+    const interpreter = file.segment(PT.INTERP);
+    this.interpreter = interpreter && file.readerAt(interpreter.address, 'interpreter path').cString();
+    this.dynamic = new DynamicTable(file);
+    this.kind = kindOf(file, this.dynamic);
+    this.relocations = readDynamicRelocations(file, this.dynamic);
+    const referenced = this.relocations.reduce((count, { symbolIndex }) => Math.max(count, symbolIndex + 1), 0);
+    this.dynamicSymbols = readDynamicSymbols(file, this.dynamic, referenced);
+    this.staticSymbols = readStaticSymbols(file);
+    this.memory = new Memory(file, this.dynamic, this.relocations, this.dynamicSymbols);
+    this.unwind = readUnwindTables(file);
+    for (const symbol of this.staticSymbols.concat(this.dynamicSymbols)) {
+      if (!isDefined(symbol) || symbol.type === STT.SECTION || symbol.name === '') continue;
+      if (this.symbolsAt(symbol.address).some(({ name }) => name === symbol.name)) continue;
+      append(this.symbolsByAddress, symbol.address, symbol);
+    }
+  }
+
+  /** Every name of an address, once each. */
+  symbolsAt(address: number): readonly ElfSymbol[] {
+    return this.symbolsByAddress.get(address) ?? [];
+  }
+
+  definedSymbols(): ElfSymbol[] {
+    return [...this.symbolsByAddress.values()].flat();
+  }
+
+  /** False only if the file has the layout of GNU ld, the one linker that cannot fold identical functions. */
+  mayHaveFoldedCode(): boolean {
+    const { file, unwind, memory } = this;
+    const comment = file.section('.comment');
+    if (comment && /LLD|mold|[Ww]ild/.test(file.contentsOf(comment).toString('latin1'))) return true;
+    if (findGnuNote(file, NT_GNU_GOLD_VERSION)) return true;
+    const index = file.segment(PT.GNU_EH_FRAME)?.address ?? unwind.records.start;
+    return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code[0].start);
+  }
+}
+
+function checkLinked(file: ElfFile): void {
+  const { type } = file.headers;
+  if (type === ET.REL) throw new InputError('an object file: link it first, then harden the program or library');
+  if (type === ET.CORE) throw new InputError('a core dump, not a program or library');
+  if (type !== ET.EXEC && type !== ET.DYN) throw new InputError(`ELF type ${type} is not a program or library`);
+  const code = file.sections.filter(({ flags }) => flags & SHF.EXECINSTR);
+  if (code.length > 0 && code.every((section) => section.type === SHT.NOBITS)) {
+    throw new InputError('a debug-only file, with no code: harden the program that it describes');
+  }
+  if (file.sections.length === 0 && file.bytes.subarray(0, PAGE).includes('UPX!')) {
+    throw new InputError('packed with UPX: harden it before packing');
+  }
+  if (file.loads.length === 0) throw malformed('program header table', 'nothing is loaded');
+  let end = 0;
+  for (const load of file.loads) {
+    if (load.fileSize > 0 && load.offset + load.fileSize > file.bytes.length) {
+      throw new InputError('the file is cut short: a segment lies beyond its end');
+    }
+    if (load.address < end) throw malformed('program header table', 'segments overlap or are out of order');
+    end = load.address + load.memorySize;
+  }
+  const runnable = file.loads.filter(({ flags }) => flags & PF.X);
+  if (runnable.some(({ flags, fileSize }) => flags & PF.W && fileSize === 0)) {
+    throw new InputError('packed: its code appears only at run time; harden it before packing');
+  }
+}
+
+function kindOf(file: ElfFile, dynamic: DynamicTable): ModuleKind {
+  const hasInterpreter = file.segment(PT.INTERP) !== undefined;
+  const isMarkedExecutable = file.headers.type === ET.EXEC || ((dynamic.get(DT.FLAGS_1) ?? 0) & DF_1_PIE) !== 0;
+  if (isMarkedExecutable) return hasInterpreter ? 'executable' : 'static executable';
+  // Old linkers did not mark a PIE, and a few libraries can be run; only executables get the debugger's entry.
+  return hasInterpreter && dynamic.get(DT.DEBUG) !== undefined ? 'executable' : 'library';
+}

@@ -1,0 +1,77 @@
+import { ByteReader } from '../support/byte-reader.js';
+import { malformed } from '../support/errors.js';
+import { DT, SHN, SHT, STT, SYMBOL_SIZE } from './constants.js';
+import type { DynamicTable } from './dynamic.js';
+import type { ElfFile } from './file.js';
+import { readGnuHashTable, readSysvHashTable } from './hash-tables.js';
+
+export interface ElfSymbol {
+  /** Its position in its own table. */
+  readonly index: number;
+  /** Without a version suffix. */
+  readonly name: string;
+  readonly address: number;
+  readonly size: number;
+  /** One of `STT`. */
+  readonly type: number;
+  /** One of `STB`. */
+  readonly binding: number;
+  readonly sectionIndex: number;
+}
+
+/** True if the symbol's value is an address within this module. */
+export function isDefined(symbol: ElfSymbol): boolean {
+  return symbol.sectionIndex !== SHN.UNDEF && symbol.sectionIndex !== SHN.ABS && symbol.type !== STT.TLS;
+}
+
+export function isFunction(symbol: ElfSymbol): boolean {
+  return symbol.type === STT.FUNC || symbol.type === STT.GNU_IFUNC;
+}
+
+function parseSymbols(table: Buffer, strings: Buffer, structure: string): ElfSymbol[] {
+  const reader = new ByteReader(table, structure);
+  const names = new ByteReader(strings, `${structure}'s names`);
+  const symbols: ElfSymbol[] = [];
+  while (reader.position + SYMBOL_SIZE <= table.length) {
+    names.position = reader.u32();
+    const name = names.cString();
+    const version = name.indexOf('@');
+    const info = reader.u8();
+    reader.skip(1);
+    symbols.push({
+      index: symbols.length,
+      name: version > 0 ? name.slice(0, version) : name,
+      type: info & 0xf,
+      binding: info >> 4,
+      sectionIndex: reader.u16(),
+      address: reader.u64(),
+      size: reader.u64(),
+    });
+  }
+  return symbols;
+}
+
+/** The symbols of `.symtab`; none if the file is stripped. */
+export function readStaticSymbols(file: ElfFile): ElfSymbol[] {
+  const table = file.sections.find((section) => section.type === SHT.SYMTAB);
+  if (!table) return [];
+  const strings = file.sections.at(table.link);
+  if (strings?.type !== SHT.STRTAB) throw malformed('symbol table', 'its names are missing');
+  return parseSymbols(file.contentsOf(table), file.contentsOf(strings), 'symbol table');
+}
+
+/** `referenced` is how many symbols the relocations reach; hash tables may leave out undefined ones. */
+export function readDynamicSymbols(file: ElfFile, dynamic: DynamicTable, referenced: number): ElfSymbol[] {
+  const address = dynamic.get(DT.SYMTAB);
+  if (address === undefined) return [];
+  const section = file.sections.find((each) => each.type === SHT.DYNSYM && each.address === address);
+  const size = section?.size ?? Math.max(hashedSymbolCount(file, dynamic), referenced) * SYMBOL_SIZE;
+  return parseSymbols(file.bytesAt(address, size, 'dynamic symbol table'), dynamic.strings, 'dynamic symbol table');
+}
+
+function hashedSymbolCount(file: ElfFile, dynamic: DynamicTable): number {
+  const sysv = dynamic.get(DT.HASH);
+  if (sysv !== undefined) return readSysvHashTable(file, sysv).symbolCount;
+  const gnu = dynamic.get(DT.GNU_HASH);
+  return gnu === undefined ? 1 : readGnuHashTable(file, gnu).symbolCount;
+}

@@ -1,0 +1,160 @@
+import { ByteReader } from '../support/byte-reader.js';
+import { type Range } from '../support/collections.js';
+import { malformed } from '../support/errors.js';
+import { PT } from './constants.js';
+import { BASE_MASK, EH_PE, FORMAT_MASK, readEncodedNumber, readEncodedPointer } from './encoded-pointers.js';
+import type { ElfFile } from './file.js';
+
+/** A CIE: what the frame descriptions that point to it have in common. */
+export interface CommonInformation {
+  readonly codeAlignment: number;
+  readonly dataAlignment: number;
+  readonly pointerEncoding: number;
+  readonly exceptionTableEncoding: number;
+  readonly hasAugmentationData: boolean;
+  readonly instructions: Buffer;
+}
+
+/** An FDE: how to unwind from one stretch of code. */
+export interface FrameDescription extends Range {
+  /** Where the record itself lies. */
+  readonly address: number;
+  readonly common: CommonInformation;
+  /** The address of the LSDA; 0 for none. */
+  readonly exceptionTable: number;
+  readonly instructionsAddress: number;
+  readonly instructionsSize: number;
+}
+
+export interface UnwindTables {
+  /** Sorted by the code that they describe. */
+  readonly frames: readonly FrameDescription[];
+  /** The records of `.eh_frame`, without the terminator. */
+  readonly records: Range;
+  /** The fields of the records that are relative to their own address, and so change if the records move. */
+  readonly relativeFields: readonly RelativeField[];
+}
+
+export interface RelativeField {
+  readonly address: number;
+  readonly size: number;
+}
+
+const STRUCTURE = 'unwind table (.eh_frame)';
+const EXTENDED_LENGTH = 0xffffffff;
+
+export function readUnwindTables(file: ElfFile): UnwindTables {
+  const extent = locateRecords(file);
+  if (!extent) return { frames: [], records: { start: 0, end: 0 }, relativeFields: [] };
+  return new RecordParser(file, extent).parse();
+}
+
+function locateRecords(file: ElfFile): Range | undefined {
+  const section = file.section('.eh_frame');
+  if (section) return { start: section.address, end: section.address + section.size };
+  const index = file.segment(PT.GNU_EH_FRAME);
+  if (!index) return undefined;
+  const reader = file.readerAt(index.address, 'unwind index (.eh_frame_hdr)');
+  const [, startEncoding, countEncoding, tableEncoding] = reader.take(4);
+  const start = readEncodedPointer(reader, startEncoding, index.address);
+  if (tableEncoding === EH_PE.OMITTED) return { start, end: start + file.readerAt(start, STRUCTURE).bytes.length };
+  // Not every linker writes a terminator, so the last record that the index lists marks the end.
+  let last = start;
+  for (let count = readEncodedNumber(reader, countEncoding); count > 0; count--) {
+    readEncodedNumber(reader, tableEncoding);
+    last = Math.max(last, readEncodedPointer(reader, tableEncoding, index.address));
+  }
+  return { start, end: last + 4 + file.readerAt(last, STRUCTURE).u32() };
+}
+
+class RecordParser {
+  private readonly reader: ByteReader;
+  private readonly origin: number;
+  private readonly commonAt = new Map<number, CommonInformation>();
+  private readonly relativeFields: RelativeField[] = [];
+
+  constructor(file: ElfFile, extent: Range) {
+    this.origin = extent.start;
+    this.reader = new ByteReader(file.bytesAt(extent.start, extent.end - extent.start, STRUCTURE), STRUCTURE);
+  }
+
+  parse(): UnwindTables {
+    const { reader, origin, relativeFields } = this;
+    const frames: FrameDescription[] = [];
+    let recordsEnd = 0;
+    while (reader.position + 4 <= reader.bytes.length) {
+      const start = reader.position;
+      const length = reader.u32();
+      if (length === 0) continue;
+      if (length === EXTENDED_LENGTH) throw malformed(STRUCTURE, '64-bit records are not supported');
+      recordsEnd = reader.position + length;
+      if (recordsEnd > reader.bytes.length) throw malformed(STRUCTURE, 'a record is cut short');
+      const backlink = reader.u32();
+      if (backlink === 0) this.commonAt.set(start, this.parseCommon(recordsEnd));
+      else frames.push(this.parseFrame(start, start + 4 - backlink, recordsEnd));
+      reader.position = recordsEnd;
+    }
+    return {
+      frames: frames.filter((frame) => frame.start !== 0 && frame.end > frame.start).sort((a, b) => a.start - b.start),
+      records: { start: origin, end: origin + recordsEnd },
+      relativeFields,
+    };
+  }
+
+  private parseCommon(end: number): CommonInformation {
+    const { reader } = this;
+    const version = reader.u8();
+    const augmentation = reader.cString();
+    const [codeAlignment, dataAlignment] = [reader.uleb(), reader.sleb()];
+    if (version === 1) reader.u8();
+    else reader.uleb();
+    let pointerEncoding: number = EH_PE.ABSOLUTE;
+    let exceptionTableEncoding: number = EH_PE.OMITTED;
+    const hasAugmentationData = augmentation.startsWith('z');
+    if (hasAugmentationData) {
+      const dataEnd = reader.uleb() + reader.position;
+      for (const letter of augmentation) {
+        if (letter === 'R') pointerEncoding = reader.u8();
+        else if (letter === 'L') exceptionTableEncoding = reader.u8();
+        else if (letter === 'P') this.pointer(reader.u8());
+      }
+      reader.position = dataEnd;
+    }
+    const instructions = reader.take(end - reader.position);
+    return { codeAlignment, dataAlignment, pointerEncoding, exceptionTableEncoding, hasAugmentationData, instructions };
+  }
+
+  private parseFrame(position: number, commonPosition: number, end: number): FrameDescription {
+    const { reader, origin } = this;
+    const common = this.commonAt.get(commonPosition);
+    if (!common) throw malformed(STRUCTURE, 'a record points to no common entry');
+    const start = this.pointer(common.pointerEncoding);
+    const size = readEncodedNumber(reader, common.pointerEncoding & FORMAT_MASK);
+    let exceptionTable = 0;
+    if (common.hasAugmentationData) {
+      const dataEnd = reader.uleb() + reader.position;
+      if (common.exceptionTableEncoding !== EH_PE.OMITTED) exceptionTable = this.pointer(common.exceptionTableEncoding);
+      reader.position = dataEnd;
+    }
+    if (reader.position > end) throw malformed(STRUCTURE, 'a record is cut short');
+    return {
+      start,
+      end: start + size,
+      address: origin + position,
+      common,
+      exceptionTable,
+      instructionsAddress: origin + reader.position,
+      instructionsSize: end - reader.position,
+    };
+  }
+
+  private pointer(encoding: number): number {
+    const { reader, origin } = this;
+    const field = reader.position;
+    const value = readEncodedPointer(reader, encoding, origin);
+    if (value !== 0 && (encoding & BASE_MASK) === EH_PE.PC_RELATIVE) {
+      this.relativeFields.push({ address: origin + field, size: reader.position - field });
+    }
+    return value;
+  }
+}

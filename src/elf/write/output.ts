@@ -1,0 +1,146 @@
+// What is being added to and changed in a file. Each new section gets its address as it is added, so that what comes
+// later can refer to it; its contents may be filled in at any time before the file is written.
+import { InputError } from '../../support/errors.js';
+import { alignUp } from '../../support/numbers.js';
+import { PAGE, PF, PT, SHF, SHT } from '../constants.js';
+import type { ElfFile } from '../file.js';
+import type { Segment } from '../headers.js';
+
+export interface Edit {
+  readonly address: number;
+  readonly bytes: Uint8Array;
+}
+
+/** Bytes in a new segment. */
+export interface Block {
+  readonly address: number;
+  readonly offset: number;
+  readonly size: number;
+  /** Empty for memory that starts out as zeros and takes no room in the file. */
+  readonly bytes: Buffer;
+}
+
+export interface NewSection {
+  readonly name: string;
+  readonly type: number;
+  readonly flags: number;
+  readonly alignment: number;
+  readonly entrySize: number;
+  readonly block: Block;
+}
+
+/** Something that has moved or grown. The section and segment headers that described it follow. */
+export interface Move {
+  readonly from: number;
+  readonly oldSize: number;
+  readonly to: number;
+  readonly newSize: number;
+  /** True if its old contents have not shifted, so that symbols within it stay. */
+  readonly keepsSymbols?: boolean;
+}
+
+export interface NewSymbol {
+  readonly name: string;
+  readonly address: number;
+  readonly size: number;
+  /** One of `STT`. */
+  readonly type: number;
+}
+
+/** Code reaches what is added with 32-bit distances. */
+const REACH = 2 ** 31;
+
+export class Output {
+  readonly edits: Edit[] = [];
+  readonly moves: Move[] = [];
+  readonly blocks: Block[] = [];
+  readonly sections: NewSection[] = [];
+  readonly symbols: NewSymbol[] = [];
+  readonly renamedSections = new Map<string, string>();
+  /** The new program headers, in order. */
+  readonly segments: Segment[] = [];
+  /** The part of the input that segments cover, and that therefore keeps its place. */
+  readonly keptSize: number;
+  entry: number;
+  /** Where the program headers go; undefined for a page of their own below the image. */
+  segmentTableAddress: number | undefined;
+  private address: number;
+  private offset: number;
+
+  constructor(readonly file: ElfFile) {
+    const last = file.loads.at(-1)!;
+    this.keptSize = Math.min(
+      file.bytes.length,
+      Math.max(...file.segments.map(({ offset, fileSize }) => fileSize && offset + fileSize)),
+    );
+    this.address = last.address + last.memorySize;
+    this.offset = this.keptSize;
+    this.entry = file.headers.entry;
+  }
+
+  get fileSize(): number {
+    return this.offset;
+  }
+
+  /** The address that the next block of that alignment will get. */
+  nextAddress(alignment: number): number {
+    return alignUp(this.address, alignment);
+  }
+
+  /** Starts a loadable segment on a page of its own. Only memory is padded; the file is not. */
+  beginSegment(flags: number, alignment: number): void {
+    this.offset = alignUp(this.offset, alignment);
+    this.address = alignUp(this.address, PAGE) + (this.offset % PAGE);
+    const { address, offset } = this;
+    this.segments.push({
+      type: PT.LOAD,
+      flags,
+      offset,
+      address,
+      physicalAddress: address,
+      fileSize: 0,
+      memorySize: 0,
+      alignment: PAGE,
+    });
+  }
+
+  addBlock(size: number, alignment: number, isInFile = true): Block {
+    const position = this.segments.findLastIndex(({ type }) => type === PT.LOAD);
+    const segment = this.segments[position];
+    const address = this.nextAddress(alignment);
+    if (address + size - this.file.loads[0].address >= REACH) {
+      throw new InputError('its image spans 2 GiB or more, which puts trampolines out of reach');
+    }
+    const block = {
+      address,
+      offset: segment.offset + address - segment.address,
+      size,
+      bytes: Buffer.alloc(isInFile ? size : 0),
+    };
+    this.address = address + size;
+    if (isInFile) this.offset = block.offset + size;
+    this.segments[position] = {
+      ...segment,
+      fileSize: this.offset - segment.offset,
+      memorySize: this.address - segment.address,
+    };
+    this.blocks.push(block);
+    return block;
+  }
+
+  addSection(name: string, size: number, alignment: number, type: number = SHT.PROGBITS, entrySize = 0): Block {
+    const { flags } = this.segments.findLast((segment) => segment.type === PT.LOAD)!;
+    const block = this.addBlock(size, alignment, type !== SHT.NOBITS);
+    const access = SHF.ALLOC | (flags & PF.W ? SHF.WRITE : 0) | (flags & PF.X ? SHF.EXECINSTR : 0);
+    this.sections.push({ name, type, flags: access, alignment, entrySize, block });
+    return block;
+  }
+
+  /** The file offset of an address in an old or a new segment. */
+  offsetOf(address: number): number {
+    const load = [...this.file.loads, ...this.segments].findLast(
+      (each) => each.type === PT.LOAD && address >= each.address,
+    )!;
+    return load.offset + address - load.address;
+  }
+}

@@ -1,0 +1,102 @@
+// Adds unwind records where both kinds of reader find them: the C++ run time through the sorted index, which is built
+// anew, and debuggers through the one section named `.eh_frame`. The old index lies next to that section, so the
+// section grows into its place; only where that is too small is the section copied.
+import { ByteWriter } from '../../support/byte-writer.js';
+import { malformed } from '../../support/errors.js';
+import { PF, PT, WORD } from '../constants.js';
+import { EH_PE } from '../encoded-pointers.js';
+import type { Module } from '../module.js';
+import type { Output } from './output.js';
+import { locateRecords, type UnwindRecords } from './unwind-records.js';
+
+interface Placement {
+  /** Where `.eh_frame` now starts. */
+  readonly start: number;
+  /** How far the old records have moved. */
+  readonly shift: number;
+  /** Where the new ones are. */
+  readonly added: number;
+}
+
+const TERMINATOR = Buffer.alloc(4);
+const LARGEST_GAP = 2 * WORD;
+
+/** Uses the output's current segment. `isPinned` tells whether the program itself points at an address. */
+export function addUnwindRecords(
+  module: Module,
+  output: Output,
+  records: UnwindRecords,
+  isPinned: (address: number) => boolean,
+): void {
+  const { start, shift, added } =
+    growInPlace(module, output, records, isPinned) ?? copyAndGrow(module, output, records);
+  locateRecords(records, added);
+  output.edits.push({ address: added, bytes: records.bytes });
+  const entries = [
+    ...module.unwind.frames.map((frame) => [frame.start, frame.address + shift]),
+    ...records.frames.map((frame) => [frame.start, added + frame.offset]),
+  ];
+  const size = 12 + 8 * entries.length;
+  const old = module.file.segment(PT.GNU_EH_FRAME);
+  const { address, offset, bytes } = old ? output.addBlock(size, 4) : output.addSection('.eh_frame_hdr', size, 4);
+  const index = new ByteWriter().bytes([
+    1,
+    EH_PE.PC_RELATIVE | EH_PE.SDATA4,
+    EH_PE.UDATA4,
+    EH_PE.DATA_RELATIVE | EH_PE.SDATA4,
+  ]);
+  index.i32(start - (address + 4)).u32(entries.length);
+  for (const [code, record] of entries) index.i32(code - address).i32(record - address);
+  index.toBuffer().copy(bytes);
+  if (old) output.moves.push({ from: old.address, oldSize: old.fileSize, to: address, newSize: size });
+  else {
+    const extent = { offset, address, physicalAddress: address, fileSize: size, memorySize: size };
+    output.segments.push({ type: PT.GNU_EH_FRAME, flags: PF.R, alignment: 4, ...extent });
+  }
+}
+
+function growInPlace(
+  { file, unwind }: Module,
+  output: Output,
+  { bytes }: UnwindRecords,
+  isPinned: (address: number) => boolean,
+): Placement | undefined {
+  const index = file.segment(PT.GNU_EH_FRAME);
+  if (!index || isPinned(index.address) || file.loadAt(index.address) !== file.loadAt(unwind.records.start))
+    return undefined;
+  const { start, end } = unwind.records;
+  const indexEnd = index.address + index.fileSize;
+  const oldSize = file.section('.eh_frame')?.size ?? end - start;
+  const grow = (to: number, newSize: number, added: number): Placement => {
+    output.moves.push({ from: start, oldSize, to, newSize, keepsSymbols: true });
+    return { start: to, shift: 0, added };
+  };
+  if (indexEnd <= start && start - indexEnd <= LARGEST_GAP && start - bytes.length >= index.address) {
+    return grow(start - bytes.length, oldSize + bytes.length, start - bytes.length);
+  }
+  if (
+    index.address >= end &&
+    index.address - end <= LARGEST_GAP &&
+    end + bytes.length + TERMINATOR.length <= indexEnd
+  ) {
+    output.edits.push({ address: end + bytes.length, bytes: TERMINATOR });
+    return grow(start, end - start + bytes.length + TERMINATOR.length, end);
+  }
+  return undefined;
+}
+
+/** The old section stays under another name: a static program registers it by its address. */
+function copyAndGrow({ file, unwind }: Module, output: Output, { bytes }: UnwindRecords): Placement {
+  const { start, end } = unwind.records;
+  output.renamedSections.set('.eh_frame', '.vtv.old_eh_frame');
+  const copy = output.addSection('.eh_frame', end - start + bytes.length + TERMINATOR.length, WORD);
+  const shift = copy.address - start;
+  file.bytesAt(start, end - start, 'unwind table (.eh_frame)').copy(copy.bytes);
+  for (const { address, size } of unwind.relativeFields) {
+    const field = address - start;
+    if (size === 8) copy.bytes.writeBigInt64LE(copy.bytes.readBigInt64LE(field) - BigInt(shift), field);
+    else if (size === 4) copy.bytes.writeInt32LE((copy.bytes.readInt32LE(field) - shift) | 0, field);
+    else throw malformed('unwind table (.eh_frame)', 'a relative pointer is too narrow to be moved');
+  }
+  return { start: copy.address, shift, added: copy.address + end - start };
+}

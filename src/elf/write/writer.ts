@@ -1,0 +1,145 @@
+// Writes the file: the old loadable part with its edits, the new segments, the sections that are not loaded, the section
+// headers, and last whatever had been appended to the input.
+import { ByteWriter } from '../../support/byte-writer.js';
+import { alignUp } from '../../support/numbers.js';
+import { HEADER_SIZE, PAGE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHT, WORD } from '../constants.js';
+import type { ElfFile } from '../file.js';
+import type { Section, Segment } from '../headers.js';
+import type { Module } from '../module.js';
+import type { Output } from './output.js';
+import { buildSectionTable, moveCovering } from './section-table.js';
+
+const HEADER_FIELD = {
+  entry: 24,
+  segments: 32,
+  sections: 40,
+  segmentCount: 56,
+  sectionCount: 60,
+  namesIndex: 62,
+} as const;
+
+/** Where the ELF header will be in memory. */
+export function headerAddress({ file, segmentTableAddress }: Output): number {
+  return file.loads[0].address - file.loads[0].offset - (segmentTableAddress === undefined ? PAGE : 0);
+}
+
+export function writeElf(module: Module, output: Output): Buffer {
+  const { file } = module;
+  // With no room behind the old program headers, a fixed-address file gets one more page in front.
+  const front = output.segmentTableAddress === undefined ? PAGE : 0;
+  const table = file.sections.length > 0 ? buildSectionTable(module, output) : { sections: [], namesIndex: 0 };
+  let end = output.fileSize;
+  const sections = table.sections.map((section) => {
+    if (section.type === SHT.NULL) return section;
+    if (!section.contents) return { ...section, offset: front + section.offset };
+    const offset = alignUp(end, Math.min(section.alignment, PAGE));
+    end = offset + section.contents.length;
+    return { ...section, offset: front + offset };
+  });
+  const sectionTable = front + (sections.length > 0 ? alignUp(end, WORD) : end);
+  const trailer = appendedData(file, output);
+  const bytes = Buffer.alloc(sectionTable + sections.length * SECTION_ENTRY_SIZE + trailer.length);
+  file.bytes.copy(bytes, front, 0, output.keptSize);
+  for (const block of output.blocks) if (block.bytes.length > 0) bytes.set(block.bytes, front + block.offset);
+  for (const edit of output.edits) bytes.set(edit.bytes, front + output.offsetOf(edit.address));
+  for (const { contents, offset } of sections) if (contents) bytes.set(contents, offset);
+  bytes.set(encodeSections(sections), sectionTable);
+  bytes.set(trailer, bytes.length - trailer.length);
+
+  const segmentTable = front ? HEADER_SIZE : output.offsetOf(output.segmentTableAddress!);
+  const segments = layOutSegments(output, front, segmentTable);
+  bytes.set(encodeSegments(segments), segmentTable);
+  file.bytes.copy(bytes, 0, 0, HEADER_SIZE);
+  bytes.writeBigUInt64LE(BigInt(output.entry), HEADER_FIELD.entry);
+  bytes.writeBigUInt64LE(BigInt(segmentTable), HEADER_FIELD.segments);
+  bytes.writeBigUInt64LE(BigInt(sections.length > 0 ? sectionTable : 0), HEADER_FIELD.sections);
+  bytes.writeUInt16LE(segments.length, HEADER_FIELD.segmentCount);
+  bytes.writeUInt16LE(sections.length, HEADER_FIELD.sectionCount);
+  bytes.writeUInt16LE(table.namesIndex, HEADER_FIELD.namesIndex);
+  return bytes;
+}
+
+function appendedData(file: ElfFile, output: Output): Buffer {
+  const ends = file.sections
+    .filter(({ type }) => type !== SHT.NOBITS && type !== SHT.NULL)
+    .map(({ offset, size }) => offset + size);
+  const tableEnd =
+    file.sections.length > 0 ? file.headers.sectionTableOffset + file.sections.length * SECTION_ENTRY_SIZE : 0;
+  return file.bytes.subarray(ends.reduce((last, each) => Math.max(last, each), Math.max(output.keptSize, tableEnd)));
+}
+
+function layOutSegments(output: Output, front: number, tableOffset: number): Segment[] {
+  const { file } = output;
+  const at = (segment: Segment, address: number, offset: number, size: number): Segment => ({
+    ...segment,
+    address,
+    physicalAddress: address,
+    offset,
+    fileSize: size,
+    memorySize: size,
+  });
+  const count = file.segments.length + output.segments.length;
+  const old = file.segments.map((segment): Segment => {
+    if (segment.type === PT.PHDR) {
+      const address = output.segmentTableAddress ?? headerAddress(output) + HEADER_SIZE;
+      return at(segment, address, tableOffset - front, count * SEGMENT_ENTRY_SIZE);
+    }
+    const mayMove =
+      segment.type !== PT.LOAD && segment.type !== PT.GNU_RELRO && segment.type !== PT.TLS && segment.fileSize > 0;
+    const move = mayMove ? moveCovering(output, segment.address) : undefined;
+    if (!move) return segment;
+    const address = move.to + segment.address - move.from;
+    return at(
+      segment,
+      address,
+      output.offsetOf(address),
+      segment.fileSize === move.oldSize ? move.newSize : segment.fileSize,
+    );
+  });
+  // The loader wants the loadable segments in address order.
+  const all = old.toSpliced(old.findLastIndex(({ type }) => type === PT.LOAD) + 1, 0, ...output.segments);
+  return front ? all.map((segment) => behindFrontPage(segment, segment === file.loads[0])) : all;
+}
+
+function behindFrontPage(segment: Segment, isFirstLoad: boolean): Segment {
+  const { address, physicalAddress, offset, fileSize, memorySize } = segment;
+  const alignment = Math.min(segment.alignment, PAGE);
+  if (!isFirstLoad)
+    return memorySize === 0 && offset === 0 ? segment : { ...segment, alignment, offset: offset + PAGE };
+  const lowered = { address: address - PAGE, physicalAddress: Math.max(physicalAddress - PAGE, 0) };
+  return { ...segment, ...lowered, alignment, fileSize: fileSize + PAGE, memorySize: memorySize + PAGE };
+}
+
+function encodeSegments(segments: readonly Segment[]): Buffer {
+  const table = new ByteWriter();
+  for (const { type, flags, offset, address, physicalAddress, fileSize, memorySize, alignment } of segments) {
+    table
+      .u32(type)
+      .u32(flags)
+      .u64(offset)
+      .u64(address)
+      .u64(physicalAddress)
+      .u64(fileSize)
+      .u64(memorySize)
+      .u64(alignment);
+  }
+  return table.toBuffer();
+}
+
+function encodeSections(sections: readonly Section[]): Buffer {
+  const table = new ByteWriter();
+  for (const { nameOffset, type, flags, address, offset, size, link, info, alignment, entrySize } of sections) {
+    table
+      .u32(nameOffset)
+      .u32(type)
+      .u64(flags)
+      .u64(address)
+      .u64(offset)
+      .u64(size)
+      .u32(link)
+      .u32(info)
+      .u64(alignment)
+      .u64(entrySize);
+  }
+  return table.toBuffer();
+}

@@ -1,0 +1,44 @@
+/** When the init routine runs: first of all, just ahead of the module's constructors, or never, leaving the file as it is. */
+export const VERIFY_MODES = ['preinit', 'std', 'none'] as const;
+export const FAILURE_MODES = ['abort', 'trap', 'log'] as const;
+
+/** The options that shape the hardened file. */
+export interface Policy {
+  readonly verify: (typeof VERIFY_MODES)[number];
+  readonly onFailure: (typeof FAILURE_MODES)[number];
+  /** Refuse function tables that are built at run time, even at `table` sites. */
+  readonly strict: boolean;
+  /** Trace each registration and check. */
+  readonly debug: boolean;
+}
+
+export const DEFAULT_POLICY: Policy = { verify: 'preinit', onFailure: 'abort', strict: false, debug: false };
+
+/** A call, as far as is needed to decide whether to exempt it. */
+export interface CallDescription {
+  readonly address: number;
+  /** Every symbol of the function around it, as in the file. */
+  readonly symbols: readonly string[];
+  /** The classes that it would be checked against. */
+  readonly classes: readonly { readonly name: string; readonly mangledName: string }[];
+  readonly sourceFile: string | undefined;
+}
+
+export interface Progress {
+  readonly phase: string;
+  /** From 0 to 1, within the phase. */
+  readonly fraction: number;
+}
+
+export interface AnalysisOptions {
+  /** The input's own path, beside which a separate debug file is sought. */
+  readonly path?: string;
+  readonly debugFile?: string;
+  /** Says why a call is to be left unchecked, or returns undefined. */
+  readonly exempt?: (call: CallDescription) => string | undefined;
+  /** How many threads may analyse a large file. The result does not depend on it. */
+  readonly threads?: number;
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+export type HardenOptions = Partial<Policy> & AnalysisOptions;

@@ -1,0 +1,97 @@
+// Lays out the code that is added: the run time, the hook that starts it, and the trampolines.
+import type { Checkpoint } from '../calls/model.js';
+import { STT } from '../elf/constants.js';
+import { CFA, DWARF_REGISTER, ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
+import type { Module } from '../elf/module.js';
+import type { Edit, NewSymbol } from '../elf/write/output.js';
+import { emitHook, type HookKind } from '../runtime/hooks.js';
+import { CONFIG_DISTANCE, runtimeProgram } from '../runtime/program.js';
+import type { CheckEnvironment } from './check-code.js';
+import { replacementsFor } from './replacements.js';
+import type { Patch } from './steps.js';
+import { TrampolineWriter } from './trampolines.js';
+import { UnwoundCode } from './unwound-code.js';
+
+export interface AddedCode {
+  readonly code: UnwoundCode;
+  readonly hook: number;
+  readonly verify: number;
+  /** The word that must be set to its own distance from the Config. */
+  readonly configDistance: number;
+  readonly edits: readonly Edit[];
+  readonly siteKeys: readonly [returnAddress: number, checkpoint: Checkpoint][];
+  readonly symbols: readonly NewSymbol[];
+}
+
+const ENTRY_POINTS = ['verify', 'initialise', 'visit_module'];
+const { RBP, RBX, R12, RETURN_ADDRESS } = DWARF_REGISTER;
+
+/** The frame that `enter_frame` sets up. */
+const RUNTIME_RULES: FrameRules = {
+  frameAddress: { register: RBP, offset: 16 },
+  saved: new Map(
+    [RETURN_ADDRESS, RBP, RBX, R12, R12 + 1, R12 + 2, R12 + 3].map((register, depth) => [
+      register,
+      Buffer.of(CFA.OFFSET | register, depth + 1),
+    ]),
+  ),
+};
+
+/** The sizes of its last instructions: `mov rbp, rsp`, then five pushes. */
+const SET_FRAME_POINTER = 3;
+const PUSHES_AFTER_FRAME_POINTER = 9;
+
+/** Aligned trampolines are fetched faster, but in a large module the padding costs more than it gains. */
+const ALIGNED_UP_TO = 2000;
+
+export function layOutCode(
+  origin: number,
+  module: Module,
+  hookKind: HookKind,
+  patches: readonly Patch[],
+  environment: Omit<CheckEnvironment, 'verify'>,
+): AddedCode {
+  const code = new UnwoundCode(origin);
+  const addressOf = (label: string): number => origin + runtimeProgram().labels.get(label)!;
+  const symbols = emitRuntime(code);
+  const name = (symbol: string, write: () => void): number => {
+    code.align(16);
+    code.setRules(ENTRY_RULES);
+    const { address } = code;
+    write();
+    symbols.push({ name: `__vtv_${symbol}`, address, size: code.address - address, type: STT.FUNC });
+    return address;
+  };
+  const hook = name('start', () => emitHook(code, hookKind, module, addressOf('initialise')));
+  const verify = addressOf('verify');
+  const writer = new TrampolineWriter(code, { ...environment, verify }, patches.length <= ALIGNED_UP_TO ? 32 : 1);
+  const edits: Edit[] = [];
+  name('trampolines', () => patches.forEach((patch) => edits.push(...replacementsFor(patch, writer.add(patch)))));
+  name('trampolines_cold', () => writer.finish());
+  return { code, hook, verify, configDistance: addressOf(CONFIG_DISTANCE), edits, siteKeys: writer.siteKeys, symbols };
+}
+
+function emitRuntime(code: UnwoundCode): NewSymbol[] {
+  const { code: bytes, labels } = runtimeProgram();
+  const addressOf = (label: string): number => code.origin + labels.get(label)!;
+  for (const entry of ENTRY_POINTS) {
+    const { frameAddress, saved } = RUNTIME_RULES;
+    const withFramePointer = new Map([...saved].slice(0, 2));
+    const pushed = { register: DWARF_REGISTER.RSP, offset: 16 };
+    const framed = addressOf(`${entry}_body`) - PUSHES_AFTER_FRAME_POINTER;
+    code.setRules(ENTRY_RULES, addressOf(entry));
+    code.setRules({ frameAddress: pushed, saved: withFramePointer }, framed - SET_FRAME_POINTER);
+    code.setRules({ frameAddress, saved: withFramePointer }, framed);
+    code.setRules(RUNTIME_RULES, addressOf(`${entry}_body`));
+    code.setRules(ENTRY_RULES, addressOf(`${entry}_return`));
+  }
+  code.setRules(RUNTIME_RULES, addressOf('routines'));
+  code.raw(bytes);
+  const starts = [...labels].filter(([label]) => !/_(body|return)$|^routines$/.test(label));
+  return starts.flatMap(([label, offset], position) => {
+    const size = (starts[position + 1]?.[1] ?? bytes.length) - offset;
+    return /^(texts?_|config_)/.test(label)
+      ? []
+      : { name: `__vtv_${label}`, address: code.origin + offset, size, type: STT.FUNC };
+  });
+}

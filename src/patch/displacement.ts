@@ -1,0 +1,85 @@
+// Which instructions can run from a trampoline, and how they must be re-encoded to do the same there.
+import { ByteWriter } from '../support/byte-writer.js';
+import { fitsInt8 } from '../support/numbers.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import type { Body } from '../x86/body.js';
+import { type Form, IMMEDIATE, Op } from '../x86/forms.js';
+import { has, isGeneral, name64, Register } from '../x86/registers.js';
+
+/** An instruction as a trampoline runs it. */
+export type Displaced =
+  | { readonly kind: 'bytes'; readonly bytes: Uint8Array }
+  /** The 32-bit field at `field` must become the distance to `target`. */
+  | { readonly kind: 'relative'; readonly bytes: Uint8Array; readonly field: number; readonly target: number }
+  | { readonly kind: 'text'; readonly text: string };
+
+const RETURN_ADDRESS_SIZE = 8;
+const EVEX_PREFIX = 0x62;
+const MODRM = { MODE: 0xc0, DISPLACEMENT_8: 0x40, DISPLACEMENT_32: 0x80, OPERATION: 0x38, JUMP: 4 << 3 } as const;
+
+export function canDisplace({ body }: AnalysedFunction, index: number): boolean {
+  const form = body.forms[index];
+  // Tracers replace a one-byte nop with a breakpoint.
+  if (form.op === Op.Nop && form.length === 1) return false;
+  const isPlainJump = form.op === Op.Jump || (form.op === Op.ConditionalJump && /^j(?![er]?cxz)/.test(form.mnemonic));
+  const isIndirectCall = form.op === Op.Call && form.first !== IMMEDIATE;
+  return (
+    (form.isMovable || isPlainJump || isIndirectCall) &&
+    !body.code.isRelocatedWithin(body.addresses[index], body.endOf(index))
+  );
+}
+
+/** Whether an instruction can also run with a return address pushed, that is, with rsp a word lower. */
+export function canRunBelowReturnAddress(body: Body, index: number): boolean {
+  const form = body.forms[index];
+  if (form.op !== Op.Call && has(form.mayWrite, Register.Rsp)) return false;
+  if (form.op > Op.Call) return false;
+  if (isStackPointerCopy(form)) return form.first !== Register.Rbp;
+  if (form.first === Register.Rsp || form.second === Register.Rsp) return false;
+  // EVEX scales a short displacement by the operand's size.
+  return form.memory?.base !== Register.Rsp || (body.bytesOf(index)[0] !== EVEX_PREFIX && form.modrmOffset > 0);
+}
+
+/** Whether a fault in an instruction may become a C++ exception that its own function catches. */
+export function mayFaultIntoHandler({ body, graph }: AnalysedFunction, index: number): boolean {
+  const range = graph.guardedRangeAt(index);
+  if (!range?.landingPad || !mayFault(body.forms[index])) return false;
+  // Only with -fnon-call-exceptions does GCC open a range anywhere but at a call.
+  return body.forms[body.indexCovering(range.start)]?.op !== Op.Call;
+}
+
+function mayFault({ op, memory, mnemonic }: Form): boolean {
+  return op !== Op.Lea && ((memory !== undefined && memory.base !== Register.Rsp) || mnemonic.includes('div'));
+}
+
+function isStackPointerCopy(form: Form): boolean {
+  return form.op === Op.Move && form.width === 8 && form.second === Register.Rsp && isGeneral(form.first);
+}
+
+/** A call comes back as the jump to the same target. */
+export function displace(body: Body, index: number, isBelowReturnAddress: boolean): Displaced {
+  const form = body.forms[index];
+  if (isBelowReturnAddress && isStackPointerCopy(form)) {
+    return { kind: 'text', text: `lea ${name64(form.first)}, [rsp + ${RETURN_ADDRESS_SIZE}]` };
+  }
+  const isStackRelative = isBelowReturnAddress && form.memory?.base === Register.Rsp;
+  const bytes = isStackRelative
+    ? withDisplacement(body, index, body.displacement(index) + RETURN_ADDRESS_SIZE)
+    : Uint8Array.from(body.bytesOf(index));
+  if (form.op === Op.Call) bytes[form.modrmOffset] = (bytes[form.modrmOffset] & ~MODRM.OPERATION) | MODRM.JUMP;
+  if (form.memory?.base !== Register.Rip) return { kind: 'bytes', bytes };
+  bytes.fill(0, form.keyLength, form.keyLength + form.displacementSize);
+  return { kind: 'relative', bytes, field: form.keyLength, target: body.endOf(index) + body.displacement(index) };
+}
+
+function withDisplacement(body: Body, index: number, displacement: number): Uint8Array {
+  const { keyLength, displacementSize, modrmOffset } = body.forms[index];
+  const original = body.bytesOf(index);
+  const writer = new ByteWriter().bytes(original.subarray(0, keyLength));
+  if (fitsInt8(displacement)) writer.u8(displacement & 0xff);
+  else writer.i32(displacement);
+  const bytes = Uint8Array.from(writer.bytes(original.subarray(keyLength + displacementSize)).toBuffer());
+  bytes[modrmOffset] =
+    (bytes[modrmOffset] & ~MODRM.MODE) | (fitsInt8(displacement) ? MODRM.DISPLACEMENT_8 : MODRM.DISPLACEMENT_32);
+  return bytes;
+}

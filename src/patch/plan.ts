@@ -1,0 +1,100 @@
+// Plans the patches of one function.
+import { type Checkpoint, type Demand, type VirtualCall, weakestOf } from '../calls/model.js';
+import { append } from '../support/collections.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { Op } from '../x86/forms.js';
+import { findReachable } from '../x86/reachability.js';
+import { has } from '../x86/registers.js';
+import { type Patch, spellOut } from './steps.js';
+import { WindowPlanner } from './tactics.js';
+
+/** A call and what became of it. */
+export interface PlannedCall {
+  readonly call: VirtualCall;
+  /** Why it is left unchecked; undefined if it is checked. */
+  readonly reason: string | undefined;
+  /** The checkpoints that guard it. Calls that share a vptr share these. */
+  readonly checkpoints: readonly Checkpoint[];
+}
+
+export interface FunctionPlan {
+  readonly calls: readonly PlannedCall[];
+  readonly patches: readonly Patch[];
+}
+
+const REASONS = {
+  undecodable: 'the function holds data, or an instruction that Capstone does not know',
+  noRoom: 'no patch fits between the jump targets around it',
+} as const;
+
+const FURTHEST_REUSE = 64;
+
+/** `exemption` says why a call is to be left alone, if it is. */
+export function planFunction(
+  fn: AnalysedFunction,
+  found: readonly VirtualCall[],
+  exemption: (call: VirtualCall) => string | undefined,
+): FunctionPlan {
+  const { body, graph } = fn;
+  const isReachable = findReachable(graph, new Set(found.map(({ address }) => address)));
+  const calls = found.filter(({ address }) => isReachable[body.indexAt(address)]);
+  const obstacle = body.routine.isDecodable && !graph.isMisaligned ? undefined : REASONS.undecodable;
+  const reasons = new Map(calls.map((call) => [call, exemption(call) ?? obstacle]));
+  const placeOf = ({ address, register }: Checkpoint): number => address * 16 + register;
+  const sharers = new Map<number, Checkpoint[]>();
+  for (const call of calls) for (const checkpoint of call.checkpoints) append(sharers, placeOf(checkpoint), checkpoint);
+  // A check that an exempt call would pass through is exempt as well.
+  const blocked = new Map(
+    calls.flatMap((call) =>
+      reasons.get(call) ? call.checkpoints.map((each) => [placeOf(each), reasons.get(call)!]) : [],
+    ),
+  );
+  const planner = new WindowPlanner(fn, isReachable);
+  const placed = new Map<number, Checkpoint>();
+  for (const [place, group] of [...sharers].sort(([a], [b]) => a - b)) {
+    if (blocked.has(place)) continue;
+    const checkpoint = { ...group[0], demand: weakestOf(group.map(({ demand }) => demand)) };
+    const isDone = !isReachable[body.indexAt(checkpoint.address)] || isAlreadyChecked(fn, checkpoint, placed);
+    if (isDone || planner.protect(checkpoint)) placed.set(place, checkpoint);
+    else blocked.set(place, REASONS.noRoom);
+  }
+  return {
+    calls: calls.map((call) => ({
+      call,
+      reason: call.checkpoints.map((each) => blocked.get(placeOf(each))).find((reason) => reason),
+      checkpoints: call.checkpoints.flatMap((each) => placed.get(placeOf(each)) ?? []),
+    })),
+    patches: planner.windows.map((window) => spellOut(fn, window)),
+  };
+}
+
+/** Whether every path comes from a check, no weaker, of the same value, which has stayed in its register since. */
+function isAlreadyChecked(
+  { body, graph }: AnalysedFunction,
+  later: Checkpoint,
+  placed: ReadonlyMap<number, Checkpoint>,
+): boolean {
+  const start = body.indexAt(later.address);
+  const reached = new Set([start]);
+  for (const index of reached) {
+    const earlier = index === start ? undefined : placed.get(body.addresses[index] * 16 + later.register);
+    // A callee may save the register on the stack, where it can be overwritten.
+    if (index !== start && (body.forms[index].op === Op.Call || has(body.forms[index].mayWrite, later.register)))
+      return false;
+    if (earlier && implies(earlier.demand, later.demand)) continue;
+    const sources = [...graph.jumpsTo(index), ...(graph.fallsThrough[index - 1] ? [index - 1] : [])];
+    if (graph.isEntrance(index) || sources.length === 0 || sources.includes(start) || reached.size > FURTHEST_REUSE)
+      return false;
+    for (const source of sources) reached.add(source);
+  }
+  return !graph.hasWildJump;
+}
+
+function implies(stronger: Demand, weaker: Demand): boolean {
+  // A function table's entries are judged one by one.
+  if (stronger.strength === 'table') return false;
+  const coversClasses =
+    weaker.strength !== 'class' ||
+    (stronger.strength === 'class' && stronger.classes.every((type) => weaker.classes.includes(type)));
+  return stronger.slot >= weaker.slot && coversClasses;
+}

@@ -1,0 +1,119 @@
+// Spells a window out as the steps of its trampoline. From here on nothing needs the function's analysis.
+import type { Checkpoint } from '../calls/model.js';
+import { ENTRY_RULES, type FrameRules, frameRulesAt } from '../elf/frame-rules.js';
+import type { Range } from '../support/collections.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { IMMEDIATE, Op } from '../x86/forms.js';
+import { deadBefore, FLAGS } from '../x86/liveness.js';
+import { has, Register } from '../x86/registers.js';
+import { type Displaced, displace } from './displacement.js';
+import { isCalled, type PlacedCheck, type Tactic, type Window } from './windows.js';
+
+/** A check, and how it gets its registers. */
+export interface CheckStep {
+  readonly kind: 'check';
+  readonly checkpoint: Checkpoint;
+  readonly scratch: readonly [Register, Register];
+  /** The scratch registers that hold something, and so must be saved. */
+  readonly saved: readonly Register[];
+  readonly savesFlags: boolean;
+  readonly skipsRedZone: boolean;
+}
+
+export type Step =
+  | Displaced
+  | CheckStep
+  | { readonly kind: 'jump'; readonly target: number }
+  /** A conditional jump; `checks` run if it is taken. */
+  | {
+      readonly kind: 'branch';
+      readonly mnemonic: string;
+      readonly target: number;
+      readonly checks: readonly CheckStep[];
+    }
+  /** How to unwind from here on. */
+  | { readonly kind: 'rules'; readonly rules: FrameRules };
+
+/** The bytes to replace, and what runs in their stead. */
+export interface Patch extends Range {
+  readonly tactic: Tactic;
+  readonly island: number | undefined;
+  readonly steps: readonly Step[];
+}
+
+/** Those least likely to be in use come first, so that more trampolines turn out the same. */
+const SCRATCH_ORDER = [
+  Register.R11,
+  Register.R10,
+  Register.R9,
+  Register.R8,
+  Register.Rcx,
+  Register.Rdx,
+  Register.Rsi,
+  Register.Rax,
+  Register.Rdi,
+];
+
+export function spellOut(fn: AnalysedFunction, window: Window): Patch {
+  const { body, graph } = fn;
+  const { tactic, first, last, start, end, island } = window;
+  const steps: Step[] = [];
+  const checksAt = (position: number, isOnTakenEdge: boolean): CheckStep[] =>
+    window.checks
+      .filter((check) => check.isOnTakenEdge === isOnTakenEdge && (isOnTakenEdge || check.before === position))
+      .map((check) => checkStep(fn, tactic, check));
+  const begin = (index: number): void => {
+    steps.push(
+      { kind: 'rules', rules: isCalled(tactic) ? ENTRY_RULES : rulesAt(fn, index) },
+      ...checksAt(index, false),
+    );
+  };
+  for (let index = first; index <= last; index++) {
+    const form = body.forms[index];
+    begin(index);
+    if (form.op === Op.ConditionalJump) {
+      steps.push({
+        kind: 'branch',
+        mnemonic: form.mnemonic,
+        target: body.targetOf(index)!,
+        checks: checksAt(index, true),
+      });
+    } else if (form.op === Op.Jump && form.first === IMMEDIATE)
+      steps.push({ kind: 'jump', target: body.targetOf(index)! });
+    else if (form.op !== Op.Nop) steps.push(displace(body, index, isCalled(tactic)));
+  }
+  if (body.forms[last].op !== Op.Call && body.forms[last].op !== Op.Jump) {
+    if (graph.fallsThrough[last]) begin(last + 1);
+    steps.push(tactic === 'detour' ? { kind: 'text', text: 'ret' } : { kind: 'jump', target: body.endOf(last) });
+  }
+  return { tactic, start, end, island, steps };
+}
+
+function rulesAt({ body }: AnalysedFunction, index: number): FrameRules {
+  const frame = body.code.partAt(body.addresses[index])?.frame;
+  // The rules are copied in their encoded form, which counts in units that every x86-64 toolchain agrees on.
+  return frame?.common.dataAlignment === -8
+    ? frameRulesAt(body.code.module.file, frame, body.addresses[index])
+    : ENTRY_RULES;
+}
+
+function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpoint, before }: PlacedCheck): CheckStep {
+  const dead = deadBefore(graph, frame, before);
+  const candidates = SCRATCH_ORDER.filter((register) => register !== checkpoint.register);
+  const [a, b] = [
+    ...candidates.filter((register) => has(dead, register)),
+    ...candidates.filter((register) => !has(dead, register)),
+  ];
+  return {
+    kind: 'check',
+    checkpoint,
+    scratch: [a, b],
+    saved: [a, b].filter((register) => !has(dead, register)),
+    savesFlags: (dead & FLAGS) === 0,
+    skipsRedZone: !isCalled(tactic) && frame.usesRedZone(),
+  };
+}
+
+export function checksOf({ steps }: Patch): CheckStep[] {
+  return steps.flatMap((step) => (step.kind === 'check' ? [step] : step.kind === 'branch' ? step.checks : []));
+}

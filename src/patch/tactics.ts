@@ -1,0 +1,237 @@
+// Chooses a window for each check. The tactics are tried from the cheapest to the dearest, and one that fails leaves
+// no trace.
+import type { Checkpoint } from '../calls/model.js';
+import type { Range } from '../support/collections.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { endsFlow, IMMEDIATE, Op } from '../x86/forms.js';
+import { CALLEE_SAVED, has } from '../x86/registers.js';
+import { canDisplace, canRunBelowReturnAddress, mayFaultIntoHandler } from './displacement.js';
+import { findIsland, findPadding } from './padding.js';
+import { isCalled, NEAR_BRANCH_SIZE, type PlacedCheck, SHORT_JUMP_SIZE, type Tactic, type Window } from './windows.js';
+
+/** Where a check may go: before any instruction from `earliest` to `latest`. */
+interface Request {
+  readonly checkpoint: Checkpoint;
+  readonly earliest: number;
+  readonly latest: number;
+  /** Set if the check is for one way into a label: the instruction that a window must end with. */
+  readonly edge?: { readonly from: number; readonly isTaken: boolean };
+}
+
+const MOST_DISPLACED = 6;
+const MOST_EDGES = 16;
+const DEEPEST_EDGE = 3;
+
+export class WindowPlanner {
+  windows: readonly Window[] = [];
+  private padding: readonly Range[] | undefined;
+  private usesRedZone: boolean | undefined;
+
+  constructor(
+    private readonly fn: AnalysedFunction,
+    private readonly isReachable: Uint8Array,
+  ) {}
+
+  /** Places a check on every path to its checkpoint, or changes nothing and returns false. */
+  protect(checkpoint: Checkpoint): boolean {
+    const before = this.windows;
+    if (this.coverPosition(checkpoint, this.fn.body.indexAt(checkpoint.address), DEEPEST_EDGE)) return true;
+    this.windows = before;
+    return false;
+  }
+
+  private coverPosition(checkpoint: Checkpoint, latest: number, depth: number): boolean {
+    const earliest = this.earliestPosition(checkpoint, latest);
+    const request = { checkpoint, earliest, latest };
+    if (this.joinWindow(request) || this.callThrough(request) || this.tailJump(request)) return true;
+    if (this.openWindow(request, 'detour') || this.openWindow(request, 'jump') || this.openWindow(request, 'island'))
+      return true;
+    return this.growWindow(request) || (depth > 0 && this.coverEdges(checkpoint, earliest, depth - 1));
+  }
+
+  /** From there on the register holds the vptr, and nothing branches in or out. */
+  private earliestPosition({ register }: Checkpoint, latest: number): number {
+    const { body, graph } = this.fn;
+    let position = latest;
+    while (
+      !graph.isLabel[position] &&
+      body.forms[position - 1].op < Op.Call &&
+      !has(body.forms[position - 1].mayWrite, register)
+    ) {
+      position--;
+    }
+    return position;
+  }
+
+  /** Where a block is too small for a patch, its predecessors get one each. */
+  private coverEdges(checkpoint: Checkpoint, position: number, depth: number): boolean {
+    const { body, graph } = this.fn;
+    const edges = graph.jumpsTo(position).map((from) => ({ from, isTaken: true }));
+    if (graph.fallsThrough[position - 1] && this.isReachable[position - 1])
+      edges.push({ from: position - 1, isTaken: false });
+    const isStuck = !graph.isLabel[position] && body.forms[position - 1].op < Op.Call;
+    if (isStuck || graph.isEntrance(position) || edges.length === 0 || edges.length > MOST_EDGES) return false;
+    return edges.every((edge) => {
+      const { op, first, mayWrite } = body.forms[edge.from];
+      if (op === Op.Call)
+        return (
+          !edge.isTaken && has(CALLEE_SAVED, checkpoint.register) && this.coverPosition(checkpoint, edge.from, depth)
+        );
+      if (op === Op.Jump) return first === IMMEDIATE && this.coverPosition(checkpoint, edge.from, depth);
+      const request = { checkpoint, earliest: position, latest: position, edge };
+      if (
+        this.joinWindow(request) ||
+        (['detour', 'jump', 'island'] as const).some((tactic) => this.openWindow(request, tactic))
+      )
+        return true;
+      return (
+        this.growWindow(request) ||
+        (op < Op.Call && !has(mayWrite, checkpoint.register) && this.coverPosition(checkpoint, edge.from, depth))
+      );
+    });
+  }
+
+  /** A neighbouring call's window may already span a suitable place. */
+  private joinWindow(request: Request): boolean {
+    return this.windows.some((window) => {
+      const check = this.placeIn(request, window.first, window.last);
+      if (check)
+        this.windows = this.windows.map((each) =>
+          each === window ? { ...window, checks: [...window.checks, check] } : each,
+        );
+      return check !== undefined;
+    });
+  }
+
+  /** Or it may take up the room that is needed, and can be stretched to serve both. */
+  private growWindow(request: Request): boolean {
+    const [low, high] = request.edge ? [request.edge.from, request.edge.from] : [request.earliest - 1, request.latest];
+    const all = this.windows;
+    for (const window of all.filter(
+      ({ first, last }) => last >= low - MOST_DISPLACED && first <= high + MOST_DISPLACED,
+    )) {
+      const [first, last] = [Math.min(window.first, high), Math.max(window.last, low)];
+      const keepsItsChecks = last === window.last || window.checks.every(({ isOnTakenEdge }) => !isOnTakenEdge);
+      this.windows = all.filter((each) => each !== window);
+      const tactics = [window.tactic, 'jump'] as const;
+      if (keepsItsChecks && tactics.some((tactic) => this.commit(request, tactic, first, last, window.checks)))
+        return true;
+    }
+    this.windows = all;
+    return false;
+  }
+
+  private callThrough(request: Request): boolean {
+    const last = this.nextBranch(request.latest);
+    return this.fn.body.forms[last]?.op === Op.Call && this.endingAt(request, 'call-through', last);
+  }
+
+  /** Ending with the tail call saves the jump back. */
+  private tailJump(request: Request): boolean {
+    const last = this.nextBranch(request.latest);
+    return this.fn.body.forms[last]?.op === Op.Jump && this.endingAt(request, 'jump', last);
+  }
+
+  private nextBranch(from: number): number {
+    const { forms } = this.fn.body;
+    let index = from;
+    while (index < forms.length && forms[index].op < Op.Call && index < from + MOST_DISPLACED) index++;
+    return index;
+  }
+
+  private endingAt(request: Request, tactic: Tactic, last: number): boolean {
+    for (
+      let first = Math.min(last, request.edge?.from ?? request.latest);
+      first > last - MOST_DISPLACED && first >= 0;
+      first--
+    ) {
+      if (this.commit(request, tactic, first, last)) return true;
+    }
+    return false;
+  }
+
+  /** Tries the windows around the request, the fewest instructions first. */
+  private openWindow(request: Request, tactic: Tactic): boolean {
+    if (request.edge) return this.endingAt(request, tactic, request.edge.from);
+    for (let count = 1; count <= MOST_DISPLACED; count++) {
+      const lowest = Math.max(request.earliest - count, request.latest - 2 * MOST_DISPLACED, 0);
+      for (let first = request.latest; first >= lowest; first--) {
+        if (this.commit(request, tactic, first, first + count - 1)) return true;
+      }
+    }
+    return false;
+  }
+
+  private placeIn(
+    { checkpoint, earliest, latest, edge }: Request,
+    first: number,
+    last: number,
+  ): PlacedCheck | undefined {
+    if (edge) return last === edge.from ? { checkpoint, before: latest, isOnTakenEdge: edge.isTaken } : undefined;
+    const { body, graph } = this.fn;
+    // Jumps to a label at the window's end do not pass through the window.
+    const reachesEnd = graph.fallsThrough[last] && !graph.isLabel[last + 1] && body.forms[last].op !== Op.Call;
+    const before = Math.min(latest, reachesEnd ? last + 1 : last);
+    return before >= Math.max(first, earliest) ? { checkpoint, before, isOnTakenEdge: false } : undefined;
+  }
+
+  private commit(
+    request: Request,
+    tactic: Tactic,
+    first: number,
+    last: number,
+    others: readonly PlacedCheck[] = [],
+  ): boolean {
+    const { body } = this.fn;
+    const check = last < body.length ? this.placeIn(request, first, last) : undefined;
+    if (!check) return false;
+    const start = body.addresses[first];
+    const needed = tactic === 'island' ? SHORT_JUMP_SIZE : NEAR_BRANCH_SIZE;
+    const end = Math.max(body.endOf(last), start + needed);
+    if (end > body.endOf(last) && !this.isPadding(last, end)) return false;
+    if (!this.suits(tactic, first, last) || !this.isFree({ start, end })) return false;
+    const isFreeBeside = (range: Range): boolean => this.isFree(range) && (range.start >= end || range.end <= start);
+    const island = tactic === 'island' ? findIsland(this.allPadding(), isFreeBeside, start) : undefined;
+    if (tactic === 'island' && island === undefined) return false;
+    this.windows = [...this.windows, { tactic, first, last, start, end, island, checks: [...others, check] }];
+    return true;
+  }
+
+  private suits(tactic: Tactic, first: number, last: number): boolean {
+    const { fn } = this;
+    const { body, graph } = fn;
+    const lastOp = body.forms[last].op;
+    if ((tactic === 'call-through') !== (lastOp === Op.Call) || !this.isReachable[first]) return false;
+    if (tactic === 'detour' && (this.usesRedZone ??= fn.frame.usesRedZone())) return false;
+    for (let index = first; index <= last; index++) {
+      if (index > first && (graph.isLabel[index] || graph.hasWildJump)) return false;
+      if (index < last && (body.forms[index].op >= Op.Call || !body.hasNeighbour(index))) return false;
+      if (!canDisplace(fn, index) || (isCalled(tactic) && !canRunBelowReturnAddress(body, index))) return false;
+      // A called trampoline unwinds into the window's end; one that is jumped to has no handlers at all.
+      const keepsHandler =
+        isCalled(tactic) && graph.guardedRangeAt(index)?.landingPad === graph.guardedRangeAt(last)?.landingPad;
+      if (!keepsHandler && mayFaultIntoHandler(fn, index)) return false;
+    }
+    return true;
+  }
+
+  private isPadding(last: number, end: number): boolean {
+    const { body } = this.fn;
+    return (
+      endsFlow(body.forms[last]) && this.allPadding().some((run) => run.start === body.endOf(last) && run.end >= end)
+    );
+  }
+
+  private allPadding(): readonly Range[] {
+    return (this.padding ??= findPadding(this.fn, this.isReachable));
+  }
+
+  private isFree({ start, end }: Range): boolean {
+    const isApart = (from: number, to: number): boolean => to <= start || from >= end;
+    return this.windows.every(
+      (window) =>
+        isApart(window.start, window.end) &&
+        (window.island === undefined || isApart(window.island, window.island + NEAR_BRANCH_SIZE)),
+    );
+  }
+}

@@ -1,0 +1,157 @@
+// Writes the trampolines, and the bytes that lead to them. Those that are called are shared between all windows with
+// the same steps, as the return address tells the sites apart. The rarely used parts are written after all the rest.
+import type { Checkpoint } from '../calls/model.js';
+import { WORD } from '../elf/constants.js';
+import { ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
+import { getOrCreate } from '../support/collections.js';
+import { Label } from '../x86/emitter.js';
+import { name64 } from '../x86/registers.js';
+import { type CheckEnvironment, emitInlineTest, emitProbe } from './check-code.js';
+import type { Displaced } from './displacement.js';
+import type { CheckStep, Patch, Step } from './steps.js';
+import type { UnwoundCode } from './unwound-code.js';
+import { isCalled } from './windows.js';
+
+const RED_ZONE = 128;
+
+export class TrampolineWriter {
+  /** The return address that the run time will find on the stack when each check fails. */
+  readonly siteKeys: [returnAddress: number, checkpoint: Checkpoint][] = [];
+  private readonly shared = new Map<string, number>();
+  private readonly probes = new Map<string, Label>();
+  private readonly coldStubs: (() => void)[] = [];
+  private readonly coldProbes: (() => void)[] = [];
+
+  constructor(
+    private readonly code: UnwoundCode,
+    private readonly environment: CheckEnvironment,
+    private readonly alignment: number,
+  ) {}
+
+  /** Returns the trampoline's address. */
+  add(patch: Patch): number {
+    if (!isCalled(patch.tactic)) return this.write(patch);
+    const checks = patch.steps.filter((step) => step.kind === 'check');
+    // With two checks behind one return address, a violation names the first call.
+    this.siteKeys.push([patch.end, checks[0].checkpoint]);
+    return getOrCreate(this.shared, patch.steps.map((step) => this.describe(step)).join(), () => this.write(patch));
+  }
+
+  finish(): void {
+    for (const write of this.coldStubs) write();
+    for (const write of this.coldProbes) write();
+  }
+
+  private describe(step: Step): string {
+    switch (step.kind) {
+      case 'bytes':
+        return step.bytes.join(' ');
+      case 'relative':
+        return `${step.bytes.join(' ')}@${step.target}`;
+      case 'text':
+        return step.text;
+      case 'check':
+        return `${this.probeName(step)} ${step.saved.length} ${step.savesFlags}`;
+      default:
+        return '';
+    }
+  }
+
+  private probeName({ checkpoint, scratch }: CheckStep): string {
+    return `#${this.environment.catalogue.compile(checkpoint.demand).record} ${checkpoint.register} ${scratch[0]} ${scratch[1]}`;
+  }
+
+  private write(patch: Patch): number {
+    const { code } = this;
+    code.align(this.alignment);
+    const { address } = code;
+    const actions = patch.steps.filter((step) => step.kind !== 'rules');
+    const last = actions.at(-1)!;
+    for (const step of patch.steps) {
+      if (step.kind === 'rules') code.setRules(step.rules);
+      else if (step.kind === 'jump') code.emitRelative('jmp $', step.target);
+      else if (step.kind === 'branch') this.writeBranch(step, patch);
+      else if (step.kind !== 'check') this.writeDisplaced(step);
+      else
+        this.writeCheck(
+          step,
+          patch,
+          patch.tactic === 'call-through' && step === actions.at(-2) && last.kind === 'bytes' ? last : undefined,
+        );
+    }
+    return address;
+  }
+
+  private writeDisplaced(step: Displaced): void {
+    if (step.kind === 'bytes') this.code.raw(step.bytes);
+    else if (step.kind === 'text') this.code.emit(step.text);
+    else this.code.rawRelative(step.bytes, step.field, step.target);
+  }
+
+  private writeBranch({ mnemonic, target, checks }: Extract<Step, { kind: 'branch' }>, patch: Patch): void {
+    const { code } = this;
+    if (checks.length === 0) return code.emitRelative(`${mnemonic} $`, target);
+    const taken = this.addColdStub(code.rules, () => {
+      for (const check of checks) this.writeCheck(check, patch, undefined);
+      code.emitRelative('jmp $', target);
+    });
+    code.emitRelative(`${mnemonic} $`, taken);
+  }
+
+  /** `finalJump` is set if nothing but the jump to the virtual function follows; the probe can then make it itself. */
+  private writeCheck(step: CheckStep, patch: Patch, finalJump: Displaced | undefined): void {
+    const { code, environment } = this;
+    const { checkpoint, scratch } = step;
+    const check = environment.catalogue.compile(checkpoint.demand);
+    const registers = { vptr: checkpoint.register, scratch };
+    const saves: [save: string, restore: string, size: number][] = step.saved.map((register) => [
+      `push ${name64(register)}`,
+      `pop ${name64(register)}`,
+      WORD,
+    ]);
+    if (step.savesFlags) saves.unshift(['pushfq', 'popfq', WORD]);
+    if (step.skipsRedZone) saves.unshift([`lea rsp, [rsp - ${RED_ZONE}]`, `lea rsp, [rsp + ${RED_ZONE}]`, RED_ZONE]);
+    for (const [save, , size] of saves) {
+      code.emit(save);
+      code.grewStack(size);
+    }
+    const ending = saves.length === 0 && finalJump ? finalJump : ({ kind: 'text', text: 'ret' } as const);
+    const probe = getOrCreate(this.probes, `${this.probeName(step)} ${this.describe(ending)}`, () => {
+      const label = new Label();
+      this.coldProbes.push(() => {
+        code.setRules(ENTRY_RULES);
+        code.mark(label);
+        emitProbe(code, environment, check, registers, () => this.writeDisplaced(ending));
+      });
+      return label;
+    });
+    const passed = new Label();
+    const callProbe = (): void => {
+      code.emitRelative('call $', probe);
+      if (!isCalled(patch.tactic)) this.siteKeys.push([code.address, checkpoint]);
+      code.emitRelative('jmp $', passed);
+    };
+    emitInlineTest(
+      code,
+      environment,
+      check,
+      registers,
+      ending === finalJump ? probe : this.addColdStub(code.rules, callProbe),
+    );
+    code.mark(passed);
+    for (const [, restore, size] of saves.reverse()) {
+      code.emit(restore);
+      code.grewStack(-size);
+    }
+  }
+
+  private addColdStub(rules: FrameRules, write: () => void): Label {
+    const label = new Label();
+    this.coldStubs.push(() => {
+      this.code.setRules(rules);
+      this.code.mark(label);
+      write();
+    });
+    return label;
+  }
+}

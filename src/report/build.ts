@@ -1,0 +1,140 @@
+import type { Analysis } from '../analysis.js';
+import { STRENGTHS, weakestOf } from '../calls/model.js';
+import type { CxxClass } from '../classes/model.js';
+import type { ValidSets } from '../classes/sets.js';
+import type { Policy } from '../options.js';
+import type { PlannedCall } from '../patch/plan.js';
+import { mapVariableName } from '../runtime/tables.js';
+import { append, unique } from '../support/collections.js';
+import { demangle } from '../support/demangle.js';
+import { hex } from '../support/numbers.js';
+import { VERSION } from '../version.js';
+import {
+  type ClassReport,
+  type Report,
+  REPORT_VERSION,
+  type SiteReport,
+  type Summary,
+  type UnexaminedCode,
+} from './model.js';
+
+type ClassIds = ReadonlyMap<CxxClass, number>;
+
+export function buildReport(analysis: Analysis, policy: Policy): Report {
+  const { sets, calls } = analysis;
+  const checkedClasses = calls.flatMap(({ checkpoints }) => checkpoints.flatMap(({ demand }) => demand.classes));
+  const ids = numberClasses([...sets.hierarchy.ownClasses(), ...checkedClasses]);
+  const sites = calls.map((call) => describeSite(analysis, ids, call));
+  const unexamined = findUnexamined(analysis);
+  return {
+    version: REPORT_VERSION,
+    toolVersion: VERSION,
+    kind: analysis.module.kind,
+    policy,
+    summary: summarise(analysis, ids.size),
+    ...describeHierarchy(sets, ids, sites),
+    sites,
+    unexamined,
+    warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined)],
+  };
+}
+
+export function numberClasses(classes: readonly CxxClass[]): ClassIds {
+  return new Map(unique(classes).map((type, id) => [type, id]));
+}
+
+export function describeHierarchy(
+  { hierarchy }: ValidSets,
+  ids: ClassIds,
+  sites: readonly SiteReport[],
+): Pick<Report, 'classes' | 'vtables'> {
+  const owned = new Map<CxxClass | undefined, string[]>();
+  for (const { owner, address } of hierarchy.points) append(owned, owner, hex(address));
+  const siteCounts = new Uint32Array(ids.size);
+  for (const { classIds } of sites) for (const id of classIds) siteCounts[id]++;
+  const classes = [...ids].map(([type, id]): ClassReport => ({
+    id,
+    name: hierarchy.nameOf(type),
+    mangledName: type.mangledName,
+    mapVariable: mapVariableName(type.mangledName),
+    imported: type.nameAddress === undefined && !owned.has(type),
+    bases: (type.bases ?? []).map((base) => ({
+      id: ids.get(base.type) ?? null,
+      name: hierarchy.nameOf(base.type),
+      virtual: base.isVirtual,
+      offset: base.isVirtual ? null : base.offset,
+    })),
+    vtables: owned.get(type) ?? [],
+    setSize: hierarchy.pointsOf(type).length,
+    sites: siteCounts[id],
+  }));
+  const vtables = hierarchy.points.map((point) => ({
+    address: hex(point.address),
+    class: point.owner ? hierarchy.nameOf(point.owner) : null,
+    offset: point.offset,
+    slots: point.slots.length,
+    serves: point.classes.flatMap((type) => ids.get(type) ?? []),
+  }));
+  return { classes, vtables };
+}
+
+export function summarise({ calls, sets, plainCallCount }: Analysis, classes: number): Summary {
+  const checked = { class: 0, vtable: 0, table: 0 };
+  for (const { reason, checkpoints } of calls) {
+    if (!reason) checked[STRENGTHS.find((each) => checkpoints.some(({ demand }) => demand.strength === each))!]++;
+  }
+  const skipped = calls.filter(({ reason }) => reason).length;
+  return { classes, vtables: sets.hierarchy.points.length, checked, skipped, notVirtual: plainCallCount };
+}
+
+function describeSite(
+  { sets, names }: Analysis,
+  ids: ClassIds,
+  { call, reason, checkpoints }: PlannedCall,
+): SiteReport {
+  const { strength, classes, slot } = weakestOf((reason ? call.checkpoints : checkpoints).map(({ demand }) => demand));
+  const checked = reason ? [] : classes;
+  const source = names.lineOf(call);
+  return {
+    address: hex(call.address),
+    check: reason ? null : strength,
+    ...(reason && { reason }),
+    class: checked.length > 0 ? checked.map((type) => sets.hierarchy.nameOf(type)).join(' | ') : null,
+    classIds: checked.map((type) => ids.get(type)!),
+    allowed: reason ? sets.hierarchy.points.length : sets.countAllowed(classes, slot),
+    slot,
+    evidence: call.evidence,
+    function: names.fullNameOf(call) ?? null,
+    ...(source && { source }),
+  };
+}
+
+/** Only code with an indirect branch can hide a virtual call. */
+function findUnexamined({ code, module }: Analysis): UnexaminedCode[] {
+  const describe = (start: number, end: number, reason: string): UnexaminedCode => {
+    const symbol = module.symbolsAt(start).at(0)?.name;
+    return { address: hex(start), size: end - start, function: symbol ? demangle(symbol) : null, reason };
+  };
+  return [
+    ...code.routines
+      .filter((routine) => !routine.isDecodable && routine.hasIndirectBranch)
+      .flatMap(({ parts }) =>
+        parts.map(({ start, end }) =>
+          describe(start, end, 'it holds data, or an instruction that Capstone does not know'),
+        ),
+      ),
+    ...code.gaps
+      .filter((gap) => gap.hasIndirectBranch && gap.codeSize > START_UP_CODE_SIZE)
+      .map(({ start, end }) => describe(start, end, 'no unwind record or symbol gives the bounds of its functions')),
+  ];
+}
+
+/** GCC's own start-up code has no unwind records, and makes no virtual call. */
+const START_UP_CODE_SIZE = 256;
+
+function warnOfUnexamined(unexamined: readonly UnexaminedCode[]): string[] {
+  const bytes = unexamined.reduce((sum, { size }) => sum + size, 0);
+  return bytes === 0
+    ? []
+    : [`${bytes} bytes of code could not be searched for virtual calls; the report lists them as "unexamined"`];
+}

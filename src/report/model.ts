@@ -1,0 +1,94 @@
+// The report. Fields may be added in later releases; none is removed or changes its meaning within a `version`.
+import type { Evidence } from '../calls/knowledge.js';
+import type { Strength } from '../calls/model.js';
+import type { Policy } from '../options.js';
+
+export const REPORT_VERSION = 1;
+
+/** Addresses are hex strings, as `objdump` shows them for the input. */
+export interface Report {
+  readonly version: typeof REPORT_VERSION;
+  /** The version of vtv-rewrite. */
+  readonly toolVersion: string;
+  readonly kind: 'executable' | 'static executable' | 'library' | 'object';
+  readonly policy: Policy;
+  readonly summary: Summary;
+  readonly classes: readonly ClassReport[];
+  readonly vtables: readonly VtableReport[];
+  readonly sites: readonly SiteReport[];
+  /** Code that could not be searched for calls. */
+  readonly unexamined: readonly UnexaminedCode[];
+  readonly warnings: readonly string[];
+}
+
+export interface Summary {
+  readonly classes: number;
+  readonly vtables: number;
+  /** Calls checked, by strength. */
+  readonly checked: Readonly<Record<Strength, number>>;
+  readonly skipped: number;
+  /** Calls that only have the shape of a virtual call, and are shown to use a C function table. They are not sites. */
+  readonly notVirtual: number;
+}
+
+export interface ClassReport {
+  /** Its position in `classes`. Names need not be unique. */
+  readonly id: number;
+  readonly name: string;
+  readonly mangledName: string;
+  readonly mapVariable: string;
+  /** True if its typeinfo is another module's. */
+  readonly imported: boolean;
+  readonly bases: readonly BaseReport[];
+  /** The address points of its own vtables, secondary and construction ones included. */
+  readonly vtables: readonly string[];
+  /** How many of this module's address points an object of this class may hold. */
+  readonly setSize: number;
+  /** How many sites are checked against it. */
+  readonly sites: number;
+}
+
+export interface BaseReport {
+  /** Null for a base that has no vptr. */
+  readonly id: number | null;
+  readonly name: string;
+  readonly virtual: boolean;
+  /** Null for a virtual base. */
+  readonly offset: number | null;
+}
+
+/** One address point. */
+export interface VtableReport {
+  readonly address: string;
+  /** The class that its RTTI names; null without RTTI. */
+  readonly class: string | null;
+  /** The offset of the subobject that it serves. */
+  readonly offset: number;
+  readonly slots: number;
+  /** The ids of the classes whose sets it is in. */
+  readonly serves: readonly number[];
+}
+
+export interface SiteReport {
+  /** The indirect call or jump. */
+  readonly address: string;
+  /** Null if the site is left unchecked. */
+  readonly check: Strength | null;
+  readonly reason?: string;
+  /** The declared class. Where merged code serves several, they are joined by " | ". */
+  readonly class: string | null;
+  readonly classIds: readonly number[];
+  /** How many of this module's address points pass. */
+  readonly allowed: number;
+  readonly slot: number;
+  readonly evidence: Evidence;
+  readonly function: string | null;
+  readonly source?: { readonly file: string; readonly line: number };
+}
+
+export interface UnexaminedCode {
+  readonly address: string;
+  readonly size: number;
+  readonly function: string | null;
+  readonly reason: string;
+}

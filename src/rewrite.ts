@@ -1,0 +1,54 @@
+// The pipeline, top to bottom. It works on bytes; files are the command's business.
+import { analyse } from './analysis.js';
+import { Module } from './elf/module.js';
+import { type AnalysisOptions, DEFAULT_POLICY, type HardenOptions, type Policy } from './options.js';
+import { install } from './patch/install.js';
+import { readBack } from './patch/read-back.js';
+import { buildReport } from './report/build.js';
+import type { Report } from './report/model.js';
+import { type Manifest, readManifest } from './runtime/manifest.js';
+import { InputError } from './support/errors.js';
+
+export type HardenResult =
+  | { readonly status: 'hardened'; readonly bytes: Buffer; readonly report: Report }
+  /** In these cases `bytes` is the input itself. */
+  | { readonly status: 'nothing-to-check' | 'disabled'; readonly bytes: Buffer; readonly report: Report }
+  | { readonly status: 'already-hardened'; readonly bytes: Buffer; readonly manifest: Manifest };
+
+/** Adds vtable verification to a linked x86-64 ELF file. Throws `InputError` if the input is refused. */
+export async function harden(input: Uint8Array, options: HardenOptions = {}): Promise<HardenResult> {
+  const bytes = Buffer.from(input.buffer, input.byteOffset, input.byteLength);
+  const policy = policyOf(options);
+  const module = new Module(bytes);
+  const manifest = readManifest(module.file);
+  if (manifest) return { status: 'already-hardened', bytes, manifest };
+
+  const isDisabled = policy.verify === 'none';
+  const analysis = await analyse(
+    module,
+    isDisabled ? { ...options, exempt: () => 'verification is turned off' } : options,
+  );
+  const report = buildReport(analysis, policy);
+  if (analysis.patches.length === 0) return { status: isDisabled ? 'disabled' : 'nothing-to-check', bytes, report };
+
+  const installation = install(analysis, policy, { ...report.summary.checked, skipped: report.summary.skipped });
+  readBack(analysis, installation);
+  return { status: 'hardened', bytes: installation.bytes, report };
+}
+
+/** The report that `harden` would give, with nothing built. */
+export async function inspect(input: Uint8Array, options: AnalysisOptions = {}): Promise<Report> {
+  const module = new Module(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
+  if (readManifest(module.file))
+    throw new InputError('already hardened, so its calls no longer show: inspect the original');
+  return buildReport(await analyse(module, options), DEFAULT_POLICY);
+}
+
+function policyOf(options: HardenOptions): Policy {
+  return {
+    verify: options.verify ?? DEFAULT_POLICY.verify,
+    onFailure: options.onFailure ?? DEFAULT_POLICY.onFailure,
+    strict: options.strict ?? DEFAULT_POLICY.strict,
+    debug: options.debug ?? DEFAULT_POLICY.debug,
+  };
+}

@@ -1,0 +1,234 @@
+# What a check of `table` strength admits besides vtables: the function tables of C.
+
+# r12 = the table, r13 = the Check  ->  eax = 1 if it passes
+judge_table:
+    cmp r12, Address.LOWEST
+    jb .refuse
+    mov rax, r12
+    shr rax, Address.BITS
+    jnz .refuse
+    mov rdi, r12
+    call locate
+    test eax, eax
+    jz .built_at_run_time
+    mov r14d, eax
+    mov rsi, [r8 + Loaded.config]
+    test rsi, rsi
+    jnz .in_hardened_module
+    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME + LoadedFlag.CXX_RUNTIME
+    jnz .refuse                                 # they hand out no function tables, but are full of useful pointers
+    test eax, Region.CONSTANT
+    jz .by_entry
+    call load_entry                             # it may be that module's GOT, which must not lead into libc
+    call locate
+    test eax, eax
+    jz .pass
+    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
+    jnz is_imported_callback
+    jmp .pass
+.in_hardened_module:
+    call is_off_limits
+    test eax, eax
+    jnz .refuse
+    test r14d, Region.CONSTANT
+    jz .by_entry
+    mov rdi, r12                                # without RELRO, even what seems constant can be written
+    call locate
+    cmp qword ptr [r8 + Loaded.relroEnd], 0
+    je .by_entry
+.pass:
+    mov eax, 1
+    ret
+.built_at_run_time:
+    test byte ptr [rbx + Config.options], Option.STRICT
+    jnz .refuse
+.by_entry:
+    call load_entry
+    jmp is_callback
+.refuse:
+    xor eax, eax
+    ret
+
+# r12 = the table, r13 = the Check  ->  rdi = the entry that the call will use
+load_entry:
+    mov edi, [r13 + Check.slot]
+    mov rdi, [r12 + rdi * 8]
+    ret
+
+# r12 = the table, r13 = the Check, rsi = the Config of the table's module
+#   ->  eax = 1 if the entry lies in the loader's tables, or the table in a vtable
+is_off_limits:
+    mov r9, rsi
+    mov edi, [r13 + Check.slot]
+    lea rdi, [r12 + rdi * 8]
+    sub rdi, r9
+    lea rsi, [r9 + Config.linkage]
+    call find_floor
+    test rax, rax
+    jz .try_vtables
+    movsxd rcx, dword ptr [rax + Span.start]
+    sub rdi, rcx
+    mov ecx, [rax + Span.length]
+    cmp rdi, rcx
+    jb .yes
+.try_vtables:
+    lea rdi, [r12 + 16]                         # a vtable's two header words count as part of it
+    sub rdi, r9
+    lea rsi, [r9 + Config.points]
+    call find_floor
+    test rax, rax
+    jz .return
+    test byte ptr [rax + Point.flags], PointFlag.CERTAIN
+    jz .no
+    movsxd rcx, dword ptr [rax + Point.address]
+    sub rdi, rcx
+    movzx ecx, word ptr [rax + Point.certainSlotCount]
+    lea ecx, [rcx * 8 + 16]
+    cmp rdi, rcx
+    jb .yes
+.no:
+    xor eax, eax
+    ret
+.yes:
+    mov eax, 1
+.return:
+    ret
+
+# rdi = an entry of a writable table  ->  eax = 1 if a correct program may have put it there
+is_callback:
+    call locate
+    test eax, Region.CODE
+    jz .pass                                    # generated code, or something that cannot run at all
+    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
+    jnz is_imported_callback
+    mov rsi, [r8 + Loaded.config]
+    test rsi, rsi
+    jz .in_plain_module
+    sub rdi, rsi
+    add rsi, Config.callbacks
+    call find_exact
+    test rax, rax
+    jnz .pass
+    ret
+.in_plain_module:
+    call is_inside_function
+    test eax, eax
+    jnz .refuse
+    call uses_cxx
+    test eax, eax
+    jz .pass
+    mov [rbp + Local.sought], rdi
+    lea rsi, [rip + lists_sought_method]
+    call visit_constants
+    xor eax, 1
+    ret
+.refuse:
+    xor eax, eax
+    ret
+.pass:
+    mov eax, 1
+    ret
+
+# rdi = a function of libc or the loader  ->  eax = 1 if it is `free`, or this module takes its address
+is_imported_callback:
+    movsxd rsi, dword ptr [rbx + Config.imports]
+    add rsi, rbx
+    mov ecx, [rbx + Config.importCount]
+    lea rcx, [rsi + rcx * 8]
+    add rsi, Imports.free
+    mov eax, 1
+.next:
+    cmp rdi, [rsi]
+    je .return
+    add rsi, 8
+    cmp rsi, rcx
+    jb .next
+    xor eax, eax
+.return:
+    ret
+
+# rdi = a code address, r8 = its module  ->  eax = 1 if the unwind index puts it past a function's start.
+# Keeps rdi and r8.
+is_inside_function:
+    push rdi
+    cmp word ptr [rdi], 0x25ff                  # one unwind record covers all the entries of a PLT:
+    je .no                                      # they start with an indirect jump
+    cmp dword ptr [rdi], 0xfa1e0ff3             # or with endbr64
+    je .no
+    mov r9, [r8 + Loaded.unwindIndex]
+    test r9, r9
+    jz .no
+    cmp dword ptr [r9], 0x3b031b01              # version 1, in the encodings that every linker uses
+    jne .no
+    sub rdi, r9
+    lea rsi, [r9 + 12]
+    mov edx, [r9 + 8]
+    mov ecx, 8
+    call search_array
+    test rax, rax
+    jz .no
+    movsxd rcx, dword ptr [rax]
+    sub rdi, rcx                                # the distance from the nearest function start
+    jz .no
+    movsxd rax, dword ptr [rax + 4]
+    mov ecx, [r9 + rax + 12]                    # that function's length
+    mov eax, 1
+    cmp rdi, rcx
+    jb .return
+.no:
+    xor eax, eax
+.return:
+    pop rdi
+    ret
+
+# A visitor for visit_constants. rdi to rsi = words  ->  eax = 1 if a vtable among them lists Local.sought
+lists_sought_method:
+    endbr64
+    push r12
+    push r13
+    push r14
+    lea r12, [rdi + 16]                         # the lowest possible address point
+    mov r13, rsi
+    mov r14, r12
+.search:
+    mov rcx, [rbp + Local.sought]
+.next_word:
+    xor eax, eax
+    cmp r14, r13
+    jae .return
+    add r14, 8
+    cmp rcx, [r14 - 8]
+    jne .next_word
+    mov rdi, r14
+.walk_back:                                     # over other slots, to what may be the vtable's typeinfo
+    sub rdi, 8
+    cmp rdi, r12
+    jb .search
+    push rdi
+    mov rdi, [rdi - 8]
+    call typeinfo_kind
+    pop rdi
+    test eax, eax
+    jnz .at_header
+    push rdi
+    mov rdi, [rdi - 8]
+    mov eax, Region.CODE
+    test rdi, rdi
+    jz .is_slot
+    call locate
+.is_slot:
+    pop rdi
+    test eax, Region.CODE
+    jnz .walk_back
+    jmp .search
+.at_header:
+    mov rax, [rdi - 16]                         # a typeinfo's last base is followed by no slots, and preceded
+    add rax, Address.LOWEST                     # by no offset to top
+    cmp rax, 2 * Address.LOWEST
+    jae .search
+    mov eax, 1
+.return:
+    pop r14
+    pop r13
+    pop r12
+    ret

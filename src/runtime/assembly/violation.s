@@ -1,0 +1,100 @@
+# What happens when a check fails.
+
+# r12 = the vptr, r13 = the Check. Returns only if the program has asked to go on.
+handle_violation:
+    movsxd rax, dword ptr [rbx + Config.failureHandler]
+    test rax, rax
+    lea rax, [rbx + rax]
+    jnz .call_handler
+    movsxd rax, dword ptr [rbx + Config.imports]
+    mov rax, [rbx + rax + Imports.failureHandler]
+    test rax, rax
+    jnz .call_handler
+    test byte ptr [rbx + Config.options], Option.TRAP
+    jnz .trap
+    test byte ptr [rbx + Config.options], Option.LOG
+    jnz .log
+    lea rdi, [rip + text_violation]
+    lea rsi, [rip + write_to_stderr]
+    call report_check
+    jmp die
+.log:
+    call find_site
+    test rax, rax
+    jz .report
+    movsxd rcx, dword ptr [rbx + Config.sites + Table.start]
+    lea rcx, [rbx + rcx + Config.sites]
+    sub rax, rcx
+    xor edx, edx
+    mov ecx, Site.size
+    div ecx
+    movsxd rcx, dword ptr [rbx + Config.loggedSites]
+    lock bts dword ptr [rbx + rcx], eax
+    jc .return
+.report:
+    lea rdi, [rip + text_violation]
+    lea rsi, [rip + write_to_log]
+    jmp report_check
+.trap:
+    ud2
+.call_handler:
+    xor edi, edi                                # a check with no class has no map variable
+    cmp word ptr [r13 + Check.classCount], 0
+    je .call
+    movsxd rdi, dword ptr [rbx + Config.mapVariables]
+    add rdi, rbx
+    mov ecx, [r13 + Check.size]
+    lea rdi, [rdi + rcx * 8]
+.call:
+    mov rsi, r12
+    jmp call_outside
+.return:
+    ret
+
+# Dies of SIGABRT, whatever the program has done with that signal: its handler is no longer to be trusted.
+die:
+    xor eax, eax
+    push rax                                    # a struct sigaction that asks for the default
+    push rax
+    push rax
+    push rax
+    mov edi, Linux.SIGABRT
+    mov rsi, rsp
+    xor edx, edx
+    mov r10d, 8
+    mov eax, Syscall.RT_SIGACTION
+    syscall
+    mov qword ptr [rsp], Linux.SIGABRT_MASK
+    mov edi, Linux.SIG_UNBLOCK
+    mov eax, Syscall.RT_SIGPROCMASK
+    syscall
+    mov eax, Syscall.GETPID
+    syscall
+    mov edi, eax
+    mov eax, Syscall.GETTID
+    syscall
+    mov esi, eax
+    mov edx, Linux.SIGABRT
+    mov eax, Syscall.TGKILL
+    syscall
+    ud2                                         # the first process of a container is immune to its own signals
+
+# ->  rax = the Site being checked, or 0. Its key is a return address just above what the trampoline saved.
+find_site:
+    lea r8, [rbp + 32]
+.next:
+    mov rdi, [r8]
+    sub rdi, rbx
+    lea rsi, [rbx + Config.sites]
+    call find_exact
+    test rax, rax
+    jnz .return
+    add r8, 8
+    lea rcx, [rbp + 32 + 8 * Limit.WORDS_ABOVE_SITE]
+    cmp r8, rcx
+    jbe .next
+.return:
+    ret
+
+text_violation:
+    .asciz "vtv: invalid vptr "

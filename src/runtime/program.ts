@@ -1,0 +1,84 @@
+// Turns the assembly sources into the position-independent code that every hardened file gets.
+import { readFileSync } from 'node:fs';
+import { Base, Typeinfo } from '../classes/abi.js';
+import { DT, PF, PT, R_X86_64 } from '../elf/constants.js';
+import { assemble } from '../x86/keystone.js';
+import * as layout from './layout.js';
+import * as platform from './platform.js';
+
+export interface RuntimeProgram {
+  readonly code: Buffer;
+  /** The offset of each routine and text, in order. */
+  readonly labels: ReadonlyMap<string, number>;
+}
+
+/** An i64 that the rewriter sets to the distance from itself to the Config. */
+export const CONFIG_DISTANCE = 'config_distance';
+
+const SOURCES = [
+  'entry',
+  'judge',
+  'function-tables',
+  'vtables',
+  'rtti',
+  'modules',
+  'loader',
+  'initialise',
+  'registry',
+  'search',
+  'violation',
+  'messages',
+  'log',
+];
+
+// The same path serves the sources and the build, which lie equally deep.
+const SOURCE_FOLDER = new URL('../../src/runtime/assembly/', import.meta.url);
+
+/** The fourteen registers that an entry point pushes after rbp. */
+const SAVED_REGISTERS_SIZE = 14 * 8;
+
+const Local = Object.fromEntries(
+  layout.Frame.fields.map(([name]) => [name, layout.Frame[name] - layout.Frame.size - SAVED_REGISTERS_SIZE]),
+);
+
+const CONSTANTS: Record<string, unknown> = { ...layout, ...platform, Base, Typeinfo, DT, PF, PT, R_X86_64, Local };
+
+let program: RuntimeProgram | undefined;
+
+export function runtimeProgram(): RuntimeProgram {
+  return (program ??= assembleProgram());
+}
+
+function assembleProgram(): RuntimeProgram {
+  const text = SOURCES.map((name) => readFileSync(new URL(`${name}.s`, SOURCE_FOLDER), 'utf8')).join('\n');
+  const lines = scopeLabels([...text.split('\n').map(expandLine), `${CONFIG_DISTANCE}:`, '.quad 0']);
+  const names = lines.flatMap((line) => /^([a-z]\w*):$/.exec(line)?.[1] ?? []);
+  // Keystone reports no symbols, so a table of them is assembled after the code and then cut off.
+  const bytes = assemble([...lines, ...names.map((name) => `.long ${name} - ${names[0]}`)].join('\n'));
+  const size = bytes.length - 4 * names.length;
+  return {
+    code: bytes.subarray(0, size),
+    labels: new Map(names.map((name, index) => [name, bytes.readUInt32LE(size + 4 * index)])),
+  };
+}
+
+function expandLine(line: string): string {
+  const code = line.replace(/#.*/, '').trim();
+  if (code.startsWith('.asci')) return code;
+  return code.replace(/\b([A-Z]\w*)\.(\w+)/g, (reference, group: string, member: string) => {
+    const value = (CONSTANTS[group] as Record<string, unknown> | undefined)?.[member];
+    if (typeof value !== 'number') throw new Error(`the run time's assembly names an unknown constant, ${reference}`);
+    return String(value);
+  });
+}
+
+/** Makes each label that starts with a dot unique to its routine. */
+function scopeLabels(lines: string[]): string[] {
+  let routine = '';
+  return lines
+    .filter((line) => line !== '')
+    .map((line) => {
+      routine = /^([a-z]\w*):$/.exec(line)?.[1] ?? routine;
+      return line.replace(/^\.(\w+:)$/, `L${routine}_$1`).replace(/^(j\w+) \.(\w+)$/, `$1 L${routine}_$2`);
+    });
+}

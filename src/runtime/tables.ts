@@ -1,0 +1,137 @@
+// Fills in the tables that the run time reads.
+import type { Callbacks } from '../calls/callbacks.js';
+import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
+import type { PlacedPoint } from '../classes/model.js';
+import { R_X86_64, WORD } from '../elf/constants.js';
+import type { Module } from '../elf/module.js';
+import { mergeRanges, type Range } from '../support/collections.js';
+import { hex } from '../support/numbers.js';
+import { printable } from '../support/text.js';
+import type { CheckCatalogue } from './checks.js';
+import { Callback, ClassName, ClassSet, NameHash, OwnScan, Point, PointFlag, Run, Site, Span } from './layout.js';
+import type { TableImage } from './table-image.js';
+
+/** How the run time recognises a checked call, and what it says about it. */
+export interface SiteEntry {
+  readonly returnAddress: number;
+  readonly address: number;
+  readonly functionName: string | undefined;
+}
+
+/** Enough of an imported vtable, whose size is unknown, to hold its first address point. */
+const IMPORTED_VTABLE_SIZE = 8 * WORD;
+
+export function nameHash(name: string): number {
+  return Buffer.from(name).reduce(
+    (hash, byte) => (Math.imul(hash, NameHash.FACTOR) + byte) | 0,
+    NameHash.SEED as number,
+  );
+}
+
+export function mapVariableName(mangledClass: string): string {
+  return `_ZN4_VTVI${mangledClass}E12__vtable_mapE`;
+}
+
+/** The own address points that need registering, as no lookup table settles every check of them. */
+export function pointsToRegister(catalogue: CheckCatalogue): PlacedPoint[] {
+  const asksForImportedClass = catalogue.checkedClasses.some((type) => type.nameAddress === undefined);
+  return catalogue.sets.hierarchy.points.filter(
+    (point) => point.slots.length > 0 && (!catalogue.window.covers(point) || (point.isOpen && asksForImportedClass)),
+  );
+}
+
+export class TableWriter {
+  constructor(
+    private readonly image: TableImage,
+    /** Where the Config will be. */
+    private readonly base: number,
+  ) {}
+
+  writeSets(catalogue: CheckCatalogue): void {
+    const { image, base } = this;
+    const { sets, classes, checkedClasses } = catalogue;
+    image.addTable(
+      'points',
+      Point,
+      sets.hierarchy.points.map((point) => ({
+        address: point.address - base,
+        number: sets.numberOf(point),
+        slotCount: point.slots.length,
+        certainSlotCount: point.certainSlotCount,
+        flags:
+          (point.isOpen ? PointFlag.OPEN : 0) |
+          (point.owner ? 0 : PointFlag.UNTYPED) |
+          (point.isCertain ? PointFlag.CERTAIN : 0),
+      })),
+    );
+    const records = classes.map((type) => {
+      const runs = sets.runsOf(sets.membersOf([type]));
+      const name = type.isLocal
+        ? 0
+        : type.nameAddress === undefined
+          ? image.addText(type.mangledName)
+          : type.nameAddress - base;
+      return { name, runs: image.addRecords(Run, runs), runCount: runs.length };
+    });
+    image.addTable('classes', ClassSet, records);
+    const names = checkedClasses
+      .filter((type) => !type.isLocal)
+      .map((type) => ({ hash: nameHash(type.mangledName), index: catalogue.indexOf(type) }));
+    image.addTable(
+      'classNames',
+      ClassName,
+      names.sort((a, b) => a.hash - b.hash),
+    );
+  }
+
+  writeFunctionTableRules(callbacks: Callbacks['addresses'], linkage: readonly Range[]): void {
+    const { image, base } = this;
+    image.addTable(
+      'callbacks',
+      Callback,
+      callbacks.map((address) => ({ address: address - base })),
+    );
+    image.addTable(
+      'linkage',
+      Span,
+      linkage.map(({ start, end }) => ({ start: start - base, length: end - start })),
+    );
+  }
+
+  writeOwnScans(module: Module, points: readonly PlacedPoint[]): void {
+    const isVtable = ({ name }: { name: string }): boolean => /^_ZT[VC]/.test(name) && !name.includes('__cxxabiv1');
+    const direct = mergeRanges([
+      ...points.map(({ address }) => ({ start: address - VTABLE_HEADER_SIZE, end: address + WORD })),
+      ...module.memory.copiedObjects.filter(({ symbol }) => isVtable(symbol)),
+    ]).map(({ start, end }) => ({ start: start - this.base, length: end - start, isIndirect: 0 }));
+    const indirect = module.relocations
+      .filter(({ type, symbolIndex }) => type === R_X86_64.GLOB_DAT && isVtable(module.dynamicSymbols[symbolIndex]))
+      .map(({ address, symbolIndex }) => ({
+        start: address - this.base,
+        length: Math.min(module.dynamicSymbols[symbolIndex].size || IMPORTED_VTABLE_SIZE, 2 ** 20),
+        isIndirect: 1,
+      }));
+    this.image.addTable('ownScans', OwnScan, [...direct, ...indirect]);
+  }
+
+  /** The sites must be sorted by return address. */
+  writeSites(sites: readonly SiteEntry[]): void {
+    const records = sites.map(({ returnAddress, address, functionName }) => ({
+      key: returnAddress - this.base,
+      address: address - this.base,
+      functionName: functionName === undefined ? 0 : this.image.addText(printable(functionName)),
+    }));
+    this.image.addTable('sites', Site, records);
+  }
+
+  /** What `--debug` prints for the members that the sets have from the start. */
+  writeTrace({ sets, classes }: CheckCatalogue): void {
+    const lines = classes.flatMap((type) =>
+      sets.membersOf([type]).map(({ address, owner }) => {
+        const vtable = `+${hex(address)} (vtable of ${printable(owner!.mangledName)})`;
+        return `vtv: registered vptr ${vtable} in the set of ${printable(type.mangledName)}\n`;
+      }),
+    );
+    if (lines.length > 0) this.image.configure({ traceText: this.image.addText(lines.join('')) });
+  }
+}

@@ -1,0 +1,58 @@
+import { Body } from './body.js';
+import type { CodeIndex, Routine } from './code-index.js';
+import { ControlFlow } from './control-flow.js';
+import { StackFrame } from './stack-frame.js';
+import { ValueFlow } from './value-flow.js';
+
+/** A function with everything that can be asked about its instructions. */
+export class AnalysedFunction {
+  readonly body: Body;
+  readonly graph: ControlFlow;
+  readonly frame: StackFrame;
+  readonly flow: ValueFlow;
+
+  constructor(code: CodeIndex, routine: Routine) {
+    this.body = new Body(code, routine);
+    this.graph = new ControlFlow(this.body);
+    this.frame = new StackFrame(this.graph);
+    this.flow = new ValueFlow(this.graph, this.frame);
+  }
+}
+
+const CACHED_INSTRUCTIONS = 400_000;
+
+/** Analyses functions on demand, and keeps the recent ones. */
+export class FunctionCache {
+  private readonly recent = new Map<Routine, AnalysedFunction>();
+  private size = 0;
+
+  constructor(readonly code: CodeIndex) {}
+
+  of(routine: Routine): AnalysedFunction {
+    const known = this.recent.get(routine);
+    if (known) return known;
+    if (this.size > CACHED_INSTRUCTIONS) {
+      this.recent.clear();
+      this.size = 0;
+    }
+    const analysed = new AnalysedFunction(this.code, routine);
+    this.recent.set(routine, analysed);
+    this.size += analysed.body.length + 100;
+    return analysed;
+  }
+
+  /** The function around an instruction and that instruction's index, if the function can be decoded. */
+  around(address: number): [AnalysedFunction, number] | undefined {
+    const routine = this.code.routineAt(address);
+    if (!routine?.isDecodable) return undefined;
+    const analysed = this.of(routine);
+    const index = analysed.body.indexAt(address);
+    return index < 0 ? undefined : [analysed, index];
+  }
+
+  /** The function that starts at `entry`. */
+  startingAt(entry: number | undefined): AnalysedFunction | undefined {
+    const routine = entry === undefined ? undefined : this.code.routineAt(entry);
+    return routine?.isDecodable && routine.entry === entry ? this.of(routine) : undefined;
+  }
+}

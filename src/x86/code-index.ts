@@ -1,0 +1,210 @@
+import { WORD } from '../elf/constants.js';
+import { frameRulesAt, isEntryFrame } from '../elf/frame-rules.js';
+import type { Word } from '../elf/memory.js';
+import type { Module } from '../elf/module.js';
+import { append, findRange, getOrCreate, upperBound } from '../support/collections.js';
+import { findGaps, findParts, type Part } from './functions.js';
+import { readRelativeTables } from './jump-tables.js';
+import { type PartFacts, References } from './references.js';
+import { pltTarget, retpolineRegister } from './idioms.js';
+import type { Register } from './registers.js';
+
+/** A function with all its parts. */
+export interface Routine {
+  readonly entry: number;
+  /** In address order. */
+  readonly parts: readonly Part[];
+  readonly isDecodable: boolean;
+  readonly hasIndirectBranch: boolean;
+}
+
+/** Where a direct call really goes. */
+export interface Callee {
+  /** Its address, if this module defines it. */
+  readonly address: number | undefined;
+  readonly name: string | undefined;
+  /** True if the call passes through the PLT or the GOT, and so obeys the calling convention in full. */
+  readonly isLinked: boolean;
+  readonly retpolineRegister: Register | undefined;
+  readonly neverReturns: boolean;
+}
+
+const NEVER_RETURNS = new RegExp(
+  '^(abort|exit|_exit|_Exit|quick_exit|pthread_exit|_?(sig)?longjmp|__longjmp_chk|_Unwind_Resume|v?errx?' +
+    '|__(stack_chk|assert|assert_perror|fortify|chk)_fail|__clang_call_terminate|_ZSt9terminatev' +
+    '|__cxa_(throw|rethrow|bad_cast|bad_typeid|call_unexpected|call_terminate|throw_bad_array_new_length)' +
+    '|_ZN?St(3__1)?\\d+(__throw_|__glibcxx_assert_fail|rethrow_exception).*)$',
+);
+
+/** A module's code as a whole: its functions, and every way into them. */
+export class CodeIndex {
+  readonly references: References;
+  readonly routines: Routine[] = [];
+  /** Code that belongs to no known function. */
+  readonly gaps: readonly (Part & PartFacts)[];
+  /** By address, the words of data that point at it. */
+  readonly pointers = new Map<number, number[]>();
+  readonly pointerLocations: readonly number[];
+  /** By table, the targets of each position-independent jump table. */
+  readonly relativeTables = new Map<number, number[]>();
+  private readonly parts: readonly Part[];
+  private readonly facts = new Map<Part, PartFacts>();
+  private readonly routineOf = new Map<Part, Routine>();
+  private codeRelocations: readonly number[] | undefined;
+  private readonly callees = new Map<number, Callee>();
+  /** Sorted: every code address that something other than a jump within its own part may lead to. */
+  private readonly entrances: Float64Array;
+
+  constructor(readonly module: Module) {
+    this.parts = findParts(module);
+    this.references = new References(module);
+    for (const part of this.parts) this.facts.set(part, this.references.scan(part));
+    this.gaps = findGaps(module, this.parts).map((gap) => ({ ...gap, ...this.references.scan(gap) }));
+    this.pointerLocations = module.memory.pointerLocations();
+    for (const location of this.pointerLocations) {
+      const target = module.memory.addressAt(location);
+      if (target !== undefined) append(this.pointers, target, location);
+    }
+    this.noteRetpolineUsers();
+    this.groupParts();
+    this.entrances = this.collectEntrances();
+  }
+
+  partAt(address: number): Part | undefined {
+    return findRange(this.parts, address);
+  }
+
+  routineAt(address: number): Routine | undefined {
+    const part = this.partAt(address);
+    return part && this.routineOf.get(part);
+  }
+
+  entrancesIn(part: Part): Float64Array {
+    const after = (address: number): number => upperBound(this.entrances, address, (entrance) => entrance);
+    return this.entrances.subarray(after(part.start - 1), after(part.end - 1));
+  }
+
+  /** Whether any instruction or pointer names an address. */
+  isReferredTo(address: number): boolean {
+    const { calls, jumps, addressTaken, read } = this.references;
+    return [calls, jumps, addressTaken, read, this.pointers].some((targets) => targets.has(address));
+  }
+
+  /** Whether the loader writes to any of these bytes of code. */
+  isRelocatedWithin(start: number, end: number): boolean {
+    const { memory, relocations } = this.module;
+    this.codeRelocations ??= relocations.map(({ address }) => address).filter((address) => memory.isCode(address));
+    return this.codeRelocations.some((address) => address < end && address + WORD > start);
+  }
+
+  /** The direct calls and tail calls of a function, also those that go through its PLT entry. */
+  callersOf(entry: number): number[] {
+    const { calls, jumps } = this.references;
+    return (calls.get(entry) ?? []).concat(jumps.get(entry) ?? []).flatMap((from) => {
+      const stub = [from, from - 4, from - 10].find((start) => this.isPltEntryOf(start, entry));
+      return stub === undefined ? [from] : (calls.get(stub) ?? []).concat(jumps.get(stub) ?? []);
+    });
+  }
+
+  calleeAt(target: number): Callee {
+    return getOrCreate(this.callees, target, () => {
+      const isNamed = this.module.symbolsAt(target).some(({ size }) => size > 0);
+      const linked = isNamed ? undefined : pltTarget(this.module, target);
+      return linked ? this.linkedCallee(linked) : this.describeCallee(target, undefined, false);
+    });
+  }
+
+  linkedCallee(word: Word): Callee {
+    if (word.kind === 'address') return this.describeCallee(word.value, word.symbol?.name, true);
+    return this.describeCallee(undefined, word.kind === 'import' ? word.symbol.name : undefined, true);
+  }
+
+  private describeCallee(address: number | undefined, symbol: string | undefined, isLinked: boolean): Callee {
+    const name = symbol ?? (address === undefined ? undefined : this.module.symbolsAt(address).at(0)?.name);
+    const part = address === undefined ? undefined : this.partAt(address);
+    return {
+      address,
+      name,
+      isLinked,
+      retpolineRegister: address === undefined ? undefined : retpolineRegister(this.module, address),
+      neverReturns: NEVER_RETURNS.test(name ?? '') || (!isLinked && !!part && !this.facts.get(part)!.mayLeave),
+    };
+  }
+
+  private isPltEntryOf(start: number, entry: number): boolean {
+    if (start === entry || !(this.references.calls.has(start) || this.references.jumps.has(start))) return false;
+    const callee = this.calleeAt(start);
+    return callee.isLinked && callee.address === entry;
+  }
+
+  private noteRetpolineUsers(): void {
+    const { calls, jumps } = this.references;
+    for (const [target, sources] of [...calls, ...jumps]) {
+      // An inlined retpoline is its own first call.
+      const thunks = sources.length === 1 && Math.abs(target - sources[0]) < 32 ? [target, sources[0]] : [target];
+      if (thunks.every((thunk) => retpolineRegister(this.module, thunk) === undefined)) continue;
+      for (const source of sources) {
+        const part = this.partAt(source);
+        if (part) this.facts.get(part)!.hasIndirectBranch = true;
+      }
+    }
+  }
+
+  /** Joins the parts that jump into each other's middle, or to a part that no call could enter. */
+  private groupParts(): void {
+    const groups = new Map<Part, Part[]>(this.parts.map((part) => [part, [part]]));
+    const join = (from: Part | undefined, target: number): void => {
+      const to = this.partAt(target);
+      if (!from || !to || groups.get(from) === groups.get(to)) return;
+      if (target === to.start ? !this.isFragment(to) : this.calleeAt(target).isLinked) return;
+      const [smaller, larger] = [groups.get(from)!, groups.get(to)!].sort((a, b) => a.length - b.length);
+      for (const part of smaller) groups.set(part, larger);
+      larger.push(...smaller);
+    };
+    for (const [target, sources] of this.references.jumps) {
+      for (const source of sources) join(this.partAt(source), target);
+    }
+    for (const [part, { tableCandidates }] of this.facts) {
+      for (const [table, targets] of readRelativeTables(this, part, tableCandidates ?? [])) {
+        this.relativeTables.set(table, targets);
+        for (const target of targets) if (this.isFragment(this.partAt(target))) join(part, target);
+      }
+    }
+    for (const parts of new Set(groups.values())) {
+      parts.sort((a, b) => a.start - b.start);
+      const routine: Routine = {
+        entry: (parts.length > 1 ? this.mainPart(parts) : parts[0]).start,
+        parts,
+        isDecodable: parts.every((part) => this.facts.get(part)!.isDecodable),
+        hasIndirectBranch: parts.some((part) => this.facts.get(part)!.hasIndirectBranch),
+      };
+      this.routines.push(routine);
+      for (const part of parts) this.routineOf.set(part, routine);
+    }
+  }
+
+  private mainPart(parts: readonly Part[]): Part {
+    const whole = parts.filter((part) => !this.isFragment(part));
+    return whole.find((part) => !this.references.jumps.has(part.start)) ?? whole.at(0) ?? parts[0];
+  }
+
+  /** A cold part: it is named as one, or starts with a frame already on the stack. */
+  isFragment(part: Part | undefined): boolean {
+    if (!part || this.references.calls.has(part.start)) return false;
+    if (this.module.symbolsAt(part.start).some(({ name }) => /\.cold(\.\d+)?$/.test(name))) return true;
+    if (pltTarget(this.module, part.start + 16) ?? pltTarget(this.module, part.start + 32)) return false;
+    return !!part.frame && !isEntryFrame(frameRulesAt(this.module.file, part.frame, part.start));
+  }
+
+  private collectEntrances(): Float64Array {
+    const { module, references } = this;
+    const entrances: number[] = [module.file.headers.entry];
+    const add = (addresses: Iterable<number>): void => {
+      for (const address of addresses) if (module.memory.isCode(address)) entrances.push(address);
+    };
+    for (const map of [references.calls, references.jumps, references.addressTaken, this.pointers]) add(map.keys());
+    for (const targets of this.relativeTables.values()) add(targets);
+    add(module.dynamicSymbols.map((symbol) => symbol.address));
+    return Float64Array.from(new Set(entrances)).sort();
+  }
+}

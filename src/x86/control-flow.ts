@@ -1,0 +1,163 @@
+import { type GuardedRange, readGuardedRanges } from '../elf/landing-pads.js';
+import { append, findRange, unique } from '../support/collections.js';
+import type { Body } from './body.js';
+import { endsFlow, IMMEDIATE, isIndirectBranch, Op } from './forms.js';
+import { readAbsoluteTable } from './jump-tables.js';
+import { has, isGeneral, Register } from './registers.js';
+
+const NONE: readonly number[] = [];
+const LONGEST_DISPATCH = 12;
+
+/** The control-flow graph of a function, between single instructions. */
+export class ControlFlow {
+  /** 1 where something other than the previous instruction may lead. A patch may start there, but not span it. */
+  readonly isLabel: Uint8Array;
+  /** 1 where the next instruction may run next. */
+  readonly fallsThrough: Uint8Array;
+  readonly guardedRanges: readonly GuardedRange[];
+  /** Whether some jump computes its target in a way that is not understood, so that it may go anywhere. */
+  hasWildJump = false;
+  /** Whether something leads into the middle of what was decoded as one instruction, as after data in the code. */
+  isMisaligned = false;
+  private readonly sources = new Map<number, number[]>();
+  private readonly targets = new Map<number, number[]>();
+  /** Labels that code outside the function, or a pointer, may lead to. */
+  private readonly entrances = new Set<number>();
+
+  constructor(readonly body: Body) {
+    this.isLabel = new Uint8Array(body.length);
+    this.fallsThrough = new Uint8Array(body.length);
+    this.guardedRanges = body.routine.parts.flatMap(({ frame }) =>
+      frame ? readGuardedRanges(body.code.module.file, frame) : [],
+    );
+    const indirectJumps: number[] = [];
+    for (let index = 0; index < body.length; index++) {
+      const form = body.forms[index];
+      const staysOn = !endsFlow(form) && !(form.op === Op.Call && body.calleeOf(index)?.neverReturns);
+      if (staysOn && body.hasNeighbour(index)) this.fallsThrough[index] = 1;
+      if (form.op === Op.Call) this.linkLandingPad(index);
+      else if (form.op === Op.Jump && isIndirectBranch(form)) indirectJumps.push(index);
+      else if (form.op > Op.Call) this.link(index, body.targetOf(index));
+    }
+    for (const { landingPad } of this.guardedRanges) this.markLabel(landingPad);
+    this.linkIndirectJumps(indirectJumps, this.markEntrances());
+  }
+
+  /** The jumps, and the calls that may throw, that lead to an instruction. */
+  jumpsTo(index: number): readonly number[] {
+    return this.sources.get(index) ?? NONE;
+  }
+
+  /** Where an instruction may go other than to the next. */
+  targetsOf(index: number): readonly number[] {
+    return this.targets.get(index) ?? NONE;
+  }
+
+  /** Whether an instruction may be reached in a way that the graph does not show. */
+  isEntrance(index: number): boolean {
+    return index === this.body.entry || this.entrances.has(index);
+  }
+
+  guardedRangeAt(index: number): GuardedRange | undefined {
+    return findRange(this.guardedRanges, this.body.addresses[index]);
+  }
+
+  private linkLandingPad(call: number): void {
+    const pad = findRange(this.guardedRanges, this.body.endOf(call) - 1)?.landingPad;
+    if (pad) this.link(call, pad);
+  }
+
+  private link(from: number, address: number | undefined): void {
+    const to = address === undefined ? -1 : this.markLabel(address);
+    if (to < 0) {
+      const isDirect = this.body.forms[from].first === IMMEDIATE;
+      this.isMisaligned ||= isDirect && address !== undefined && this.body.indexCovering(address) >= 0;
+      return;
+    }
+    append(this.sources, to, from);
+    append(this.targets, from, to);
+  }
+
+  private markLabel(address: number): number {
+    const index = this.body.indexAt(address);
+    if (index >= 0) this.isLabel[index] = 1;
+    return index;
+  }
+
+  /** Returns the labels whose address is taken, by code or in a table. */
+  private markEntrances(): number[] {
+    const { code, routine } = this.body;
+    const isOutside = (source: number): boolean => this.body.indexAt(source) < 0;
+    const taken: number[] = [];
+    for (const part of routine.parts) {
+      this.markLabel(part.start);
+      for (const address of code.entrancesIn(part)) {
+        const index = this.markLabel(address);
+        if (index < 0 || index === this.body.entry) continue;
+        if (code.pointers.has(address) || code.references.addressTaken.has(address)) taken.push(address);
+        if (code.references.calls.has(address) || code.references.jumps.get(address)?.some(isOutside)) {
+          this.entrances.add(index);
+        }
+      }
+    }
+    return taken;
+  }
+
+  private linkIndirectJumps(jumps: readonly number[], takenLabels: readonly number[]): void {
+    const unresolved: number[] = [];
+    const tabled = new Set<number>();
+    for (const jump of jumps) {
+      const targets = this.tableTargets(jump);
+      if (targets.length === 0 && this.body.fixedAddress(jump) === undefined) unresolved.push(jump);
+      for (const target of new Set(targets)) {
+        this.link(jump, target);
+        tabled.add(target);
+      }
+    }
+    if (unresolved.length === 0) return;
+    const { code } = this.body;
+    const labels = takenLabels.filter((label) => !tabled.has(label) || code.references.addressTaken.has(label));
+    const relative = unique(this.body.forms.flatMap((_, index) => this.relativeTableAt(index) ?? []));
+    for (const jump of unresolved) {
+      const isComputed = this.isComputed(jump);
+      // With `&&a - &&b`, only the base label is visible.
+      this.hasWildJump ||= isComputed && labels.some((label) => code.references.addressTaken.has(label));
+      for (const target of isComputed ? unique([...relative, ...labels]) : labels) this.link(jump, target);
+    }
+  }
+
+  private tableTargets(jump: number): readonly number[] {
+    const { body } = this;
+    const isComputed = this.isComputed(jump);
+    for (let index = jump; index >= 0 && index > jump - LONGEST_DISPATCH; index--) {
+      const { memory, first } = body.forms[index];
+      const relative = isComputed ? this.relativeTableAt(index) : undefined;
+      if (relative) return relative;
+      if (
+        memory?.base === Register.None &&
+        memory.scale === 8 &&
+        (index === jump || first === body.forms[jump].first)
+      ) {
+        return readAbsoluteTable(body.code, body.displacement(index), (target) => body.indexCovering(target) >= 0);
+      }
+      if (this.isLabel[index] || !this.fallsThrough[index - 1]) break;
+    }
+    return NONE;
+  }
+
+  private relativeTableAt(index: number): readonly number[] | undefined {
+    const address = this.body.forms[index].op === Op.Lea ? this.body.fixedAddress(index) : undefined;
+    return address === undefined ? undefined : this.body.code.relativeTables.get(address);
+  }
+
+  /** Whether a jump's target is a sum, as with a table of distances, and so no plain function pointer. */
+  private isComputed(jump: number): boolean {
+    const { forms } = this.body;
+    const register = forms[jump].first;
+    if (!isGeneral(register)) return false;
+    for (let index = jump - 1; index >= 0 && this.fallsThrough[index]; index--) {
+      if (has(forms[index].mayWrite, register)) return forms[index].op === Op.Add || forms[index].op === Op.Lea;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,68 @@
+// Recognises short runs of instructions by their address alone, with no need to analyse the function around them.
+import type { Word } from '../elf/memory.js';
+import type { Module } from '../elf/module.js';
+import { displacementAt, formAt, immediateAt } from './decoder.js';
+import { type Form, IMMEDIATE, MEMORY, Op } from './forms.js';
+import { has, isGeneral, Register } from './registers.js';
+
+interface Decoded {
+  readonly form: Form;
+  readonly next: number;
+  readonly displacement: number;
+  readonly immediate: number;
+}
+
+function decodeAt({ file }: Module, address: number): Decoded | undefined {
+  const offset = file.offsetOf(address);
+  const form = offset === undefined ? undefined : formAt(file.bytes, offset, file.bytes.length);
+  if (offset === undefined || !form) return undefined;
+  return {
+    form,
+    next: address + form.length,
+    displacement: displacementAt(file.bytes, offset, form),
+    immediate: immediateAt(file.bytes, offset, form),
+  };
+}
+
+function decodePastMarker(module: Module, address: number): Decoded | undefined {
+  const first = decodeAt(module, address);
+  return first?.form.op === Op.BranchTarget ? decodeAt(module, first.next) : first;
+}
+
+/** The GOT entry that the PLT entry at `address` jumps through, or undefined if there is no PLT entry. */
+export function pltTarget(module: Module, address: number): Word | undefined {
+  let instruction = decodePastMarker(module, address);
+  // mold's entries first load their own number.
+  if (instruction?.form.first === Register.R11 && instruction.form.second === IMMEDIATE) {
+    instruction = decodeAt(module, instruction.next);
+  }
+  if (instruction?.form.op !== Op.Jump || instruction.form.memory?.base !== Register.Rip) return undefined;
+  const entry = instruction.next + instruction.displacement;
+  return module.memory.isLinkage(entry) ? module.memory.wordAt(entry) : undefined;
+}
+
+/** The register that a retpoline at `address` jumps through: it calls `mov [rsp], register; ret`. */
+export function retpolineRegister(module: Module, address: number): Register | undefined {
+  const call = decodePastMarker(module, address);
+  if (call?.form.op !== Op.Call || call.form.first !== IMMEDIATE) return undefined;
+  const store = decodeAt(module, call.next + call.immediate);
+  if (store?.form.op !== Op.Move || store.form.first !== MEMORY || !isGeneral(store.form.second)) return undefined;
+  if (store.form.memory?.base !== Register.Rsp || store.displacement !== 0) return undefined;
+  const exit = decodeAt(module, store.next)?.form.op;
+  return exit === Op.Return || exit === Op.Jump ? store.form.second : undefined;
+}
+
+const FURTHEST_COMPARISON = 12;
+
+/** Whether the address that an instruction takes is first used in a comparison, as in a devirtualisation guard. */
+export function isOnlyCompared(module: Module, address: number): boolean {
+  let instruction = decodeAt(module, address);
+  if (!instruction || instruction.form.op === Op.Compare) return instruction !== undefined;
+  const register = instruction.form.first;
+  for (let count = 0; count < FURTHEST_COMPARISON && isGeneral(register); count++) {
+    instruction = decodeAt(module, instruction.next);
+    if (!instruction || instruction.form.op >= Op.Call) break;
+    if (has(instruction.form.mayRead, register)) return instruction.form.op === Op.Compare;
+  }
+  return false;
+}

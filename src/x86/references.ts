@@ -1,0 +1,134 @@
+// One pass over all the code, for what no single function can tell: who calls, jumps to and points at what.
+import { DT } from '../elf/constants.js';
+import type { Module } from '../elf/module.js';
+import { append } from '../support/collections.js';
+import { displacementAt, formAt, immediateAt } from './decoder.js';
+import { endsFlow, type Form, IMMEDIATE, isBranch, MEMORY, Op } from './forms.js';
+import type { Part } from './functions.js';
+import { Register } from './registers.js';
+
+export interface PartFacts {
+  /** False if Capstone does not know one of its instructions, or it holds data. */
+  isDecodable: boolean;
+  hasIndirectBranch: boolean;
+  /** Whether control may leave it other than by a call or an exception. */
+  mayLeave: boolean;
+  /** The bytes that are not padding. */
+  codeSize: number;
+  /** The data that it points at, if it also has a jump that a table may steer. */
+  tableCandidates: number[] | undefined;
+}
+
+export class References {
+  /** By target, the direct calls, and the calls and jumps through the GOT. */
+  readonly calls = new Map<number, number[]>();
+  /** By target, the direct jumps from one part into another. */
+  readonly jumps = new Map<number, number[]>();
+  /** By address, the instructions that compute it or fetch it from the GOT. */
+  readonly addressTaken = new Map<number, number[]>();
+  /** By symbol index, the same for what other modules define. */
+  readonly importsTaken = new Map<number, number[]>();
+  /** The addresses that instructions read directly. */
+  readonly read = new Set<number>();
+  /** By address, the instructions that store a pointer's worth there. */
+  readonly stores = new Map<number, number[]>();
+  /** One bit for each byte of the file: whether an instruction starts there. */
+  private readonly instructionStarts: Uint8Array;
+  private readonly gotAddress: number | undefined;
+
+  constructor(private readonly module: Module) {
+    this.instructionStarts = new Uint8Array((module.file.bytes.length >>> 3) + 1);
+    this.gotAddress = module.dynamic.get(DT.PLTGOT) ?? module.file.section('.got.plt')?.address;
+  }
+
+  startsInstruction(address: number): boolean {
+    const offset = this.module.file.offsetOf(address);
+    return offset !== undefined && (this.instructionStarts[offset >>> 3] & (1 << (offset & 7))) !== 0;
+  }
+
+  scan(part: Part): PartFacts {
+    const { bytes } = this.module.file;
+    const facts: PartFacts = {
+      isDecodable: true,
+      hasIndirectBranch: false,
+      mayLeave: false,
+      codeSize: 0,
+      tableCandidates: undefined,
+    };
+    const pointedAt: number[] = [];
+    const bias = part.start - part.offset;
+    const end = part.end - bias;
+    let last: Form | undefined;
+    for (let offset = part.offset; offset < end;) {
+      const form = formAt(bytes, offset, end);
+      this.instructionStarts[offset >>> 3] |= 1 << (offset & 7);
+      if (!form) {
+        // Going on may find false references, which is safe; missing true ones is not.
+        facts.isDecodable = false;
+        offset++;
+        continue;
+      }
+      if (isBranch(form)) this.noteBranch(part, facts, form, offset, pointedAt);
+      else if (form.op === Op.Return) facts.mayLeave = true;
+      else this.noteOperands(form, offset, offset + bias, pointedAt);
+      if (form.op !== Op.Nop && form.op !== Op.Trap && bytes[offset] !== 0) facts.codeSize += form.length;
+      if (form.op !== Op.Nop) last = form;
+      offset += form.length;
+    }
+    facts.mayLeave ||= !facts.isDecodable || !last || !(endsFlow(last) || last.op === Op.Call);
+    return facts;
+  }
+
+  private noteBranch(part: Part, facts: PartFacts, form: Form, offset: number, pointedAt: number[]): void {
+    const { file, memory } = this.module;
+    const address = part.start + offset - part.offset;
+    const next = address + form.length;
+    if (form.first === IMMEDIATE) {
+      const target = next + immediateAt(file.bytes, offset, form);
+      if (form.op === Op.Call) append(this.calls, target, address);
+      else if (target < part.start || target >= part.end) {
+        append(this.jumps, target, address);
+        facts.mayLeave = true;
+      }
+      return;
+    }
+    facts.mayLeave ||= form.op !== Op.Call;
+    if (form.memory?.base === Register.Rip) {
+      const entry = next + displacementAt(file.bytes, offset, form);
+      const target = memory.isLinkage(entry) ? memory.addressAt(entry) : undefined;
+      if (target !== undefined) append(this.calls, target, address);
+      return;
+    }
+    facts.hasIndirectBranch = true;
+    if (form.op === Op.Jump && form.first !== MEMORY) facts.tableCandidates = pointedAt;
+  }
+
+  private noteOperands(form: Form, offset: number, address: number, pointedAt: number[]): void {
+    const { file, memory } = this.module;
+    const isRelative = form.memory?.base === Register.Rip;
+    if (isRelative || (form.displacementSize === 4 && form.memory && !memory.isPositionIndependent)) {
+      const target = displacementAt(file.bytes, offset, form) + (isRelative ? address + form.length : 0);
+      if (form.op === Op.Lea) {
+        if (this.take(target, address)) pointedAt.push(target);
+      } else if (isRelative && memory.isLinkage(target)) {
+        const word = memory.wordAt(target);
+        if (word.kind === 'address') this.take(word.value, address);
+        else if (word.kind === 'import') append(this.importsTaken, word.symbol.index, address);
+      } else if (!form.writesMemory) this.read.add(target);
+      else if (form.width >= 8) append(this.stores, target, address);
+    }
+    if (form.immediateSize >= 4 && !memory.isPositionIndependent) {
+      this.take(immediateAt(file.bytes, offset, form), address);
+    } else if (form.immediateSize === 8 && this.gotAddress !== undefined) {
+      // The large code model gives addresses as distances from the GOT.
+      const target = this.gotAddress + immediateAt(file.bytes, offset, form);
+      if (this.take(target, address)) pointedAt.push(target);
+    }
+  }
+
+  private take(target: number, by: number): boolean {
+    if (!this.module.file.loadAt(target)) return false;
+    append(this.addressTaken, target, by);
+    return true;
+  }
+}

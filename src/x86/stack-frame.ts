@@ -1,0 +1,109 @@
+import { DWARF_REGISTER, frameRulesAt } from '../elf/frame-rules.js';
+import type { Body } from './body.js';
+import type { ControlFlow } from './control-flow.js';
+import { type Form, IMMEDIATE, Op } from './forms.js';
+import { has, Register } from './registers.js';
+
+/** After rsp is realigned its distance from the entry is unknown; a made-up one keeps the slots apart. */
+const REALIGNMENT = -(2 ** 28);
+
+/** Where rsp and rbp point before each instruction, relative to rsp at the function's entry. NaN is unknown. */
+export class StackFrame {
+  readonly stackPointer: Float64Array;
+  readonly framePointer: Float64Array;
+  private readonly body: Body;
+  private readonly isVisited: Uint8Array;
+
+  constructor(private readonly graph: ControlFlow) {
+    const body = (this.body = graph.body);
+    this.stackPointer = new Float64Array(body.length).fill(NaN);
+    this.framePointer = new Float64Array(body.length).fill(NaN);
+    this.isVisited = new Uint8Array(body.length);
+    if (body.entry >= 0 && !body.code.isFragment(body.code.partAt(body.routine.entry))) this.spread(body.entry, 0, NaN);
+    for (let index = 0; index < body.length; index++) {
+      if (!this.isVisited[index] && graph.isLabel[index]) this.spreadFromUnwindRules(index);
+    }
+  }
+
+  /** The place in the frame that an instruction's memory operand starts from, or NaN. */
+  baseOf(index: number): number {
+    const { memory } = this.body.forms[index];
+    if (memory?.base === Register.Rsp) return this.stackPointer[index] + this.body.displacement(index);
+    return memory?.base === Register.Rbp ? this.framePointer[index] + this.body.displacement(index) : NaN;
+  }
+
+  /** The one slot that an instruction's memory operand names, or NaN. */
+  slotOf(index: number): number {
+    return this.body.forms[index].memory?.index === Register.None ? this.baseOf(index) : NaN;
+  }
+
+  /** Whether the function may keep data below rsp, where a call would overwrite it. */
+  usesRedZone(): boolean {
+    const { body } = this;
+    const isLeaf = body.forms.every((form) => form.op !== Op.Call);
+    return body.forms.some((form, index) => {
+      if (form.memory?.base === Register.Rsp) return body.displacement(index) < 0;
+      return isLeaf && form.op === Op.Move && form.first === Register.Rbp && form.second === Register.Rsp;
+    });
+  }
+
+  private spreadFromUnwindRules(index: number): void {
+    const { code, addresses } = this.body;
+    const frame = code.partAt(addresses[index])?.frame;
+    const rule = frame && frameRulesAt(code.module.file, frame, addresses[index]).frameAddress;
+    if (!rule || !('register' in rule)) return;
+    const offset = 8 - rule.offset;
+    if (rule.register === DWARF_REGISTER.RSP) this.spread(index, offset, NaN);
+    else if (rule.register === DWARF_REGISTER.RBP) this.spread(index, NaN, offset);
+  }
+
+  private spread(start: number, stackPointer: number, framePointer: number): void {
+    const { graph, body } = this;
+    const pending: [index: number, stack: number, frame: number][] = [[start, stackPointer, framePointer]];
+    for (let next = pending.pop(); next; next = pending.pop()) {
+      let [index, stack, frame] = next;
+      for (; !this.isVisited[index]; index++) {
+        this.isVisited[index] = 1;
+        this.stackPointer[index] = stack;
+        this.framePointer[index] = frame;
+        const form = body.forms[index];
+        if (has(form.mayWrite, Register.Rsp)) stack = this.nextStackPointer(index, form);
+        if (has(form.mayWrite, Register.Rbp)) frame = this.nextFramePointer(index, form);
+        if (form.op >= Op.Call && !this.hasPushedArguments(index)) {
+          for (const target of graph.targetsOf(index)) pending.push([target, stack, frame]);
+        }
+        if (!graph.fallsThrough[index]) break;
+      }
+    }
+  }
+
+  /** The unwinder drops a call's stack arguments on the way to a landing pad, which is then deeper than it seems. */
+  private hasPushedArguments(index: number): boolean {
+    if (this.body.forms[index].op !== Op.Call || this.graph.targetsOf(index).length === 0) return false;
+    for (let before = index - 1; before >= 0 && this.body.forms[before].op < Op.Call; before--) {
+      if (this.body.forms[before].op === Op.Push) return true;
+    }
+    return false;
+  }
+
+  private nextStackPointer(index: number, form: Form): number {
+    const stack = this.stackPointer[index];
+    if (form.op === Op.Push) return stack - 8;
+    if (form.op === Op.Pop) return stack + 8;
+    if (form.op === Op.Leave) return this.framePointer[index] + 8;
+    if (form.op >= Op.Call) return stack;
+    if (form.op === Op.Lea) return this.slotOf(index);
+    if (form.op === Op.Move && form.second === Register.Rbp) return this.framePointer[index];
+    if (form.second !== IMMEDIATE) return NaN;
+    if (form.op === Op.Add) return stack + this.body.immediate(index);
+    if (form.op === Op.Subtract) return stack - this.body.immediate(index);
+    return form.op === Op.And ? stack + REALIGNMENT : NaN;
+  }
+
+  /** rbp is a frame pointer only if it is set straight after being pushed; otherwise it is one more register. */
+  private nextFramePointer(index: number, form: Form): number {
+    const stack = this.stackPointer[index];
+    const isSetUp = form.op === Op.Move && form.second === Register.Rsp && (stack === -8 || stack < REALIGNMENT);
+    return isSetUp ? stack : NaN;
+  }
+}
