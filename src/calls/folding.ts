@@ -3,6 +3,7 @@
 import type { Hierarchy } from '../classes/hierarchy.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
+import { findGnuNote, NT_GNU_GOLD_VERSION } from '../elf/notes.js';
 import { type ElfSymbol, isFunction } from '../elf/symbols.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { isOnlyCompared } from '../x86/idioms.js';
@@ -26,8 +27,8 @@ export class Folding {
     this.byLinker = module.mayHaveFoldedCode();
     this.mayBeClang = comment === undefined || comment.includes('clang');
     const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
-    // mold drops the local names of what it folds away.
-    this.keepsAllNames = hasLocalNames && !comment?.includes('mold');
+    // gold drops the local names of what it folds away.
+    this.keepsAllNames = hasLocalNames && !findGnuNote(module.file, NT_GNU_GOLD_VERSION);
     this.exported = new Set(module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
   }
 

@@ -1,5 +1,5 @@
 // The run time's writable segment, which the init routine fills and then makes read-only.
-import { PAGE, R_X86_64, SHT, STT, WORD } from '../elf/constants.js';
+import { PAGE, R_X86_64, STT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import type { ElfSymbol } from '../elf/symbols.js';
 import type { NewRelocation } from '../elf/write/imports.js';
@@ -61,7 +61,7 @@ export function addSealedMemory(
   const state = registry + entries * RegistryEntry.size;
   const end = alignUp(state + State.size, PAGE);
   const logBits = policy.onFailure === 'log' ? alignUp(checkCount, 64) : 0;
-  output.addSection('.vtv.sets', end - registry + logBits / 8, RegistryEntry.size, SHT.NOBITS);
+  output.addZeroedSection('.vtv.sets', end - registry + logBits / 8, RegistryEntry.size);
   return {
     start: alignUp(output.segments[0].address - PAGE + 1, PAGE),
     end,

@@ -136,6 +136,20 @@ export class Output {
     return block;
   }
 
+  /**
+   * Memory that starts as zeros. elfutils assigns such a section to a segment by its file offset, which the old .bss
+   * may claim too, and complains of one that runs past the end of that claim. So it is split there.
+   */
+  addZeroedSection(name: string, size: number, alignment: number): void {
+    const segment = this.segments.findLast(({ type }) => type === PT.LOAD)!;
+    const offset = segment.offset + this.nextAddress(alignment) - segment.address;
+    const claimed =
+      this.file.loads.map((load) => load.offset + load.memorySize - offset).find((bytes) => bytes > 0) ?? 0;
+    const head = claimed < size ? claimed : 0;
+    if (head > 0) this.addSection(name, head, alignment, SHT.NOBITS);
+    this.addSection(name, size - head, head > 0 ? 1 : alignment, SHT.NOBITS);
+  }
+
   /** The file offset of an address in an old or a new segment. */
   offsetOf(address: number): number {
     const load = [...this.file.loads, ...this.segments].findLast(
