@@ -1,5 +1,6 @@
 // Everything that is learnt about a module before any byte is written.
 import { type Callbacks, findCallbacks } from './calls/callbacks.js';
+import { holdsCxx, isCompiled } from './calls/language.js';
 import type { VirtualCall } from './calls/model.js';
 import { CallNames } from './calls/names.js';
 import { CallFinder } from './calls/sites.js';
@@ -11,7 +12,7 @@ import type { AnalysisOptions } from './options.js';
 import { type FunctionPlan, planFunction, type PlannedCall } from './patch/plan.js';
 import type { Patch } from './patch/steps.js';
 import { FunctionCache } from './x86/analysed-function.js';
-import { CodeIndex, type Routine } from './x86/code-index.js';
+import { CodeIndex } from './x86/code-index.js';
 
 export interface Analysis {
   readonly module: Module;
@@ -30,8 +31,8 @@ export interface Analysis {
 export async function analyse(module: Module, options: AnalysisOptions): Promise<Analysis> {
   const warnings: string[] = [];
   const code = new CodeIndex(module);
-  const hierarchy = recoverHierarchy(code);
   const debug = openDebugInfo(module.file, { ...options, warn: (message) => warnings.push(message) });
+  const hierarchy = recoverHierarchy(code, debug);
   const functions = new FunctionCache(code);
   const finder = new CallFinder(functions, hierarchy, debug);
   const names = new CallNames(module, debug);
@@ -44,7 +45,9 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
         .map((type) => ({ name: hierarchy.nameOf(type), mangledName: type.mangledName })),
       sourceFile: names.lineOf(call)?.file,
     });
-  const routines = code.routines.filter((routine: Routine) => routine.hasIndirectBranch);
+  const routines = holdsCxx(module, hierarchy)
+    ? code.routines.filter((routine) => routine.hasIndirectBranch && isCompiled(module, routine))
+    : [];
   const guards = new Set<number>();
   let plainCallCount = 0;
   const plans = routines.map((routine): FunctionPlan => {

@@ -24,7 +24,7 @@ export class ClassMatcher {
   private readonly byMangledName = new Map<string, CxxClass[]>();
 
   constructor(private readonly hierarchy: Hierarchy) {
-    for (const type of hierarchy.table.all) append(this.byMangledName, type.mangledName, type);
+    for (const type of hierarchy.recovered) append(this.byMangledName, type.mangledName, type);
   }
 
   /** Several if the class is local and has namesakes; none if it cannot be named with certainty. */

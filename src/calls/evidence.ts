@@ -5,11 +5,14 @@ import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import { Register } from '../x86/registers.js';
 import { isNull, type Value } from '../x86/values.js';
+import { findCallbacks } from './callbacks.js';
 import { overwritesVptr } from './constructions.js';
 import { ClassMatcher, DebugTypes } from './debug-types.js';
 import { Folding } from './folding.js';
+import { FunctionTables } from './function-tables.js';
 import { anyOf, bestOf, type Knowledge, polymorphic, servedBy, widened, withoutClass } from './knowledge.js';
 import { ObjectOrigins } from './object-origins.js';
+import { fromCallees } from './same-object.js';
 import type { CallShape, SlotUse } from './shapes.js';
 import { TableUses } from './table-uses.js';
 
@@ -24,6 +27,7 @@ export class ModuleEvidence {
   readonly folding: Folding;
   readonly origins: ObjectOrigins;
   readonly matcher: ClassMatcher;
+  readonly tables: FunctionTables;
 
   constructor(
     functions: FunctionCache,
@@ -33,6 +37,9 @@ export class ModuleEvidence {
     this.folding = new Folding(functions.code, hierarchy);
     this.origins = new ObjectOrigins(functions, hierarchy, this.folding);
     this.matcher = new ClassMatcher(hierarchy);
+    this.tables = new FunctionTables(functions, this.origins.parameters, () =>
+      findCallbacks(functions, hierarchy, new Set()),
+    );
   }
 }
 
@@ -68,6 +75,7 @@ export class FunctionEvidence {
     const knowledge = bestOf(
       () => anyOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]),
       () => this.fromGuards(use),
+      () => this.fromCallees(use, objects),
       () =>
         withoutClass(anyOf(this.staleObjectsOf(use).map(([object, load]) => this.ofObject(object, load, undefined)))),
     );
@@ -120,7 +128,7 @@ export class FunctionEvidence {
 
   /** The guess is some class's override, so the call belongs to a hierarchy that has it in this very slot. */
   private fromGuards(use: SlotUse): Knowledge | undefined {
-    const { hierarchy, origins } = this.shared;
+    const { hierarchy } = this.shared;
     const { module } = this.fn.body.code;
     return anyOf(
       this.tableUses.guessedTargets(use).map((guess) => {
@@ -128,11 +136,26 @@ export class FunctionEvidence {
           .listingsOf(guess.symbol?.name ?? guess.offset)
           .filter(({ slot }) => slot === use.slot);
         const listed = servedBy('guard', unique(listings.map(({ point }) => point)));
-        const names = guess.symbol ? [guess.symbol] : module.symbolsAt(guess.offset);
-        const isMethod = names.some(
-          ({ name }) => name.startsWith('_ZTh') || origins.parameters.signatureOf(name)?.isMember,
-        );
-        return listed ?? (isMethod ? polymorphic('guard') : undefined);
+        return listed ?? this.ofNamedGuess(guess.symbol ? [guess.symbol] : module.symbolsAt(guess.offset));
+      }),
+    );
+  }
+
+  private fromCallees(use: SlotUse, objects: readonly [Value, number][]): Knowledge | undefined {
+    const { origins } = this.shared;
+    if (objects.length !== 1 || use.otherVptrs.length > 0) return undefined;
+    return fromCallees(this.fn, objects[0][0], use.at, (entry, register) => origins.takenBy(entry, register));
+  }
+
+  /** For a guess that no vtable of this module lists. */
+  private ofNamedGuess(symbols: readonly { name: string }[]): Knowledge | undefined {
+    const { parameters } = this.shared.origins;
+    return anyOf(
+      symbols.map(({ name }) => {
+        const signature = parameters.signatureOf(name);
+        if (!signature?.isMember) return name.startsWith('_ZTh') ? polymorphic('guard') : undefined;
+        const claims = widened(parameters.fromClassName(signature.scope, 0))?.claims;
+        return { evidence: 'guard', claims };
       }),
     );
   }

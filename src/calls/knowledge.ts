@@ -16,7 +16,9 @@ export type Evidence =
   | 'guard'
   /** The call goes through a pointer to a member function. */
   | 'member-pointer'
-  /** The same object, or the same field of the same class, takes a call that is known to be virtual. */
+  /** The object is also passed to a function that says what it takes. */
+  | 'callee'
+  /** The same object takes another call that is known to be virtual. */
   | 'same-object'
   /** The program builds no function table that the call could be using. */
   | 'no-tables'

@@ -27,7 +27,7 @@ export interface VirtualCall {
   readonly address: number;
   readonly routine: Routine;
   readonly evidence: Evidence;
-  /** Several where the compiler has merged calls. */
+  /** Several where the compiler has merged calls; none for a call through a relative vtable. */
   readonly checkpoints: readonly Checkpoint[];
 }
 
@@ -37,6 +37,6 @@ export function weakestOf(demands: readonly Demand[]): Demand {
   return {
     strength,
     classes: strength === 'class' ? [...new Set(demands.flatMap((demand) => demand.classes))] : [],
-    slot: Math.min(...demands.map((demand) => demand.slot)),
+    slot: demands.length > 0 ? Math.min(...demands.map((demand) => demand.slot)) : 0,
   };
 }

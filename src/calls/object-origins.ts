@@ -2,12 +2,13 @@
 // a `catch`, through callers, callees and globals.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { PlacedPoint } from '../classes/model.js';
+import { WORD } from '../elf/constants.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Op } from '../x86/forms.js';
 import { Register } from '../x86/registers.js';
-import { constantValue, isNull, shifted, type Value } from '../x86/values.js';
+import { argumentValue, constantValue, isNull, shifted, type Value } from '../x86/values.js';
 import { type Construction, Constructions } from './constructions.js';
 import type { Folding } from './folding.js';
 import {
@@ -21,10 +22,11 @@ import {
   withoutClass,
 } from './knowledge.js';
 import { Parameters } from './parameters.js';
+import { accessesObject } from './same-object.js';
 
 const DEEPEST_SEARCH = 4;
 const MOST_CALLERS = 12;
-const MOST_STORES = 4;
+const MOST_STORES = 32;
 
 export class ObjectOrigins {
   readonly parameters: Parameters;
@@ -81,6 +83,26 @@ export class ObjectOrigins {
   /** One account for each vptr that the function itself gives the object. */
   constructedHere(fn: AnalysedFunction, object: Value): (Knowledge | undefined)[] {
     return this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
+  }
+
+  /** What a function says of the object that it takes in a register, if it really uses the object. */
+  takenBy(entry: number | undefined, register: Register): Knowledge | undefined {
+    if (
+      entry === undefined ||
+      (this.folding.namesOf(entry).length === 0 && this.hierarchy.listingsOf(entry).length === 0)
+    )
+      return undefined;
+    return this.remember(`${entry} takes ${register}`, 1, () => {
+      const fn = this.functions.startingAt(entry);
+      if (!fn || this.folding.mayHideNamesakes(entry)) return undefined;
+      const argument = argumentValue(register);
+      const named = (): Knowledge | undefined =>
+        this.folding.mayHaveChangedParameters(entry) ? undefined : this.parameters.fromNames(fn, argument);
+      const stated = bestOf(named, () => this.parameters.fromVtables(fn, argument));
+      // An empty base looks polymorphic in RTTI, but its methods have nothing to read.
+      const isUsed = stated && fn.body.forms.some((_, index) => accessesObject(fn, index, argument));
+      return isUsed ? widened({ ...stated, evidence: 'callee' }) : undefined;
+    });
   }
 
   private ofAll(fn: AnalysedFunction, values: readonly Value[], use: number, depth: number): Knowledge | undefined {
@@ -212,29 +234,36 @@ export class ObjectOrigins {
     return undefined;
   }
 
-  /** One store shows that a global points to polymorphic objects, but not what else is stored there. */
+  /** One store shows that a global points to polymorphic objects. For their class, all the stores must be known. */
   private ofGlobalPointer(fn: AnalysedFunction, object: Value, depth: number): Knowledge | undefined {
     const [source, ...others] = fn.flow.sourceOf(object);
     if (source?.kind !== 'constant' || source.stride !== 0 || others.length > 0) return undefined;
     return this.remember(`global ${source.offset} ${object.offset}`, depth, () => {
       const initial = this.code.module.memory.addressAt(source.offset);
-      const stored = (this.code.references.stores.get(source.offset) ?? []).slice(0, MOST_STORES).map((address) => {
+      const stored = (this.code.references.stores.get(source.offset) ?? []).slice(0, MOST_STORES).flatMap((address) => {
         const [writer, store] = this.functions.around(address) ?? [];
-        if (writer?.body.forms[store!].op !== Op.Move) return undefined;
+        if (writer?.body.forms[store!].op !== Op.Move) return [undefined];
         const values = writer.flow
           .ofOperand(store!, writer.body.forms[store!].second)
           .filter((value) => !isNull(value));
-        return this.ofAll(
-          writer,
-          values.map((value) => shifted(value, object.offset)),
-          store!,
-          depth - 1,
-        );
+        return values.map((value) => this.of(writer, shifted(value, object.offset), store!, depth - 1));
       });
-      return withoutClass(
-        anyOf([...stored, initial === undefined ? undefined : this.ofStatic(initial + object.offset)]),
-      );
+      const held = anyOf([...stored, ...(initial === undefined ? [] : [this.ofStatic(initial + object.offset)])]);
+      return this.areAllStoresKnown(source.offset) ? widened(held) : withoutClass(held);
     });
+  }
+
+  /** Only a symbol shows that a word is a variable of its own, and no field that a pointer to its start can reach. */
+  private areAllStoresKnown(address: number): boolean {
+    const { module, references, pointers } = this.code;
+    const isVariable = module.symbolsAt(address).some(({ size }) => size === WORD);
+    const isExported = module.dynamicSymbols.some((symbol) => symbol.address === address);
+    const isReachable =
+      isExported ||
+      pointers.has(address) ||
+      references.addressTaken.has(address) ||
+      module.memory.wordAt(address).kind === 'import';
+    return isVariable && !isReachable && (references.stores.get(address)?.length ?? 0) <= MOST_STORES;
   }
 
   private seenConstructed(fn: AnalysedFunction, object: Value): Knowledge | undefined {

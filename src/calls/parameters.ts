@@ -6,7 +6,7 @@ import { demangleType } from '../support/demangle.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../x86/registers.js';
-import type { Value } from '../x86/values.js';
+import { argumentValue, type Value } from '../x86/values.js';
 import type { Folding } from './folding.js';
 import { anyOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
@@ -61,6 +61,15 @@ export class Parameters {
     );
   }
 
+  firstIsPolymorphic(fn: AnalysedFunction): boolean {
+    return this.fromNames(fn, argumentValue(Register.Rdi)) !== undefined;
+  }
+
+  isCertainlyMember(fn: AnalysedFunction | undefined, symbol: string): boolean {
+    const signature = this.signatureOf(symbol);
+    return !!signature && (fn ? this.isMember(fn, signature) === true : signature.isMember);
+  }
+
   /** For an object at `offset` within a class of a given name. */
   fromClassName(name: string, offset: number): Knowledge | undefined {
     const { hierarchy } = this;
@@ -82,7 +91,7 @@ export class Parameters {
   /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */
   private occupantsOf(fn: AnalysedFunction, signature: Signature, position: number): Set<Occupant> {
     const occupants = new Set<Occupant>();
-    const resultSlot = signature.isConstructorOrDestructor ? 'no' : this.resultSlotOf(fn);
+    const resultSlot = signature.returnsInRegisters ? 'no' : this.resultSlotOf(fn);
     if (resultSlot !== 'no' && position === 0) occupants.add(ANYTHING);
     let starts = { no: [0], perhaps: [0, 1], yes: [1] }[resultSlot];
     const isMember = this.isMember(fn, signature);
@@ -126,7 +135,7 @@ export class Parameters {
       if (name.startsWith('_ZNK')) scopes.add(path.slice(0, /^[EI]/.test(rest) ? -1 : undefined).join('::'));
       else if (name.startsWith('_ZN') && /^[CD]\d/.test(rest)) scopes.add(path.join('::'));
     }
-    for (const type of this.hierarchy.table.all) {
+    for (const type of this.hierarchy.recovered) {
       const [path] = readIdentifiers(type.mangledName.replace(/^N/, ''));
       for (let depth = 1; depth < path.length; depth++) scopes.add(`${path.slice(0, depth).join('::')}::`);
     }

@@ -1,10 +1,13 @@
 // What one call shows about an object holds for the other calls on it.
+import { WORD } from '../elf/constants.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { ControlFlow } from '../x86/control-flow.js';
+import { Op } from '../x86/forms.js';
+import { Register } from '../x86/registers.js';
 import { haveSameOrigin, type Value } from '../x86/values.js';
 import { overwritesVptr } from './constructions.js';
 import type { Verdict } from './evidence.js';
-import { polymorphic } from './knowledge.js';
+import { type Knowledge, polymorphic } from './knowledge.js';
 import type { CallShape, SlotUse } from './shapes.js';
 
 export interface WeighedUse extends Verdict {
@@ -40,6 +43,52 @@ function settles(fn: AnalysedFunction, source: WeighedUse, target: WeighedUse): 
   if (source.objects.length !== 1 || target.objects.length !== 1 || object.stride !== 0) return false;
   if (target.use.throughMemberPointer || !haveSameOrigin(source.objects[0], object)) return false;
   return !overwritesVptr(fn, object) && alwaysPasses(fn.graph, object.at, source.use.slotLoad, target.use.at);
+}
+
+/** What the functions say that the same object is passed to directly. */
+export function fromCallees(
+  fn: AnalysedFunction,
+  object: Value,
+  use: number,
+  takenBy: (entry: number | undefined, register: Register) => Knowledge | undefined,
+): Knowledge | undefined {
+  const { body, graph, flow } = fn;
+  if (object.stride !== 0 || object.kind === 'frame' || object.kind === 'constant') return undefined;
+  for (let call = 0; call < body.length; call++) {
+    const entry = body.forms[call].op >= Op.Call ? body.calleeOf(call)?.address : undefined;
+    if (entry === undefined) continue;
+    const [passed, ...others] = flow.inRegister(call, Register.Rdi);
+    if (!passed || others.length > 0 || passed.offset !== object.offset || !haveSameOrigin(passed, object)) continue;
+    const knowledge = takenBy(entry, Register.Rdi);
+    if (!knowledge) continue;
+    const precedes = (first: number, second: number): boolean => alwaysPasses(graph, object.at, first, second);
+    // On sibling paths it takes a field access before they part to show that the pointer had a type by then.
+    const isTypedEarlier = (): boolean =>
+      object.offset === 0 &&
+      body.forms.some(
+        (_, index) => accessesObject(fn, index, object, WORD) && precedes(index, call) && precedes(index, use),
+      );
+    if (precedes(call, use) || precedes(use, call) || isTypedEarlier())
+      return overwritesVptr(fn, object) ? undefined : knowledge;
+  }
+  return undefined;
+}
+
+/** Whether an instruction reads or writes an object, at `lowestOffset` or beyond. */
+export function accessesObject(
+  { body, flow }: AnalysedFunction,
+  index: number,
+  object: Value,
+  lowestOffset = 0,
+): boolean {
+  const { op, memory } = body.forms[index];
+  if (!memory || op === Op.Lea || memory.base === Register.Rsp || memory.base === Register.Rip) return false;
+  const addresses = flow.addressOf(index);
+  return (
+    addresses.length === 1 &&
+    haveSameOrigin(addresses[0], object) &&
+    addresses[0].offset >= object.offset + lowestOffset
+  );
 }
 
 /** Whether every path to `goal`, from `origin` or the function's entry, goes through `via`. */

@@ -54,6 +54,29 @@ export function findCallShapes(fn: AnalysedFunction): CallShape[] {
   return shapes;
 }
 
+/** The calls through Clang's relative vtables, whose slots hold distances from the vptr. */
+export function findRelativeCalls({ body, flow }: AnalysedFunction): number[] {
+  const isDistance = ({ kind, at }: Value, vptrs: readonly Value[]): boolean =>
+    kind === 'unknown' &&
+    body.forms[at].op === Op.MoveSigned &&
+    body.forms[at].memory?.index === Register.None &&
+    flow.overlap(flow.inRegister(at, body.forms[at].memory.base), vptrs);
+  const calls: number[] = [];
+  for (let branch = 0; branch < body.length; branch++) {
+    const operand = body.forms[branch].op >= Op.Call ? body.indirectOperand(branch) : undefined;
+    const sum =
+      operand !== undefined &&
+      isGeneral(operand) &&
+      flow.inRegister(branch, operand).find(({ kind }) => kind === 'sum');
+    if (!sum) continue;
+    const objects = THIS_REGISTERS.flatMap((register) => flow.inRegister(branch, register));
+    const terms = flow.termsOf(sum).flat();
+    const vptrs = terms.filter((term) => term.kind === 'load' && flow.overlap(flow.sourceOf(term), objects));
+    if (terms.some((term) => isDistance(term, vptrs))) calls.push(branch);
+  }
+  return calls;
+}
+
 type VptrTest = (value: Value) => boolean;
 
 function slotUses(fn: AnalysedFunction, slotLoad: number, isVptr: VptrTest): SlotUse[] {

@@ -9,6 +9,8 @@ export interface Signature {
   /** True if only a non-static member can have this name: it is const, say, or a constructor. */
   readonly isMember: boolean;
   readonly isConstructorOrDestructor: boolean;
+  /** True if it certainly needs no room for its result. Only a template's name gives the return type. */
+  readonly returnsInRegisters: boolean;
   /** True for a compiler's clone, which need not take the arguments that its name says. */
   readonly isClone: boolean;
 }
@@ -26,6 +28,7 @@ export function parseSignature(symbol: string): Signature | undefined {
   if (opening <= 0) return undefined;
   const path = splitPath(head.slice(0, opening));
   if (!path) return undefined;
+  const scopedName = path.join('::');
   const name = path.pop()!;
   const plain = (part: string): string => part.replace(/[<[].*/s, '');
   const isConstructorOrDestructor = path.length > 0 && plain(name).replace('~', '') === plain(path.at(-1)!);
@@ -36,6 +39,7 @@ export function parseSignature(symbol: string): Signature | undefined {
     parameters: list === '' ? [] : splitOutermost(list, ', '),
     isMember: qualifiers !== '' || isConstructorOrDestructor,
     isConstructorOrDestructor,
+    returnsInRegisters: isConstructorOrDestructor || isScalar(head.slice(0, opening - scopedName.length).trim()),
     isClone: suffixes.length > 0,
   };
 }
@@ -46,6 +50,10 @@ export function shortName(symbol: string): string {
   if (!signature) return demangle(symbol);
   const parts = [...splitOutermost(signature.scope, '::'), signature.name].filter((part) => part !== '');
   return parts.map((part) => (part.startsWith('operator') ? part : part.replace(/<.*>/s, '<>'))).join('::');
+}
+
+function isScalar(type: string): boolean {
+  return type === 'void' || (type !== '' && Math.max(...registerCounts(type)) < 2);
 }
 
 function openingParenthesis(head: string): number {

@@ -4,10 +4,10 @@ import type { DebugInfo } from '../dwarf/types.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import { FunctionEvidence, ModuleEvidence } from './evidence.js';
-import type { Knowledge } from './knowledge.js';
+import { type Knowledge, polymorphic } from './knowledge.js';
 import type { Demand, VirtualCall } from './model.js';
 import { shareWithinFunction, type WeighedUse } from './same-object.js';
-import { findCallShapes } from './shapes.js';
+import { findCallShapes, findRelativeCalls } from './shapes.js';
 
 export interface FunctionCalls {
   readonly calls: readonly VirtualCall[];
@@ -31,7 +31,13 @@ export class CallFinder {
   findIn(fn: AnalysedFunction): FunctionCalls {
     const { addresses, routine } = fn.body;
     const shapes = findCallShapes(fn);
-    if (shapes.length === 0) return { calls: [], plainCalls: [], guards: [] };
+    const calls = findRelativeCalls(fn).map((branch): VirtualCall => ({
+      address: addresses[branch],
+      routine,
+      evidence: 'shape',
+      checkpoints: [],
+    }));
+    if (shapes.length === 0) return { calls, plainCalls: [], guards: [] };
     const evidence = new FunctionEvidence(this.evidence, fn, shapes);
     const weighed = shareWithinFunction(
       fn,
@@ -43,8 +49,7 @@ export class CallFinder {
           ...evidence.weigh(shape, use),
         })),
       ),
-    );
-    const calls: VirtualCall[] = [];
+    ).map((each) => this.byElimination(each));
     const plainCalls: number[] = [];
     for (const shape of shapes) {
       const uses = weighed.filter((each) => each.shape === shape && (each.knowledge || !each.isPlain));
@@ -65,6 +70,12 @@ export class CallFinder {
       }
     }
     return { calls, plainCalls, guards: evidence.tableUses.allGuesses().map(({ at }) => addresses[at]) };
+  }
+
+  private byElimination(weighed: WeighedUse): WeighedUse {
+    const { shape, use, knowledge, isPlain } = weighed;
+    const isSettled = knowledge || isPlain || this.evidence.tables.mayServe(use.slot, shape.thisRegister);
+    return isSettled ? weighed : { ...weighed, knowledge: polymorphic('no-tables') };
   }
 
   private demandFor(knowledge: Knowledge | undefined, slot: number): Demand {

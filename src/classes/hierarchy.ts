@@ -1,6 +1,8 @@
+import type { DebugInfo } from '../dwarf/types.js';
 import { append, getOrCreate, unique } from '../support/collections.js';
 import { demangleType } from '../support/demangle.js';
 import type { CodeIndex } from '../x86/code-index.js';
+import { DebugClasses } from './debug-classes.js';
 import type { CxxClass, PlacedPoint } from './model.js';
 import { STANDARD_BASES } from './standard-classes.js';
 import { checkAcyclic, placePoints } from './subobjects.js';
@@ -15,6 +17,8 @@ export interface Listing {
 
 /** A module's classes and vtables, and the questions that call sites ask of them. */
 export class Hierarchy {
+  /** The table may later gain classes that only debug information names; these are the ones that it started with. */
+  readonly recovered: readonly CxxClass[];
   private readonly pointsByAddress = new Map<number, PlacedPoint>();
   private readonly pointsByClass = new Map<CxxClass, PlacedPoint[]>();
   private readonly listings = new Map<number | string, Listing[]>();
@@ -42,6 +46,8 @@ export class Hierarchy {
       });
     }
     for (const name of importedVtables) this.vtableOwners.add(table.named(name));
+    for (const name of STANDARD_BASES.keys()) table.named(name);
+    this.recovered = [...table.all];
   }
 
   pointAt(address: number): PlacedPoint | undefined {
@@ -66,7 +72,7 @@ export class Hierarchy {
   /** The dynamic classes that this module describes, derives from or has vtables for. */
   ownClasses(): CxxClass[] {
     const isOwn = (type: CxxClass): boolean => this.pointsByClass.has(type) || type.nameAddress !== undefined;
-    return this.table.all.filter((type) => type.mangledName !== '' && isOwn(type) && this.isDynamic(type));
+    return this.recovered.filter((type) => type.mangledName !== '' && isOwn(type) && this.isDynamic(type));
   }
 
   nameOf(type: CxxClass): string {
@@ -77,8 +83,7 @@ export class Hierarchy {
   classesNamed(name: string): readonly CxxClass[] {
     if (!this.byName) {
       this.byName = new Map();
-      for (const standard of STANDARD_BASES.keys()) this.table.named(standard);
-      for (const type of this.table.all) append(this.byName, this.nameOf(type), type);
+      for (const type of this.recovered) append(this.byName, this.nameOf(type), type);
     }
     return this.byName.get(name) ?? [];
   }
@@ -173,11 +178,11 @@ export class Hierarchy {
   }
 }
 
-export function recoverHierarchy(code: CodeIndex): Hierarchy {
+export function recoverHierarchy(code: CodeIndex, debug?: DebugInfo): Hierarchy {
   const { module } = code;
   const table = new ClassTable(module, code.pointerLocations);
   checkAcyclic(table.all);
-  const points = placePoints(module.memory, findAddressPoints(code, table));
+  const points = placePoints(module.memory, findAddressPoints(code, table, debug && new DebugClasses(debug, table)));
   const copied = new Set(module.memory.copiedObjects.map(({ symbol }) => symbol));
   const importedVtables = module.dynamicSymbols
     .filter((symbol) => symbol.name.startsWith('_ZTV') && (symbol.sectionIndex === 0 || copied.has(symbol)))

@@ -18,7 +18,7 @@ export class ValidSets {
 
   constructor(readonly hierarchy: Hierarchy) {
     const size = (type: CxxClass): number => hierarchy.pointsOf(type).length;
-    const ranks = new Map([...hierarchy.table.all].sort((a, b) => size(b) - size(a)).map((type, rank) => [type, rank]));
+    const ranks = new Map(hierarchy.recovered.toSorted((a, b) => size(b) - size(a)).map((type, rank) => [type, rank]));
     const chains = hierarchy.points.map((point) => ({
       point,
       chain: point.classes.map((type) => ranks.get(type)!).sort((a, b) => a - b),

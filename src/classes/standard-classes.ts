@@ -1,10 +1,11 @@
 // What the C++ standard fixes about the library's polymorphic classes, whose typeinfo lives in libstdc++ or libc++.
 
 const EXCEPTION = 'St9exception';
+const FACET = 'NSt6locale5facetE';
 const LOGIC_ERROR = 'St11logic_error';
 const RUNTIME_ERROR = 'St13runtime_error';
 
-/** By mangled name, a class's only base, or null if it has none. */
+/** By mangled name, a class's only base that has a vptr, or null if it has none. */
 export const STANDARD_BASES: ReadonlyMap<string, string | null> = new Map([
   [EXCEPTION, null],
   [LOGIC_ERROR, EXCEPTION],
@@ -27,7 +28,8 @@ export const STANDARD_BASES: ReadonlyMap<string, string | null> = new Map([
   ['St15basic_streambufIwSt11char_traitsIwEE', null],
   ['NSt3__115basic_streambufIcNS_11char_traitsIcEEEE', null],
   ['NSt3__115basic_streambufIwNS_11char_traitsIwEEEE', null],
-  ['NSt6locale5facetE', null],
+  [FACET, null],
+  ['St5ctypeIcE', FACET],
   ['NSt6thread6_StateE', null],
   ['NSt3_V214error_categoryE', null],
   ['NSt3__114error_categoryE', null],

@@ -5,6 +5,7 @@ import type { Module } from '../elf/module.js';
 import { findRange, type Range } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { VTABLE_HEADER_SIZE } from './abi.js';
+import type { DebugClasses } from './debug-classes.js';
 import type { AddressPoint, CxxClass } from './model.js';
 import type { ClassTable } from './typeinfo.js';
 import { looksCompilerMade } from './untyped-vtables.js';
@@ -26,8 +27,12 @@ const MOST_SLOTS = 0xffff;
 /** Null slots: GCC leaves out an abstract class's destructors, and a static link may leave out the pure virtuals. */
 const MOST_LEADING_NULLS = 64;
 
-export function findAddressPoints(code: CodeIndex, classes: ClassTable): AddressPoint[] {
-  return new VtableFinder(code, classes).find();
+export function findAddressPoints(
+  code: CodeIndex,
+  classes: ClassTable,
+  described: DebugClasses | undefined,
+): AddressPoint[] {
+  return new VtableFinder(code, classes, described).find();
 }
 
 /** The named data objects, sorted and disjoint. */
@@ -50,6 +55,7 @@ class VtableFinder {
   constructor(
     private readonly code: CodeIndex,
     private readonly classes: ClassTable,
+    private readonly described: DebugClasses | undefined,
   ) {
     this.memory = code.module.memory;
     this.objects = dataObjects(code.module);
@@ -92,7 +98,7 @@ class VtableFinder {
         if (!isNull(this.memory.wordAt(address - WORD)) || address - VTABLE_HEADER_SIZE < (object?.start ?? 0)) break;
         const offset = this.offsetBefore(address, LARGEST_UNTYPED_OBJECT);
         if (offset === undefined || offset % WORD !== 0 || !this.mayHoldVtable(address - VTABLE_HEADER_SIZE)) continue;
-        const header = { address, owner: undefined, offset };
+        const header = { address, owner: object && this.described?.ownerOf(object.name), offset };
         const isLikely = (nulls === 0 || offset !== 0 || nulls === 2) && !findRange(extents, address);
         if (isLikely || this.isReferenced(header)) headers.push(header);
       }

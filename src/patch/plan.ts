@@ -24,6 +24,7 @@ export interface FunctionPlan {
 
 const REASONS = {
   undecodable: 'the function holds data, or an instruction that Capstone does not know',
+  relative: "it goes through one of Clang's relative vtables, which are not supported",
   noRoom: 'no patch fits between the jump targets around it',
 } as const;
 
@@ -39,7 +40,9 @@ export function planFunction(
   const isReachable = findReachable(graph, new Set(found.map(({ address }) => address)));
   const calls = found.filter(({ address }) => isReachable[body.indexAt(address)]);
   const obstacle = body.routine.isDecodable && !graph.isMisaligned ? undefined : REASONS.undecodable;
-  const reasons = new Map(calls.map((call) => [call, exemption(call) ?? obstacle]));
+  const reasons = new Map(
+    calls.map((call) => [call, exemption(call) ?? (call.checkpoints.length > 0 ? obstacle : REASONS.relative)]),
+  );
   const placeOf = ({ address, register }: Checkpoint): number => address * 16 + register;
   const sharers = new Map<number, Checkpoint[]>();
   for (const call of calls) for (const checkpoint of call.checkpoints) append(sharers, placeOf(checkpoint), checkpoint);
@@ -61,7 +64,7 @@ export function planFunction(
   return {
     calls: calls.map((call) => ({
       call,
-      reason: call.checkpoints.map((each) => blocked.get(placeOf(each))).find((reason) => reason),
+      reason: reasons.get(call) ?? call.checkpoints.map((each) => blocked.get(placeOf(each))).find((reason) => reason),
       checkpoints: call.checkpoints.flatMap((each) => placed.get(placeOf(each)) ?? []),
     })),
     patches: planner.windows.map((window) => spellOut(fn, window)),

@@ -35,7 +35,7 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     ...describeHierarchy(sets, ids, sites),
     sites,
     unexamined,
-    warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined)],
+    warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined), ...warnOfRelativeVtables(analysis)],
   };
 }
 
@@ -137,4 +137,9 @@ function warnOfUnexamined(unexamined: readonly UnexaminedCode[]): string[] {
   return bytes === 0
     ? []
     : [`${bytes} bytes of code could not be searched for virtual calls; the report lists them as "unexamined"`];
+}
+
+function warnOfRelativeVtables({ calls }: Analysis): string[] {
+  const count = calls.filter(({ call }) => call.checkpoints.length === 0).length;
+  return count === 0 ? [] : [`${count} calls go through Clang's relative vtables, which cannot be protected`];
 }

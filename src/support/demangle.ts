@@ -21,7 +21,9 @@ export function demangle(symbol: string): string {
   if (!symbol.startsWith('_Z') || symbol.length > LONGEST_SYMBOL) return symbol;
   if (!isReady) instantiate();
   try {
-    return bindings.demangle_any(symbol);
+    const demangled = bindings.demangle_any(symbol);
+    // What it cannot read comes back less its underscore.
+    return demangled === symbol.slice(1) ? symbol : demangled;
   } catch {
     return symbol;
   }

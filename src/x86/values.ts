@@ -67,3 +67,7 @@ export function constantValue(offset: number): Value {
     isStale: false,
   };
 }
+
+export function argumentValue(register: Register): Value {
+  return { ...constantValue(0), kind: 'argument', register };
+}

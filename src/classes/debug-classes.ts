@@ -1,0 +1,45 @@
+// Without RTTI, a vtable's symbol still names its class, and DWARF gives that class's bases.
+import type { ClassType, DebugInfo } from '../dwarf/types.js';
+import { append, getOrCreate } from '../support/collections.js';
+import type { BaseLink, CxxClass } from './model.js';
+import type { ClassTable } from './typeinfo.js';
+
+export class DebugClasses {
+  private definitions: Map<string | undefined, ClassType[]> | undefined;
+  private readonly converted = new Map<string, CxxClass | undefined>();
+
+  constructor(
+    private readonly debug: DebugInfo,
+    private readonly table: ClassTable,
+  ) {}
+
+  /** Undefined unless all its ancestry is known, and lies at fixed offsets. Such a vtable then stays untyped. */
+  ownerOf(vtableSymbol: string): CxxClass | undefined {
+    if (!this.definitions) {
+      this.definitions = new Map();
+      for (const type of this.debug.classes()) append(this.definitions, type.mangledName, type);
+    }
+    const candidates = vtableSymbol.startsWith('_ZTV') ? this.definitions.get(vtableSymbol.slice(4)) : undefined;
+    return candidates?.length === 1 ? this.convert(candidates[0]) : undefined;
+  }
+
+  private convert(type: ClassType): CxxClass | undefined {
+    const name = type.mangledName;
+    if (name === undefined || !type.isDefined || this.definitions!.get(name)?.length !== 1) return undefined;
+    return getOrCreate(this.converted, name, () => {
+      // Namesakes in different units could otherwise make a class its own base.
+      this.converted.set(name, undefined);
+      const bases: BaseLink[] = [];
+      for (const { type: base, offset } of type.bases) {
+        if (offset === undefined) return undefined;
+        if (base.isPolymorphic === false) continue;
+        const converted = this.convert(base);
+        if (!converted) return undefined;
+        bases.push({ type: converted, isVirtual: false, offset });
+      }
+      const known = this.table.named(name);
+      known.bases ??= bases;
+      return known;
+    });
+  }
+}
