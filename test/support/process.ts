@@ -14,10 +14,18 @@ export interface Outcome {
   stderr: string;
 }
 
-/** Runs a command to its end, whatever its status. */
-export function run(command: string[], options: { cwd?: string; env?: NodeJS.ProcessEnv } = {}): Promise<Outcome> {
+/** Runs a command to its end, whatever its status. After `timeout` milliseconds it is killed. */
+export function run(
+  command: string[],
+  options: { cwd?: string; env?: NodeJS.ProcessEnv; timeout?: number } = {},
+): Promise<Outcome> {
   const env = { ...process.env, ...options.env };
-  const child = spawn(command[0], command.slice(1), { cwd: options.cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
+  const child = spawn(command[0], command.slice(1), {
+    ...options,
+    env,
+    killSignal: 'SIGKILL',
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));
   child.stderr.setEncoding('utf8').on('data', (text) => (output.stderr += text));
