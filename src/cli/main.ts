@@ -1,16 +1,44 @@
 #!/usr/bin/env node
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+// Commands import the analysis only when they run, so that --help and --version are quick.
 import yargs from 'yargs';
-import { VERIFY_MODES } from '../options.js';
-import { harden } from '../rewrite.js';
+import { VERSION } from '../version.js';
+import { checkCommand } from './check-command.js';
+import { explainCommand } from './explain-command.js';
+import { reportFailure, UsageError } from './failures.js';
+import { hardenCommand } from './harden-command.js';
 
-const args = await yargs(process.argv.slice(2))
-  .options({ output: { alias: 'o', type: 'string' }, report: { type: 'string' }, verify: { choices: VERIFY_MODES } })
-  .parseAsync();
-const path = String(args._[0]);
-const result = await harden(readFileSync(path), { path, verify: args.verify });
-writeFileSync(args.output ?? path, result.bytes, { mode: statSync(path).mode });
-if ('report' in result) {
-  if (args.report) writeFileSync(args.report, JSON.stringify(result.report));
-  console.log(result.report.summary, result.report.warnings);
+const WIDEST_HELP = 100;
+
+// A reader such as `head` may leave early; the files must still be finished.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', ({ code }: NodeJS.ErrnoException) => {
+    if (code !== 'EPIPE') process.exitCode ||= 1;
+  });
+}
+
+try {
+  await yargs(process.argv.slice(2))
+    .scriptName('vtv-rewrite')
+    .locale('en')
+    .parserConfiguration({
+      'parse-numbers': false,
+      'parse-positional-numbers': false,
+      'boolean-negation': false,
+      'dot-notation': false,
+    })
+    .command(hardenCommand)
+    .command(checkCommand)
+    .command(explainCommand)
+    .option('quiet', { alias: 'q', type: 'boolean', describe: 'Print only warnings and errors' })
+    .strictOptions()
+    .version(VERSION)
+    .alias('help', 'h')
+    .wrap(Math.min(process.stdout.columns || WIDEST_HELP, WIDEST_HELP))
+    .exitProcess(false)
+    .fail((message: string | null, error: Error) => {
+      throw message === null ? error : new UsageError(message);
+    })
+    .parseAsync();
+} catch (error) {
+  reportFailure(error);
 }

@@ -1,0 +1,32 @@
+// Flags and operands that several commands share.
+import type { Options } from 'yargs';
+import { UsageError } from './failures.js';
+
+/** As with compilers, the last of a repeated flag wins. */
+export function last<T>(value: T | T[]): T {
+  return Array.isArray(value) ? value.at(-1)! : value;
+}
+
+export function pathOption(flag: string, describe: string): Options & { coerce: (value: string | string[]) => string } {
+  const coerce = (value: string | string[]): string => {
+    if (last(value) === '') throw new UsageError(`--${flag} needs a file name`);
+    return last(value);
+  };
+  return { type: 'string', requiresArg: true, describe, coerce };
+}
+
+export const MIN_COVERAGE_OPTION = {
+  type: 'string',
+  requiresArg: true,
+  describe: 'Fail unless this percentage of the virtual calls is checked',
+  coerce(value: string | string[]): number {
+    const percent = Number(/^(\d+(?:\.\d+)?)%?$/.exec(last(value))?.[1]);
+    if (!(percent <= 100)) throw new UsageError(`--min-coverage needs a number from 0 to 100, not "${last(value)}"`);
+    return percent;
+  },
+} as const;
+
+/** The words that are no flags, those after `--` included. yargs's own positionals would lose these. */
+export function operandsOf(args: { _: readonly (string | number)[] }, after: 'command' | 'nothing'): string[] {
+  return args._.slice(after === 'command' ? 1 : 0).map(String);
+}

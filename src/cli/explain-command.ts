@@ -1,0 +1,22 @@
+import type { Argv, CommandModule } from 'yargs';
+import { operandsOf, pathOption } from './arguments.js';
+import type { ExplainFlags } from './explain-logs.js';
+
+export const explainCommand: CommandModule<object, ExplainFlags> = {
+  command: 'explain',
+  describe: 'Turn violations into function, source line, evidence and an ignore rule',
+  builder: (yargs: Argv) =>
+    yargs
+      .usage('Usage: $0 explain [options] [LINE | LOG]...\n\nWith no operand, or with -, reads standard input.')
+      .options({
+        module: pathOption('module', 'The program or library, if it is not where the lines say'),
+        report: pathOption('report', 'The report that was written when it was hardened'),
+        'debug-file': pathOption('debug-file', 'Read DWARF from this file'),
+        json: { type: 'boolean', describe: 'Print a JSON array, with an object for each site' },
+        rules: { type: 'boolean', conflicts: 'json', describe: 'Print only an ignore list that exempts every site' },
+      }),
+  async handler(args) {
+    const { explainLogs } = await import('./explain-logs.js');
+    await explainLogs(operandsOf(args, 'command'), args);
+  },
+};

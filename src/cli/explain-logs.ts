@@ -1,0 +1,119 @@
+// What `explain` does: gathers the violations, finds each module, and prints what is known.
+import { basename } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import type { Evidence } from '../calls/knowledge.js';
+import { type Report, REPORT_VERSION } from '../report/model.js';
+import { plural } from '../report/summary.js';
+import { explain, type Explanation } from '../rollout/explain.js';
+import { decodeText } from '../rollout/text-files.js';
+import { parseViolations, type Violation } from '../rollout/violations.js';
+import { append, unique } from '../support/collections.js';
+import { InputError } from '../support/errors.js';
+import { concerning, FileError, UsageError } from './failures.js';
+import { readInput } from './input.js';
+import { printJson, printLines, printWarning } from './terminal.js';
+
+export interface ExplainFlags {
+  readonly module?: string;
+  readonly report?: string;
+  readonly debugFile?: string;
+  readonly json?: boolean;
+  readonly rules?: boolean;
+}
+
+const STANDARD_INPUT = '-';
+
+const MEANINGS: Readonly<Partial<Record<Evidence, string>>> = {
+  dwarf: "the object's type is in the debug information",
+  signature: "a mangled name gives the object's type",
+  method: 'the object is `this` in a virtual function',
+  constructor: 'the object comes from a constructor',
+  catch: "a `catch` names the object's type",
+  guard: 'the compiler compares the slot with a virtual function',
+  'member-pointer': 'the call goes through a pointer to a member function',
+  callee: 'the object is also passed to a function that says what it takes',
+  'same-object': 'the same object takes another call that is known to be virtual',
+  'no-tables': 'the module builds no function table that the call could be using',
+  conflicting: 'some signs speak for a virtual call, and some for a C function table',
+  shape: 'the call only has the shape of a virtual call, and may use a C function table',
+};
+
+export async function explainLogs(operands: readonly string[], flags: ExplainFlags): Promise<void> {
+  if (operands.length === 0 && process.stdin.isTTY) throw new UsageError('give a violation line or a log to explain');
+  const byModule = new Map<string, Violation[]>();
+  for (const violation of await readViolations(operands.length > 0 ? operands : [STANDARD_INPUT])) {
+    append(byModule, violation.module, violation);
+  }
+  const report = flags.report === undefined ? undefined : await readReport(flags.report);
+  const explanations: Explanation[] = [];
+  for (const [module, violations] of byModule) {
+    // Where the lines name several modules, the flags are for the one with the same file name.
+    const isMeant = byModule.size === 1 || flags.module === undefined || basename(flags.module) === basename(module);
+    explanations.push(...(await (isMeant ? explainModule(violations, flags, report) : explainModule(violations, {}))));
+  }
+  if (flags.json) printJson(explanations);
+  else if (flags.rules) printLines(unique(explanations.map(({ rules }) => rules[0])));
+  else printLines(explanations.flatMap((each, index) => [...(index > 0 ? [''] : []), ...describe(each)]));
+}
+
+async function readViolations(operands: readonly string[]): Promise<Violation[]> {
+  const isLine = (operand: string): boolean => operand.includes('vtv: ');
+  const texts: string[] = [];
+  for (const operand of operands) {
+    if (isLine(operand)) texts.push(operand);
+    else
+      texts.push(
+        decodeText(operand === STANDARD_INPUT ? await buffer(process.stdin) : (await readInput(operand)).bytes),
+      );
+  }
+  const violations = parseViolations(texts.join('\n'));
+  if (violations.length > 0) return violations;
+  const names = operands.map((each) => (isLine(each) ? 'the line' : each === STANDARD_INPUT ? 'standard input' : each));
+  throw new InputError(`no violation in ${names.join(', ')}: one reads "vtv: invalid vptr 0x... at FILE+0x..."`);
+}
+
+async function readReport(path: string): Promise<Report> {
+  const { bytes } = await readInput(path);
+  try {
+    const report = JSON.parse(decodeText(bytes)) as Report;
+    if (report.version === REPORT_VERSION && report.sites.every(({ address }) => address.startsWith('0x')))
+      return report;
+  } catch {
+    // Refused below, like any other file that is no report.
+  }
+  throw new FileError(path, new InputError(`not a version ${REPORT_VERSION} report of vtv-rewrite`));
+}
+
+async function explainModule(violations: Violation[], flags: ExplainFlags, report?: Report): Promise<Explanation[]> {
+  const { module: path = violations[0].module, debugFile } = flags;
+  let explanations: Explanation[];
+  try {
+    const { bytes } = await readInput(path);
+    explanations = await concerning(path, () => explain(violations, { module: bytes, path, debugFile, report }));
+  } catch (error) {
+    if (flags.module !== undefined) throw error;
+    // A log often comes from another machine, and still says something by itself.
+    if (!report) printWarning(`${(error as FileError).message}; --module or --report would tell more`);
+    return explain(violations, { report });
+  }
+  for (const { address, evidence } of explanations) {
+    if (!evidence) printWarning(`${path}: no virtual call is at ${address}; is it the build that wrote the line?`);
+  }
+  return explanations;
+}
+
+function describe(explanation: Explanation): string[] {
+  const { module, address, count, source, vptr, found, evidence, rules } = explanation;
+  const fields: [label: string, value: string | null | undefined][] = [
+    ['function', explanation.function],
+    ['source', source && `${source.file}:${source.line}`],
+    ['expected', explanation.expected],
+    ['found', found ? `${vptr}, a vtable of ${found}` : vptr],
+    ['evidence', evidence && [evidence, ...(Object.hasOwn(MEANINGS, evidence) ? [MEANINGS[evidence]] : [])].join(': ')],
+    ...rules.map((rule, index): [string, string] => [index === 0 ? 'to exempt' : 'or', rule]),
+  ];
+  return [
+    `${module}+${address}: ${plural(count, 'violation')}`,
+    ...fields.map(([label, value]) => `  ${label.padEnd(10)} ${value ?? 'unknown'}`),
+  ];
+}

@@ -1,0 +1,44 @@
+import { constants, type Stats } from 'node:fs';
+import { open, stat } from 'node:fs/promises';
+import { InputError } from '../support/errors.js';
+import { concerning } from './failures.js';
+
+const SIZE_LIMIT = 2 ** 31;
+
+export interface InputFile {
+  readonly path: string;
+  readonly bytes: Buffer;
+  readonly stats: Stats;
+}
+
+/** Reads a regular file. Anything else is refused unopened: a FIFO would block, and a device might never end. */
+export function readInput(path: string): Promise<InputFile> {
+  return concerning(path, async () => {
+    checkReadable(await stat(path));
+    const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    try {
+      const stats = await file.stat();
+      checkReadable(stats);
+      return { path, bytes: await file.readFile(), stats };
+    } finally {
+      await file.close();
+    }
+  });
+}
+
+export function checkRegular(stats: Stats): void {
+  if (stats.isFile()) return;
+  const kind = stats.isDirectory()
+    ? 'a folder'
+    : stats.isFIFO()
+      ? 'a FIFO'
+      : stats.isSocket()
+        ? 'a socket'
+        : 'a device';
+  throw new InputError(`${kind}, not a regular file`);
+}
+
+function checkReadable(stats: Stats): void {
+  checkRegular(stats);
+  if (stats.size >= SIZE_LIMIT) throw new InputError(`too large: ${stats.size} bytes, and the limit is 2 GiB`);
+}

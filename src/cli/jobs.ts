@@ -1,0 +1,74 @@
+// Decides where each input's output and report go, and refuses a command line that would lose a file.
+import { realpathSync, statSync } from 'node:fs';
+import { devNull } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
+import { UsageError } from './failures.js';
+
+export const STANDARD_OUTPUT = '-';
+
+export interface Job {
+  readonly input: string;
+  readonly output: string;
+  /** A path, or `STANDARD_OUTPUT`. */
+  readonly report: string | undefined;
+}
+
+export interface JobFlags {
+  readonly output?: string;
+  readonly report?: string;
+  readonly ignore?: readonly string[];
+  readonly debugFile?: string;
+}
+
+export function planJobs(inputs: readonly string[], flags: JobFlags): Job[] {
+  if (inputs.length === 0) throw new UsageError('name a file to harden');
+  if (flags.output === STANDARD_OUTPUT) throw new UsageError('-o needs a file or a folder, not standard output');
+  const place = (flag: string, path: string | undefined, name: string): string | undefined => {
+    if (path === undefined || path === devNull) return path;
+    if (path !== STANDARD_OUTPUT && isFolder(path)) return join(path, name);
+    if (inputs.length > 1) throw new UsageError(`with several files, ${flag} must name an existing folder`);
+    return path;
+  };
+  const report = flags.report === '/dev/stdout' ? STANDARD_OUTPUT : flags.report;
+  const jobs = inputs.map((input) => ({
+    input,
+    output: place('-o', flags.output, basename(input)) ?? input,
+    report: place('--report', report, `${basename(input)}.json`),
+  }));
+  checkClashes(jobs, [...inputs, ...(flags.ignore ?? []), ...(flags.debugFile ? [flags.debugFile] : [])]);
+  return jobs;
+}
+
+function checkClashes(jobs: readonly Job[], reads: readonly string[]): void {
+  const read = new Set(reads.map(canonical));
+  const writers = new Map<string, string>();
+  const claim = (path: string, purpose: 'output' | 'report', input: string): void => {
+    const [target, source] = [canonical(path), canonical(input)];
+    if (target === devNull || (purpose === 'output' && target === source)) return;
+    if (read.has(target)) throw new UsageError(`the ${purpose} ${path} would overwrite an input`);
+    const writer = `${purpose} ${source}`;
+    if ((writers.get(target) ?? writer) !== writer) throw new UsageError(`two files would be written to ${path}`);
+    writers.set(target, writer);
+  };
+  for (const { input, output, report } of jobs) {
+    claim(output, 'output', input);
+    if (report !== undefined && report !== STANDARD_OUTPUT) claim(report, 'report', input);
+  }
+}
+
+/** One spelling for each file, whether or not it exists yet. */
+export function canonical(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return dirname(path) === path ? resolve(path) : join(canonical(dirname(path)), basename(path));
+  }
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,60 @@
+// The few lines that say how well a file is protected.
+import type { Policy } from '../options.js';
+import type { Manifest } from '../runtime/manifest.js';
+import type { Report, Summary } from './model.js';
+
+export type CallCounts = Manifest['calls'];
+
+const MOST_REASONS = 5;
+
+export function callCountsOf({ checked, skipped }: Summary): CallCounts {
+  return { ...checked, skipped };
+}
+
+export function countChecked(calls: CallCounts): number {
+  return calls.class + calls.vtable + calls.table;
+}
+
+/** The percentage of the calls found that are checked, at any strength. Exempt calls count as unchecked. */
+export function coverageOf(calls: CallCounts): number {
+  return calls.skipped === 0 ? 100 : (100 * countChecked(calls)) / (countChecked(calls) + calls.skipped);
+}
+
+/** Says by how much the coverage misses `minimum`, if it does. */
+export function coverageShortfall(calls: CallCounts, minimum: number): string | undefined {
+  return coverageOf(calls) < minimum ? `only ${formatCoverage(calls)}, below --min-coverage ${minimum}` : undefined;
+}
+
+export function formatCalls(calls: CallCounts): string {
+  return `${formatCoverage(calls)}: ${calls.class} class, ${calls.vtable} vtable, ${calls.table} table`;
+}
+
+/** The policy as the flags that ask for it. */
+export function formatPolicy({ verify, onFailure, strict, debug }: Policy): string {
+  return `--verify ${verify} --on-failure ${onFailure}${strict ? ' --strict' : ''}${debug ? ' --debug' : ''}`;
+}
+
+export function formatSummary({ summary, sites }: Report): string[] {
+  const reasons = new Map<string, number>();
+  for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+  const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
+  const rest = summary.skipped - commonest.reduce((sum, [, count]) => sum + count, 0);
+  return [
+    `  ${plural(summary.classes, 'class', 'classes')}, ${plural(summary.vtables, 'vtable')}`,
+    `  ${formatCalls(callCountsOf(summary))}`,
+    `  ${plural(summary.skipped, 'call')} skipped`,
+    ...commonest.map(([reason, count]) => `    ${count}: ${reason}`),
+    ...(rest > 0 ? [`    ${rest}: other reasons, which --report lists`] : []),
+  ];
+}
+
+export function plural(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`;
+}
+
+function formatCoverage(calls: CallCounts): string {
+  // Rounded down, so that 100% means all.
+  const percent = Math.floor(coverageOf(calls) * 10) / 10;
+  const checked = countChecked(calls);
+  return `${checked} of ${plural(checked + calls.skipped, 'virtual call')} checked (${percent}%)`;
+}

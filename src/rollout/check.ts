@@ -1,0 +1,83 @@
+// Whether a file is hardened, how, and whether it still is as it was written.
+import { ET } from '../elf/constants.js';
+import { ElfFile } from '../elf/file.js';
+import { FAILURE_MODES, type Policy, VERIFY_MODES } from '../options.js';
+import { type CallCounts, coverageOf } from '../report/summary.js';
+import { digestOf, findConfig, type Manifest, MANIFEST_FORMAT, readManifest } from '../runtime/manifest.js';
+import { InputError, malformed } from '../support/errors.js';
+
+/** How a file was hardened. */
+export interface Hardening {
+  /** The version of vtv-rewrite that did it. */
+  readonly toolVersion: string;
+  readonly policy: Policy;
+  readonly calls: CallCounts;
+  /** The percentage of the calls found that are checked. */
+  readonly coverage: number;
+}
+
+export type CheckResult =
+  | { readonly status: 'not-hardened' }
+  | ({ readonly status: 'intact' } & Hardening)
+  /** The rest is known only if the file's record of it can still be read. */
+  | ({ readonly status: 'damaged'; readonly problem: string } & Partial<Hardening>);
+
+/** Throws `InputError` if the input is no x86-64 ELF file, or is in a later release's format. */
+export function check(input: Uint8Array): CheckResult {
+  const file = new ElfFile(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
+  if (file.headers.type === ET.CORE) throw new InputError('a core dump, not a program or library');
+  if (findConfig(file) === undefined) {
+    return file.section('.vtv.tables')
+      ? { status: 'damaged', problem: 'its run-time tables are missing or overwritten' }
+      : { status: 'not-hardened' };
+  }
+  const manifest = readSoundManifest(file);
+  if (!manifest) return { status: 'damaged', problem: 'its record of hardening cannot be read' };
+  const { version, policy, calls } = manifest;
+  const hardening = { toolVersion: version, policy, calls, coverage: coverageOf(calls) };
+  return isIntact(file, manifest)
+    ? { status: 'intact', ...hardening }
+    : { status: 'damaged', problem: 'its code or its run-time tables have changed since', ...hardening };
+}
+
+/** The manifest, if there is one and each of its fields has the right type. */
+export function readSoundManifest(file: ElfFile): Manifest | undefined {
+  const manifest = unlessDamaged(() => readManifest(file));
+  if (manifest && manifest.format > MANIFEST_FORMAT) {
+    throw new InputError(`hardened by vtv-rewrite ${manifest.version}, whose format this version cannot read`);
+  }
+  return manifest && isSound(manifest) ? manifest : undefined;
+}
+
+function isSound({ policy, calls, covered, siteEvidence, evidenceNames }: Partial<Manifest>): boolean {
+  const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+  const isRange = (range: Partial<Manifest['covered'][number]> | null): boolean =>
+    isCount(range?.start) && isCount(range?.end) && range!.start! <= range!.end!;
+  return (
+    VERIFY_MODES.some((mode) => mode === policy?.verify) &&
+    FAILURE_MODES.some((mode) => mode === policy?.onFailure) &&
+    [policy?.strict, policy?.debug].every((flag) => typeof flag === 'boolean') &&
+    [calls?.class, calls?.vtable, calls?.table, calls?.skipped, siteEvidence].every(isCount) &&
+    Array.isArray(evidenceNames) &&
+    Array.isArray(covered) &&
+    covered.every(isRange)
+  );
+}
+
+function isIntact(file: ElfFile, { covered, digest }: Manifest): boolean {
+  const actual = unlessDamaged(() => {
+    const size = covered.reduce((sum, { start, end }) => sum + end - start, 0);
+    if (size > file.bytes.length) throw malformed('record of hardening', 'it covers more than the file');
+    return digestOf(covered.map(({ start, end }) => file.bytesAt(start, end - start, 'hardened code')));
+  });
+  return actual !== undefined && actual === digest;
+}
+
+function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}

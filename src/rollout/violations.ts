@@ -1,0 +1,40 @@
+// Reads back the lines that the run time writes (src/runtime/assembly/messages.s).
+import { linesOf } from './text-files.js';
+
+/** The violations at one site. */
+export interface Violation {
+  /** The path of the program or library. */
+  readonly module: string;
+  /** The call, as `objdump` shows it for the original file. */
+  readonly address: number;
+  readonly function: string | undefined;
+  /** Undefined if the line was cut short. */
+  readonly expected: string | undefined;
+  /** The first bad vptr, and the mangled class of its vtable if it is a real one. */
+  readonly vptr: string;
+  readonly vptrClass: string | undefined;
+  /** How many lines name the site. */
+  readonly count: number;
+}
+
+// Not anchored at the start, where a journal or a test runner puts its own prefix.
+const LINE = new RegExp(
+  String.raw`vtv: invalid vptr (?<vptr>0x[\da-f]+)(?: \(vtable of (?<vptrClass>\S+)\))?` +
+    String.raw` at (?<module>.+?)(?: \(deleted\))?\+(?<address>0x[\da-f]+)` +
+    String.raw`(?: in (?<function>.+?))?(?:: expected (?<expected>.+))?$`,
+);
+
+/** One entry for each site, in order of first appearance. Other lines are passed over. */
+export function parseViolations(log: Uint8Array | string): Violation[] {
+  const sites = new Map<string, Violation>();
+  for (const line of linesOf(log)) {
+    const fields = LINE.exec(line.trimEnd())?.groups;
+    if (!fields) continue;
+    const { module, address, expected, vptr, vptrClass } = fields;
+    const key = `${module}+${address}`;
+    const first = { module, address: Number(address), function: fields.function, expected, vptr, vptrClass, count: 0 };
+    const known = sites.get(key) ?? first;
+    sites.set(key, { ...known, count: known.count + 1 });
+  }
+  return [...sites.values()];
+}
