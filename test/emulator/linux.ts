@@ -1,0 +1,151 @@
+// A Linux process on the emulator: a stack, a heap, modules, and what the run time asks of the kernel and the loader.
+// The numbers and layouts are spelt out anew, so that a wrong one in the run time shows.
+import { PAGE, PF, WORD } from '../../src/elf/constants.js';
+import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, Register } from '../../src/x86/registers.js';
+import { ALL_FLAGS } from './instructions.js';
+import { type Binary, Image } from './loader.js';
+import { Machine } from './machine.js';
+
+export const STACK = { start: 0x7ffd_0000_0000, end: 0x7ffd_0001_0000 };
+export const HEAP = { start: 0x6000_0000_0000, end: 0x6000_0000_4000 };
+const LOADER_DATA = { start: 0x7ffc_0000_0000, end: 0x7ffc_0001_0000 };
+const RUBBISH = 0xdead_0000_0000_beefn;
+const PROCESS_ID = 77;
+
+export class Killed extends Error {
+  constructor(readonly signal: number) {
+    super(`killed by signal ${signal}`);
+  }
+}
+
+export class LinuxProcess extends Machine {
+  readonly images: Image[] = [];
+  /** The names of the system calls made, in order. */
+  syscalls: string[] = [];
+  /** The same for the loader's functions. */
+  loaderCalls: string[] = [];
+  stderr = '';
+  /** Each image's `dl_phdr_info`, which starts as its `link_map` does. */
+  private readonly records = new Map<Image, number>();
+  private loaderDataEnd = LOADER_DATA.start;
+
+  /** `missing` are symbols that this C library is to lack. */
+  constructor(private readonly missing: readonly string[] = []) {
+    super();
+    for (const { start, end } of [STACK, HEAP, LOADER_DATA]) this.memory.map(start, end - start, PF.R | PF.W);
+    this.memory.writeBytes(STACK.start, Buffer.alloc(STACK.end - STACK.start, 0xa5));
+    this.resetStack();
+    this.onSyscall = () => this.serveSyscall();
+  }
+
+  resetStack(): void {
+    this.rsp = STACK.end - PAGE;
+  }
+
+  /** Loads files together, each before those that it needs. The very first is the program. */
+  load(...files: [binary: Binary, bias: number][]): Image[] {
+    const added = files.map(([binary, bias]) => new Image(this.memory, binary, bias));
+    this.images.push(...added);
+    for (const image of added.toReversed()) image.relocate(this.images, this.missing);
+    for (const image of added) {
+      const path = this.store(Buffer.from(image === this.images[0] ? '\0' : `${image.binary.path}\0`));
+      const fields = [image.bias, path, image.segmentTable, image.binary.file.segments.length];
+      this.records.set(image, this.store(Buffer.from(BigUint64Array.from(fields, BigInt).buffer)));
+      this.stub(image, 'dl_iterate_phdr', (visitor, data) => this.iterateModules(visitor, data));
+      this.stub(image, '_dl_find_object', (address, result) => this.findObject(address, result));
+    }
+    return added;
+  }
+
+  unload(image: Image): void {
+    this.images.splice(this.images.indexOf(image), 1);
+    this.memory.unmap(image.start, image.end - image.start);
+  }
+
+  private store(bytes: Buffer): number {
+    this.memory.writeBytes(this.loaderDataEnd, bytes);
+    this.loaderDataEnd += bytes.length;
+    return this.loaderDataEnd - bytes.length;
+  }
+
+  private get arguments(): number[] {
+    return ARGUMENT_REGISTERS.map((register) => Number(this.registers[register]));
+  }
+
+  /** The stub takes all the liberties of the calling convention. */
+  private stub(image: Image, name: string, body: (...values: number[]) => number): void {
+    if (!image.binary.symbols.has(name)) return;
+    this.stubs.set(image.addressOf(name), () => {
+      if (this.rsp % 16 !== WORD) throw new Error(`${name} is called with a misaligned stack`);
+      this.loaderCalls.push(name);
+      const result = body(...this.arguments);
+      this.registers.forEach((_, register) => has(CALLEE_SAVED, register) || (this.registers[register] = RUBBISH));
+      this.registers[Register.Rax] = BigInt(result >>> 0);
+      this.vectors = RUBBISH;
+      this.flags ^= ALL_FLAGS;
+    });
+  }
+
+  private iterateModules(visitor: number, data: number): number {
+    const saved = this.registers.slice();
+    for (const image of this.images) {
+      this.registers.fill(RUBBISH);
+      this.rsp = Number(saved[Register.Rsp]) - WORD;
+      const result = Number(BigInt.asIntN(32, this.call(visitor, this.records.get(image)!, 4 * WORD, data)));
+      if (
+        this.registers.some(
+          (value, register) => has(CALLEE_SAVED, register) && register !== Register.Rsp && value !== RUBBISH,
+        )
+      )
+        throw new Error("dl_iterate_phdr's callback changes a register that it must keep");
+      this.registers.set(saved);
+      if (result !== 0) return result;
+    }
+    return 0;
+  }
+
+  private findObject(address: number, result: number): number {
+    const image = this.images.find(({ start, end }) => address >= start && address < end);
+    if (!image) return -1;
+    const fields = [0, image.start, image.end, this.records.get(image)!, 0];
+    fields.forEach((value, position) => this.memory.write(result + position * WORD, BigInt(value)));
+    return 0;
+  }
+
+  private serveSyscall(): void {
+    const { memory } = this;
+    const [first, second, third] = this.arguments;
+    const calls: Record<number, [name: string, serve: () => number | void]> = {
+      1: ['write', () => ((this.stderr += first === 2 ? memory.readBytes(second, third).toString() : ''), third)],
+      10: ['mprotect', () => this.protect(first, second, third)],
+      13: ['rt_sigaction', () => {}],
+      14: ['rt_sigprocmask', () => {}],
+      39: ['getpid', () => PROCESS_ID],
+      89: ['readlink', () => this.readProgramPath(second, third)],
+      186: ['gettid', () => PROCESS_ID],
+      234: ['tgkill', () => this.kill(first, second, third)],
+    };
+    const number = Number(this.registers[Register.Rax]);
+    if (!calls[number]) throw new Error(`unsupported system call ${number}`);
+    const [name, serve] = calls[number];
+    this.syscalls.push(name);
+    this.registers[Register.Rax] = BigInt(serve() ?? 0);
+  }
+
+  private protect(start: number, size: number, protection: number): void {
+    if (start % PAGE !== 0) throw new Error('mprotect of a misaligned address');
+    this.memory.protect(start, size, (protection & 1 && PF.R) | (protection & 2 && PF.W) | (protection & 4 && PF.X));
+  }
+
+  private readProgramPath(buffer: number, size: number): number {
+    const path = Buffer.from(this.images[0].binary.path).subarray(0, size);
+    this.memory.writeBytes(buffer, path);
+    return path.length;
+  }
+
+  private kill(process: number, thread: number, signal: number): never {
+    throw process === PROCESS_ID && thread === PROCESS_ID
+      ? new Killed(signal)
+      : new Error('a signal to another thread');
+  }
+}
