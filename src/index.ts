@@ -1,9 +1,10 @@
 // The library. It works on bytes, and writes no file; docs/library.md describes it.
 export type { Evidence } from './calls/knowledge.js';
 export type { Strength } from './calls/model.js';
+export { inspect } from './inspect.js';
 export type { AnalysisOptions, CallDescription, HardenOptions, Policy, Progress } from './options.js';
 export type * from './report/model.js';
-export { harden, type HardenResult, inspect } from './rewrite.js';
+export { harden, type HardenResult } from './rewrite.js';
 export { check, type CheckResult, type Hardening } from './rollout/check.js';
 export { explain, type ExplainOptions, type Explanation } from './rollout/explain.js';
 export { IgnoreList, type IgnoreRule } from './rollout/ignore-list.js';

@@ -1,13 +1,12 @@
 // The pipeline, top to bottom. It works on bytes; files are the command's business.
 import { analyse } from './analysis.js';
 import { Module } from './elf/module.js';
-import { type AnalysisOptions, DEFAULT_POLICY, type HardenOptions, type Policy } from './options.js';
+import { DEFAULT_POLICY, type HardenOptions, type Policy } from './options.js';
 import { install } from './patch/install.js';
 import { readBack } from './patch/read-back.js';
 import { buildReport } from './report/build.js';
 import type { Report } from './report/model.js';
 import { type Manifest, readManifest } from './runtime/manifest.js';
-import { InputError } from './support/errors.js';
 
 export type HardenResult =
   | { readonly status: 'hardened'; readonly bytes: Buffer; readonly report: Report }
@@ -34,14 +33,6 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const installation = install(analysis, policy, { ...report.summary.checked, skipped: report.summary.skipped });
   readBack(analysis, installation);
   return { status: 'hardened', bytes: installation.bytes, report };
-}
-
-/** The report that `harden` would give, with nothing built. */
-export async function inspect(input: Uint8Array, options: AnalysisOptions = {}): Promise<Report> {
-  const module = new Module(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
-  if (readManifest(module.file))
-    throw new InputError('already hardened, so its calls no longer show: inspect the original');
-  return buildReport(await analyse(module, options), DEFAULT_POLICY);
 }
 
 function policyOf(options: HardenOptions): Policy {
