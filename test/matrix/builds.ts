@@ -74,6 +74,12 @@ export const BUILDS: Build[] = Object.entries(RECIPES).map(([name, [compiler, co
   ...rest,
 }));
 
+export function buildNamed(name: string): Build {
+  const build = BUILDS.find((each) => each.name === name);
+  if (!build) throw new Error(`there is no build named ${name}`);
+  return build;
+}
+
 export function toolsOf({ compiler, compileFlags, linkFlags }: Build): string[] {
   return toolsFor(compiler, [...compileFlags, ...linkFlags]);
 }
@@ -88,9 +94,11 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   hosted: (build) => build.compiler !== MUSL,
   dynamic: (build) => !has(build, '-static', '-static-pie'),
   'libstdc++.so': (build) => meets(build, ['hosted', 'dynamic']) && !has(build, '-stdlib=libc++', '-static-libstdc++'),
-  exceptions: (build) => !has(build, '-fno-exceptions'),
+  // GCC's inline thunks have no unwind rules, so nothing can be thrown through them.
+  exceptions: (build) => !has(build, '-fno-exceptions', '-mindirect-branch=thunk-inline'),
   rtti: (build) => !has(build, '-fno-rtti'),
   lto: (build) => has(build, '-flto'),
+  'large-model': (build) => has(build, '-mcmodel=large'),
   folded: (build) => has(build, '-Wl,--icf=all'),
   /** Symbols name the functions, and RTTI the vtables. */
   symbols: (build) => !build.without && meets(build, ['rtti']),

@@ -1,6 +1,6 @@
 // Reads what each case declares in its comments. fixtures/cases/README.md describes the directives.
 import { readdirSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename } from 'node:path';
 import { fixture } from '../support/programs.js';
 import { words } from '../support/toolchains.js';
 
@@ -56,16 +56,16 @@ export function part(name: string): string {
 }
 
 export function readCases(): Case[] {
-  const folder = fixture('cases');
-  return readdirSync(folder)
+  return readdirSync(fixture('cases'))
     .filter((name) => name.endsWith('.cc'))
     .sort()
-    .map((name) => readCase(join(folder, name)));
+    .map((name) => readCase(basename(name, '.cc')));
 }
 
-function readCase(path: string): Case {
+export function readCase(name: string): Case {
+  const path = fixture(`cases/${name}.cc`);
   const found: Case = {
-    name: basename(path, '.cc'),
+    name,
     sources: [{ path, flags: [] }],
     flags: [],
     linkFlags: [],

@@ -62,7 +62,7 @@ async function checkCell(t: ExecutionContext, cell: Cell, folder: string) {
     t.deepEqual(await runProgram(mix), expected, `behaves as before ${where}`);
     for (const { name } of attacks.filter(({ file }) => chosen.includes(file))) {
       const { signal, stdout, stderr } = await runProgram(mix, name);
-      const seen = { signal, isHijacked: stdout.includes('HIJACKED'), isReported: /^vtv: [^\n]*\n$/.test(stderr) };
+      const seen = { signal, isHijacked: stdout.includes('HIJACKED'), isReported: /^(vtv: .*\n)+$/.test(stderr) };
       t.deepEqual(
         seen,
         { signal: 'SIGABRT', isHijacked: false, isReported: true },

@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { isInstalled, succeed } from './process.js';
 
+const LLVM = '/usr/lib/llvm-16';
+
 /** Debian installs LLVM's tools under versioned names. */
 export function llvmTool(name: string): string {
   return [`${name}-16`, name].find(isInstalled) ?? `${name}-16`;
@@ -14,9 +16,14 @@ export function toolsFor(compiler: string, flags: string[]): string[] {
     '-fuse-ld=gold': 'ld.gold',
     '-fuse-ld=mold': 'ld.mold',
     '-fuse-ld=lld': llvmTool('ld.lld'),
-    '-stdlib=libc++': '/usr/lib/llvm-16/lib/libc++.so',
+    '-stdlib=libc++': `${LLVM}/lib/libc++.so`,
   };
   return [compiler, ...flags.flatMap((flag) => needs[flag] ?? [])];
+}
+
+/** GCC looks for `ld.lld`, which Debian keeps off the PATH. */
+export function linkerFlags(linker: string): string[] {
+  return [`-fuse-ld=${linker}`, ...(linker === 'lld' ? [`-B${LLVM}/bin`] : [])];
 }
 
 export function words(text: string): string[] {
