@@ -51,12 +51,28 @@ export class Constructions {
     return all.filter(({ objects }) => fn.flow.overlap([object], objects));
   }
 
+  /** Whether the function makes an object's first word point to something that is no vtable. */
+  isGivenTable({ body, flow, wideStores }: AnalysedFunction, object: Value): boolean {
+    const { memory } = body.code.module;
+    const isTable = ({ kind, offset }: Value): boolean =>
+      kind === 'result' ||
+      kind === 'frame' ||
+      (kind === 'constant' && offset !== 0 && !this.hierarchy.pointAt(offset)?.isCertain && !memory.isCode(offset));
+    return wideStores.some(
+      (store) =>
+        body.forms[store].op === Op.Move &&
+        flow.overlap([object], flow.addressOf(store)) &&
+        flow.ofOperand(store, body.forms[store].second).some(isTable),
+    );
+  }
+
   private find(fn: AnalysedFunction, followsCalls: boolean): Construction[] {
     const { body, flow } = fn;
     const found: Construction[] = [];
+    const mentionsVtable = this.mentioners.has(body.routine);
     for (let at = 0; at < body.length; at++) {
       const { op, first, second, width } = body.forms[at];
-      if (op === Op.Move && first === MEMORY && width >= WORD) {
+      if (mentionsVtable && op === Op.Move && first === MEMORY && width >= WORD) {
         for (const lane of width > WORD ? [0, WORD] : [0]) {
           for (const point of flow.ofOperand(at, second, lane).flatMap((value) => this.vtablesIn(fn, value))) {
             found.push({ at, point, objects: flow.addressOf(at).map((object) => shifted(object, lane)) });
@@ -100,11 +116,14 @@ export class Constructions {
 }
 
 /** Whether a function writes an object's first word, as an inlined constructor or destructor of any base does. */
-export function overwritesVptr({ body, flow }: AnalysedFunction, object: Value): boolean {
-  return body.forms.some(
-    (form, index) =>
-      form.writesMemory &&
-      form.width >= WORD &&
-      [0, WORD].some((lane) => lane < form.width && flow.overlap([shifted(object, -lane)], flow.addressOf(index))),
-  );
+export function overwritesVptr({ body, flow, wideStores }: AnalysedFunction, object: Value): boolean {
+  for (const store of wideStores) {
+    const isInFrame = body.forms[store].memory!.base === Register.Rsp;
+    if (isInFrame && object.kind !== 'frame') continue;
+    for (const address of flow.addressOf(store)) {
+      const lane = object.offset - address.offset;
+      if (lane >= 0 && lane < body.forms[store].width && flow.areAlike(shifted(address, lane), object)) return true;
+    }
+  }
+  return false;
 }

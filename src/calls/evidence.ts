@@ -3,16 +3,23 @@ import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugFunction, DebugInfo } from '../dwarf/types.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import { Register } from '../x86/registers.js';
 import { isNull, type Value } from '../x86/values.js';
 import { findCallbacks } from './callbacks.js';
-import { overwritesVptr } from './constructions.js';
 import { ClassMatcher, DebugTypes } from './debug-types.js';
 import { Folding } from './folding.js';
 import { FunctionTables } from './function-tables.js';
-import { anyOf, bestOf, type Knowledge, polymorphic, servedBy, widened, withoutClass } from './knowledge.js';
+import {
+  anyOf,
+  bestOf,
+  isConflict,
+  type Knowledge,
+  polymorphic,
+  servedBy,
+  widened,
+  withoutClass,
+} from './knowledge.js';
 import { ObjectOrigins } from './object-origins.js';
-import { fromCallees } from './same-object.js';
+import { type DirectCall, findDirectCalls, fromCallees } from './same-object.js';
 import type { CallShape, SlotUse } from './shapes.js';
 import { TableUses } from './table-uses.js';
 
@@ -45,6 +52,7 @@ export class ModuleEvidence {
 
 export class FunctionEvidence {
   readonly tableUses: TableUses;
+  private directCalls: readonly DirectCall[] | undefined;
   private readonly described: DebugFunction | undefined;
   private readonly debugTypes: DebugTypes | undefined;
 
@@ -55,9 +63,9 @@ export class FunctionEvidence {
   ) {
     const { debug, matcher, folding } = shared;
     const { entry } = fn.body.routine;
-    this.tableUses = new TableUses(fn);
+    this.tableUses = new TableUses(fn, shapes);
     // The debug information describes only one of the functions that a linker has folded.
-    const isFolded = folding.byLinker && (this.hasSeveralSignatures() || folding.mayHideNamesakes(entry));
+    const isFolded = !!debug && folding.byLinker && (this.hasSeveralSignatures() || folding.mayHideNamesakes(entry));
     this.described = isFolded ? undefined : debug?.functionsAt(entry).at(0);
     this.debugTypes = this.described && new DebugTypes(debug!, matcher, fn, this.described, shapes);
   }
@@ -79,7 +87,7 @@ export class FunctionEvidence {
       () =>
         withoutClass(anyOf(this.staleObjectsOf(use).map(([object, load]) => this.ofObject(object, load, undefined)))),
     );
-    return { knowledge, isPlain };
+    return { knowledge, isPlain: isPlain || isConflict(knowledge) };
   }
 
   /** Each object whose vptr may get here, with the instruction that loads it. */
@@ -102,15 +110,10 @@ export class FunctionEvidence {
 
   private ofObject(object: Value, load: number, described: Knowledge | undefined): Knowledge | undefined {
     const { origins } = this.shared;
-    const knowledge = bestOf(
-      () => described && this.allowingForTwins(object, described),
+    return bestOf(
+      () => described && origins.allowingForRebuilding(this.fn, object, this.allowingForTwins(object, described)),
       () => origins.of(this.fn, object, load),
     );
-    if (!knowledge?.claims || knowledge.evidence === 'constructor') return knowledge;
-    // While an object is built or destroyed it holds the vptrs of its bases, or it may be replaced by another.
-    const isChanging =
-      overwritesVptr(this.fn, object) || (object.register === Register.Rdi && this.isConstructorOrDestructor());
-    return isChanging ? anyOf([widened(knowledge), ...origins.constructedHere(this.fn, object)]) : knowledge;
   }
 
   private allowingForTwins(object: Value, described: Knowledge): Knowledge | undefined {
@@ -144,7 +147,10 @@ export class FunctionEvidence {
   private fromCallees(use: SlotUse, objects: readonly [Value, number][]): Knowledge | undefined {
     const { origins } = this.shared;
     if (objects.length !== 1 || use.otherVptrs.length > 0) return undefined;
-    return fromCallees(this.fn, objects[0][0], use.at, (entry, register) => origins.takenBy(entry, register));
+    this.directCalls ??= findDirectCalls(this.fn, (entry) => origins.mayStateParameters(entry));
+    return fromCallees(this.fn, objects[0][0], use.at, this.directCalls, (entry, register) =>
+      origins.takenBy(entry, register),
+    );
   }
 
   /** For a guess that no vtable of this module lists. */
@@ -168,12 +174,5 @@ export class FunctionEvidence {
 
   private hasSeveralSignatures(): boolean {
     return this.signatures().length > 1;
-  }
-
-  private isConstructorOrDestructor(): boolean {
-    const { folding, origins } = this.shared;
-    return folding
-      .namesOf(this.fn.body.routine.entry)
-      .some(({ name }) => origins.parameters.signatureOf(name)?.isConstructorOrDestructor);
   }
 }

@@ -5,6 +5,7 @@ import { STB, STT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { findGnuNote, NT_GNU_GOLD_VERSION } from '../elf/notes.js';
 import { type ElfSymbol, isFunction } from '../elf/symbols.js';
+import { getOrCreate } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 
@@ -14,6 +15,7 @@ export class Folding {
   /** True unless the file shows that no Clang compiled it. */
   readonly mayBeClang: boolean;
   private readonly keepsAllNames: boolean;
+  private readonly hiders = new Map<number, boolean>();
   private readonly module: Module;
   private readonly exported: ReadonlySet<number>;
 
@@ -39,7 +41,7 @@ export class Folding {
   /** Whether the linker may have folded into a function one whose name is gone. */
   mayHideNamesakes(entry: number): boolean {
     if (!this.byLinker || (this.keepsAllNames && this.namesOf(entry).length > 0)) return false;
-    return this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry);
+    return getOrCreate(this.hiders, entry, () => this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry));
   }
 
   /**
@@ -68,8 +70,10 @@ export class Folding {
   /** A call through the PLT names its target, so it cannot be meant for a namesake. */
   private isCalledDirectly(entry: number): boolean {
     const { calls, jumps } = this.code.references;
-    const callers = new Set(this.code.callersOf(entry));
-    return [...(calls.get(entry) ?? []), ...(jumps.get(entry) ?? [])].some((call) => callers.has(call));
+    return (
+      jumps.has(entry) ||
+      (calls.get(entry)?.some((call) => this.code.pltEntryAround(call, entry) === undefined) ?? false)
+    );
   }
 
   isPointedAtOutsideVtables(entry: number): boolean {

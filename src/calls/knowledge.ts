@@ -44,6 +44,9 @@ export interface Knowledge {
 
 const MOST_CLAIMS = 32;
 
+/** For an object that is seen to start with something other than a vptr. It overrules whatever else is known. */
+export const CONFLICT: Knowledge = { evidence: 'conflicting', claims: undefined };
+
 export function polymorphic(evidence: Evidence): Knowledge {
   return { evidence, claims: undefined };
 }
@@ -71,10 +74,15 @@ export function withoutClass(knowledge: Knowledge | undefined): Knowledge | unde
   return knowledge && polymorphic(knowledge.evidence);
 }
 
+export function isConflict(knowledge: Knowledge | undefined): boolean {
+  return knowledge?.evidence === CONFLICT.evidence;
+}
+
 /** For an object that is one of several. One source can show that a call is virtual; its class takes them all. */
 export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
   const first = sources.find((source) => source !== undefined);
   if (!first || sources.length === 1) return first;
+  if (sources.some(isConflict)) return CONFLICT;
   if (!sources.every((source) => source?.claims)) return polymorphic(first.evidence);
   const claims = new Map<CxxClass, ClassClaim>();
   for (const claim of sources.flatMap((source) => source!.claims!)) {
@@ -90,7 +98,7 @@ export function bestOf(...accounts: (() => Knowledge | undefined)[]): Knowledge 
   let best: Knowledge | undefined;
   for (const account of accounts) {
     const knowledge = account();
-    if (knowledge?.claims) return knowledge;
+    if (knowledge?.claims || (isConflict(knowledge) && !best)) return knowledge;
     best ??= knowledge;
   }
   return best;

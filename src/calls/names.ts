@@ -1,16 +1,16 @@
 import type { DebugInfo, SourceLine } from '../dwarf/types.js';
 import type { Module } from '../elf/module.js';
 import { isFunction } from '../elf/symbols.js';
-import { getOrCreate } from '../support/collections.js';
+import { getOrCreate, type Range, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
 import type { VirtualCall } from './model.js';
 import { shortName } from './signatures.js';
 
 const LONGEST_SHORT_NAME = 200;
+const MOST_EXPORTED_NAMES = 100;
 
 /** What a call's surroundings are called. */
 export class CallNames {
-  private readonly shortNames = new Map<string, string>();
   private readonly fullNames = new Map<string, string>();
 
   constructor(
@@ -34,10 +34,19 @@ export class CallNames {
     return symbol && getOrCreate(this.fullNames, symbol, () => demangle(symbol));
   }
 
-  /** It goes into the hardened file, so it comes only from symbols that the file has, never from a debug file. */
-  shortNameOf({ routine }: VirtualCall): string | undefined {
-    const symbol = this.module.symbolsAt(routine.entry).find(isFunction)?.name;
-    return symbol && getOrCreate(this.shortNames, symbol, () => shortName(symbol).slice(0, LONGEST_SHORT_NAME));
+  /**
+   * The names that go into the hardened file. They come only from symbols that the file has, never from a debug file.
+   * Where many functions are exported, the run time reads their mangled names from the dynamic symbols instead.
+   */
+  codeNames(calls: readonly VirtualCall[]): (Range & { name: string })[] {
+    const exported = new Set(this.module.dynamicSymbols.map(({ address }) => address));
+    const routines = unique(calls.map(({ routine }) => routine));
+    const isTooMany = routines.filter(({ entry }) => exported.has(entry)).length > MOST_EXPORTED_NAMES;
+    return routines.flatMap(({ entry, parts }) => {
+      const symbol = isTooMany && exported.has(entry) ? undefined : this.module.symbolsAt(entry).find(isFunction);
+      const name = symbol && shortName(symbol.name).slice(0, LONGEST_SHORT_NAME);
+      return name ? parts.map(({ start, end }) => ({ start, end, name })) : [];
+    });
   }
 
   lineOf({ address }: VirtualCall): SourceLine | undefined {

@@ -7,13 +7,14 @@ import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Op } from '../x86/forms.js';
-import { Register } from '../x86/registers.js';
+import { ARGUMENT_REGISTERS, Register } from '../x86/registers.js';
 import { argumentValue, constantValue, isNull, shifted, type Value } from '../x86/values.js';
-import { type Construction, Constructions } from './constructions.js';
+import { type Construction, Constructions, overwritesVptr } from './constructions.js';
 import type { Folding } from './folding.js';
 import {
   anyOf,
   bestOf,
+  CONFLICT,
   declaredAs,
   type Knowledge,
   polymorphic,
@@ -26,6 +27,7 @@ import { accessesObject } from './same-object.js';
 
 const DEEPEST_SEARCH = 4;
 const MOST_CALLERS = 12;
+const LONGEST_WALK = 500;
 const MOST_STORES = 32;
 
 export class ObjectOrigins {
@@ -46,6 +48,31 @@ export class ObjectOrigins {
 
   /** What is known of an object that instruction `use` sees. */
   of(fn: AnalysedFunction, object: Value, use: number, depth = DEEPEST_SEARCH): Knowledge | undefined {
+    return this.allowingForRebuilding(fn, object, this.byOrigin(fn, object, use, depth));
+  }
+
+  /** While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. */
+  allowingForRebuilding(fn: AnalysedFunction, object: Value, knowledge: Knowledge | undefined): Knowledge | undefined {
+    if (
+      !knowledge?.claims ||
+      (knowledge.evidence === 'constructor' && object.kind !== 'argument' && object.kind !== 'load')
+    )
+      return knowledge;
+    const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
+    const isChanging =
+      built.length > 0 ||
+      overwritesVptr(fn, object) ||
+      (object.register === Register.Rdi && this.isConstructorOrDestructor(fn));
+    return isChanging ? anyOf([widened(knowledge), ...built]) : knowledge;
+  }
+
+  private isConstructorOrDestructor({ body }: AnalysedFunction): boolean {
+    return this.folding
+      .namesOf(body.routine.entry)
+      .some(({ name }) => this.parameters.signatureOf(name)?.isConstructorOrDestructor);
+  }
+
+  private byOrigin(fn: AnalysedFunction, object: Value, use: number, depth: number): Knowledge | undefined {
     if (object.stride !== 0) return undefined;
     switch (object.kind) {
       case 'argument':
@@ -80,21 +107,16 @@ export class ObjectOrigins {
     return !!passed?.every(({ type }) => declared.some((claim) => this.hierarchy.ancestorsOf(type).has(claim.type)));
   }
 
-  /** One account for each vptr that the function itself gives the object. */
-  constructedHere(fn: AnalysedFunction, object: Value): (Knowledge | undefined)[] {
-    return this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
+  mayStateParameters(entry: number): boolean {
+    const isDescribed = this.code.module.symbolsAt(entry).length > 0 || this.hierarchy.listingsOf(entry).length > 0;
+    return isDescribed && !this.folding.mayHideNamesakes(entry);
   }
 
   /** What a function says of the object that it takes in a register, if it really uses the object. */
-  takenBy(entry: number | undefined, register: Register): Knowledge | undefined {
-    if (
-      entry === undefined ||
-      (this.folding.namesOf(entry).length === 0 && this.hierarchy.listingsOf(entry).length === 0)
-    )
-      return undefined;
+  takenBy(entry: number, register: Register): Knowledge | undefined {
     return this.remember(`${entry} takes ${register}`, 1, () => {
       const fn = this.functions.startingAt(entry);
-      if (!fn || this.folding.mayHideNamesakes(entry)) return undefined;
+      if (!fn) return undefined;
       const argument = argumentValue(register);
       const named = (): Knowledge | undefined =>
         this.folding.mayHaveChangedParameters(entry) ? undefined : this.parameters.fromNames(fn, argument);
@@ -115,14 +137,14 @@ export class ObjectOrigins {
       () => this.fromNames(fn, argument, depth),
       () => this.fromVtables(fn, argument),
     );
-    if (!stated?.claims) {
+    if (!stated || (!stated.claims && !this.folding.mayHideNamesakes(entry))) {
       return bestOf(
         () => stated,
         () => widened(this.fromCallers(fn, argument, depth)),
       );
     }
     if (!this.folding.mayHideNamesakes(entry)) return stated;
-    if (this.folding.isPointedAtOutsideVtables(entry)) return withoutClass(stated);
+    if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
     return anyOf([stated, widened(this.passedByDirectCallers(entry, argument, depth))]);
   }
 
@@ -159,8 +181,6 @@ export class ObjectOrigins {
               depth - 1,
             ),
         );
-        const isHopeless = passed.some((each) => !each?.claims);
-        if (isHopeless && passed.some((each) => each)) break;
       }
       return anyOf(passed);
     });
@@ -171,6 +191,7 @@ export class ObjectOrigins {
     if (callee?.name === '__cxa_begin_catch') return this.ofCaught(fn, object);
     const built = this.constructions.of(fn, object);
     if (built.length > 0) return fromConstructions(built);
+    if (this.constructions.isGivenTable(fn, object)) return CONFLICT;
     const returned = this.returnedBy(callee?.address, object.offset, depth);
     // Another module may supply its own definition of a function that is called through the PLT.
     return callee?.isLinked ? withoutClass(returned) : widened(returned);
@@ -209,16 +230,23 @@ export class ObjectOrigins {
     );
   }
 
-  /** Stack slots are reused, so only a construction that runs straight into the use gives the class. */
+  /** Stack slots are reused, so only what last initialised the slot counts, on each path to the use. */
   private ofLocal(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
+    const { graph } = fn;
     const built = this.constructions.of(fn, object);
-    const last = built.findLast(({ at }) => at < use)?.at;
-    if (last === undefined) return withoutClass(fromConstructions(built));
-    for (let index = last + 1; index <= use; index++) {
-      const isInterrupted = fn.graph.isLabel[index] || (index < use && fn.body.forms[index].op === Op.Call);
-      if (isInterrupted) return withoutClass(fromConstructions(built));
+    if (built.length === 0) return this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined;
+    const found: (Knowledge | undefined)[] = [];
+    const reached = new Set([use]);
+    for (const index of reached) {
+      const here = index === use ? [] : built.filter(({ at }) => at === index);
+      if (here.length > 0) found.push(fromConstructions(here));
+      else if (index !== use && mayInitialise(fn, index, object)) {
+        if (fn.body.forms[index].op !== Op.Call) return CONFLICT;
+        found.push(undefined);
+      } else if (graph.isEntrance(index) || reached.size > LONGEST_WALK) return undefined;
+      else for (const source of graph.predecessorsOf(index)) reached.add(source);
     }
-    return fromConstructions(built.filter(({ at }) => at === last));
+    return found.includes(undefined) ? undefined : anyOf(found);
   }
 
   private ofStatic(address: number): Knowledge | undefined {
@@ -282,4 +310,14 @@ export class ObjectOrigins {
 function fromConstructions(built: readonly Construction[]): Knowledge | undefined {
   const points = built.map(({ point }) => point);
   return points.includes(undefined) ? polymorphic('constructor') : servedBy('constructor', points as PlacedPoint[]);
+}
+
+/** Whether an instruction writes a local object's first word, or hands its address to a function. */
+function mayInitialise({ body, frame, flow }: AnalysedFunction, index: number, local: Value): boolean {
+  const { op, writesMemory, width } = body.forms[index];
+  const isIt = ({ kind, offset }: Value): boolean => kind === 'frame' && offset === local.offset;
+  if (op === Op.Call) return ARGUMENT_REGISTERS.some((register) => flow.inRegister(index, register).some(isIt));
+  if (!writesMemory) return false;
+  const lane = local.offset - frame.slotOf(index);
+  return Number.isNaN(lane) ? flow.addressOf(index).some(isIt) : lane >= 0 && lane < width;
 }

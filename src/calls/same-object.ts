@@ -45,20 +45,38 @@ function settles(fn: AnalysedFunction, source: WeighedUse, target: WeighedUse): 
   return !overwritesVptr(fn, object) && alwaysPasses(fn.graph, object.at, source.use.slotLoad, target.use.at);
 }
 
+/** A direct call whose first argument has a single origin. */
+export interface DirectCall {
+  readonly call: number;
+  readonly entry: number;
+  readonly passed: Value;
+}
+
+export function findDirectCalls(
+  { body, flow, branches }: AnalysedFunction,
+  isOfInterest: (entry: number) => boolean,
+): DirectCall[] {
+  const calls: DirectCall[] = [];
+  for (const call of branches) {
+    const entry = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call)?.address;
+    const passed = entry !== undefined && isOfInterest(entry) ? flow.inRegister(call, Register.Rdi) : [];
+    if (passed.length === 1) calls.push({ call, entry: entry!, passed: passed[0] });
+  }
+  return calls;
+}
+
 /** What the functions say that the same object is passed to directly. */
 export function fromCallees(
   fn: AnalysedFunction,
   object: Value,
   use: number,
-  takenBy: (entry: number | undefined, register: Register) => Knowledge | undefined,
+  calls: readonly DirectCall[],
+  takenBy: (entry: number, register: Register) => Knowledge | undefined,
 ): Knowledge | undefined {
-  const { body, graph, flow } = fn;
+  const { body, graph } = fn;
   if (object.stride !== 0 || object.kind === 'frame' || object.kind === 'constant') return undefined;
-  for (let call = 0; call < body.length; call++) {
-    const entry = body.forms[call].op >= Op.Call ? body.calleeOf(call)?.address : undefined;
-    if (entry === undefined) continue;
-    const [passed, ...others] = flow.inRegister(call, Register.Rdi);
-    if (!passed || others.length > 0 || passed.offset !== object.offset || !haveSameOrigin(passed, object)) continue;
+  for (const { call, entry, passed } of calls) {
+    if (passed.offset !== object.offset || !haveSameOrigin(passed, object)) continue;
     const knowledge = takenBy(entry, Register.Rdi);
     if (!knowledge) continue;
     const precedes = (first: number, second: number): boolean => alwaysPasses(graph, object.at, first, second);
@@ -97,8 +115,7 @@ function alwaysPasses(graph: ControlFlow, origin: number, via: number, goal: num
   for (const index of reached) {
     if (index === via && index !== goal) continue;
     if (index === origin || graph.isEntrance(index)) return false;
-    if (graph.fallsThrough[index - 1]) reached.add(index - 1);
-    for (const jump of graph.jumpsTo(index)) reached.add(jump);
+    for (const source of graph.predecessorsOf(index)) reached.add(source);
   }
   return via !== goal;
 }

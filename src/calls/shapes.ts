@@ -36,15 +36,14 @@ const MEMBER_POINTER_BIAS = -1;
 
 export function findCallShapes(fn: AnalysedFunction): CallShape[] {
   const shapes: CallShape[] = [];
-  for (let branch = 0; branch < fn.body.length; branch++) {
-    const operand = fn.body.forms[branch].op >= Op.Call ? fn.body.indirectOperand(branch) : undefined;
+  for (const branch of fn.branches) {
+    const operand = fn.body.indirectOperand(branch);
     if (operand === undefined) continue;
     const entries = fn.flow.ofOperand(branch, operand).filter(({ kind, offset }) => kind === 'load' && offset === 0);
     if (entries.length === 0) continue;
     for (const thisRegister of THIS_REGISTERS) {
-      const objects = fn.flow.inRegister(branch, thisRegister);
       const isVptr = (value: Value): boolean =>
-        value.kind === 'load' && fn.flow.overlap(fn.flow.sourceOf(value), objects);
+        value.kind === 'load' && fn.flow.overlap(fn.flow.sourceOf(value), fn.flow.inRegister(branch, thisRegister));
       const uses = entries.flatMap((entry) => slotUses(fn, entry.at, isVptr));
       if (uses.length === 0) continue;
       shapes.push({ branch, thisRegister, uses });
@@ -55,15 +54,15 @@ export function findCallShapes(fn: AnalysedFunction): CallShape[] {
 }
 
 /** The calls through Clang's relative vtables, whose slots hold distances from the vptr. */
-export function findRelativeCalls({ body, flow }: AnalysedFunction): number[] {
+export function findRelativeCalls({ body, flow, branches }: AnalysedFunction): number[] {
   const isDistance = ({ kind, at }: Value, vptrs: readonly Value[]): boolean =>
     kind === 'unknown' &&
     body.forms[at].op === Op.MoveSigned &&
     body.forms[at].memory?.index === Register.None &&
     flow.overlap(flow.inRegister(at, body.forms[at].memory.base), vptrs);
   const calls: number[] = [];
-  for (let branch = 0; branch < body.length; branch++) {
-    const operand = body.forms[branch].op >= Op.Call ? body.indirectOperand(branch) : undefined;
+  for (const branch of branches) {
+    const operand = body.indirectOperand(branch);
     const sum =
       operand !== undefined &&
       isGeneral(operand) &&

@@ -3,7 +3,7 @@
 import { WORD } from '../elf/constants.js';
 import { append } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { IMMEDIATE, MEMORY, Op } from '../x86/forms.js';
+import { IMMEDIATE, Op } from '../x86/forms.js';
 import { isGeneral, Register } from '../x86/registers.js';
 import { isNull, type Value } from '../x86/values.js';
 import type { CallShape, SlotUse } from './shapes.js';
@@ -15,18 +15,12 @@ export class TableUses {
   /** By slot load, the functions that its result is compared with. */
   private readonly guesses = new Map<number, Value[]>();
 
-  constructor(private readonly fn: AnalysedFunction) {
-    const { body, flow } = fn;
-    const hasEarlyLoad = body.forms.some(({ op, first }) => (op === Op.Call || op === Op.Jump) && first !== MEMORY);
-    for (let index = 0; index < body.length && hasEarlyLoad; index++) {
-      const { op, width, first, second, immediateSize } = body.forms[index];
-      if (op !== Op.Compare || width !== WORD || (second === IMMEDIATE && immediateSize < 4)) continue;
-      if (!/^j(n?e)$/.test(body.forms[this.nextFlagReader(index)]?.mnemonic ?? '')) continue;
-      const right = flow.ofOperand(index, second);
-      const left = flow.ofOperand(index, first);
-      this.noteGuesses(left, right);
-      this.noteGuesses(right, left);
-    }
+  constructor(
+    private readonly fn: AnalysedFunction,
+    shapes: readonly CallShape[],
+  ) {
+    for (const { uses, branch } of shapes)
+      for (const { slotLoad } of uses) if (slotLoad !== branch) this.findGuards(slotLoad);
   }
 
   /** The functions that GCC's guessed devirtualisation compares a slot with. */
@@ -53,22 +47,21 @@ export class TableUses {
     return false;
   }
 
-  private nextFlagReader(compare: number): number {
-    const { forms } = this.fn.body;
-    let index = compare + 1;
-    while (index < forms.length && !forms[index].readsFlags && forms[index].op < Op.Call) index++;
-    return index;
-  }
-
-  private noteGuesses(entries: readonly Value[], targets: readonly Value[]): void {
-    const { memory } = this.fn.body.code.module;
-    const functions = targets.filter(
-      ({ kind, offset }) => kind === 'import' || (kind === 'constant' && memory.isCode(offset)),
-    );
-    if (functions.length !== targets.length) return;
-    for (const entry of entries) {
-      if (entry.kind === 'load' && entry.offset === 0)
-        for (const guess of functions) append(this.guesses, entry.at, guess);
+  /** The comparisons follow the slot load, one after another if there are several guesses. */
+  private findGuards(slotLoad: number): void {
+    const { body, graph, flow } = this.fn;
+    if (this.guesses.has(slotLoad)) return;
+    const isEntry = (value: Value): boolean => value.kind === 'load' && value.at === slotLoad && value.offset === 0;
+    const isFunction = ({ kind, offset }: Value): boolean =>
+      kind === 'import' || (kind === 'constant' && body.code.module.memory.isCode(offset));
+    const entry = body.forms[slotLoad].first;
+    for (let index = slotLoad + 1; index < slotLoad + NEARBY && graph.fallsThrough[index - 1]; index++) {
+      const { op, width, first, second } = body.forms[index];
+      if (op === Op.Call) return;
+      if (op !== Op.Compare || width !== WORD || (first !== entry && second !== entry)) continue;
+      const guesses = flow.ofOperand(index, first === entry ? second : first);
+      if (!flow.inRegister(index, entry).some(isEntry) || !guesses.every(isFunction)) continue;
+      for (const guess of guesses) append(this.guesses, slotLoad, guess);
     }
   }
 

@@ -85,7 +85,8 @@ export class ClassTable {
       const name = nameAddress === undefined ? undefined : memory.stringAt(nameAddress, 64);
       if (!name?.includes('type_info')) break;
       if (LAYOUTS.has(name)) return LAYOUTS.get(name);
-      typeinfo = memory.wordAt(typeinfo.value + Typeinfo.singleBase);
+      const single = memory.wordAt(typeinfo.value + Typeinfo.singleBase);
+      typeinfo = single.kind === 'number' ? memory.wordAt(typeinfo.value + Typeinfo.bases) : single;
     }
     return undefined;
   }

@@ -1,8 +1,9 @@
 // The machine code of a check, in three tiers. The inline test lets the module's own vtables through. What it
 // refuses goes to a probe of the registry, which holds those of other modules. The run time's `verify` decides the rest.
 import { WORD } from '../elf/constants.js';
-import type { CheckCatalogue, CompiledCheck } from '../runtime/checks.js';
+import type { CheckCatalogue, CompiledCheck, InlineTest } from '../runtime/checks.js';
 import { Registry, RegistryEntry } from '../runtime/layout.js';
+import type { LookupTable } from '../runtime/lookup-tables.js';
 import { Label } from '../x86/emitter.js';
 import { name32, name64, type Register } from '../x86/registers.js';
 import type { UnwoundCode } from './unwound-code.js';
@@ -10,7 +11,6 @@ import type { UnwoundCode } from './unwound-code.js';
 /** What the code of checks refers to. */
 export interface CheckEnvironment {
   readonly catalogue: CheckCatalogue;
-  readonly config: Label;
   readonly verify: number;
   readonly registry: number;
   readonly registryMask: number;
@@ -23,7 +23,6 @@ export interface CheckRegisters {
   readonly scratch: readonly [Register, Register];
 }
 
-const MASK_BITS = 32;
 const OPERAND_SIZES: Readonly<Record<number, string>> = { 1: 'byte', 2: 'word', 4: 'dword' };
 
 /** Falls through if the vptr is one of the module's own that pass, and otherwise jumps to `miss`. */
@@ -34,61 +33,65 @@ export function emitInlineTest(
   registers: CheckRegisters,
   miss: Label,
 ): void {
-  const { members } = check;
+  const { test } = check;
   const [vptr, index] = [name64(registers.vptr), name64(registers.scratch[0])];
-  if (members.length === 0 || environment.isTracing) return code.emitRelative('jmp $', miss);
-  if (members.length <= 2) {
+  if (environment.isTracing || (test.kind === 'compare' && test.addresses.length === 0))
+    return code.emitRelative('jmp $', miss);
+  if (test.kind === 'compare') {
     const pass = new Label();
-    for (const member of members) {
-      code.emitRelative(`lea ${index}, [rip + $]`, member.address);
+    for (const address of test.addresses) {
+      code.emitRelative(`lea ${index}, [rip + $]`, address);
       code.emit(`cmp ${vptr}, ${index}`);
-      if (member === members.at(-1)) code.emitRelative('jne $', miss);
-      else code.emitRelative('je $', pass);
+      if (address === test.addresses.at(-1)) code.emitRelative('jne $', miss);
+      else code.emitShort('je $', pass);
     }
     return void code.mark(pass);
   }
-  const top = members.at(-1)!.address;
-  const highestIndex = (top - members[0].address) / WORD;
-  code.emitRelative(`lea ${index}, [rip + $]`, top);
+  code.emitRelative(`lea ${index}, [rip + $]`, test.top);
   code.emit(`sub ${index}, ${vptr}`);
   code.emit(`ror ${index}, 3`); // a misaligned vptr becomes huge, as does one above the top
-  code.emit(`cmp ${index}, $`, highestIndex);
+  code.emit(`cmp ${index}, $`, (test.top - test.bottom) / WORD);
   code.emitRelative('ja $', miss);
-  if (highestIndex >= MASK_BITS) return emitTableTests(code, environment, check, registers, miss);
-  const mask = members.reduce((bits, { address }) => bits | (1 << ((top - address) / WORD)), 0);
-  code.emit(`mov ${name32(registers.scratch[1])}, $`, mask);
+  if (test.kind === 'tables')
+    return emitTableTests(code, environment.catalogue, test, check.demand.slot, registers, miss);
+  code.emit(`mov ${name32(registers.scratch[1])}, $`, test.mask);
   code.emit(`bt ${name32(registers.scratch[1])}, ${name32(registers.scratch[0])}`);
   code.emitRelative('jnc $', miss);
 }
 
 function emitTableTests(
   code: UnwoundCode,
-  { catalogue, config }: CheckEnvironment,
-  { members, runs, needsSlotTest, demand }: CompiledCheck,
+  { slotTable, slotRanks, classTable, numberGroups }: CheckCatalogue,
+  { top, runs, testsSlot }: Extract<InlineTest, { kind: 'tables' }>,
+  slot: number,
   { scratch }: CheckRegisters,
   miss: Label,
 ): void {
-  const [index, table] = scratch.map(name64);
-  const [number, difference] = scratch.map(name32);
-  const skipped = catalogue.window.indexOf(members.at(-1)!.address);
-  const entryOf = ({ offset, entrySize }: CheckCatalogue['numbers']): string => {
-    code.emitRelative(`lea ${table}, [rip + $]`, { base: config, offset: offset + skipped * entrySize });
-    return `${OPERAND_SIZES[entrySize]} ptr [${table} + ${index} * ${entrySize}]`;
+  const [index, base] = scratch.map(name64);
+  const [group, difference] = scratch.map(name32);
+  const entryOf = (table: LookupTable): string => {
+    code.emitRelative(`lea ${base}, [rip + $]`, { base: table.label, offset: table.offsetOf(top) });
+    return `${OPERAND_SIZES[table.entrySize]} ptr [${base} + ${index} * ${table.entrySize}]`;
   };
-  if (needsSlotTest) {
-    code.emit(`cmp ${entryOf(catalogue.slotCounts)}, ${demand.slot}`);
+  if (testsSlot) {
+    code.emit(`cmp ${entryOf(slotTable)}, $`, asSignedByte(slotRanks.ofSlot(slot)));
     code.emitRelative('jbe $', miss);
   }
   if (runs.length === 0) return;
-  code.emit(`${catalogue.numbers.entrySize === 4 ? 'mov' : 'movzx'} ${number}, ${entryOf(catalogue.numbers)}`);
+  code.emit(`${classTable.entrySize === 4 ? 'mov' : 'movzx'} ${group}, ${entryOf(classTable)}`);
   const pass = new Label();
   for (const run of runs) {
-    code.emit(`lea ${difference}, [${index} + $]`, -run.first);
-    code.emit(`cmp ${difference}, $`, run.count);
-    if (run === runs.at(-1)) code.emitRelative('jae $', miss);
-    else code.emitRelative('jb $', pass);
+    const { first, count } = numberGroups.ofRun(run);
+    if (count > 1) code.emit(`lea ${difference}, [${index} + $]`, -first);
+    code.emit(`cmp ${count > 1 ? difference : group}, $`, count > 1 ? count : first);
+    if (run === runs.at(-1)) code.emitRelative(count > 1 ? 'jae $' : 'jne $', miss);
+    else code.emitShort(count > 1 ? 'jb $' : 'je $', pass);
   }
   code.mark(pass);
+}
+
+function asSignedByte(value: number): number {
+  return (value << 24) >> 24;
 }
 
 /** Ends with `goOn`, which is reached only if the vptr passes. The stack must hold the site's return address. */

@@ -85,7 +85,7 @@ function isAlreadyChecked(
     if (index !== start && (body.forms[index].op === Op.Call || has(body.forms[index].mayWrite, later.register)))
       return false;
     if (earlier && implies(earlier.demand, later.demand)) continue;
-    const sources = [...graph.jumpsTo(index), ...(graph.fallsThrough[index - 1] ? [index - 1] : [])];
+    const sources = graph.predecessorsOf(index);
     if (graph.isEntrance(index) || sources.length === 0 || sources.includes(start) || reached.size > FURTHEST_REUSE)
       return false;
     for (const source of sources) reached.add(source);

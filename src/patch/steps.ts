@@ -110,7 +110,7 @@ function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpo
     scratch: [a, b],
     saved: [a, b].filter((register) => !has(dead, register)),
     savesFlags: (dead & FLAGS) === 0,
-    skipsRedZone: !isCalled(tactic) && frame.usesRedZone(),
+    skipsRedZone: !isCalled(tactic) && frame.usesRedZone,
   };
 }
 

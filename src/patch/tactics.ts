@@ -25,7 +25,6 @@ const DEEPEST_EDGE = 3;
 export class WindowPlanner {
   windows: readonly Window[] = [];
   private padding: readonly Range[] | undefined;
-  private usesRedZone: boolean | undefined;
 
   constructor(
     private readonly fn: AnalysedFunction,
@@ -202,7 +201,7 @@ export class WindowPlanner {
     const { body, graph } = fn;
     const lastOp = body.forms[last].op;
     if ((tactic === 'call-through') !== (lastOp === Op.Call) || !this.isReachable[first]) return false;
-    if (tactic === 'detour' && (this.usesRedZone ??= fn.frame.usesRedZone())) return false;
+    if (tactic === 'detour' && fn.frame.usesRedZone) return false;
     for (let index = first; index <= last; index++) {
       if (index > first && (graph.isLabel[index] || graph.hasWildJump)) return false;
       if (index < last && (body.forms[index].op >= Op.Call || !body.hasNeighbour(index))) return false;

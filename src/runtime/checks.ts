@@ -1,12 +1,28 @@
 import { type Demand, STRENGTHS } from '../calls/model.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import type { Run, ValidSets } from '../classes/sets.js';
+import { WORD } from '../elf/constants.js';
 import { ByteWriter } from '../support/byte-writer.js';
 import { getOrCreate, unique } from '../support/collections.js';
 import { printable } from '../support/text.js';
 import { Check } from './layout.js';
-import { type LookupTable, LookupWindow } from './lookup-tables.js';
+import { densestStretch, LookupTable, NumberGroups, SlotRanks } from './lookup-tables.js';
 import type { TableImage } from './table-image.js';
+
+/** How a trampoline recognises the module's own address points that pass. */
+export type InlineTest =
+  /** So few that each is compared. */
+  | { readonly kind: 'compare'; readonly addresses: readonly number[] }
+  /** So close together that a bit for each word, counted down from `top`, fits an immediate. */
+  | { readonly kind: 'mask'; readonly top: number; readonly bottom: number; readonly mask: number }
+  /** The runs are empty unless it is a matter of class; the slot is tested if some of the points lack it. */
+  | {
+      readonly kind: 'tables';
+      readonly top: number;
+      readonly bottom: number;
+      readonly runs: readonly Run[];
+      readonly testsSlot: boolean;
+    };
 
 /** A demand, with all that a trampoline needs to test it. */
 export interface CompiledCheck {
@@ -15,14 +31,11 @@ export interface CompiledCheck {
   readonly record: number;
   /** The registry's tag for it; undefined if nothing is ever registered there. */
   readonly tag: number | undefined;
-  /** The module's own address points that the trampoline itself lets through, by address. */
-  readonly members: readonly PlacedPoint[];
-  /** The numbers that hold them, if it is a matter of class. */
-  readonly runs: readonly Run[];
-  /** Whether some of the points in question lack the slot. */
-  readonly needsSlotTest: boolean;
+  readonly test: InlineTest;
 }
 
+const MOST_COMPARED = 2;
+const MASK_BITS = 32;
 const MOST_INLINE_RUNS = 3;
 const LONGEST_EXPECTATION = 300;
 
@@ -32,12 +45,15 @@ export class CheckCatalogue {
   readonly classes: readonly CxxClass[];
   /** Those that some check asks for. */
   readonly checkedClasses: readonly CxxClass[];
-  readonly window: LookupWindow;
+  readonly slotRanks: SlotRanks;
+  readonly numberGroups: NumberGroups;
+  readonly slotTable: LookupTable;
+  readonly classTable: LookupTable;
+  /** The address points that the tables may cover. The init routine registers the others. */
+  private readonly covered: readonly PlacedPoint[];
   private readonly classIndexes: ReadonlyMap<CxxClass, number>;
-  private readonly compiled = new Map<string, CompiledCheck>();
-  private readonly highestSlot: number;
-  private numberTable: LookupTable | undefined;
-  private slotTable: LookupTable | undefined;
+  private readonly byName = new Map<string, CompiledCheck>();
+  private readonly byDemand = new Map<Demand, CompiledCheck>();
 
   constructor(
     readonly sets: ValidSets,
@@ -48,34 +64,47 @@ export class CheckCatalogue {
     this.checkedClasses = unique(demands.flatMap(({ classes }) => classes));
     this.classes = unique([...sets.hierarchy.ownClasses(), ...this.checkedClasses]);
     this.classIndexes = new Map(this.classes.map((type, index) => [type, index]));
-    this.window = new LookupWindow(sets.hierarchy.points, mostTableWords);
-    this.highestSlot = demands.reduce((highest, { slot }) => Math.max(highest, slot), 0);
+    this.covered = densestStretch(sets.hierarchy.points, mostTableWords);
+    for (const demand of demands) this.byDemand.set(demand, this.build(demand));
+    const tabled = [...this.byName.values()].flatMap(({ test }) => (test.kind === 'tables' ? test : []));
+    const span = (tests: typeof tabled): PlacedPoint[] => {
+      const [bottom, top] = tests.reduce(
+        ([low, high], test) => [Math.min(low, test.bottom), Math.max(high, test.top)],
+        [Infinity, 0],
+      );
+      return this.covered.filter(({ address }) => address >= bottom && address <= top);
+    };
+    this.slotRanks = new SlotRanks(demands.map(({ slot }) => slot));
+    this.numberGroups = new NumberGroups(tabled.flatMap(({ runs }) => runs));
+    this.slotTable = new LookupTable(span(tabled.filter(({ testsSlot }) => testsSlot)), (point) =>
+      this.slotRanks.ofPoint(point),
+    );
+    this.classTable = new LookupTable(span(tabled.filter(({ runs }) => runs.length > 0)), (point) =>
+      this.numberGroups.ofNumber(sets.numberOf(point)),
+    );
   }
 
   indexOf(type: CxxClass): number {
     return this.classIndexes.get(type)!;
   }
 
-  get numbers(): LookupTable {
-    return (this.numberTable ??= this.place(this.window.numbers(this.sets)));
+  covers({ address }: PlacedPoint): boolean {
+    return address >= this.covered[0].address && address <= this.covered.at(-1)!.address;
   }
 
-  get slotCounts(): LookupTable {
-    return (this.slotTable ??= this.place(this.window.slotCounts(this.highestSlot)));
-  }
-
+  /** For one of the demands that the catalogue was made from. */
   compile(demand: Demand): CompiledCheck {
+    return this.byDemand.get(demand)!;
+  }
+
+  private build(demand: Demand): CompiledCheck {
     const indexes = demand.classes.map((type) => this.indexOf(type)).sort((a, b) => a - b);
-    return getOrCreate(this.compiled, `${demand.strength} ${demand.slot} ${indexes.join()}`, () => ({
+    return getOrCreate(this.byName, `${demand.strength} ${demand.slot} ${indexes.join()}`, () => ({
       demand,
       record: this.addRecord(demand, indexes),
       tag: indexes.length === 0 ? 0 : this.tagOf(indexes),
-      ...this.inlinePart(demand),
+      test: this.inlineTest(demand),
     }));
-  }
-
-  private place([entries, entrySize]: [Buffer, number]): LookupTable {
-    return { offset: this.image.addBytes(entries, entrySize), entrySize };
   }
 
   private tagOf(indexes: readonly number[]): number | undefined {
@@ -99,16 +128,24 @@ export class CheckCatalogue {
     return `class ${names.length > LONGEST_EXPECTATION ? `${names.slice(0, LONGEST_EXPECTATION)}...` : names}`;
   }
 
-  private inlinePart({ classes, slot }: Demand): Pick<CompiledCheck, 'members' | 'runs' | 'needsSlotTest'> {
-    const hasSlot = (point: PlacedPoint): boolean => point.slots.length > slot;
-    if (classes.length === 0) return { members: this.window.points.filter(hasSlot), runs: [], needsSlotTest: true };
-    const all = this.sets.membersOf(classes);
-    const runs = this.sets.runsOf(all).sort((a, b) => b.count - a.count);
-    const passing = all.filter(hasSlot);
-    return {
-      members: passing.length <= 2 ? passing : passing.filter((point) => this.window.covers(point)),
-      runs: runs.slice(0, MOST_INLINE_RUNS),
-      needsSlotTest: passing.length < all.length,
-    };
+  private inlineTest({ classes, slot }: Demand): InlineTest {
+    const candidates = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.hierarchy.points;
+    const passing = candidates.filter((point) => point.slots.length > slot);
+    const addresses = passing
+      .filter((point) => passing.length <= MOST_COMPARED || this.covers(point))
+      .map(({ address }) => address);
+    if (addresses.length <= MOST_COMPARED) return { kind: 'compare', addresses };
+    const [bottom, top] = [addresses[0], addresses.at(-1)!];
+    if (top - bottom < MASK_BITS * WORD) {
+      return {
+        kind: 'mask',
+        top,
+        bottom,
+        mask: addresses.reduce((bits, address) => bits | (1 << ((top - address) / WORD)), 0),
+      };
+    }
+    const runs = classes.length > 0 ? this.sets.runsOf(candidates).sort((a, b) => b.count - a.count) : [];
+    const testsSlot = classes.length === 0 || passing.length < candidates.length;
+    return { kind: 'tables', top, bottom, runs: runs.slice(0, MOST_INLINE_RUNS), testsSlot };
   }
 }

@@ -63,7 +63,10 @@ export const Config = record({
   callbacks: Table.size,
   linkage: Table.size,
   ownScans: Table.size,
-  sites: Table.size,
+  siteBlocks: Table.size,
+  siteCount: 'u32',
+  namedCode: Table.size,
+  dynamicSymbolCount: 'u32',
 });
 
 export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;
@@ -113,12 +116,11 @@ export const OwnScan = record({
   isIndirect: 'u32',
 });
 
-export const Site = record({
-  /** The return address by which the run time recognises the site. */
-  key: 'i32',
-  address: 'i32',
-  functionName: 'i32',
-});
+/** Leads into the packed list of sites that site-table.ts describes. */
+export const SiteBlock = record({ key: 'i32', data: 'i32' });
+
+/** Code that holds a site. What is not listed here is named from the dynamic symbols. */
+export const NamedCode = record({ start: 'i32', length: 'u32', name: 'i32' });
 
 /** What one check demands. `classCount` class indexes follow, each a u32. */
 export const Check = record({ strength: 'u16', classCount: 'u16', slot: 'u32', expected: 'i32' });
@@ -170,8 +172,10 @@ export const Limit = {
   LOG_DIRECTORY: 1024,
   LINE: 1024,
   PATH: 512,
+  NAME: 240,
   /** The most words that a trampoline puts on the stack after the return address that identifies its site. */
   WORDS_ABOVE_SITE: 5,
+  SITES_PER_BLOCK: 32,
   /** The largest stretch of another module that is searched for vtables, and the most that start-up searches in all. */
   SCAN: 256 * 1024,
   SCAN_TOTAL: 1024 * 1024,

@@ -1,55 +1,82 @@
-// The tables that trampolines index by `(top - vptr) / 8`: for each word where vtables lie, the number of the address
-// point there and how many slots it has, or 0. They are constant, so checks work before the init routine has run.
+// The tables that trampolines index by `(top - vptr) / 8`. They are constant, so checks work before the init routine
+// has run. An entry says no more than the module's checks ask, which nearly always fits a byte.
 import type { PlacedPoint } from '../classes/model.js';
-import type { ValidSets } from '../classes/sets.js';
+import type { Run } from '../classes/sets.js';
 import { WORD } from '../elf/constants.js';
+import { countUpTo, unique } from '../support/collections.js';
+import { Label } from '../x86/emitter.js';
 
-export interface LookupTable {
-  /** From the Config. */
-  readonly offset: number;
+/** One entry for each word from the highest of its points down to the lowest; 0 where there is no address point. */
+export class LookupTable {
+  readonly label = new Label();
   readonly entrySize: number;
+  readonly entries: Buffer;
+  private readonly top: number;
+
+  /** The points are sorted by address. */
+  constructor(points: readonly PlacedPoint[], valueOf: (point: PlacedPoint) => number) {
+    const values = points.map(valueOf);
+    const largest = values.reduce((a, b) => Math.max(a, b), 0);
+    this.entrySize = largest <= 0xff ? 1 : largest <= 0xffff ? 2 : 4;
+    this.top = points.at(-1)?.address ?? 0;
+    this.entries = Buffer.alloc(points.length > 0 ? this.offsetOf(points[0].address) + this.entrySize : 0);
+    points.forEach(({ address }, position) =>
+      this.entries.writeUIntLE(values[position], this.offsetOf(address), this.entrySize),
+    );
+  }
+
+  offsetOf(address: number): number {
+    return ((this.top - address) / WORD) * this.entrySize;
+  }
 }
 
-/** The address points that the tables cover. The init routine registers the others. */
-export class LookupWindow {
-  readonly points: readonly PlacedPoint[];
-  readonly top: number;
-  readonly bottom: number;
+/** The stretch of sorted points that holds the most of them and is no longer than `mostWords`. */
+export function densestStretch(points: readonly PlacedPoint[], mostWords: number): readonly PlacedPoint[] {
+  let [bestStart, bestEnd] = [0, 0];
+  for (let start = 0, end = 1; end <= points.length; end++) {
+    while (points[end - 1].address - points[start].address > mostWords * WORD) start++;
+    if (end - start > bestEnd - bestStart) [bestStart, bestEnd] = [start, end];
+  }
+  return points.slice(bestStart, bestEnd);
+}
 
-  /** Takes the stretch with the most points that is no longer than `mostWords`. */
-  constructor(all: readonly PlacedPoint[], mostWords: number) {
-    let [bestStart, bestEnd] = [0, 0];
-    for (let [start, end] = [0, 1]; end <= all.length; end++) {
-      while (all[end - 1].address - all[start].address > mostWords * WORD) start++;
-      if (end - start > bestEnd - bestStart) [bestStart, bestEnd] = [start, end];
-    }
-    this.points = all.slice(bestStart, bestEnd);
-    this.top = this.points.at(-1)?.address ?? 0;
-    this.bottom = this.points.at(0)?.address ?? WORD;
+/** Ranks the slots that are called, so that a vtable has a slot if its own rank is greater. */
+export class SlotRanks {
+  private readonly thresholds: readonly number[];
+
+  /** Beyond 255 slots the rarest take the next higher one's rank, and the run time admits what that leaves out. */
+  constructor(calledSlots: readonly number[]) {
+    const uses = new Map<number, number>();
+    for (const slot of calledSlots) uses.set(slot, (uses.get(slot) ?? 0) + 1);
+    const highest = [...uses.keys()].reduce((a, b) => Math.max(a, b), 0);
+    const commonest = [...uses].sort(([a, aUses], [b, bUses]) => bUses - aUses || a - b).map(([slot]) => slot);
+    this.thresholds = unique([highest, ...commonest])
+      .slice(0, 0xff)
+      .sort((a, b) => a - b);
   }
 
-  covers({ address }: PlacedPoint): boolean {
-    return address >= this.bottom && address <= this.top;
+  ofSlot(slot: number): number {
+    return countUpTo(this.thresholds, slot - 1);
   }
 
-  indexOf(address: number): number {
-    return (this.top - address) / WORD;
+  ofPoint({ slots }: PlacedPoint): number {
+    return countUpTo(this.thresholds, slots.length - 1);
+  }
+}
+
+/** Gives one group number to all the neighbouring point numbers that no run tells apart. */
+export class NumberGroups {
+  private readonly boundaries: readonly number[];
+
+  constructor(runs: readonly Run[]) {
+    this.boundaries = unique(runs.flatMap(({ first, count }) => [first, first + count])).sort((a, b) => a - b);
   }
 
-  numbers(sets: ValidSets): [entries: Buffer, entrySize: number] {
-    return this.tabulate(sets.hierarchy.points.length, (point) => sets.numberOf(point));
+  ofNumber(number: number): number {
+    return countUpTo(this.boundaries, number);
   }
 
-  /** Counts above `highestSlot + 1` need not be told apart. */
-  slotCounts(highestSlot: number): [entries: Buffer, entrySize: number] {
-    return this.tabulate(highestSlot + 1, (point) => Math.min(point.slots.length, highestSlot + 1));
-  }
-
-  private tabulate(largest: number, valueOf: (point: PlacedPoint) => number): [Buffer, number] {
-    const entrySize = largest <= 0xff ? 1 : largest <= 0xffff ? 2 : 4;
-    const entries = Buffer.alloc((this.indexOf(this.bottom) + 1) * entrySize);
-    for (const point of this.points)
-      entries.writeUIntLE(valueOf(point), this.indexOf(point.address) * entrySize, entrySize);
-    return [entries, entrySize];
+  ofRun({ first, count }: Run): Run {
+    return { first: this.ofNumber(first), count: this.ofNumber(first + count) - this.ofNumber(first) };
   }
 }

@@ -1,11 +1,12 @@
 // What a hardened file says about itself. It lies among the run time's tables, so it survives `strip`.
 import { createHash } from 'node:crypto';
 import { PF } from '../elf/constants.js';
-import type { ElfFile } from '../elf/file.js';
+import { ElfFile } from '../elf/file.js';
 import type { Policy } from '../options.js';
 import { ByteReader } from '../support/byte-reader.js';
 import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
+import { VERSION } from '../version.js';
 import { Config, MAGIC } from './layout.js';
 
 export const MANIFEST_FORMAT = 1;
@@ -17,7 +18,7 @@ export interface Manifest {
   readonly policy: Policy;
   /** How many calls are checked at each strength, and how many are not. */
   readonly calls: { readonly class: number; readonly vtable: number; readonly table: number; readonly skipped: number };
-  /** The distance from the Config of one byte for each Site, an index into `evidenceNames`. */
+  /** The distance from the Config of one byte for each site, an index into `evidenceNames`. */
   readonly siteEvidence: number;
   readonly evidenceNames: readonly string[];
   /** All the code, old and new, and the run time's tables. */
@@ -50,6 +51,28 @@ export function readManifest(file: ElfFile): Manifest | undefined {
     // Reported below, like any other damage.
   }
   throw malformed(STRUCTURE, 'it cannot be read');
+}
+
+const BLANK_DIGEST = '0'.repeat(64);
+
+/** The manifest's text, with room for the digest, which only the finished file gives. */
+export function draftManifest(contents: Omit<Manifest, 'format' | 'version' | 'digest'>): string {
+  const manifest: Manifest = { format: MANIFEST_FORMAT, version: VERSION, ...contents, digest: BLANK_DIGEST };
+  return JSON.stringify(manifest);
+}
+
+/** Fills in the digest. */
+export function completeManifest(bytes: Buffer): Buffer {
+  const file = new ElfFile(bytes);
+  const digest = digestOf(
+    readManifest(file)!.covered.map(({ start, end }) => file.bytesAt(start, end - start, STRUCTURE)),
+  );
+  bytes.write(
+    digest,
+    bytes.indexOf(`"digest":"${BLANK_DIGEST}"`, file.offsetOf(findConfig(file)!)) + '"digest":"'.length,
+    'latin1',
+  );
+  return bytes;
 }
 
 export function digestOf(parts: readonly Uint8Array[]): string {

@@ -1,7 +1,7 @@
 // Turns the assembly sources into the position-independent code that every hardened file gets.
 import { readFileSync } from 'node:fs';
 import { Base, Typeinfo } from '../classes/abi.js';
-import { DT, PF, PT, R_X86_64 } from '../elf/constants.js';
+import { DT, PF, PT, R_X86_64, STT } from '../elf/constants.js';
 import { assemble } from '../x86/keystone.js';
 import * as layout from './layout.js';
 import * as platform from './platform.js';
@@ -27,6 +27,7 @@ const SOURCES = [
   'registry',
   'search',
   'violation',
+  'sites',
   'messages',
   'log',
 ];
@@ -41,7 +42,7 @@ const Local = Object.fromEntries(
   layout.Frame.fields.map(([name]) => [name, layout.Frame[name] - layout.Frame.size - SAVED_REGISTERS_SIZE]),
 );
 
-const CONSTANTS: Record<string, unknown> = { ...layout, ...platform, Base, Typeinfo, DT, PF, PT, R_X86_64, Local };
+const CONSTANTS: Record<string, unknown> = { ...layout, ...platform, Base, Typeinfo, DT, PF, PT, R_X86_64, STT, Local };
 
 let program: RuntimeProgram | undefined;
 

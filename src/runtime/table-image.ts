@@ -1,5 +1,5 @@
 import { ByteWriter } from '../support/byte-writer.js';
-import { getOrCreate } from '../support/collections.js';
+import { getOrCreate, type Range } from '../support/collections.js';
 import { Config, type RecordLayout, Table } from './layout.js';
 
 type ConfigField = (typeof Config.fields)[number][0];
@@ -8,6 +8,10 @@ type ConfigField = (typeof Config.fields)[number][0];
 export class TableImage {
   private readonly writer = new ByteWriter().bytes(Buffer.alloc(Config.size));
   private readonly texts = new Map<string, number>();
+
+  /** Room elsewhere in the file, and what has been put there. */
+  private spareRoom: Range = { start: 0, end: 0 };
+  private readonly spare = new ByteWriter();
 
   get size(): number {
     return this.writer.length;
@@ -19,16 +23,29 @@ export class TableImage {
     return offset;
   }
 
+  /** Offers unused room in the file, as distances from the Config. */
+  offerRoom(room: Range): void {
+    this.spareRoom = room;
+  }
+
+  /** Adds something large, in the spare room if it fits. */
+  addBulk(bytes: Uint8Array): number {
+    const offset = this.spareRoom.start + this.spare.length;
+    if (offset + bytes.length > this.spareRoom.end || bytes.length === 0) return this.addBytes(bytes, 4);
+    this.spare.bytes(bytes).align(4);
+    return offset;
+  }
+
+  spareBytes(): Buffer {
+    return this.spare.toBuffer();
+  }
+
   addText(text: string): number {
     return getOrCreate(this.texts, text, () => this.addBytes(Buffer.from(`${text}\0`)));
   }
 
   addRecords<Field extends string>(layout: RecordLayout<Field>, records: readonly Record<Field, number>[]): number {
-    const offset = this.writer.align(4).length;
-    for (const record of records) {
-      for (const [name, type] of layout.fields) this.writer[type as 'u16' | 'u32' | 'i32'](record[name]);
-    }
-    return offset;
+    return this.addBytes(encode(layout, records), 4);
   }
 
   /** Adds records, and points one of the Config's Tables at them. */
@@ -37,7 +54,7 @@ export class TableImage {
     layout: RecordLayout<Field>,
     records: readonly Record<Field, number>[],
   ): void {
-    const start = this.addRecords(layout, records);
+    const start = this.addBulk(encode(layout, records));
     const bytes = this.toBuffer();
     bytes.writeInt32LE(start - Config[name], Config[name] + Table.start);
     bytes.writeUInt32LE(records.length, Config[name] + Table.count);
@@ -57,4 +74,12 @@ export class TableImage {
   toBuffer(): Buffer {
     return this.writer.toBuffer();
   }
+}
+
+function encode<Field extends string>(layout: RecordLayout<Field>, records: readonly Record<Field, number>[]): Buffer {
+  const writer = new ByteWriter();
+  for (const record of records) {
+    for (const [name, type] of layout.fields) writer[type as 'u16' | 'u32' | 'i32'](record[name]);
+  }
+  return writer.toBuffer();
 }

@@ -4,19 +4,31 @@ import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
 import type { PlacedPoint } from '../classes/model.js';
 import { R_X86_64, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
+import { isFunction } from '../elf/symbols.js';
+import type { Policy } from '../options.js';
 import { mergeRanges, type Range } from '../support/collections.js';
 import { hex } from '../support/numbers.js';
 import { printable } from '../support/text.js';
 import type { CheckCatalogue } from './checks.js';
-import { Callback, ClassName, ClassSet, NameHash, OwnScan, Point, PointFlag, Run, Site, Span } from './layout.js';
+import {
+  Callback,
+  ClassName,
+  ClassSet,
+  IMPORTED_SYMBOLS,
+  MAGIC,
+  NamedCode,
+  NameHash,
+  Option,
+  OwnScan,
+  Point,
+  PointFlag,
+  Run,
+  Span,
+} from './layout.js';
+import type { SealedMemory } from './sealed-memory.js';
 import type { TableImage } from './table-image.js';
 
-/** How the run time recognises a checked call, and what it says about it. */
-export interface SiteEntry {
-  readonly returnAddress: number;
-  readonly address: number;
-  readonly functionName: string | undefined;
-}
+const HANDLER_NAMES = [IMPORTED_SYMBOLS.failureHandler, '__vtv_verify_fail'];
 
 /** Enough of an imported vtable, whose size is unknown, to hold its first address point. */
 const IMPORTED_VTABLE_SIZE = 8 * WORD;
@@ -36,7 +48,7 @@ export function mapVariableName(mangledClass: string): string {
 export function pointsToRegister(catalogue: CheckCatalogue): PlacedPoint[] {
   const asksForImportedClass = catalogue.checkedClasses.some((type) => type.nameAddress === undefined);
   return catalogue.sets.hierarchy.points.filter(
-    (point) => point.slots.length > 0 && (!catalogue.window.covers(point) || (point.isOpen && asksForImportedClass)),
+    (point) => point.slots.length > 0 && (!catalogue.covers(point) || (point.isOpen && asksForImportedClass)),
   );
 }
 
@@ -114,14 +126,49 @@ export class TableWriter {
     this.image.addTable('ownScans', OwnScan, [...direct, ...indirect]);
   }
 
-  /** The sites must be sorted by return address. */
-  writeSites(sites: readonly SiteEntry[]): void {
-    const records = sites.map(({ returnAddress, address, functionName }) => ({
-      key: returnAddress - this.base,
-      address: address - this.base,
-      functionName: functionName === undefined ? 0 : this.image.addText(printable(functionName)),
+  writeLookupTables({ slotTable, classTable }: CheckCatalogue): void {
+    for (const { label, entries } of [slotTable, classTable]) label.address = this.base + this.image.addBulk(entries);
+  }
+
+  writeCodeNames(parts: readonly (Range & { readonly name: string })[]): void {
+    const records = parts.map(({ start, end, name }) => ({
+      start: start - this.base,
+      length: end - start,
+      name: this.image.addText(printable(name)),
     }));
-    this.image.addTable('sites', Site, records);
+    this.image.addTable(
+      'namedCode',
+      NamedCode,
+      records.sort((a, b) => a.start - b.start),
+    );
+  }
+
+  writeSettings(
+    module: Module,
+    policy: Policy,
+    sealed: SealedMemory,
+    image: { elfHeader: number; dynamicSymbolCount: number },
+  ): void {
+    const { base } = this;
+    const handler = module.definedSymbols().find((symbol) => isFunction(symbol) && HANDLER_NAMES.includes(symbol.name));
+    const failureOption = { abort: 0, trap: Option.TRAP, log: Option.LOG }[policy.onFailure];
+    MAGIC.copy(this.image.toBuffer());
+    this.image.configure({
+      linkAddress: base,
+      options: failureOption | (policy.strict ? Option.STRICT : 0) | (policy.debug ? Option.DEBUG : 0),
+      elfHeader: image.elfHeader - base,
+      dynamicSymbolCount: image.dynamicSymbolCount,
+      failureHandler: handler ? handler.address - base : 0,
+      sealedStart: sealed.start - base,
+      sealedSize: sealed.end - sealed.start,
+      imports: sealed.imports - base,
+      importCount: sealed.importCount,
+      mapVariables: sealed.mapVariables - base,
+      state: sealed.state - base,
+      registry: sealed.registry - base,
+      registryMask: sealed.registryMask,
+      loggedSites: sealed.loggedSites - base,
+    });
   }
 
   /** What `--debug` prints for the members that the sets have from the start. */

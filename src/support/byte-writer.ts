@@ -33,6 +33,11 @@ export class ByteWriter {
     return this.u8(value);
   }
 
+  sleb(value: number): this {
+    for (; value < -0x40 || value >= 0x40; value = Math.floor(value / 128)) this.u8((value & 0x7f) | 0x80);
+    return this.u8(value & 0x7f);
+  }
+
   bytes(bytes: ArrayLike<number>): this {
     const at = this.reserve(bytes.length);
     this.buffer.set(bytes, at);

@@ -11,8 +11,7 @@ export function contains(range: Range, address: number): boolean {
 /** The index of the first item whose key is greater than `value`. The items are sorted by key. */
 export function upperBound<T>(items: ArrayLike<T>, value: number, key: (item: T) => number): number {
   let low = 0;
-  let high = items.length;
-  while (low < high) {
+  for (let high = items.length; low < high;) {
     const middle = (low + high) >>> 1;
     if (key(items[middle]) <= value) low = middle + 1;
     else high = middle;
@@ -20,12 +19,27 @@ export function upperBound<T>(items: ArrayLike<T>, value: number, key: (item: T)
   return low;
 }
 
-const startOf = (range: Range): number => range.start;
+/** How many of some sorted numbers are not greater than `value`: `upperBound` without a call for each step. */
+export function countUpTo(numbers: ArrayLike<number>, value: number): number {
+  let low = 0;
+  for (let high = numbers.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    if (numbers[middle] <= value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
 
 /** The range that holds `address`, among sorted ranges that do not overlap. */
 export function findRange<T extends Range>(ranges: readonly T[], address: number): T | undefined {
-  const index = upperBound(ranges, address, startOf) - 1;
-  return index >= 0 && address < ranges[index].end ? ranges[index] : undefined;
+  for (let low = 0, high = ranges.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    const range = ranges[middle];
+    if (address < range.start) high = middle;
+    else if (address < range.end) return range;
+    else low = middle + 1;
+  }
+  return undefined;
 }
 
 /** Sorts ranges and joins those that touch. */

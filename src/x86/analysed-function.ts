@@ -1,6 +1,8 @@
+import { WORD } from '../elf/constants.js';
 import { Body } from './body.js';
 import type { CodeIndex, Routine } from './code-index.js';
 import { ControlFlow } from './control-flow.js';
+import { Op } from './forms.js';
 import { StackFrame } from './stack-frame.js';
 import { ValueFlow } from './value-flow.js';
 
@@ -10,6 +12,8 @@ export class AnalysedFunction {
   readonly graph: ControlFlow;
   readonly frame: StackFrame;
   readonly flow: ValueFlow;
+  private stores: readonly number[] | undefined;
+  private transfers: readonly number[] | undefined;
 
   constructor(code: CodeIndex, routine: Routine) {
     this.body = new Body(code, routine);
@@ -17,9 +21,21 @@ export class AnalysedFunction {
     this.frame = new StackFrame(this.graph);
     this.flow = new ValueFlow(this.graph, this.frame);
   }
+
+  /** The instructions that write a word or more to memory. */
+  get wideStores(): readonly number[] {
+    return (this.stores ??= this.body.indexesOf(
+      ({ writesMemory, memory, width }) => writesMemory && !!memory && width >= WORD,
+    ));
+  }
+
+  /** Calls, jumps and returns. */
+  get branches(): readonly number[] {
+    return (this.transfers ??= this.body.indexesOf(({ op }) => op >= Op.Call));
+  }
 }
 
-const CACHED_INSTRUCTIONS = 400_000;
+const CACHED_INSTRUCTIONS = 100_000;
 
 /** Analyses functions on demand, and keeps the recent ones. */
 export class FunctionCache {

@@ -1,4 +1,4 @@
-import { upperBound } from '../support/collections.js';
+import { countUpTo } from '../support/collections.js';
 import type { Callee, CodeIndex, Routine } from './code-index.js';
 import { displacementAt, formAt, immediateAt } from './decoder.js';
 import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
@@ -45,8 +45,14 @@ export class Body {
 
   /** The instruction that `address` is a byte of, or -1. */
   indexCovering(address: number): number {
-    const index = upperBound(this.addresses, address, (start) => start) - 1;
+    const index = countUpTo(this.addresses, address) - 1;
     return index >= 0 && address < this.endOf(index) ? index : -1;
+  }
+
+  indexesOf(isWanted: (form: Form) => boolean): number[] {
+    const indexes: number[] = [];
+    for (let index = 0; index < this.forms.length; index++) if (isWanted(this.forms[index])) indexes.push(index);
+    return indexes;
   }
 
   endOf(index: number): number {
@@ -102,6 +108,7 @@ export class Body {
     const form = this.forms[index];
     if (!isBranch(form)) return undefined;
     if (form.first !== IMMEDIATE) return form.first;
+    if (!this.code.hasRetpolines) return undefined;
     const isInlinedThunk = form.op === Op.Call && this.forms[index + 1]?.mnemonic === 'pause';
     return isInlinedThunk
       ? retpolineRegister(this.code.module, this.addresses[index])

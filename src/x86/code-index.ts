@@ -2,7 +2,7 @@ import { WORD } from '../elf/constants.js';
 import { frameRulesAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
-import { append, findRange, getOrCreate, upperBound } from '../support/collections.js';
+import { append, countUpTo, findRange, getOrCreate } from '../support/collections.js';
 import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
 import { type PartFacts, References } from './references.js';
@@ -36,6 +36,11 @@ const NEVER_RETURNS = new RegExp(
     '|_ZN?St(3__1)?\\d+(__throw_|__glibcxx_assert_fail|rethrow_exception).*)$',
 );
 
+const DIRECT_CALL = 0xe8;
+/** The jump comes first, after `endbr64`, or after that and mold's load of the entry's number. */
+const PLT_JUMP_OFFSETS = [0, 4, 10];
+const SPECULATION_TRAP = Buffer.of(0xf3, 0x90, 0x0f, 0xae, 0xe8);
+
 /** A module's code as a whole: its functions, and every way into them. */
 export class CodeIndex {
   readonly references: References;
@@ -47,10 +52,12 @@ export class CodeIndex {
   readonly pointerLocations: readonly number[];
   /** By table, the targets of each position-independent jump table. */
   readonly relativeTables = new Map<number, number[]>();
+  hasRetpolines = false;
   private readonly parts: readonly Part[];
   private readonly facts = new Map<Part, PartFacts>();
   private readonly routineOf = new Map<Part, Routine>();
   private codeRelocations: readonly number[] | undefined;
+  private readonly callers = new Map<number, readonly number[]>();
   private readonly callees = new Map<number, Callee>();
   /** Sorted: every code address that something other than a jump within its own part may lead to. */
   private readonly entrances: Float64Array;
@@ -80,7 +87,7 @@ export class CodeIndex {
   }
 
   entrancesIn(part: Part): Float64Array {
-    const after = (address: number): number => upperBound(this.entrances, address, (entrance) => entrance);
+    const after = (address: number): number => countUpTo(this.entrances, address);
     return this.entrances.subarray(after(part.start - 1), after(part.end - 1));
   }
 
@@ -98,20 +105,33 @@ export class CodeIndex {
   }
 
   /** The direct calls and tail calls of a function, also those that go through its PLT entry. */
-  callersOf(entry: number): number[] {
+  callersOf(entry: number): readonly number[] {
     const { calls, jumps } = this.references;
-    return (calls.get(entry) ?? []).concat(jumps.get(entry) ?? []).flatMap((from) => {
-      const stub = [from, from - 4, from - 10].find((start) => this.isPltEntryOf(start, entry));
-      return stub === undefined ? [from] : (calls.get(stub) ?? []).concat(jumps.get(stub) ?? []);
-    });
+    const direct = (target: number): number[] => (calls.get(target) ?? []).concat(jumps.get(target) ?? []);
+    return getOrCreate(this.callers, entry, () =>
+      direct(entry).flatMap((from) => {
+        const stub = this.pltEntryAround(from, entry);
+        return stub === undefined ? from : direct(stub);
+      }),
+    );
+  }
+
+  /** The start of the PLT entry that a branch to `target` is part of, if it is. */
+  pltEntryAround(branch: number, target: number): number | undefined {
+    const offset = this.module.file.offsetOf(branch)!;
+    if (this.module.file.bytes[offset] === DIRECT_CALL) return undefined;
+    return PLT_JUMP_OFFSETS.map((distance) => branch - distance).find((start) => this.isPltEntryOf(start, target));
   }
 
   calleeAt(target: number): Callee {
-    return getOrCreate(this.callees, target, () => {
+    let callee = this.callees.get(target);
+    if (!callee) {
       const isNamed = this.module.symbolsAt(target).some(({ size }) => size > 0);
       const linked = isNamed ? undefined : pltTarget(this.module, target);
-      return linked ? this.linkedCallee(linked) : this.describeCallee(target, undefined, false);
-    });
+      callee = linked ? this.linkedCallee(linked) : this.describeCallee(target, undefined, false);
+      this.callees.set(target, callee);
+    }
+    return callee;
   }
 
   linkedCallee(word: Word): Callee {
@@ -126,7 +146,8 @@ export class CodeIndex {
       address,
       name,
       isLinked,
-      retpolineRegister: address === undefined ? undefined : retpolineRegister(this.module, address),
+      retpolineRegister:
+        address !== undefined && this.hasRetpolines ? retpolineRegister(this.module, address) : undefined,
       neverReturns: NEVER_RETURNS.test(name ?? '') || (!isLinked && !!part && !this.facts.get(part)!.mayLeave),
     };
   }
@@ -139,10 +160,13 @@ export class CodeIndex {
 
   private noteRetpolineUsers(): void {
     const { calls, jumps } = this.references;
+    // Every retpoline traps speculation with `pause; lfence`.
+    if (!this.module.file.bytes.includes(SPECULATION_TRAP)) return;
     for (const [target, sources] of [...calls, ...jumps]) {
       // An inlined retpoline is its own first call.
       const thunks = sources.length === 1 && Math.abs(target - sources[0]) < 32 ? [target, sources[0]] : [target];
       if (thunks.every((thunk) => retpolineRegister(this.module, thunk) === undefined)) continue;
+      this.hasRetpolines = true;
       for (const source of sources) {
         const part = this.partAt(source);
         if (part) this.facts.get(part)!.hasIndirectBranch = true;

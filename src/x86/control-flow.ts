@@ -1,5 +1,5 @@
 import { type GuardedRange, readGuardedRanges } from '../elf/landing-pads.js';
-import { append, findRange, unique } from '../support/collections.js';
+import { contains, findRange, unique } from '../support/collections.js';
 import type { Body } from './body.js';
 import { endsFlow, IMMEDIATE, isIndirectBranch, Op } from './forms.js';
 import { readAbsoluteTable } from './jump-tables.js';
@@ -11,29 +11,32 @@ const LONGEST_DISPATCH = 12;
 /** The control-flow graph of a function, between single instructions. */
 export class ControlFlow {
   /** 1 where something other than the previous instruction may lead. A patch may start there, but not span it. */
-  readonly isLabel: Uint8Array;
+  readonly isLabel: number[];
   /** 1 where the next instruction may run next. */
-  readonly fallsThrough: Uint8Array;
+  readonly fallsThrough: number[];
   readonly guardedRanges: readonly GuardedRange[];
   /** Whether some jump computes its target in a way that is not understood, so that it may go anywhere. */
   hasWildJump = false;
   /** Whether something leads into the middle of what was decoded as one instruction, as after data in the code. */
   isMisaligned = false;
-  private readonly sources = new Map<number, number[]>();
-  private readonly targets = new Map<number, number[]>();
+  private readonly sources: (number[] | undefined)[];
+  private readonly targets: (number[] | undefined)[];
   /** Labels that code outside the function, or a pointer, may lead to. */
   private readonly entrances = new Set<number>();
 
   constructor(readonly body: Body) {
-    this.isLabel = new Uint8Array(body.length);
-    this.fallsThrough = new Uint8Array(body.length);
+    // Plain arrays, as typed ones are slow to make, and most functions are small.
+    this.isLabel = new Array<number>(body.length).fill(0);
+    this.fallsThrough = this.isLabel.slice();
+    this.sources = new Array<number[] | undefined>(body.length);
+    this.targets = new Array<number[] | undefined>(body.length);
     this.guardedRanges = body.routine.parts.flatMap(({ frame }) =>
       frame ? readGuardedRanges(body.code.module.file, frame) : [],
     );
     const indirectJumps: number[] = [];
     for (let index = 0; index < body.length; index++) {
       const form = body.forms[index];
-      const staysOn = !endsFlow(form) && !(form.op === Op.Call && body.calleeOf(index)?.neverReturns);
+      const staysOn = !endsFlow(form) && (form.op !== Op.Call || this.comesBack(index));
       if (staysOn && body.hasNeighbour(index)) this.fallsThrough[index] = 1;
       if (form.op === Op.Call) this.linkLandingPad(index);
       else if (form.op === Op.Jump && isIndirectBranch(form)) indirectJumps.push(index);
@@ -45,12 +48,16 @@ export class ControlFlow {
 
   /** The jumps, and the calls that may throw, that lead to an instruction. */
   jumpsTo(index: number): readonly number[] {
-    return this.sources.get(index) ?? NONE;
+    return this.sources[index] ?? NONE;
+  }
+
+  predecessorsOf(index: number): readonly number[] {
+    return this.fallsThrough[index - 1] ? [index - 1, ...this.jumpsTo(index)] : this.jumpsTo(index);
   }
 
   /** Where an instruction may go other than to the next. */
   targetsOf(index: number): readonly number[] {
-    return this.targets.get(index) ?? NONE;
+    return this.targets[index] ?? NONE;
   }
 
   /** Whether an instruction may be reached in a way that the graph does not show. */
@@ -58,8 +65,22 @@ export class ControlFlow {
     return index === this.body.entry || this.entrances.has(index);
   }
 
+  get hasSideEntrance(): boolean {
+    return this.entrances.size > 0;
+  }
+
   guardedRangeAt(index: number): GuardedRange | undefined {
     return findRange(this.guardedRanges, this.body.addresses[index]);
+  }
+
+  /** Hand-written code calls a label of its own to learn the address of the data that follows the call. */
+  private comesBack(call: number): boolean {
+    const { body } = this;
+    const callee = body.calleeOf(call);
+    if (!callee || callee.retpolineRegister !== undefined) return true;
+    const target = callee.address ?? NaN;
+    const isOwnLabel = target !== body.routine.entry && body.routine.parts.some((part) => contains(part, target));
+    return !callee.neverReturns && !isOwnLabel;
   }
 
   private linkLandingPad(call: number): void {
@@ -74,8 +95,8 @@ export class ControlFlow {
       this.isMisaligned ||= isDirect && address !== undefined && this.body.indexCovering(address) >= 0;
       return;
     }
-    append(this.sources, to, from);
-    append(this.targets, from, to);
+    if (!this.sources[to]?.push(from)) this.sources[to] = [from];
+    if (!this.targets[from]?.push(to)) this.targets[from] = [to];
   }
 
   private markLabel(address: number): number {

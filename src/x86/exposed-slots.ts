@@ -6,27 +6,38 @@ import type { StackFrame } from './stack-frame.js';
 /** The stack slots that a callee or a pointer may write. An object's size is unknown, so it may reach any higher slot. */
 export class ExposedSlots {
   private readonly taken = new Set<number>();
-  private readonly lowestTaken: number = Infinity;
-  private readonly homes: ReadonlySet<number>;
+  private lowestTaken = Infinity;
+  private homes: ReadonlySet<number> | undefined;
 
-  constructor(body: Body, frame: StackFrame) {
-    for (let index = 0; index < body.length; index++) {
-      const { op, first, second, memory } = body.forms[index];
-      let place = NaN;
-      if (op === Op.Lea ? first !== Register.Rsp : memory && memory.index !== Register.None)
-        place = frame.baseOf(index);
-      else if (op === Op.Move && second === Register.Rsp && Number.isNaN(frame.framePointer[index + 1] ?? NaN)) {
-        place = frame.stackPointer[index];
-      } else if (op === Op.Move && second === Register.Rsp && first !== Register.Rbp) place = frame.stackPointer[index];
+  constructor(
+    private readonly body: Body,
+    private readonly frame: StackFrame,
+  ) {}
+
+  includes(slot: number): boolean {
+    if (!this.homes) {
+      this.findTaken();
+      this.homes = parameterHomes(this.body, this.frame);
+    }
+    return this.homes.has(slot) ? this.taken.has(slot) : slot >= this.lowestTaken;
+  }
+
+  private findTaken(): void {
+    for (let index = 0; index < this.body.length; index++) {
+      const place = this.placeTakenBy(index);
       if (Number.isNaN(place)) continue;
       this.taken.add(place);
       this.lowestTaken = Math.min(this.lowestTaken, place);
     }
-    this.homes = parameterHomes(body, frame);
   }
 
-  includes(slot: number): boolean {
-    return this.homes.has(slot) ? this.taken.has(slot) : slot >= this.lowestTaken;
+  private placeTakenBy(index: number): number {
+    const { frame } = this;
+    const { op, first, second, memory } = this.body.forms[index];
+    if (op === Op.Lea ? first !== Register.Rsp : memory && memory.index !== Register.None) return frame.baseOf(index);
+    if (op !== Op.Move || second !== Register.Rsp) return NaN;
+    const setsFramePointer = first === Register.Rbp && !Number.isNaN(frame.framePointer[index + 1] ?? NaN);
+    return setsFramePointer ? NaN : frame.stackPointer[index];
   }
 }
 

@@ -5,20 +5,21 @@ import { type Form, IMMEDIATE, Op } from './forms.js';
 import { has, Register } from './registers.js';
 
 /** After rsp is realigned its distance from the entry is unknown; a made-up one keeps the slots apart. */
-const REALIGNMENT = -(2 ** 28);
+const REALIGNMENT = -(2 ** 26);
 
 /** Where rsp and rbp point before each instruction, relative to rsp at the function's entry. NaN is unknown. */
 export class StackFrame {
-  readonly stackPointer: Float64Array;
-  readonly framePointer: Float64Array;
+  readonly stackPointer: number[];
+  readonly framePointer: number[];
   private readonly body: Body;
-  private readonly isVisited: Uint8Array;
+  private isRedZoneUsed: boolean | undefined;
+  private readonly isVisited: boolean[];
 
   constructor(private readonly graph: ControlFlow) {
     const body = (this.body = graph.body);
-    this.stackPointer = new Float64Array(body.length).fill(NaN);
-    this.framePointer = new Float64Array(body.length).fill(NaN);
-    this.isVisited = new Uint8Array(body.length);
+    this.stackPointer = new Array<number>(body.length).fill(NaN);
+    this.framePointer = this.stackPointer.slice();
+    this.isVisited = new Array<boolean>(body.length).fill(false);
     if (body.entry >= 0 && !body.code.isFragment(body.code.partAt(body.routine.entry))) this.spread(body.entry, 0, NaN);
     for (let index = 0; index < body.length; index++) {
       if (!this.isVisited[index] && graph.isLabel[index]) this.spreadFromUnwindRules(index);
@@ -38,7 +39,11 @@ export class StackFrame {
   }
 
   /** Whether the function may keep data below rsp, where a call would overwrite it. */
-  usesRedZone(): boolean {
+  get usesRedZone(): boolean {
+    return (this.isRedZoneUsed ??= this.findRedZoneUse());
+  }
+
+  private findRedZoneUse(): boolean {
     const { body } = this;
     const isLeaf = body.forms.every((form) => form.op !== Op.Call);
     return body.forms.some((form, index) => {
@@ -59,18 +64,19 @@ export class StackFrame {
 
   private spread(start: number, stackPointer: number, framePointer: number): void {
     const { graph, body } = this;
-    const pending: [index: number, stack: number, frame: number][] = [[start, stackPointer, framePointer]];
+    const pending = [{ index: start, stack: stackPointer, frame: framePointer }];
     for (let next = pending.pop(); next; next = pending.pop()) {
-      let [index, stack, frame] = next;
+      let { index, stack, frame } = next;
       for (; !this.isVisited[index]; index++) {
-        this.isVisited[index] = 1;
+        this.isVisited[index] = true;
         this.stackPointer[index] = stack;
         this.framePointer[index] = frame;
         const form = body.forms[index];
         if (has(form.mayWrite, Register.Rsp)) stack = this.nextStackPointer(index, form);
         if (has(form.mayWrite, Register.Rbp)) frame = this.nextFramePointer(index, form);
         if (form.op >= Op.Call && !this.hasPushedArguments(index)) {
-          for (const target of graph.targetsOf(index)) pending.push([target, stack, frame]);
+          for (const target of graph.targetsOf(index))
+            if (!this.isVisited[target]) pending.push({ index: target, stack, frame });
         }
         if (!graph.fallsThrough[index]) break;
       }

@@ -1,18 +1,18 @@
 // Answers "where does this register's value come from?" by walking the control-flow graph backwards, through copies,
 // spills and added constants. Only the few values that matter are ever asked for, so nothing is computed in advance.
-import { getOrCreate } from '../support/collections.js';
 import type { Body } from './body.js';
 import type { ControlFlow } from './control-flow.js';
 import { ExposedSlots } from './exposed-slots.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from './forms.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } from './registers.js';
+import { SoleWriters } from './sole-writers.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, type Value, type ValueKind } from './values.js';
 
 /** A register; `HIGH_LANE` plus a vector register; or `SLOT` plus a place in the frame. */
 type Location = number;
 const HIGH_LANE = 64;
-const SLOT = 2 ** 30;
+const SLOT = 2 ** 29;
 const isSlot = (location: Location): boolean => location > 2 * HIGH_LANE;
 
 const MOST_VALUES = 64;
@@ -47,14 +47,25 @@ class Trail {
   }
 }
 
+/** A trail's state when it passed a label. */
+interface Visit {
+  readonly location: Location;
+  readonly isStale: boolean;
+  readonly offset: number;
+  readonly previous: Visit | undefined;
+}
+
 export class ValueFlow {
   private readonly body: Body;
   private readonly exposed: ExposedSlots;
+  private readonly writers: SoleWriters;
   private readonly known = new Map<number, readonly Value[]>();
   private readonly addresses = new Map<number, readonly Value[]>();
   private found: Value[] = [];
   /** Each still has to step over the instruction at its index. */
-  private pending: Trail[] = [];
+  private readonly pending: Trail[] = [];
+  private visits: Map<number, Visit> | undefined;
+  private loopStride = 0;
 
   constructor(
     private readonly graph: ControlFlow,
@@ -62,30 +73,41 @@ export class ValueFlow {
   ) {
     this.body = graph.body;
     this.exposed = new ExposedSlots(graph.body, frame);
+    this.writers = new SoleWriters(graph, frame, this.exposed);
   }
 
   /** What a register may hold just before an instruction. */
   inRegister(index: number, register: Register, lane = 0): readonly Value[] {
     const location = register + (lane ? HIGH_LANE : 0);
-    return getOrCreate(this.known, index * 2 * HIGH_LANE + location, () =>
-      this.search(index, location, (trail) => !this.takeFramePointer(trail, index)),
-    );
+    const key = index * 2 * HIGH_LANE + location;
+    let values = this.known.get(key);
+    if (!values) {
+      const trail = this.begin(index, location);
+      this.known.set(key, (values = this.finish(trail, !this.takeFramePointer(trail, index))));
+    }
+    return values;
   }
 
   /** What a stack slot may hold just before an instruction. */
   inSlot(index: number, slot: number): readonly Value[] {
-    return this.search(index, SLOT + slot, () => true);
+    return this.finish(this.begin(index, SLOT + slot), true);
   }
 
   /** What an instruction reads as one of its operands. */
   ofOperand(index: number, operand: Register, lane = 0): readonly Value[] {
     if (isGeneral(operand) || isVector(operand)) return this.inRegister(index, operand, lane);
-    return this.search(index, 0, (trail) => this.follow(trail, index, operand, lane));
+    const trail = this.begin(index, 0);
+    return this.finish(trail, this.follow(trail, index, operand, lane));
   }
 
   /** The address of an instruction's memory operand. */
   addressOf(index: number): readonly Value[] {
-    return getOrCreate(this.addresses, index, () => this.search(index, 0, (trail) => this.followAddress(trail, index)));
+    let values = this.addresses.get(index);
+    if (!values) {
+      const trail = this.begin(index, 0);
+      this.addresses.set(index, (values = this.finish(trail, this.followAddress(trail, index))));
+    }
+    return values;
   }
 
   /** The address that a load read. */
@@ -122,32 +144,73 @@ export class ValueFlow {
     );
   }
 
-  /** `begin` may move the first trail, or end it by returning false. */
-  private search(index: number, location: Location, begin: (trail: Trail) => boolean): readonly Value[] {
-    const found: Value[] = (this.found = []);
-    const pending: Trail[] = (this.pending = []);
-    const offsetsSeen = new Map<number, number[]>();
-    let loopStride = 0;
-    const arrive = (trail: Trail): boolean => {
-      if (!this.graph.isLabel[trail.index]) return this.graph.fallsThrough[--trail.index] === 1;
-      const key = (trail.location * 2 + Number(trail.isStale)) * this.body.length + trail.index;
-      const offsets = getOrCreate(offsetsSeen, key, () => []);
-      if (offsets.includes(trail.offset)) return false;
-      if (offsets.push(trail.offset) <= MOST_OFFSETS_PER_LABEL) return this.branchOut(trail);
-      loopStride = greatestCommonDivisor(loopStride, trail.offset - offsets[0]);
-      return false;
-    };
-    const first = new Trail(index, location);
-    if (begin(first) && arrive(first)) pending.push(first);
+  /** Starts a search. The caller may move the trail that it gets before it passes it to `finish`. */
+  private begin(index: number, location: Location): Trail {
+    this.found = [];
+    this.visits = undefined;
+    this.loopStride = 0;
+    return new Trail(index, location);
+  }
+
+  private finish(first: Trail, isOpen: boolean): readonly Value[] {
+    const { found, pending } = this;
+    const start = first.index;
+    if (isOpen && this.moveUp(first)) pending.push(first);
     let steps = 0;
     for (let trail = pending.pop(); trail; trail = pending.pop()) {
-      while (this.stepOver(trail) && arrive(trail)) steps++;
+      while (this.stepOver(trail) && this.moveUp(trail)) steps++;
       if (found.length > MOST_VALUES || steps > MOST_STEPS) {
-        this.emit(trail, 'unknown', index);
-        break;
+        this.emit(trail, 'unknown', start);
+        pending.length = 0;
       }
     }
-    return loopStride === 0 ? found : found.map((value) => ({ ...value, stride: loopStride }));
+    const stride = this.loopStride;
+    return stride === 0 ? found : found.map((value) => ({ ...value, stride }));
+  }
+
+  /** Moves a trail from before its instruction to after the next one above that may matter to it. */
+  private moveUp(trail: Trail): boolean {
+    const { isLabel, fallsThrough } = this.graph;
+    const { forms } = this.body;
+    const { location } = trail;
+    const bit = isSlot(location) ? 0 : 1 << (location % HIGH_LANE);
+    let { index } = trail;
+    for (; !isLabel[index]; index--) {
+      if (!fallsThrough[index - 1]) return false;
+      const form = forms[index - 1];
+      if (form.op === Op.Call || (bit === 0 ? form.writesMemory || form.op === Op.Push : (form.mayWrite & bit) !== 0)) {
+        trail.index = index - 1;
+        return true;
+      }
+    }
+    trail.index = index;
+    const writer = isSlot(location) ? this.writers.ofSlot(location - SLOT) : this.writers.ofRegister(location);
+    if (writer >= 0 && index !== this.body.entry) {
+      trail.index = writer;
+      return this.isFirstVisit(trail, this.body.length);
+    }
+    return this.isFirstVisit(trail, 0) && this.branchOut(trail);
+  }
+
+  /** A trail that keeps coming back with other offsets is in a loop that steps through an array. */
+  private isFirstVisit(trail: Trail, bias: number): boolean {
+    this.visits ??= new Map();
+    const latest = this.visits.get(trail.index + bias);
+    let count = 0;
+    for (let earlier = latest; earlier; earlier = earlier.previous) {
+      if (earlier.location !== trail.location || earlier.isStale !== trail.isStale) continue;
+      if (++count === MOST_OFFSETS_PER_LABEL) {
+        this.loopStride = greatestCommonDivisor(this.loopStride, trail.offset - earlier.offset);
+      }
+      if (count === MOST_OFFSETS_PER_LABEL || earlier.offset === trail.offset) return false;
+    }
+    this.visits.set(trail.index + bias, {
+      location: trail.location,
+      isStale: trail.isStale,
+      offset: trail.offset,
+      previous: latest,
+    });
+    return true;
   }
 
   /** Continues from a label along every way in. Returns whether the trail itself goes on, to the instruction above. */
@@ -348,12 +411,11 @@ export class ValueFlow {
       adjustedAt: trail.adjustedAt,
       isStale: trail.isStale,
     };
-    const isRepeat = (old: Value): boolean =>
-      old.offset === value.offset &&
-      haveSameOrigin(old, value) &&
-      old.adjustedAt === value.adjustedAt &&
-      old.isStale <= value.isStale;
-    if (!this.found.some(isRepeat)) this.found.push(value);
+    for (const old of this.found) {
+      const isRepeat = old.offset === value.offset && old.adjustedAt === value.adjustedAt && haveSameOrigin(old, value);
+      if (isRepeat && old.isStale <= value.isStale) return false;
+    }
+    this.found.push(value);
     return false;
   }
 }

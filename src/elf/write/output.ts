@@ -2,7 +2,7 @@
 // later can refer to it; its contents may be filled in at any time before the file is written.
 import { InputError } from '../../support/errors.js';
 import { alignUp } from '../../support/numbers.js';
-import { PAGE, PF, PT, SHF, SHT } from '../constants.js';
+import { PAGE, PF, PT, SHF, SHT, WORD } from '../constants.js';
 import type { ElfFile } from '../file.js';
 import type { Segment } from '../headers.js';
 
@@ -134,6 +134,13 @@ export class Output {
     const access = SHF.ALLOC | (flags & PF.W ? SHF.WRITE : 0) | (flags & PF.X ? SHF.EXECINSTR : 0);
     this.sections.push({ name, type, flags: access, alignment, entrySize, block });
     return block;
+  }
+
+  /** A constant section in room that an old segment has to spare. */
+  addSectionAt(name: string, address: number, bytes: Buffer): void {
+    const block = { address, offset: this.offsetOf(address), size: bytes.length, bytes };
+    this.blocks.push(block);
+    this.sections.push({ name, type: SHT.PROGBITS, flags: SHF.ALLOC, alignment: WORD, entrySize: 0, block });
   }
 
   /**

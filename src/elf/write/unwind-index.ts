@@ -2,12 +2,19 @@
 // anew, and debuggers through the one section named `.eh_frame`. The old index lies next to that section, so the
 // section grows into its place; only where that is too small is the section copied.
 import { ByteWriter } from '../../support/byte-writer.js';
+import type { Range } from '../../support/collections.js';
 import { malformed } from '../../support/errors.js';
+import { alignUp } from '../../support/numbers.js';
 import { PF, PT, WORD } from '../constants.js';
 import { EH_PE } from '../encoded-pointers.js';
 import type { Module } from '../module.js';
 import type { Output } from './output.js';
 import { locateRecords, type UnwindRecords } from './unwind-records.js';
+
+export interface Room {
+  readonly added: number;
+  readonly unused: Range;
+}
 
 interface Placement {
   /** Where `.eh_frame` now starts. */
@@ -21,15 +28,11 @@ interface Placement {
 const TERMINATOR = Buffer.alloc(4);
 const LARGEST_GAP = 2 * WORD;
 
-/** Uses the output's current segment. `isPinned` tells whether the program itself points at an address. */
-export function addUnwindRecords(
-  module: Module,
-  output: Output,
-  records: UnwindRecords,
-  isPinned: (address: number) => boolean,
-): void {
-  const { start, shift, added } =
-    growInPlace(module, output, records, isPinned) ?? copyAndGrow(module, output, records);
+/** Uses the output's current segment. */
+export function addUnwindRecords(module: Module, output: Output, records: UnwindRecords, room: Room | undefined): void {
+  const { start, shift, added } = room
+    ? growInPlace(module, output, records, room)
+    : copyAndGrow(module, output, records);
   locateRecords(records, added);
   output.edits.push({ address: added, bytes: records.bytes });
   const entries = [
@@ -55,34 +58,34 @@ export function addUnwindRecords(
   }
 }
 
-function growInPlace(
+/** Where the new records fit beside the old, in the old index's place, and how much of that place they leave unused. */
+export function findRoom(
   { file, unwind }: Module,
-  output: Output,
   { bytes }: UnwindRecords,
   isPinned: (address: number) => boolean,
-): Placement | undefined {
+): Room | undefined {
   const index = file.segment(PT.GNU_EH_FRAME);
   if (!index || isPinned(index.address) || file.loadAt(index.address) !== file.loadAt(unwind.records.start))
     return undefined;
   const { start, end } = unwind.records;
   const indexEnd = index.address + index.fileSize;
-  const oldSize = file.section('.eh_frame')?.size ?? end - start;
-  const grow = (to: number, newSize: number, added: number): Placement => {
-    output.moves.push({ from: start, oldSize, to, newSize, keepsSymbols: true });
-    return { start: to, shift: 0, added };
-  };
+  const unused = (from: number, to: number): Range => ({ start: alignUp(from, WORD), end: to - (to % WORD) });
   if (indexEnd <= start && start - indexEnd <= LARGEST_GAP && start - bytes.length >= index.address) {
-    return grow(start - bytes.length, oldSize + bytes.length, start - bytes.length);
+    return { added: start - bytes.length, unused: unused(index.address, start - bytes.length) };
   }
-  if (
-    index.address >= end &&
-    index.address - end <= LARGEST_GAP &&
-    end + bytes.length + TERMINATOR.length <= indexEnd
-  ) {
-    output.edits.push({ address: end + bytes.length, bytes: TERMINATOR });
-    return grow(start, end - start + bytes.length + TERMINATOR.length, end);
-  }
-  return undefined;
+  const grownEnd = end + bytes.length + TERMINATOR.length;
+  const fitsAfter = index.address >= end && index.address - end <= LARGEST_GAP && grownEnd <= indexEnd;
+  return fitsAfter ? { added: end, unused: unused(Math.max(grownEnd, index.address), indexEnd) } : undefined;
+}
+
+function growInPlace({ file, unwind }: Module, output: Output, { bytes }: UnwindRecords, { added }: Room): Placement {
+  const { start, end } = unwind.records;
+  const oldSize = file.section('.eh_frame')?.size ?? end - start;
+  const isAfter = added === end;
+  if (isAfter) output.edits.push({ address: end + bytes.length, bytes: TERMINATOR });
+  const newSize = bytes.length + (isAfter ? end - start + TERMINATOR.length : oldSize);
+  output.moves.push({ from: start, oldSize, to: Math.min(start, added), newSize, keepsSymbols: true });
+  return { start: Math.min(start, added), shift: 0, added };
 }
 
 /** The old section stays under another name: a static program registers it by its address. */

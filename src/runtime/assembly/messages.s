@@ -39,21 +39,21 @@ report_check:
     call find_site
     test rax, rax
     jz .expectation
-    push rax
+    push rdx
     mov al, 0x2b                                # a plus sign
     call append_character
-    mov rax, [rsp]
-    movsxd rdi, dword ptr [rax + Site.address]
+    mov rdi, rdx
     add rdi, [rbx + Config.linkAddress]
     call append_hex
-    pop rax
-    movsxd r8, dword ptr [rax + Site.functionName]
-    test r8, r8
+    pop rdi
+    call function_name
+    test rax, rax
     jz .expectation
+    mov r8, rax
     lea rdi, [rip + text_in]
     call append_text
-    lea rdi, [rbx + r8]
-    call append_text
+    mov rdi, r8
+    call append_name
 .expectation:
     lea rdi, [rip + text_expected]
     call append_text
@@ -122,7 +122,7 @@ append_vtable:
     lea rdi, [rip + text_vtable_of]
     call append_text
     mov rdi, [r8 + Typeinfo.name]
-    call append_text
+    call append_name
     mov al, 0x29                                # a closing parenthesis
     jmp append_character
 .return:
@@ -158,6 +158,17 @@ read_program_path:
     mov byte ptr [rsi + rax], 0
     mov rdi, rsi
 .return:
+    ret
+
+# rdi = a name, which is cut short before it crowds out the rest of the line. Keeps r8 to r11.
+append_name:
+    push qword ptr [rbp + Local.lineEnd]
+    lea rax, [r14 + Limit.NAME]
+    cmp rax, [rsp]
+    cmova rax, [rsp]
+    mov [rbp + Local.lineEnd], rax
+    call append_text
+    pop qword ptr [rbp + Local.lineEnd]
     ret
 
 # rdi = a string. Control characters become question marks. Keeps r8 to r11.

@@ -43,9 +43,15 @@ typeinfo_kind:
     lea rsi, [rip + text_multiple_typeinfo]
     call starts_with
     jnz .found
-    lea rdi, [r13 + 16]
+    lea rdi, [r13 + Typeinfo.singleBase]
     call is_readable
     jz .done
+    cmp dword ptr [r13 + Typeinfo.baseCount], 1 # no pointer looks like that: it derives privately
+    jne .to_base
+    lea rdi, [r13 + Typeinfo.bases]
+    call is_readable
+    jz .done
+.to_base:
     mov r13, [rdi]
     xor eax, eax
     dec r14d

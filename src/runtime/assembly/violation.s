@@ -22,12 +22,7 @@ handle_violation:
     call find_site
     test rax, rax
     jz .report
-    movsxd rcx, dword ptr [rbx + Config.sites + Table.start]
-    lea rcx, [rbx + rcx + Config.sites]
-    sub rax, rcx
-    xor edx, edx
-    mov ecx, Site.size
-    div ecx
+    dec eax
     movsxd rcx, dword ptr [rbx + Config.loggedSites]
     lock bts dword ptr [rbx + rcx], eax
     jc .return
@@ -78,23 +73,6 @@ die:
     mov eax, Syscall.TGKILL
     syscall
     ud2                                         # the first process of a container is immune to its own signals
-
-# ->  rax = the Site being checked, or 0. Its key is a return address just above what the trampoline saved.
-find_site:
-    lea r8, [rbp + 32]
-.next:
-    mov rdi, [r8]
-    sub rdi, rbx
-    lea rsi, [rbx + Config.sites]
-    call find_exact
-    test rax, rax
-    jnz .return
-    add r8, 8
-    lea rcx, [rbp + 32 + 8 * Limit.WORDS_ABOVE_SITE]
-    cmp r8, rcx
-    jbe .next
-.return:
-    ret
 
 text_violation:
     .asciz "vtv: invalid vptr "

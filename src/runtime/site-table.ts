@@ -1,0 +1,71 @@
+// Which call each check belongs to. The run time looks at this only to write a message, so it is packed: for each
+// site, two signed LEB128 numbers say how much its key, and its address less its key, differ from the previous site's.
+// A searchable SiteBlock starts afresh every so many sites.
+import type { ElfFile } from '../elf/file.js';
+import { ByteReader } from '../support/byte-reader.js';
+import { ByteWriter } from '../support/byte-writer.js';
+import { Config, Limit, SiteBlock, Table } from './layout.js';
+import { findConfig, type Manifest } from './manifest.js';
+import type { TableImage } from './table-image.js';
+
+export interface SiteEntry {
+  /** The return address by which the run time recognises the site. */
+  readonly key: number;
+  /** The call, where it was in the input. */
+  readonly address: number;
+  readonly evidence: string;
+}
+
+const STRUCTURE = 'table of checked calls';
+
+/** `config` is the Config's address. Returns what the manifest says of the table. */
+export function writeSiteTable(
+  image: TableImage,
+  config: number,
+  unsorted: readonly SiteEntry[],
+): Pick<Manifest, 'siteEvidence' | 'evidenceNames'> {
+  const sites = unsorted.toSorted((a, b) => a.key - b.key);
+  const stream = new ByteWriter();
+  const blocks: { key: number; position: number }[] = [];
+  sites.forEach(({ key, address }, index) => {
+    const isFirst = index % Limit.SITES_PER_BLOCK === 0;
+    if (isFirst) blocks.push({ key: key - config, position: stream.length });
+    const previous = isFirst ? { key, address: key } : sites[index - 1];
+    stream.sleb(key - previous.key).sleb(address - key - (previous.address - previous.key));
+  });
+  const data = image.addBulk(stream.toBuffer());
+  image.addTable(
+    'siteBlocks',
+    SiteBlock,
+    blocks.map(({ key, position }) => ({ key, data: data + position })),
+  );
+  image.configure({ siteCount: sites.length });
+  const evidenceNames = [...new Set(sites.map(({ evidence }) => evidence))].sort();
+  return {
+    evidenceNames,
+    siteEvidence: image.addBulk(Uint8Array.from(sites, ({ evidence }) => evidenceNames.indexOf(evidence))),
+  };
+}
+
+/** The checked calls of a hardened file. A call that has several checks comes once for each. */
+export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
+  const config = findConfig(file)!;
+  const fieldAt = (offset: number): number =>
+    new ByteReader(file.bytesAt(config + offset, 4, STRUCTURE), STRUCTURE).i32();
+  const evidence = file.bytesAt(config + manifest.siteEvidence, fieldAt(Config.siteCount), STRUCTURE);
+  const sites: SiteEntry[] = [];
+  for (
+    let block = Config.siteBlocks + fieldAt(Config.siteBlocks + Table.start);
+    sites.length < evidence.length;
+    block += SiteBlock.size
+  ) {
+    const stream = file.readerAt(config + fieldAt(block + SiteBlock.data), STRUCTURE);
+    let key = config + fieldAt(block + SiteBlock.key);
+    for (let left = Limit.SITES_PER_BLOCK, distance = 0; left > 0 && sites.length < evidence.length; left--) {
+      key += stream.sleb();
+      distance += stream.sleb();
+      sites.push({ key, address: key + distance, evidence: manifest.evidenceNames[evidence[sites.length]] });
+    }
+  }
+  return sites;
+}
