@@ -240,13 +240,11 @@ export class ObjectOrigins {
     for (const index of reached) {
       const here = index === use ? [] : built.filter(({ at }) => at === index);
       if (here.length > 0) found.push(fromConstructions(here));
-      else if (index !== use && mayInitialise(fn, index, object)) {
-        if (fn.body.forms[index].op !== Op.Call) return CONFLICT;
-        found.push(undefined);
-      } else if (graph.isEntrance(index) || reached.size > LONGEST_WALK) return undefined;
+      else if (index !== use && mayInitialise(fn, index, object)) found.push(undefined);
+      else if (graph.isEntrance(index) || reached.size > LONGEST_WALK) return undefined;
       else for (const source of graph.predecessorsOf(index)) reached.add(source);
     }
-    return found.includes(undefined) ? undefined : anyOf(found);
+    return anyOf(found) ?? (this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined);
   }
 
   private ofStatic(address: number): Knowledge | undefined {

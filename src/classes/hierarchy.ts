@@ -38,7 +38,7 @@ export class Hierarchy {
   ) {
     for (const point of points) {
       this.pointsByAddress.set(point.address, point);
-      if (point.owner) this.vtableOwners.add(point.owner);
+      if (point.owner && point.isCertain) this.vtableOwners.add(point.owner);
       for (const type of point.classes) append(this.pointsByClass, type, point);
       point.slots.slice(0, point.certainSlotCount).forEach((word, slot) => {
         if (word.kind === 'address') append(this.listings, word.value, { point, slot });
@@ -66,13 +66,15 @@ export class Hierarchy {
 
   /** True if the class has a vptr, or is an empty base that shares its address with one: RTTI cannot tell which. */
   isDynamic(type: CxxClass): boolean {
-    return this.pointsByClass.has(type) || this.certainlyHasVptr(type);
+    return this.pointsOf(type).some((point) => point.isCertain) || this.certainlyHasVptr(type);
   }
 
   /** The dynamic classes that this module describes, derives from or has vtables for. */
   ownClasses(): CxxClass[] {
     const isOwn = (type: CxxClass): boolean => this.pointsByClass.has(type) || type.nameAddress !== undefined;
-    return this.recovered.filter((type) => type.mangledName !== '' && isOwn(type) && this.isDynamic(type));
+    return this.recovered.filter(
+      (type) => type.mangledName !== '' && isOwn(type) && (this.pointsByClass.has(type) || this.isDynamic(type)),
+    );
   }
 
   nameOf(type: CxxClass): string {

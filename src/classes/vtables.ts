@@ -4,6 +4,7 @@ import type { Memory, Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { findRange, type Range } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
+import { isAddedTo } from '../x86/idioms.js';
 import { VTABLE_HEADER_SIZE } from './abi.js';
 import type { DebugClasses } from './debug-classes.js';
 import type { AddressPoint, CxxClass } from './model.js';
@@ -24,6 +25,8 @@ const VTABLE_SYMBOL = /^_ZT[VC]/;
 const LARGEST_OBJECT = 2 ** 31;
 const LARGEST_UNTYPED_OBJECT = 2 ** 24;
 const MOST_SLOTS = 0xffff;
+/** The header, and the offsets of virtual bases and calls before it. */
+const LONGEST_PREFIX = 64 * WORD;
 /** Null slots: GCC leaves out an abstract class's destructors, and a static link may leave out the pure virtuals. */
 const MOST_LEADING_NULLS = 64;
 
@@ -121,6 +124,24 @@ class VtableFinder {
     return this.isPointedAt(address) || this.isPointedAt(start) || findRange(this.objects, start)?.start === start;
   }
 
+  /**
+   * A type-erasure table such as `{ sizeof(T), &typeid(T), destroy }` has a vtable's form. But a real group starts with
+   * its primary vtable, and code wants the address point, not the start.
+   */
+  private isUsedAsVtable({ address, offset }: Header, group: readonly AddressPoint[]): boolean {
+    if (offset !== 0) return group.at(0)?.isCertain ?? false;
+    if (this.isPointedAt(address)) return true;
+    let start = address - VTABLE_HEADER_SIZE;
+    while (
+      !this.isPointedAt(start) &&
+      this.memory.wordAt(start - WORD).kind === 'number' &&
+      address - start < LONGEST_PREFIX
+    )
+      start -= WORD;
+    const takers = this.code.references.addressTaken.get(start) ?? [];
+    return takers.some((taker) => isAddedTo(this.code.module, taker));
+  }
+
   private isSlot(word: Word): boolean {
     if (word.kind === 'address') return this.memory.isCode(word.value);
     return word.kind === 'import' && word.symbol.type !== STT.OBJECT && !/^_ZT[VISTC]/.test(word.symbol.name);
@@ -158,7 +179,9 @@ class VtableFinder {
         slots,
         slotLimit,
         certainSlotCount: isNamed || firstPointedAt < 0 ? slots.length : firstPointedAt,
-        isCertain: owner !== undefined || isNamed || looksCompilerMade(this.code, address, offset, slots),
+        isCertain:
+          isNamed ||
+          (owner ? this.isUsedAsVtable(header, group) : looksCompilerMade(this.code, address, offset, slots)),
         group,
       };
       group.push(point);

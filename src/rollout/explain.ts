@@ -1,4 +1,5 @@
 // Turns a violation into its function, source line and evidence, and the rules that would exempt it.
+import { readSiteTable } from '../runtime/site-table.js';
 import type { Evidence } from '../calls/knowledge.js';
 import { type DebugInfo, openDebugInfo } from '../dwarf/debug-info.js';
 import { Module } from '../elf/module.js';
@@ -14,7 +15,6 @@ import { hex } from '../support/numbers.js';
 import { readSoundManifest } from './check.js';
 import { escapeGlob } from './glob.js';
 import { withoutCloneSuffix } from './ignore-list.js';
-import { readSiteEvidence } from './site-table.js';
 import type { Violation } from './violations.js';
 
 export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFile'> {
@@ -94,7 +94,7 @@ async function askModule(input: Uint8Array, { path, debugFile }: ExplainOptions)
   if (findConfig(file) === undefined) return askReport(await inspect(input, { path, debugFile }));
   const manifest = readSoundManifest(file);
   if (!manifest) throw malformed('record of hardening', 'it cannot be read');
-  const evidences = readSiteEvidence(file, manifest);
+  const evidences = new Map(readSiteTable(file, manifest).map(({ address, evidence }) => [address, evidence]));
   // Hardening moves no code, so the symbols and the DWARF still hold.
   const debug = openDebugInfo(file, { path, debugFile, warn: () => undefined });
   return (address) => {

@@ -52,17 +52,28 @@ export function retpolineRegister(module: Module, address: number): Register | u
   return exit === Op.Return || exit === Op.Jump ? store.form.second : undefined;
 }
 
-const FURTHEST_COMPARISON = 12;
+const FURTHEST_USE = 12;
 
-/** Whether the address that an instruction takes is first used in a comparison, as in a devirtualisation guard. */
-export function isOnlyCompared(module: Module, address: number): boolean {
+/** The first instruction to read the address that the instruction at `address` takes, if one does so soon. */
+function firstUse(module: Module, address: number): Op | undefined {
   let instruction = decodeAt(module, address);
-  if (!instruction || instruction.form.op === Op.Compare) return instruction !== undefined;
+  if (!instruction || instruction.form.op === Op.Compare) return instruction?.form.op;
   const register = instruction.form.first;
-  for (let count = 0; count < FURTHEST_COMPARISON && isGeneral(register); count++) {
+  for (let count = 0; count < FURTHEST_USE && isGeneral(register); count++) {
     instruction = decodeAt(module, instruction.next);
     if (!instruction || instruction.form.op >= Op.Call) break;
-    if (has(instruction.form.mayRead, register)) return instruction.form.op === Op.Compare;
+    if (has(instruction.form.mayRead, register)) return instruction.form.op;
   }
-  return false;
+  return undefined;
+}
+
+/** Whether an address is taken to be compared, as in a devirtualisation guard. */
+export function isOnlyCompared(module: Module, taker: number): boolean {
+  return firstUse(module, taker) === Op.Compare;
+}
+
+/** Whether an address is taken to be added to, as a vtable's is to reach its address point. */
+export function isAddedTo(module: Module, taker: number): boolean {
+  const use = firstUse(module, taker);
+  return use === Op.Add || use === Op.Lea;
 }
