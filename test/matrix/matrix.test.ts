@@ -15,6 +15,7 @@ import { allCells, type Cell, spreadOf } from './selection.js';
 
 const TIME_LIMIT = 60_000;
 const MOST_SKIPPED = 0.001;
+const STOPPED = { signal: 'SIGABRT', isHijacked: false, isReported: true };
 
 type Hardened = Exclude<HardenResult, { status: 'already-hardened' }>;
 
@@ -37,7 +38,7 @@ async function checkCell(t: ExecutionContext, cell: Cell, folder: string) {
   const original = join(folder, 'original');
   const files = await make(subject, build, original);
   const expected = await runProgram(original);
-  if (!t.like(expected, { status: 0, stderr: '' }, 'the original runs')) return;
+  t.like(expected, { status: 0, stderr: '' }, 'the original runs');
   const attacks = subject.attacks.filter(({ conditions }) => meets(build, conditions));
   for (const { name } of attacks)
     t.regex((await runProgram(original, name)).stdout, /HIJACKED/, `attack ${name} works on the original`);
@@ -51,25 +52,27 @@ async function checkCell(t: ExecutionContext, cell: Cell, folder: string) {
       return void t.regex(error.message, new RegExp(subject.limit), 'the refusal names the limit');
     }
   }
-  for (const [file, { report }] of hardened) await checkReport(t, cell, report, file, original);
 
   const choices = files.length === 1 ? [files] : [...files.map((file) => [file]), files];
-  for (const chosen of choices) {
-    const mix = join(folder, chosen.join('+'));
-    const where = `with ${chosen.join(' and ')} hardened`;
-    cpSync(original, mix, { recursive: true });
-    for (const file of chosen) writeFileSync(join(mix, file), hardened.get(file)!.bytes);
-    t.deepEqual(await runProgram(mix), expected, `behaves as before ${where}`);
+  const mixes = choices.map((chosen) => ({
+    chosen,
+    path: join(folder, chosen.join('+')),
+    title: `with ${chosen.join(' and ')} hardened`,
+  }));
+  // The first failure ends the test, so the gravest faults are sought first.
+  for (const { chosen, path, title } of mixes) {
+    cpSync(original, path, { recursive: true });
+    for (const file of chosen) writeFileSync(join(path, file), hardened.get(file)!.bytes);
+    t.deepEqual(await runProgram(path), expected, `behaves as before ${title}`);
+  }
+  for (const { chosen, path, title } of mixes) {
     for (const { name } of attacks.filter(({ file }) => chosen.includes(file))) {
-      const { signal, stdout, stderr } = await runProgram(mix, name);
+      const { signal, stdout, stderr } = await runProgram(path, name);
       const seen = { signal, isHijacked: stdout.includes('HIJACKED'), isReported: /^(vtv: .*\n)+$/.test(stderr) };
-      t.deepEqual(
-        seen,
-        { signal: 'SIGABRT', isHijacked: false, isReported: true },
-        `attack ${name} is stopped ${where}`,
-      );
+      t.deepEqual(seen, STOPPED, `attack ${name} is stopped ${title}`);
     }
   }
+  for (const [file, { report }] of hardened) await checkReport(t, cell, report, file, original);
 }
 
 function runProgram(folder: string, ...args: string[]) {
