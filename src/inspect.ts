@@ -1,35 +1,80 @@
 // Looks at a file, and builds nothing.
 import { analyse } from './analysis.js';
+import type { Evidence } from './calls/knowledge.js';
+import type { VirtualCall } from './calls/model.js';
+import { CallNames } from './calls/names.js';
 import { recoverHierarchy } from './classes/hierarchy.js';
 import { ValidSets } from './classes/sets.js';
+import { openDebugInfo } from './dwarf/debug-info.js';
 import { ET } from './elf/constants.js';
 import { ElfFile } from './elf/file.js';
 import { Module } from './elf/module.js';
 import { loadRelocatable } from './elf/relocatable.js';
 import { type AnalysisOptions, DEFAULT_POLICY } from './options.js';
 import { buildReport, describeHierarchy, numberClasses } from './report/build.js';
+import type { HardenedSite, Inspection } from './report/inspection.js';
 import { type Report, REPORT_VERSION } from './report/model.js';
-import { readManifest } from './runtime/manifest.js';
-import { InputError } from './support/errors.js';
+import { check, readSoundManifest } from './rollout/check.js';
+import { findConfig } from './runtime/manifest.js';
+import { readSiteTable } from './runtime/site-table.js';
+import { malformed } from './support/errors.js';
+import { hex } from './support/numbers.js';
 import { VERSION } from './version.js';
 import { CodeIndex } from './x86/code-index.js';
 
-/** The report that `harden` would give. Of an object file, it has only the classes and vtables. */
-export async function inspect(input: Uint8Array, options: AnalysisOptions = {}): Promise<Report> {
+/**
+ * The report that `harden` would give. An object file shows only its classes and vtables, and a hardened file those and
+ * what it records of its checks. Throws `InputError` if the input is refused.
+ */
+export async function inspect(input: Uint8Array, options: AnalysisOptions = {}): Promise<Inspection> {
   const file = new ElfFile(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
-  if (file.headers.type === ET.REL) return { ...reportClasses(loadRelocatable(file)), kind: 'object' };
+  if (file.headers.type === ET.REL) return { ...reportClasses(new CodeIndex(loadRelocatable(file))), kind: 'object' };
   const module = new Module(file.bytes);
-  if (readManifest(file)) throw new InputError('already hardened, so its calls no longer show: inspect the original');
+  if (findConfig(file) !== undefined) return reportHardened(module, options);
   return buildReport(await analyse(module, options), DEFAULT_POLICY);
 }
 
-function reportClasses(module: Module): Report {
-  const hierarchy = recoverHierarchy(new CodeIndex(module));
+/** Patches hide the calls from the analysis, but hardening moves no function, so symbols and DWARF still hold. */
+function reportHardened(module: Module, options: AnalysisOptions): Inspection {
+  const { file } = module;
+  const manifest = readSoundManifest(file);
+  if (!manifest) throw malformed('record of hardening', 'it cannot be read');
+  const state = check(file.bytes);
+  const warnings = state.status === 'damaged' ? [`hardened, but ${state.problem}`] : [];
+  const code = new CodeIndex(module);
+  const names = new CallNames(module, openDebugInfo(file, { ...options, warn: (message) => warnings.push(message) }));
+  const sites = [...new Map(readSiteTable(file, manifest).map(({ address, evidence }) => [address, evidence]))]
+    .sort(([a], [b]) => a - b)
+    .map(([address, evidence]): HardenedSite => {
+      const routine = code.routineAt(address);
+      if (!routine || typeof evidence !== 'string') throw malformed('table of sites', 'an entry matches no call');
+      const call: VirtualCall = { address, routine, evidence: evidence as Evidence, checkpoints: [] };
+      const source = names.lineOf(call);
+      return {
+        address: hex(address),
+        evidence: call.evidence,
+        function: names.fullNameOf(call) ?? null,
+        ...(source && { source }),
+      };
+    });
+  const report = reportClasses(code);
+  const { skipped, ...checked } = manifest.calls;
+  return {
+    ...report,
+    policy: manifest.policy,
+    summary: { ...report.summary, checked, skipped },
+    warnings,
+    hardened: { toolVersion: manifest.version, sites },
+  };
+}
+
+function reportClasses(code: CodeIndex): Report {
+  const hierarchy = recoverHierarchy(code);
   const { classes, vtables } = describeHierarchy(new ValidSets(hierarchy), numberClasses(hierarchy.ownClasses()), []);
   return {
     version: REPORT_VERSION,
     toolVersion: VERSION,
-    kind: module.kind,
+    kind: code.module.kind,
     policy: DEFAULT_POLICY,
     summary: {
       classes: classes.length,

@@ -1,0 +1,99 @@
+// The view for a terminal: the class tree, then the calls by function.
+import { printable } from '../support/text.js';
+import { formatSource, type HardenedSite, type Inspection, limitsOf } from './inspection.js';
+import type { ClassReport, SiteReport } from './model.js';
+import { Family } from './page/family.js';
+import { formatSummary, plural } from './summary.js';
+
+const STYLES = { plain: 0, bold: 1, faint: 2, unchecked: 31, class: 32, table: 33, vtable: 36 } as const;
+
+/** Escapes a text, and styles it if there is to be colour. */
+type Paint = (style: keyof typeof STYLES, text: string) => string;
+
+export function renderText(report: Inspection, title: string, { colour = false } = {}): string {
+  const paint: Paint = (style, text) =>
+    colour && style !== 'plain' && text !== '' ? `\x1b[${STYLES[style]}m${printable(text)}\x1b[0m` : printable(text);
+  const section = (heading: string, lines: readonly string[]): string[] =>
+    lines.length > 0 ? ['', paint('bold', heading), ...lines] : [];
+  const summary = formatSummary(report).slice(0, report.kind === 'object' ? 1 : report.hardened ? 3 : undefined);
+  const lines = [
+    paint('bold', `${title}: ${report.kind}`),
+    ...[...summary, ...limitsOf(report).map((limit) => `  ${limit}`)].map(printable),
+    ...section('Classes', drawTree(report, paint)),
+    ...section('Vtables without RTTI', listUntypedVtables(report)),
+    ...section('Virtual calls', listSites(report.sites, paint)),
+    ...section('Checked calls', listHardenedSites(report.hardened?.sites ?? [], paint)),
+    ...section('Code that could not be searched', listUnexamined(report)),
+  ];
+  return `${lines.map((line) => line.trimEnd()).join('\n')}\n`;
+}
+
+/** A class stands under each of its bases, but is described only under the first. */
+function drawTree({ classes }: Inspection, paint: Paint): string[] {
+  const family = new Family(classes);
+  const described = new Set<number>();
+  const lines: string[] = [];
+  const draw = (id: number, base: number | undefined, branch: string, indent: string): void => {
+    const type = classes[id];
+    const link = type.bases.find((each) => each.id === base);
+    const placement = link?.virtual ? ' (virtual)' : link?.offset ? ` (at +${link.offset})` : '';
+    const facts = described.has(id) ? 'see above' : describeClass(type);
+    lines.push(`  ${paint('faint', branch)}${paint('plain', type.name)}${paint('faint', `${placement}  ${facts}`)}`);
+    if (described.has(id)) return;
+    described.add(id);
+    for (const child of family.derived[id]) {
+      const isLast = child === family.derived[id].at(-1);
+      draw(child, id, indent + (isLast ? '└─ ' : '├─ '), indent + (isLast ? '   ' : '│  '));
+    }
+  };
+  for (const root of family.roots) draw(root, undefined, '', '');
+  return lines;
+}
+
+function describeClass({ setSize, sites, imported, vtables }: ClassReport): string {
+  return [
+    `set of ${setSize}`,
+    ...(sites > 0 ? [plural(sites, 'call')] : []),
+    imported ? 'imported' : vtables.length === 0 ? 'no vtable' : `vtable${vtables[1] ? 's' : ''} ${vtables.join(' ')}`,
+  ].join(', ');
+}
+
+function listUntypedVtables({ vtables }: Inspection): string[] {
+  return vtables
+    .filter((vtable) => vtable.class === null)
+    .map(({ address, slots, offset }) => `  ${address}  ${plural(slots, 'slot')}${offset ? `, at +${offset}` : ''}`);
+}
+
+function listSites(sites: readonly SiteReport[], paint: Paint): string[] {
+  return byFunction(sites, paint, (site) => {
+    const check = site.check ?? 'unchecked';
+    const figures = `slot ${site.slot}`.padEnd(9) + (site.check ? `${site.allowed} allowed` : '').padEnd(14);
+    const subject = site.reason ?? site.class;
+    const notes = [`by ${site.evidence}`, formatSource(site)].join('  ');
+    return `${paint(check, check.padEnd(10))}${figures}${subject ? `${printable(subject)}  ` : ''}${paint('faint', notes)}`;
+  });
+}
+
+function listHardenedSites(sites: readonly HardenedSite[], paint: Paint): string[] {
+  return byFunction(sites, paint, (site) => paint('faint', `by ${site.evidence}  ${formatSource(site)}`));
+}
+
+function byFunction<Site extends HardenedSite>(
+  sites: readonly Site[],
+  paint: Paint,
+  describe: (site: Site) => string,
+): string[] {
+  const width = sites.at(-1)?.address.length ?? 0;
+  return sites.flatMap((site, index) => [
+    ...(site.function === sites[index - 1]?.function ? [] : [`  ${paint('plain', site.function ?? '(no symbol)')}`]),
+    `    ${site.address.padStart(width)}  ${describe(site)}`,
+  ]);
+}
+
+function listUnexamined({ unexamined }: Inspection): string[] {
+  return unexamined.map((code) =>
+    printable(
+      `  ${code.address}  ${plural(code.size, 'byte')}${code.function ? ` of ${code.function}` : ''}: ${code.reason}`,
+    ),
+  );
+}
