@@ -4,7 +4,7 @@ import type { Hierarchy } from '../classes/hierarchy.js';
 import type { PlacedPoint } from '../classes/model.js';
 import { WORD } from '../elf/constants.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
-import { findRange, mergeRanges } from '../support/collections.js';
+import { findRange, mergeRanges, sorted } from '../support/collections.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
 import { MEMORY, Op } from '../x86/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
@@ -29,26 +29,26 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
       .map(({ address, certainSlotCount }) => ({ start: address, end: address + certainSlotCount * WORD })),
   );
   const isData = (location: number): boolean => !findRange(vtables, location) && !memory.isLinkage(location);
-  const isMethod = (address: number): boolean =>
-    code.pointers.get(address)?.some((at) => findRange(vtables, at)) ?? false;
+  const isMethod = (address: number): boolean => code.pointers.get(address).some((at) => findRange(vtables, at));
   const addresses = new Set<number>();
-  for (const [target, locations] of code.pointers) {
-    if (memory.isCode(target) && locations.some(isData)) addresses.add(target);
+  for (const target of code.pointers.keys) {
+    if (memory.isCode(target) && code.pointers.get(target).some(isData)) addresses.add(target);
   }
-  for (const [target, takers] of references.addressTaken) {
+  for (const target of references.addressTaken.keys) {
     const isGuard = (at: number): boolean => guards.has(at) || isOnlyCompared(module, at);
-    if (memory.isCode(target) && !(isMethod(target) && takers.every(isGuard))) addresses.add(target);
+    if (memory.isCode(target) && !(isMethod(target) && references.addressTaken.get(target).every(isGuard)))
+      addresses.add(target);
   }
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
     if (mayBeTaken && (!isMethod(symbol.address) || !symbol.name.startsWith('_Z'))) addresses.add(symbol.address);
   }
-  const imports = new Set([...references.importsTaken.keys()]);
+  const imports = new Set(references.importsTaken.keys);
   for (const { address, symbolIndex } of module.relocations)
     if (symbolIndex !== 0 && isData(address)) imports.add(symbolIndex);
   return {
-    addresses: Array.from(Float64Array.from(addresses).sort()),
+    addresses: sorted([...addresses]),
     imports: module.dynamicSymbols.filter(
       (symbol) =>
         imports.has(symbol.index) && !isDefined(symbol) && isFunction(symbol) && !symbol.name.startsWith('_Z'),
@@ -63,7 +63,7 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
 function isUsedAsVtable(functions: FunctionCache, { address, slots }: PlacedPoint): boolean {
   const { references, pointers } = functions.code;
   if (pointers.has(address) || slots.some((_, slot) => references.read.has(address + slot * WORD))) return false;
-  const takers = [address, address - VTABLE_HEADER_SIZE].flatMap((start) => references.addressTaken.get(start) ?? []);
+  const takers = [address, address - VTABLE_HEADER_SIZE].flatMap((start) => references.addressTaken.get(start));
   return takers.length > 0 && takers.every((taker) => isStoredAsVptr(functions, taker, address));
 }
 

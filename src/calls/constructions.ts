@@ -31,15 +31,15 @@ export class Constructions {
   ) {
     const { code } = functions;
     const { addressTaken, importsTaken } = code.references;
-    const note = (instructions: readonly number[] = []): void => {
+    const note = (instructions: readonly number[]): void => {
       for (const address of instructions) this.mentioners.add(code.routineAt(address));
     };
     for (const { address } of hierarchy.points) {
       for (let words = 0; words <= 2 + MOST_WORDS_BEFORE_HEADER; words++)
         note(addressTaken.get(address - words * WORD));
     }
-    for (const [index, takers] of importsTaken)
-      if (code.module.dynamicSymbols[index].name.startsWith('_ZTV')) note(takers);
+    for (const index of importsTaken.keys)
+      if (code.module.dynamicSymbols[index].name.startsWith('_ZTV')) note(importsTaken.get(index));
     for (const { start, symbol } of code.module.memory.copiedObjects) {
       if (symbol.name.startsWith('_ZTV')) note(addressTaken.get(start + 2 * WORD));
     }
@@ -52,7 +52,8 @@ export class Constructions {
   }
 
   /** Whether the function makes an object's first word point to something that is no vtable. */
-  isGivenTable({ body, flow, wideStores }: AnalysedFunction, object: Value): boolean {
+  isGivenTable(fn: AnalysedFunction, object: Value): boolean {
+    const { body, flow, wideStores } = fn;
     const { memory } = body.code.module;
     const isTable = ({ kind, offset }: Value): boolean =>
       kind === 'result' ||
@@ -61,6 +62,7 @@ export class Constructions {
     return wideStores.some(
       (store) =>
         body.forms[store].op === Op.Move &&
+        mayWriteTo(fn, store, object) &&
         flow.overlap([object], flow.addressOf(store)) &&
         flow.ofOperand(store, body.forms[store].second).some(isTable),
     );
@@ -72,7 +74,7 @@ export class Constructions {
     const mentionsVtable = this.mentioners.has(body.routine);
     for (let at = 0; at < body.length; at++) {
       const { op, first, second, width } = body.forms[at];
-      if (mentionsVtable && op === Op.Move && first === MEMORY && width >= WORD) {
+      if (mentionsVtable && op === Op.Move && first === MEMORY && width >= WORD && !flow.isSpill(at)) {
         for (const lane of width > WORD ? [0, WORD] : [0]) {
           for (const point of flow.ofOperand(at, second, lane).flatMap((value) => this.vtablesIn(fn, value))) {
             found.push({ at, point, objects: flow.addressOf(at).map((object) => shifted(object, lane)) });
@@ -116,14 +118,20 @@ export class Constructions {
 }
 
 /** Whether a function writes an object's first word, as an inlined constructor or destructor of any base does. */
-export function overwritesVptr({ body, flow, wideStores }: AnalysedFunction, object: Value): boolean {
+export function overwritesVptr(fn: AnalysedFunction, object: Value): boolean {
+  const { body, flow, wideStores } = fn;
   for (const store of wideStores) {
-    const isInFrame = body.forms[store].memory!.base === Register.Rsp;
-    if (isInFrame && object.kind !== 'frame') continue;
+    if (!mayWriteTo(fn, store, object)) continue;
     for (const address of flow.addressOf(store)) {
       const lane = object.offset - address.offset;
       if (lane >= 0 && lane < body.forms[store].width && flow.areAlike(shifted(address, lane), object)) return true;
     }
   }
   return false;
+}
+
+/** A quick test that spares following the addresses of stores to the frame. */
+function mayWriteTo({ body, frame }: AnalysedFunction, store: number, object: Value): boolean {
+  const place = frame.baseOf(store);
+  return Number.isNaN(place) || (object.kind === 'frame' && Math.abs(place - object.offset) < body.forms[store].width);
 }

@@ -70,20 +70,17 @@ export class Folding {
   /** A call through the PLT names its target, so it cannot be meant for a namesake. */
   private isCalledDirectly(entry: number): boolean {
     const { calls, jumps } = this.code.references;
-    return (
-      jumps.has(entry) ||
-      (calls.get(entry)?.some((call) => this.code.pltEntryAround(call, entry) === undefined) ?? false)
-    );
+    return jumps.has(entry) || calls.get(entry).some((call) => this.code.pltEntryAround(call, entry) === undefined);
   }
 
   isPointedAtOutsideVtables(entry: number): boolean {
     const listed = this.hierarchy.listingsOf(entry).map(({ point, slot }) => point.address + slot * WORD);
-    const locations = this.code.pointers.get(entry) ?? [];
+    const locations = this.code.pointers.get(entry);
     const isElsewhere = (location: number): boolean =>
       !listed.includes(location) && !this.module.memory.isLinkage(location);
     return (
       locations.some(isElsewhere) ||
-      (this.code.references.addressTaken.get(entry) ?? []).some((at) => !isOnlyCompared(this.module, at))
+      this.code.references.addressTaken.get(entry).some((at) => !isOnlyCompared(this.module, at))
     );
   }
 }

@@ -45,11 +45,11 @@ export class FunctionTables {
     const [forFirst, forSecond] = [new Set<number>(), new Set<number>()];
     for (const callback of addresses) {
       const isLabel = code.routineAt(callback)?.entry !== callback && !code.calleeAt(callback).isLinked;
-      const takers = code.references.addressTaken.get(callback) ?? [];
+      const takers = code.references.addressTaken.get(callback);
       if (isLabel ? takers.length === 0 && code.partAt(callback) : this.isNeverInTables(callback)) continue;
       if (takers.some((taker) => this.letsItEscape(taker, callback))) return undefined;
       const fn = this.functions.startingAt(callback);
-      for (const location of code.pointers.get(callback) ?? []) {
+      for (const location of code.pointers.get(callback)) {
         if (memory.isLinkage(location) || this.isPersonality(callback)) continue;
         const slots = this.slotsOf(location);
         if (slots.length === 0) return undefined;

@@ -191,7 +191,7 @@ export class ObjectOrigins {
     if (callee?.name === '__cxa_begin_catch') return this.ofCaught(fn, object);
     const built = this.constructions.of(fn, object);
     if (built.length > 0) return fromConstructions(built);
-    if (this.constructions.isGivenTable(fn, object)) return CONFLICT;
+    if (depth < DEEPEST_SEARCH && this.constructions.isGivenTable(fn, object)) return CONFLICT;
     const returned = this.returnedBy(callee?.address, object.offset, depth);
     // Another module may supply its own definition of a function that is called through the PLT.
     return callee?.isLinked ? withoutClass(returned) : widened(returned);
@@ -251,7 +251,7 @@ export class ObjectOrigins {
     const point = this.hierarchy.pointAt(this.code.module.memory.addressAt(address) ?? NaN);
     if (point) return servedBy('constructor', [point]);
     const { stores, addressTaken } = this.code.references;
-    for (const at of [...(stores.get(address) ?? []), ...(addressTaken.get(address) ?? [])].slice(0, MOST_STORES)) {
+    for (const at of [...stores.get(address), ...addressTaken.get(address)].slice(0, MOST_STORES)) {
       const [user] = this.functions.around(at) ?? [];
       const object = user && constantValue(address);
       const built = object && this.seenConstructed(user, object);
@@ -266,14 +266,17 @@ export class ObjectOrigins {
     if (source?.kind !== 'constant' || source.stride !== 0 || others.length > 0) return undefined;
     return this.remember(`global ${source.offset} ${object.offset}`, depth, () => {
       const initial = this.code.module.memory.addressAt(source.offset);
-      const stored = (this.code.references.stores.get(source.offset) ?? []).slice(0, MOST_STORES).flatMap((address) => {
-        const [writer, store] = this.functions.around(address) ?? [];
-        if (writer?.body.forms[store!].op !== Op.Move) return [undefined];
-        const values = writer.flow
-          .ofOperand(store!, writer.body.forms[store!].second)
-          .filter((value) => !isNull(value));
-        return values.map((value) => this.of(writer, shifted(value, object.offset), store!, depth - 1));
-      });
+      const stored = this.code.references.stores
+        .get(source.offset)
+        .slice(0, MOST_STORES)
+        .flatMap((address) => {
+          const [writer, store] = this.functions.around(address) ?? [];
+          if (writer?.body.forms[store!].op !== Op.Move) return [undefined];
+          const values = writer.flow
+            .ofOperand(store!, writer.body.forms[store!].second)
+            .filter((value) => !isNull(value));
+          return values.map((value) => this.of(writer, shifted(value, object.offset), store!, depth - 1));
+        });
       const held = anyOf([...stored, ...(initial === undefined ? [] : [this.ofStatic(initial + object.offset)])]);
       return this.areAllStoresKnown(source.offset) ? widened(held) : withoutClass(held);
     });
@@ -289,7 +292,7 @@ export class ObjectOrigins {
       pointers.has(address) ||
       references.addressTaken.has(address) ||
       module.memory.wordAt(address).kind === 'import';
-    return isVariable && !isReachable && (references.stores.get(address)?.length ?? 0) <= MOST_STORES;
+    return isVariable && !isReachable && (references.stores.get(address).length ?? 0) <= MOST_STORES;
   }
 
   private seenConstructed(fn: AnalysedFunction, object: Value): Knowledge | undefined {

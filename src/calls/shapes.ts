@@ -30,6 +30,8 @@ export interface CallShape {
 }
 
 const THIS_REGISTERS = [Register.Rdi, Register.Rsi];
+/** How many instructions before it is added a relative slot is read. */
+const NEAREST_DISTANCE = 8;
 const HIGHEST_SLOT = 0xfffe;
 /** A pointer to a virtual member holds the slot's offset plus one. */
 const MEMBER_POINTER_BIAS = -1;
@@ -54,26 +56,22 @@ export function findCallShapes(fn: AnalysedFunction): CallShape[] {
 }
 
 /** The calls through Clang's relative vtables, whose slots hold distances from the vptr. */
-export function findRelativeCalls({ body, flow, branches }: AnalysedFunction): number[] {
-  const isDistance = ({ kind, at }: Value, vptrs: readonly Value[]): boolean =>
-    kind === 'unknown' &&
-    body.forms[at].op === Op.MoveSigned &&
-    body.forms[at].memory?.index === Register.None &&
-    flow.overlap(flow.inRegister(at, body.forms[at].memory.base), vptrs);
-  const calls: number[] = [];
-  for (const branch of branches) {
-    const operand = body.indirectOperand(branch);
-    const sum =
-      operand !== undefined &&
-      isGeneral(operand) &&
-      flow.inRegister(branch, operand).find(({ kind }) => kind === 'sum');
-    if (!sum) continue;
+export function findRelativeCalls(fn: AnalysedFunction): number[] {
+  const { body, flow } = fn;
+  return fn.branches.filter((branch) => {
+    const operand = body.indirectOperand(branch) ?? Register.None;
+    const sum = isGeneral(operand) && flow.inRegister(branch, operand).find(({ kind }) => kind === 'sum');
+    // A jump table has the same sum, but reads its distance with an index.
+    const read =
+      sum &&
+      body.forms.slice(Math.max(sum.at - NEAREST_DISTANCE, 0), sum.at).findLast(({ op }) => op === Op.MoveSigned);
+    if (!read || read.memory?.index !== Register.None) return false;
     const objects = THIS_REGISTERS.flatMap((register) => flow.inRegister(branch, register));
-    const terms = flow.termsOf(sum).flat();
-    const vptrs = terms.filter((term) => term.kind === 'load' && flow.overlap(flow.sourceOf(term), objects));
-    if (terms.some((term) => isDistance(term, vptrs))) calls.push(branch);
-  }
-  return calls;
+    return flow
+      .termsOf(sum)
+      .flat()
+      .some((term) => term.kind === 'load' && flow.overlap(flow.sourceOf(term), objects));
+  });
 }
 
 type VptrTest = (value: Value) => boolean;

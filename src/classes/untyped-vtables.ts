@@ -43,14 +43,14 @@ function isDeletingDestructor(code: CodeIndex, slot: Word, addressPoint: number)
   if (!body) return false;
   const callees = body.forms.flatMap((form, index) => (form.op >= Op.Call ? (body.calleeOf(index) ?? []) : []));
   if (!callees.some(({ name }) => name?.startsWith('_ZdlPv'))) return false;
-  const restorers = [addressPoint, addressPoint - 16].flatMap((at) => code.references.addressTaken.get(at) ?? []);
+  const restorers = [addressPoint, addressPoint - 16].flatMap((at) => code.references.addressTaken.get(at));
   if (restorers.some((at) => body.indexAt(at) >= 0)) return true;
   const plain = plainDestructorBefore(code, slot, addressPoint);
   return plain !== undefined && (callees.some(({ address }) => address === plain) || isEmpty(code, plain));
 }
 
 function plainDestructorBefore(code: CodeIndex, deleting: Word, addressPoint: number): number | undefined {
-  const listings = deleting.kind === 'address' ? (code.pointers.get(deleting.value) ?? []) : [];
+  const listings = deleting.kind === 'address' ? code.pointers.get(deleting.value) : [];
   const listing = listings.find((location) => location > addressPoint);
   return listing === undefined ? undefined : code.module.memory.addressAt(listing - 8);
 }

@@ -138,7 +138,7 @@ class VtableFinder {
       address - start < LONGEST_PREFIX
     )
       start -= WORD;
-    const takers = this.code.references.addressTaken.get(start) ?? [];
+    const takers = this.code.references.addressTaken.get(start);
     return takers.some((taker) => isAddedTo(this.code.module, taker));
   }
 

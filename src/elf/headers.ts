@@ -3,6 +3,7 @@
 import elfy, { type RawHeader } from 'elfy';
 import { ByteReader } from '../support/byte-reader.js';
 import { InputError, malformed } from '../support/errors.js';
+import { compact } from '../support/numbers.js';
 import { HEADER_SIZE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHN, SHT } from './constants.js';
 
 export interface Segment {
@@ -120,11 +121,11 @@ function readSegments(file: Buffer, parser: elfy.Parser, header: RawHeader): Seg
     return {
       type,
       flags: entry.readUInt32LE(4),
-      offset,
-      address: vaddr,
-      physicalAddress: paddr,
-      fileSize: filesz,
-      memorySize: memsz,
+      offset: compact(offset),
+      address: compact(vaddr),
+      physicalAddress: compact(paddr),
+      fileSize: compact(filesz),
+      memorySize: compact(memsz),
       alignment: align,
     };
   });
@@ -146,9 +147,9 @@ function readSections(file: Buffer, parser: elfy.Parser, header: RawHeader): Sec
       nameOffset: name,
       type,
       flags: field(8),
-      address: addr,
-      offset: off,
-      size,
+      address: compact(addr),
+      offset: compact(off),
+      size: compact(size),
       link,
       info,
       alignment: field(48),

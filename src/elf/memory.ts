@@ -1,5 +1,6 @@
-import { contains, findRange, mergeRanges, type Range } from '../support/collections.js';
+import { contains, findRange, mergeRanges, type Range, sorted } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
+import { int64At } from '../support/numbers.js';
 import { DT, ET, PF, PT, R_X86_64, SHF, SHT, WORD } from './constants.js';
 import type { DynamicTable } from './dynamic.js';
 import type { ElfFile } from './file.js';
@@ -87,7 +88,7 @@ export class Memory {
     if (relocation) return this.relocatedWord(relocation);
     const offset = this.file.offsetOf(address, WORD);
     if (offset === undefined || findRange(this.copiedObjects, address)) return UNKNOWN;
-    const value = this.file.bytes.readUInt32LE(offset) + this.file.bytes.readInt32LE(offset + 4) * 2 ** 32;
+    const value = int64At(this.file.bytes, offset);
     return !this.isPositionIndependent && this.file.loadAt(value) ? this.pointerTo(value) : { kind: 'number', value };
   }
 
@@ -122,12 +123,12 @@ export class Memory {
       for (const { start, end } of dataRanges(this.file)) {
         const bias = (this.file.offsetOf(start, end - start) ?? NaN) - start;
         for (let at = Math.ceil(start / WORD) * WORD; at + WORD <= end && !Number.isNaN(bias); at += WORD) {
-          const value = bytes.readUInt32LE(at + bias) + bytes.readInt32LE(at + bias + 4) * 2 ** 32;
+          const value = int64At(bytes, at + bias);
           if (value >= lowest && value < highest && !this.relocationAt.has(at)) locations.push(at);
         }
       }
     }
-    return Array.from(Float64Array.from(locations).sort());
+    return sorted(locations);
   }
 
   private relocatedWord({ type, symbolIndex, addend }: Relocation): Word {

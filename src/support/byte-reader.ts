@@ -1,4 +1,5 @@
 import { malformed } from './errors.js';
+import { int32At, int64At } from './numbers.js';
 
 /** A little-endian cursor. Every read is bounds-checked, and an overrun names the structure being read. */
 export class ByteReader {
@@ -39,20 +40,22 @@ export class ByteReader {
   }
 
   u32(): number {
-    return this.bytes.readUInt32LE(this.skip(4));
+    const value = this.i32();
+    return value < 0 ? value >>> 0 : value;
   }
 
   i32(): number {
-    return this.bytes.readInt32LE(this.skip(4));
+    return int32At(this.bytes, this.skip(4));
   }
 
   /** Exact up to 2^53, which is beyond every address and size. */
   u64(): number {
-    return this.u32() + this.u32() * 2 ** 32;
+    const value = this.i64();
+    return value < 0 ? value + 2 ** 64 : value;
   }
 
   i64(): number {
-    return this.u32() + this.i32() * 2 ** 32;
+    return int64At(this.bytes, this.skip(8));
   }
 
   uleb(): number {

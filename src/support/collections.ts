@@ -1,3 +1,5 @@
+import { compact } from './numbers.js';
+
 /** A half-open span of addresses. */
 export interface Range {
   readonly start: number;
@@ -67,4 +69,9 @@ export function append<K, V>(map: Map<K, V[]>, key: K, value: V): void {
 
 export function unique<T>(items: Iterable<T>): T[] {
   return [...new Set(items)];
+}
+
+export function sorted(numbers: readonly number[]): number[] {
+  const inOrder = new Float64Array(numbers).sort();
+  return numbers.map((_, position) => compact(inOrder[position]));
 }

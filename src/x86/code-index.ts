@@ -2,7 +2,8 @@ import { WORD } from '../elf/constants.js';
 import { frameRulesAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
-import { append, countUpTo, findRange, getOrCreate } from '../support/collections.js';
+import { AddressIndex } from '../support/address-index.js';
+import { countUpTo, findRange, getOrCreate, sorted } from '../support/collections.js';
 import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
 import { type PartFacts, References } from './references.js';
@@ -48,7 +49,7 @@ export class CodeIndex {
   /** Code that belongs to no known function. */
   readonly gaps: readonly (Part & PartFacts)[];
   /** By address, the words of data that point at it. */
-  readonly pointers = new Map<number, number[]>();
+  readonly pointers = new AddressIndex();
   readonly pointerLocations: readonly number[];
   /** By table, the targets of each position-independent jump table. */
   readonly relativeTables = new Map<number, number[]>();
@@ -60,7 +61,7 @@ export class CodeIndex {
   private readonly callers = new Map<number, readonly number[]>();
   private readonly callees = new Map<number, Callee>();
   /** Sorted: every code address that something other than a jump within its own part may lead to. */
-  private readonly entrances: Float64Array;
+  private readonly entrances: readonly number[];
 
   constructor(readonly module: Module) {
     this.parts = findParts(module);
@@ -70,7 +71,7 @@ export class CodeIndex {
     this.pointerLocations = module.memory.pointerLocations();
     for (const location of this.pointerLocations) {
       const target = module.memory.addressAt(location);
-      if (target !== undefined) append(this.pointers, target, location);
+      if (target !== undefined) this.pointers.add(target, location);
     }
     this.noteRetpolineUsers();
     this.groupParts();
@@ -86,9 +87,9 @@ export class CodeIndex {
     return part && this.routineOf.get(part);
   }
 
-  entrancesIn(part: Part): Float64Array {
+  entrancesIn(part: Part): readonly number[] {
     const after = (address: number): number => countUpTo(this.entrances, address);
-    return this.entrances.subarray(after(part.start - 1), after(part.end - 1));
+    return this.entrances.slice(after(part.start - 1), after(part.end - 1));
   }
 
   /** Whether any instruction or pointer names an address. */
@@ -107,7 +108,7 @@ export class CodeIndex {
   /** The direct calls and tail calls of a function, also those that go through its PLT entry. */
   callersOf(entry: number): readonly number[] {
     const { calls, jumps } = this.references;
-    const direct = (target: number): number[] => (calls.get(target) ?? []).concat(jumps.get(target) ?? []);
+    const direct = (target: number): number[] => calls.get(target).concat(jumps.get(target));
     return getOrCreate(this.callers, entry, () =>
       direct(entry).flatMap((from) => {
         const stub = this.pltEntryAround(from, entry);
@@ -162,7 +163,8 @@ export class CodeIndex {
     const { calls, jumps } = this.references;
     // Every retpoline traps speculation with `pause; lfence`.
     if (!this.module.file.bytes.includes(SPECULATION_TRAP)) return;
-    for (const [target, sources] of [...calls, ...jumps]) {
+    for (const target of [...calls.keys, ...jumps.keys]) {
+      const sources = [...calls.get(target), ...jumps.get(target)];
       // An inlined retpoline is its own first call.
       const thunks = sources.length === 1 && Math.abs(target - sources[0]) < 32 ? [target, sources[0]] : [target];
       if (thunks.every((thunk) => retpolineRegister(this.module, thunk) === undefined)) continue;
@@ -185,8 +187,8 @@ export class CodeIndex {
       for (const part of smaller) groups.set(part, larger);
       larger.push(...smaller);
     };
-    for (const [target, sources] of this.references.jumps) {
-      for (const source of sources) join(this.partAt(source), target);
+    for (const target of this.references.jumps.keys) {
+      for (const source of this.references.jumps.get(target)) join(this.partAt(source), target);
     }
     for (const [part, { tableCandidates }] of this.facts) {
       for (const [table, targets] of readRelativeTables(this, part, tableCandidates ?? [])) {
@@ -220,15 +222,15 @@ export class CodeIndex {
     return !!part.frame && !isEntryFrame(frameRulesAt(this.module.file, part.frame, part.start));
   }
 
-  private collectEntrances(): Float64Array {
+  private collectEntrances(): readonly number[] {
     const { module, references } = this;
     const entrances: number[] = [module.file.headers.entry];
     const add = (addresses: Iterable<number>): void => {
       for (const address of addresses) if (module.memory.isCode(address)) entrances.push(address);
     };
-    for (const map of [references.calls, references.jumps, references.addressTaken, this.pointers]) add(map.keys());
+    for (const map of [references.calls, references.jumps, references.addressTaken, this.pointers]) add(map.keys);
     for (const targets of this.relativeTables.values()) add(targets);
     add(module.dynamicSymbols.map((symbol) => symbol.address));
-    return Float64Array.from(new Set(entrances)).sort();
+    return sorted(entrances).filter((address, position, all) => address !== all[position - 1]);
   }
 }

@@ -116,7 +116,7 @@ export class ControlFlow {
         const index = this.markLabel(address);
         if (index < 0 || index === this.body.entry) continue;
         if (code.pointers.has(address) || code.references.addressTaken.has(address)) taken.push(address);
-        if (code.references.calls.has(address) || code.references.jumps.get(address)?.some(isOutside)) {
+        if (code.references.calls.has(address) || code.references.jumps.get(address).some(isOutside)) {
           this.entrances.add(index);
         }
       }

@@ -1,5 +1,6 @@
 // Millions of instructions share a few thousand forms. Capstone is asked once for each form; from then on the form
 // is found by walking its leading bytes through a trie, which is some fifty times quicker.
+import { int32At, int64At } from '../support/numbers.js';
 import { disassembleOne, LONGEST_INSTRUCTION } from './capstone.js';
 import { describeForm, type Form } from './forms.js';
 
@@ -50,9 +51,9 @@ function signedAt(bytes: Uint8Array, at: number, size: number): number {
     case 2:
       return ((bytes[at] | (bytes[at + 1] << 8)) << 16) >> 16;
     case 4:
-      return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+      return int32At(bytes, at);
     case 8:
-      return (signedAt(bytes, at, 4) >>> 0) + signedAt(bytes, at + 4, 4) * 2 ** 32;
+      return int64At(bytes, at);
     default:
       return 0;
   }

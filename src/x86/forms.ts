@@ -64,6 +64,8 @@ export interface Form {
   readonly overwritesFlags: boolean;
   /** Whether it does the same anywhere else, once a displacement from rip is adjusted. */
   readonly isMovable: boolean;
+  /** Whether a displacement or an immediate is wide enough to give an address. */
+  readonly mayHoldAddress: boolean;
   readonly modrmOffset: number;
   /** How many leading bytes identify the form. The displacement follows, then the immediate. */
   readonly keyLength: number;
@@ -120,6 +122,7 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
     .reduce((set, operand) => set | setOf(operand.register, operand.index), 0);
   const writesSecond = op === Op.Exchange || mnemonic === 'xadd' || mnemonic === 'mulx';
   const written = setOf(...raw.registersWritten, writesFirst ? first : Register.None, writesSecond ? second : -1);
+  const { keyLength, displacementSize, immediateSize } = measureFields(raw, bytes);
   const inert = op === Op.Nop || op === Op.Compare || op === Op.Test;
   return {
     op,
@@ -142,7 +145,10 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
     overwritesFlags: OVERWRITES_FLAGS.test(mnemonic),
     isMovable: op < Op.BranchTarget && !PINNED.test(mnemonic),
     modrmOffset: raw.modrmOffset,
-    ...measureFields(raw, bytes),
+    mayHoldAddress: displacementSize >= 4 || immediateSize >= 4,
+    keyLength,
+    displacementSize,
+    immediateSize,
   };
 }
 

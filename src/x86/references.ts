@@ -1,7 +1,7 @@
 // One pass over all the code, for what no single function can tell: who calls, jumps to and points at what.
 import { DT } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
-import { append } from '../support/collections.js';
+import { AddressIndex } from '../support/address-index.js';
 import { displacementAt, formAt, immediateAt } from './decoder.js';
 import { endsFlow, type Form, IMMEDIATE, isBranch, MEMORY, Op } from './forms.js';
 import type { Part } from './functions.js';
@@ -21,17 +21,17 @@ export interface PartFacts {
 
 export class References {
   /** By target, the direct calls, and the calls and jumps through the GOT. */
-  readonly calls = new Map<number, number[]>();
+  readonly calls = new AddressIndex();
   /** By target, the direct jumps from one part into another. */
-  readonly jumps = new Map<number, number[]>();
+  readonly jumps = new AddressIndex();
   /** By address, the instructions that compute it or fetch it from the GOT. */
-  readonly addressTaken = new Map<number, number[]>();
+  readonly addressTaken = new AddressIndex();
   /** By symbol index, the same for what other modules define. */
-  readonly importsTaken = new Map<number, number[]>();
-  /** The addresses that instructions read directly. */
-  readonly read = new Set<number>();
+  readonly importsTaken = new AddressIndex();
+  /** By address, the instructions that read it directly. */
+  readonly read = new AddressIndex();
   /** By address, the instructions that store a pointer's worth there. */
-  readonly stores = new Map<number, number[]>();
+  readonly stores = new AddressIndex();
   /** One bit for each byte of the file: whether an instruction starts there. */
   private readonly instructionStarts: Uint8Array;
   private readonly gotAddress: number | undefined;
@@ -70,7 +70,7 @@ export class References {
       }
       if (isBranch(form)) this.noteBranch(part, facts, form, offset, pointedAt);
       else if (form.op === Op.Return) facts.mayLeave = true;
-      else this.noteOperands(form, offset, offset + bias, pointedAt);
+      else if (form.mayHoldAddress) this.noteOperands(form, offset, offset + bias, pointedAt);
       if (form.op !== Op.Nop && form.op !== Op.Trap && bytes[offset] !== 0) facts.codeSize += form.length;
       if (form.op !== Op.Nop) last = form;
       offset += form.length;
@@ -85,9 +85,9 @@ export class References {
     const next = address + form.length;
     if (form.first === IMMEDIATE) {
       const target = next + immediateAt(file.bytes, offset, form);
-      if (form.op === Op.Call) append(this.calls, target, address);
+      if (form.op === Op.Call) this.calls.add(target, address);
       else if (target < part.start || target >= part.end) {
-        append(this.jumps, target, address);
+        this.jumps.add(target, address);
         facts.mayLeave = true;
       }
       return;
@@ -96,7 +96,7 @@ export class References {
     if (form.memory?.base === Register.Rip) {
       const entry = next + displacementAt(file.bytes, offset, form);
       const target = memory.isLinkage(entry) ? memory.addressAt(entry) : undefined;
-      if (target !== undefined) append(this.calls, target, address);
+      if (target !== undefined) this.calls.add(target, address);
       return;
     }
     facts.hasIndirectBranch = true;
@@ -113,9 +113,9 @@ export class References {
       } else if (isRelative && memory.isLinkage(target)) {
         const word = memory.wordAt(target);
         if (word.kind === 'address') this.take(word.value, address);
-        else if (word.kind === 'import') append(this.importsTaken, word.symbol.index, address);
-      } else if (!form.writesMemory) this.read.add(target);
-      else if (form.width >= 8) append(this.stores, target, address);
+        else if (word.kind === 'import') this.importsTaken.add(word.symbol.index, address);
+      } else if (!form.writesMemory) this.read.add(target, address);
+      else if (form.width >= 8) this.stores.add(target, address);
     }
     if (form.immediateSize >= 4 && !memory.isPositionIndependent) {
       this.take(immediateAt(file.bytes, offset, form), address);
@@ -128,7 +128,7 @@ export class References {
 
   private take(target: number, by: number): boolean {
     if (!this.module.file.loadAt(target)) return false;
-    append(this.addressTaken, target, by);
+    this.addressTaken.add(target, by);
     return true;
   }
 }

@@ -17,7 +17,7 @@ const isSlot = (location: Location): boolean => location > 2 * HIGH_LANE;
 
 const MOST_VALUES = 64;
 const MOST_OFFSETS_PER_LABEL = 4;
-const MOST_STEPS = 100_000;
+const MOST_STEPS = 3000;
 const DEEPEST_COMPARISON = 6;
 
 /** One backward path: the wanted value is what `location` holds, plus `offset`. */
@@ -108,6 +108,12 @@ export class ValueFlow {
       this.addresses.set(index, (values = this.finish(trail, this.followAddress(trail, index))));
     }
     return values;
+  }
+
+  /** Whether an instruction writes a stack slot whose address nothing has, so that it holds no object. */
+  isSpill(index: number): boolean {
+    const slot = this.frame.slotOf(index);
+    return !Number.isNaN(slot) && !this.exposed.includes(slot + this.body.forms[index].width - 1);
   }
 
   /** The address that a load read. */
