@@ -1,6 +1,6 @@
 // What `inspect` finds, and what its views have in common.
 import type { Report, SiteReport } from './model.js';
-import { formatPolicy } from './summary.js';
+import { formatPolicy, plural } from './summary.js';
 
 export interface Inspection extends Report {
   /** Set for a hardened file. Its `summary` and `policy` are then those that it records, and `sites` is empty. */
@@ -26,7 +26,8 @@ export function limitsOf({ kind, hardened, policy, vtables }: Inspection): strin
     limits.push("For each call's strength and class, and for the calls left unchecked, inspect the original.");
     limits.push('Calls that share one check are listed once.');
   }
-  if (vtables.some((vtable) => vtable.class === null)) limits.push('Vtables without RTTI name no class.');
+  const untyped = vtables.filter((vtable) => vtable.class === null).length;
+  if (untyped > 0) limits.push(`No RTTI names the class of ${untyped} of the ${plural(vtables.length, 'vtable')}.`);
   return limits;
 }
 

@@ -30,7 +30,7 @@ export function renderText(report: Inspection, title: string, { colour = false }
 
 /** A class stands under each of its bases, but is described only under the first. */
 function drawTree({ classes }: Inspection, paint: Paint): string[] {
-  const family = new Family(classes);
+  const family = new Family(classes.toSorted((a, b) => Number(a.name > b.name) - Number(a.name < b.name)));
   const described = new Set<number>();
   const lines: string[] = [];
   const draw = (id: number, base: number | undefined, branch: string, indent: string): void => {

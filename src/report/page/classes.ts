@@ -3,16 +3,19 @@ import type { BaseReport } from '../model.js';
 import type { PageClass } from './data.js';
 import { drawDiagram, linkTo } from './diagram.js';
 import { button, counted, element, figure, walkWithArrows } from './dom.js';
-import { Family, reachable } from './family.js';
+import { Family, generations } from './family.js';
 import { MOST_DRAWN } from './layout.js';
 import { abbreviate } from './names.js';
 import { Search } from './search.js';
 
+const FEW_CLASSES = 12;
+/** In pixels, to the right of the chosen class. */
+const ROOM_FOR_DERIVED = 360;
 const LONGEST_LINK = 70;
 const LONGEST_ENTRY = 36;
 const DIAGRAM_KEY =
-  'Bases are on the left, and numbers are set sizes. Green: calls are checked against it. ' +
-  'Dashed box: imported. Dashed line: virtual base. …: more classes derive from it.';
+  'Bases are on the left. Number: set size. Green: has calls. ' +
+  'Dashed box: imported. Dashed line: virtual base. …: more derive from it.';
 
 export function classLink({ id, name }: PageClass): HTMLElement {
   return element('a', { href: linkTo(id), title: name }, abbreviate(name, LONGEST_LINK));
@@ -34,8 +37,8 @@ export class ClassBrowser {
     private readonly classes: readonly PageClass[],
     private readonly showCalls: (type: PageClass) => void,
   ) {
-    this.family = new Family(classes);
-    const items = classes.toSorted((a, b) => b.setSize - a.setSize || b.sites - a.sites);
+    const items = classes.toSorted((a, b) => b.setSize - a.setSize || b.sites - a.sites || a.name.localeCompare(b.name));
+this.family = new Family(items);
     this.fitsWhole = classes.length <= MOST_DRAWN;
     this.first = this.fitsWhole ? undefined : items[0].id;
     this.search = new Search({
@@ -61,7 +64,7 @@ export class ClassBrowser {
       element('h2', {}, 'Classes'),
       element(
         'div',
-        { class: 'browser' },
+        { class: classes.length > FEW_CLASSES ? 'browser' : 'browser is-small' },
         element('div', { class: 'finder' }, input, caption, results),
         element(
           'div',
@@ -84,7 +87,8 @@ export class ClassBrowser {
     this.canvas.replaceChildren(drawDiagram(this.classes, this.family, this.chosen));
     this.list.querySelectorAll('a').forEach((entry) => this.markIfChosen(entry));
     const box = this.canvas.querySelector<SVGAElement>('[aria-current]');
-    this.canvas.scrollTo(box ? box.getBBox().x - this.canvas.clientWidth / 3 : 0, 0);
+    const { x = 0, width = 0 } = box?.getBBox() ?? {};
+    this.canvas.scrollTo(Math.min(x + width + ROOM_FOR_DERIVED - this.canvas.clientWidth, x), 0);
     if (id !== undefined) this.section.scrollIntoView({ block: 'nearest' });
     if (hadFocus) (box ?? this.canvas).focus({ preventScroll: true });
   }
@@ -108,7 +112,7 @@ export class ClassBrowser {
     if (this.chosen === undefined)
       return [element('p', { class: 'muted' }, 'All classes. Choose one for its vtables and calls.')];
     const type = this.classes[this.chosen];
-    const descendants = reachable([type.id], this.family.derived).length - 1;
+    const descendants = generations([type.id], this.family.derived).flat().length - 1;
     const vtables = type.vtables.map(
       ([address, offset, slots]) => `${address} (${counted(slots, 'slot')}${offset ? `, at +${offset}` : ''})`,
     );

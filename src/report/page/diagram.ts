@@ -25,11 +25,10 @@ export function linkTo(id: number): string {
 export function drawDiagram(classes: readonly PageClass[], family: Family, focus: number | undefined): SVGElement {
   const boxes = measure(classes, family, layOut(family, focus), focus);
   const all = [...boxes.values()].sort((a, b) => a.y - b.y || a.x - b.x);
-  const edges = all.flatMap((box) =>
-    box.type.bases.flatMap(({ id, virtual }) =>
-      id !== null && boxes.has(id) ? drawEdge(boxes.get(id)!, box, virtual) : [],
-    ),
-  );
+  const edges = all.flatMap((box) => {
+    const links = box.type.bases.filter(({ id }) => id !== null && boxes.has(id));
+    return links.map(({ id, virtual }) => drawEdge(boxes.get(id!)!, box, virtual, links.length === 1));
+  });
   const size = {
     width: all.reduce((right, { x, width }) => Math.max(right, x + width), 0) + GRID.margin,
     height: (all.at(-1)?.y ?? 0) + GRID.box / 2 + GRID.margin,
@@ -47,7 +46,7 @@ function measure(
   const widths: number[] = [];
   const labelled = [...cells].map(([id, { row, column }]) => {
     const type = classes[id];
-    const label = abbreviate(type.name, LONGEST_LABEL);
+    const label = abbreviate(type.name.replaceAll('(anonymous namespace)::', ''), LONGEST_LABEL);
     const hidden = column < focusColumn ? 0 : family.derived[id].filter((child) => !cells.has(child)).length;
     const note = `${figure(type.setSize)}${hidden > 0 ? ' …' : ''}`;
     widths[column] = Math.max(widths[column] ?? 0, (label.length + note.length + 2) * GRID.letter + 2 * GRID.padding);
@@ -64,11 +63,10 @@ function measure(
 }
 
 /** The links of one base share a trunk, but those of a class with several bases are curved to stand apart. */
-function drawEdge(base: Box, derived: Box, isVirtual: boolean): SVGElement {
+function drawEdge(base: Box, derived: Box, isVirtual: boolean, isOnlyBase: boolean): SVGElement {
   const start = base.x + base.width;
   const middle = (start + derived.x) / 2;
-  const isBranch = derived.type.bases.filter(({ id }) => id !== null).length === 1;
-  const course = isBranch
+  const course = isOnlyBase
     ? `H${middle}V${derived.y}H${derived.x}`
     : `C${middle} ${base.y} ${middle} ${derived.y} ${derived.x} ${derived.y}`;
   return shape('path', { d: `M${start} ${base.y}${course}`, class: isVirtual ? 'virtual' : undefined });

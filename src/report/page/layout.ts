@@ -1,5 +1,5 @@
 // Puts classes on a grid: bases to the left, derived classes to the right.
-import { type Family, reachable } from './family.js';
+import { type Family, generations } from './family.js';
 
 export interface Cell {
   readonly row: number;
@@ -8,7 +8,7 @@ export interface Cell {
 
 type Links = readonly (readonly number[])[];
 
-/** How many classes are drawn on each side, beyond the nearest. */
+/** How many classes are drawn on each side. The nearest generation is drawn however large it is. */
 export const MOST_DRAWN = 300;
 
 /** `focus` with its ancestors and descendants; without one, every hierarchy. */
@@ -25,8 +25,9 @@ export function layOut(family: Family, focus: number | undefined): Map<number, C
 
 /** A class's column is its longest distance from a start, so that every link leads the same way. */
 function fanOut(starts: readonly number[], onward: Links, backward: Links): Map<number, Cell> {
-  const nearest = starts.reduce((count, id) => count + 1 + onward[id].length, 0);
-  const drawn = new Set(reachable(starts, onward).slice(0, Math.max(nearest, MOST_DRAWN)));
+  let count = 0;
+  const fits = ({ length }: readonly number[], distance: number): boolean => (count += length) <= MOST_DRAWN || distance < 2;
+  const drawn = new Set(generations(starts, onward).filter(fits).flat());
   const columns = new Map<number, number>();
   const columnOf = (id: number): number => {
     if (!columns.has(id)) {

@@ -105,12 +105,13 @@ export class SiteTable {
       slot !== null && figure(slot),
       allowed !== null && figure(allowed),
       texts[evidence],
-      element('div', {}, foldable(texts[functionName]), element('div', { class: 'muted' }, texts[source])),
+      element('div', {}, drawFunction(texts[functionName]), element('div', { class: 'muted' }, texts[source])),
     );
   }
 }
 
-function foldable(name: string): HTMLElement | string {
+function drawFunction(name: string): HTMLElement | string {
+if (name === '') return element('span', { class: 'muted' }, 'no symbol');
   const brief = abbreviate(name, LONGEST_FUNCTION);
   return brief === name ? name : element('details', {}, element('summary', {}, brief), name);
 }
