@@ -4,10 +4,11 @@ import type { PlacedPoint } from '../classes/model.js';
 import { WORD } from '../elf/constants.js';
 import { getOrCreate } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import type { Routine } from '../x86/code-index.js';
+import type { Callee, Routine } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/forms.js';
 import { Register } from '../x86/registers.js';
-import { shifted, type Value } from '../x86/values.js';
+import { argumentValue, shifted, type Value } from '../x86/values.js';
+import { parseSignature } from './signatures.js';
 
 export interface Construction {
   readonly at: number;
@@ -18,10 +19,15 @@ export interface Construction {
 
 /** A group's start may lie this many words of virtual-base offsets before its header. */
 const MOST_WORDS_BEFORE_HEADER = 8;
+/** What a constructor's symbol must hold, for a quick first test. */
+const CONSTRUCTOR = /^_ZN.*C[12][EI]/;
 
 export class Constructions {
   /** The functions that mention a vtable. No other can store a constant vptr. */
   private readonly mentioners = new Set<Routine | undefined>();
+  /** Those, and the functions that call them. */
+  private builders: ReadonlySet<Routine | undefined> | undefined;
+  private readonly rebuilders = new Map<number, boolean>();
   private readonly byRoutine = new Map<Routine, readonly Construction[]>();
   private readonly builtByCall = new Map<number, readonly [offset: number, PlacedPoint | undefined][]>();
 
@@ -49,6 +55,41 @@ export class Constructions {
   of(fn: AnalysedFunction, object: Value): Construction[] {
     const all = getOrCreate(this.byRoutine, fn.body.routine, () => this.find(fn, true));
     return all.filter(({ objects }) => fn.flow.overlap([object], objects));
+  }
+
+  /** Whether a callee builds something in an object's place without showing what: it leaves that to a constructor. */
+  isRebuiltOutOfSight(fn: AnalysedFunction, object: Value): boolean {
+    const { body, flow } = fn;
+    return fn.branches.some((call) => {
+      const callee = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call);
+      if (!callee || !this.mayRebuild(callee)) return false;
+      const isPassed = (register: Register): boolean => flow.overlap([object], flow.inRegister(call, register));
+      if (callee.address === undefined) return isPassed(Register.Rdi);
+      return [Register.Rdi, Register.Rsi].some(
+        (register) => isPassed(register) && this.rebuildsArgument(callee.address!, register),
+      );
+    });
+  }
+
+  private mayRebuild({ address, name }: Callee): boolean {
+    if (address === undefined)
+      return CONSTRUCTOR.test(name ?? '') && !!parseSignature(name!)?.isConstructorOrDestructor;
+    const { code } = this.functions;
+    this.builders ??= new Set(
+      [...this.mentioners].flatMap((routine) =>
+        routine ? [routine, ...code.callersOf(routine.entry).map((call) => code.routineAt(call))] : [],
+      ),
+    );
+    return this.builders.has(code.routineAt(address));
+  }
+
+  /** What it stores itself into the object in rdi is in sight. */
+  private rebuildsArgument(entry: number, register: Register): boolean {
+    return getOrCreate(this.rebuilders, entry * 2 + Number(register === Register.Rsi), () => {
+      const fn = this.functions.startingAt(entry);
+      if (!fn || (register === Register.Rdi && this.builtBy(entry).some(([offset]) => offset === 0))) return false;
+      return this.of(fn, argumentValue(register)).length > 0;
+    });
   }
 
   /** Whether the function makes an object's first word point to something that is no vtable. */

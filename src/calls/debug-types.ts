@@ -12,7 +12,16 @@ import { Op } from '../x86/forms.js';
 import { Register } from '../x86/registers.js';
 import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
 import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
-import { dereference, moved, objectAt, type Place, placeOf, returnTypeOfSlot, virtualBaseAt } from './places.js';
+import {
+  dereference,
+  holdsUntyped,
+  moved,
+  objectAt,
+  type Place,
+  placeOf,
+  returnTypeOfSlot,
+  virtualBaseAt,
+} from './places.js';
 import type { CallShape } from './shapes.js';
 
 const DEEPEST_PATH = 8;
@@ -41,6 +50,7 @@ export class ClassMatcher {
 
 export class DebugTypes {
   private readonly variables = new Map<number, Variable[]>();
+  private readonly parameters = new Map<Register, Variable[]>();
   private readonly answers = new Map<string, Place[]>();
 
   constructor(
@@ -56,8 +66,49 @@ export class DebugTypes {
     const found = this.objectsOf(object, uses, DEEPEST_PATH);
     const classes = found.filter((each) => each !== 'pointer');
     if (classes.length === 0) return found.length > 0 ? 'plain' : undefined;
+    if (this.isUntyped(object)) return polymorphic('dwarf');
     const matches = classes.map((type) => this.matcher.match(type));
     return matches.every((each) => each.length > 0) ? declaredAs('dwarf', matches.flat()) : polymorphic('dwarf');
+  }
+
+  /**
+   * A `void *` may be cast to one class on one path and to another on the next. If the two calls compile alike they are
+   * merged, and only one path's variable is left to describe both.
+   */
+  private isUntyped(value: Value): boolean {
+    if (value.kind === 'argument')
+      return this.parametersIn(value.register).some(({ type, pieceOffset }) =>
+        holdsUntyped(placeOf(type, pieceOffset)),
+      );
+    if (value.kind === 'result') {
+      const returned = this.directCallee(value.at)?.returnType;
+      return !!returned && holdsUntyped(placeOf(returned)) && !this.fn.body.calleeOf(value.at)?.name?.startsWith('_Zn');
+    }
+    const sources = value.kind === 'load' && value.offset === 0 ? this.fn.flow.sourceOf(value) : [];
+    return sources.some((source) =>
+      this.byOrigin(source, [value.at], DEEPEST_PATH).some((place) => holdsUntyped(moved(place, source.offset, false))),
+    );
+  }
+
+  /** The function's own parameters that arrive in a register. Unoptimised code describes only their later homes. */
+  private parametersIn(register: Register): Variable[] {
+    const { body, flow } = this.fn;
+    const isHome = (variable: Variable): boolean => {
+      const at = body.forms.findIndex(({ op }, index) => index > body.entry && op >= Op.Call);
+      const slot = at < 0 ? NaN : this.slotOf(variable, at);
+      return (
+        !Number.isNaN(slot) &&
+        flow
+          .inSlot(at, slot)
+          .some((value) => value.kind === 'argument' && value.register === register && value.offset === 0)
+      );
+    };
+    return getOrCreate(this.parameters, register, () => {
+      const own = this.variablesAt(body.entry).filter(({ inlineDepth, inScope }) => inlineDepth === 0 && inScope);
+      const direct = own.filter(({ location }) => location.kind === 'register' && location.register === register);
+      // The parameters come first; a local that starts as a copy of one comes later.
+      return (direct.length > 0 ? direct : own.filter(isHome)).slice(0, 1);
+    });
   }
 
   private objectsOf(object: Value, uses: readonly number[], depth: number): (ClassType | 'pointer')[] {
@@ -92,6 +143,10 @@ export class DebugTypes {
       return global ? [placeOf(global.type, global.offset - offset)] : [];
     }
     if (kind === 'import') return asPlaces(this.debug.globalNamed(value.symbol!.name));
+    if (kind === 'argument')
+      return this.parametersIn(value.register).flatMap(
+        ({ type, pieceOffset }) => dereference(placeOf(type, pieceOffset)) ?? [],
+      );
     if (kind === 'frame') return this.localsAt(offset, uses[0]);
     if (kind !== 'load' && kind !== 'result' && kind !== 'sum') return [];
     return getOrCreate(this.answers, `${kind} ${at} ${lane}`, () => {

@@ -148,9 +148,11 @@ export class FunctionEvidence {
     const { origins } = this.shared;
     if (objects.length !== 1 || use.otherVptrs.length > 0) return undefined;
     this.directCalls ??= findDirectCalls(this.fn, (entry) => origins.mayStateParameters(entry));
-    return fromCallees(this.fn, objects[0][0], use.at, this.directCalls, (entry, register) =>
+    const [[object]] = objects;
+    const taken = fromCallees(this.fn, object, use.at, this.directCalls, (entry, register) =>
       origins.takenBy(entry, register),
     );
+    return origins.allowingForRebuilding(this.fn, object, taken);
   }
 
   /** For a guess that no vtable of this module lists. */

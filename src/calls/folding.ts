@@ -3,11 +3,11 @@
 import type { Hierarchy } from '../classes/hierarchy.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
-import { findGnuNote, NT_GNU_GOLD_VERSION } from '../elf/notes.js';
 import { type ElfSymbol, isFunction } from '../elf/symbols.js';
 import { getOrCreate } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { isOnlyCompared } from '../x86/idioms.js';
+import { mayBeFoldedByLinker } from './linker-folding.js';
 
 export class Folding {
   /** True if the linker may have merged functions that have nothing to do with each other. */
@@ -26,11 +26,11 @@ export class Folding {
     const module = (this.module = code.module);
     const section = module.file.section('.comment');
     const comment = section && module.file.contentsOf(section).toString('latin1');
-    this.byLinker = module.mayHaveFoldedCode();
+    this.byLinker = mayBeFoldedByLinker(code, hierarchy);
     this.mayBeClang = comment === undefined || comment.includes('clang');
     const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
-    // gold drops the local names of what it folds away.
-    this.keepsAllNames = hasLocalNames && !findGnuNote(module.file, NT_GNU_GOLD_VERSION);
+    // gold and mold drop some names of what they fold away.
+    this.keepsAllNames = hasLocalNames && !!comment?.includes('LLD');
     this.exported = new Set(module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
   }
 

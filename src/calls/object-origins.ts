@@ -14,6 +14,7 @@ import type { Folding } from './folding.js';
 import {
   anyOf,
   bestOf,
+  type ClassClaim,
   CONFLICT,
   declaredAs,
   type Knowledge,
@@ -53,17 +54,13 @@ export class ObjectOrigins {
 
   /** While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. */
   allowingForRebuilding(fn: AnalysedFunction, object: Value, knowledge: Knowledge | undefined): Knowledge | undefined {
-    if (
-      !knowledge?.claims ||
-      (knowledge.evidence === 'constructor' && object.kind !== 'argument' && object.kind !== 'load')
-    )
-      return knowledge;
+    if (!knowledge?.claims || object.kind === 'frame') return knowledge;
+    const isOwnObject = object.register === Register.Rdi && this.isConstructorOrDestructor(fn);
+    if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
     const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
-    const isChanging =
-      built.length > 0 ||
-      overwritesVptr(fn, object) ||
-      (object.register === Register.Rdi && this.isConstructorOrDestructor(fn));
-    return isChanging ? anyOf([widened(knowledge), ...built]) : knowledge;
+    return built.length > 0 || isOwnObject || overwritesVptr(fn, object)
+      ? anyOf([widened(knowledge), ...built])
+      : knowledge;
   }
 
   private isConstructorOrDestructor({ body }: AnalysedFunction): boolean {
@@ -102,9 +99,13 @@ export class ObjectOrigins {
 
   /** Whether the callers are known to pass nothing but descendants of the classes that `knowledge` declares. */
   isConfirmedByCallers(fn: AnalysedFunction, argument: Value, knowledge: Knowledge, depth = DEEPEST_SEARCH): boolean {
-    const passed = this.fromCallers(fn, argument, depth)?.claims;
-    const declared = knowledge.claims ?? [];
-    return !!passed?.every(({ type }) => declared.some((claim) => this.hierarchy.ancestorsOf(type).has(claim.type)));
+    return this.confirms(this.fromCallers(fn, argument, depth), knowledge);
+  }
+
+  private confirms(passed: Knowledge | undefined, { claims = [] }: Knowledge): boolean {
+    const isDeclared = ({ type }: ClassClaim): boolean =>
+      claims.some((claim) => claim.type === type || this.hierarchy.isAlwaysPrimaryBase(claim.type, type));
+    return !!passed?.claims?.every(isDeclared);
   }
 
   mayStateParameters(entry: number): boolean {
@@ -145,7 +146,8 @@ export class ObjectOrigins {
     }
     if (!this.folding.mayHideNamesakes(entry)) return stated;
     if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
-    return anyOf([stated, widened(this.passedByDirectCallers(entry, argument, depth))]);
+    const passed = this.passedByDirectCallers(entry, argument, depth);
+    return this.confirms(passed, stated) ? stated : anyOf([stated, widened(passed)]);
   }
 
   private fromNames(fn: AnalysedFunction, argument: Value, depth: number): Knowledge | undefined {

@@ -98,6 +98,7 @@ export class Parameters {
     if (isMember !== false && starts.includes(position)) occupants.add(signature.scope);
     if (isMember !== false) starts = [...(isMember ? [] : starts), ...starts.map((start) => start + 1)];
     if (signature.isConstructorOrDestructor && this.mayTakeVtt(signature.scope)) starts.push(2);
+    if (signature.isUnified) starts.push(2, 3);
     for (const parameter of signature.parameters) {
       const counts = registerCounts(parameter);
       const covers = starts.some((start) => position >= start && position < start + Math.max(...counts));

@@ -84,6 +84,17 @@ export function dereference(place: Place): Place | undefined {
   return { ...placeOf(type.target), isElement };
 }
 
+/** Whether the word at a place may point to anything: it is a `void *`, a number, or a member of a union. */
+export function holdsUntyped(place: Place): boolean {
+  const [type] = enclosing(place)?.at(-1) ?? [];
+  if (type?.kind === 'pointer') return type.target.kind === 'unknown' || type.target.kind === 'scalar';
+  // A buffer of bytes holds objects in place, as the standard containers' nodes do.
+  return (
+    (type?.kind === 'scalar' && type.size === WORD) ||
+    (type?.kind === 'class' && type.isUnion && type.fields.filter((field) => field.type.kind === 'pointer').length > 1)
+  );
+}
+
 /** What lies at a place: a polymorphic object, as the outermost class that starts there, or a plain pointer. */
 export function objectAt(place: Place, isDynamic: (type: ClassType) => boolean): ClassType | 'pointer' | undefined {
   const path = enclosing(place) ?? [];

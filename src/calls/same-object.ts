@@ -5,9 +5,9 @@ import type { ControlFlow } from '../x86/control-flow.js';
 import { Op } from '../x86/forms.js';
 import { Register } from '../x86/registers.js';
 import { haveSameOrigin, type Value } from '../x86/values.js';
-import { overwritesVptr } from './constructions.js';
 import type { Verdict } from './evidence.js';
 import { type Knowledge, polymorphic } from './knowledge.js';
+import type { ObjectOrigins } from './object-origins.js';
 import type { CallShape, SlotUse } from './shapes.js';
 
 export interface WeighedUse extends Verdict {
@@ -18,8 +18,14 @@ export interface WeighedUse extends Verdict {
 
 /** Beyond this many uses in one function, comparing each with each is not worth its time. */
 const MOST_USES = 400;
+const MOST_WITNESSES = 3;
+const LONGEST_WALK = 1000;
 
-export function shareWithinFunction(fn: AnalysedFunction, uses: readonly WeighedUse[]): readonly WeighedUse[] {
+export function shareWithinFunction(
+  fn: AnalysedFunction,
+  uses: readonly WeighedUse[],
+  origins: ObjectOrigins,
+): readonly WeighedUse[] {
   const sources = uses.filter(({ knowledge, isPlain }) => knowledge && !isPlain);
   if (sources.length === 0 || uses.length > MOST_USES) return uses;
   return uses.map((target) => {
@@ -31,9 +37,15 @@ export function shareWithinFunction(fn: AnalysedFunction, uses: readonly Weighed
         type,
         hasSlot: hasSlot === undefined ? typed.use.slot : Math.max(hasSlot, typed.use.slot),
       }));
-      return { ...target, knowledge: { evidence: 'same-object', claims } };
+      return {
+        ...target,
+        knowledge: origins.allowingForRebuilding(fn, target.objects[0], { evidence: 'same-object', claims }),
+      };
     }
-    return target.knowledge || alike.length === 0 ? target : { ...target, knowledge: polymorphic('same-object') };
+    const isOnSamePath = ({ use }: WeighedUse): boolean =>
+      alwaysPasses(fn.graph, -1, use.at, target.use.at) || alwaysPasses(fn.graph, -1, target.use.at, use.at);
+    const isShown = !target.knowledge && alike.slice(0, MOST_WITNESSES).some(isOnSamePath);
+    return isShown ? { ...target, knowledge: polymorphic('same-object') } : target;
   });
 }
 
@@ -42,7 +54,7 @@ function settles(fn: AnalysedFunction, source: WeighedUse, target: WeighedUse): 
   const [object] = target.objects;
   if (source.objects.length !== 1 || target.objects.length !== 1 || object.stride !== 0) return false;
   if (target.use.throughMemberPointer || !haveSameOrigin(source.objects[0], object)) return false;
-  return !overwritesVptr(fn, object) && alwaysPasses(fn.graph, object.at, source.use.slotLoad, target.use.at);
+  return alwaysPasses(fn.graph, object.at, source.use.slotLoad, target.use.at);
 }
 
 /** A direct call whose first argument has a single origin. */
@@ -86,8 +98,7 @@ export function fromCallees(
       body.forms.some(
         (_, index) => accessesObject(fn, index, object, WORD) && precedes(index, call) && precedes(index, use),
       );
-    if (precedes(call, use) || precedes(use, call) || isTypedEarlier())
-      return overwritesVptr(fn, object) ? undefined : knowledge;
+    if (precedes(call, use) || precedes(use, call) || isTypedEarlier()) return knowledge;
   }
   return undefined;
 }
@@ -114,7 +125,7 @@ function alwaysPasses(graph: ControlFlow, origin: number, via: number, goal: num
   const reached = new Set([goal]);
   for (const index of reached) {
     if (index === via && index !== goal) continue;
-    if (index === origin || graph.isEntrance(index)) return false;
+    if (index === origin || graph.isEntrance(index) || reached.size > LONGEST_WALK) return false;
     for (const source of graph.predecessorsOf(index)) reached.add(source);
   }
   return via !== goal;

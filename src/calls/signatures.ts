@@ -13,6 +13,8 @@ export interface Signature {
   readonly returnsInRegisters: boolean;
   /** True for a compiler's clone, which need not take the arguments that its name says. */
   readonly isClone: boolean;
+  /** True for GCC's one body for all of a constructor's variants, which takes a flag and a VTT after `this`. */
+  readonly isUnified: boolean;
 }
 
 /** These suffixes only make a name unique. */
@@ -41,6 +43,7 @@ export function parseSignature(symbol: string): Signature | undefined {
     isConstructorOrDestructor,
     returnsInRegisters: isConstructorOrDestructor || isScalar(head.slice(0, opening - scopedName.length).trim()),
     isClone: suffixes.length > 0,
+    isUnified: isConstructorOrDestructor && /[CD]4[EI]/.test(mangled),
   };
 }
 

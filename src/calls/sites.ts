@@ -49,6 +49,7 @@ export class CallFinder {
           ...evidence.weigh(shape, use),
         })),
       ),
+      this.evidence.origins,
     ).map((each) => this.byElimination(each));
     const plainCalls: number[] = [];
     for (const shape of shapes) {

@@ -57,7 +57,8 @@ export class TableUses {
     const entry = body.forms[slotLoad].first;
     for (let index = slotLoad + 1; index < slotLoad + NEARBY && graph.fallsThrough[index - 1]; index++) {
       const { op, width, first, second } = body.forms[index];
-      if (op === Op.Call) return;
+      // A call that can be reached around the guard may be another call, merged with the guarded one.
+      if (op === Op.Call || (op === Op.ConditionalJump && !this.guesses.has(slotLoad))) return;
       if (op !== Op.Compare || width !== WORD || (first !== entry && second !== entry)) continue;
       const guesses = flow.ofOperand(index, first === entry ? second : first);
       if (!flow.inRegister(index, entry).some(isEntry) || !guesses.every(isFunction)) continue;

@@ -171,7 +171,9 @@ class VtableFinder {
       const { address, owner, offset } = header;
       const { slots, slotLimit } = this.readSlots(address, untypedStarts);
       const isNamed = findRange(this.objects, address - WORD) !== undefined;
-      if (slots.length === 0 && !isNamed && !(owner?.bases && mayHaveVirtualBases(owner))) continue;
+      const mayHaveNoSlots =
+        isNamed || (owner && (owner.bases || this.isPointedAt(address)) && mayHaveVirtualBases(owner));
+      if (slots.length === 0 && !mayHaveNoSlots) continue;
       if (offset === 0 || group.at(0)?.owner !== owner) group = [];
       const firstPointedAt = slots.findIndex((_, slot) => slot > 0 && this.isPointedAt(address + slot * WORD));
       const point: AddressPoint = {

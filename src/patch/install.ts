@@ -2,7 +2,7 @@
 // memory that the init routine seals, the code, and the constant tables.
 import type { Analysis } from '../analysis.js';
 import type { Checkpoint, VirtualCall } from '../calls/model.js';
-import { DT, PF, PT, RELOCATION_SIZE, SYMBOL_SIZE, WORD } from '../elf/constants.js';
+import { DT, PAGE, PF, PT, RELOCATION_SIZE, SYMBOL_SIZE, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { DynamicTableWriter } from '../elf/write/dynamic-table.js';
 import { addRelocations } from '../elf/write/imports.js';
@@ -101,7 +101,8 @@ class Installer {
 
   private addWritableSegment(): SealedMemory {
     const { module, output, hook, catalogue, checkpoints } = this;
-    output.beginSegment(PF.R | PF.W, 2 * WORD);
+    // musl's loader gives malloc whatever a writable segment leaves of its first and last page.
+    output.beginSegment(PF.R | PF.W, PAGE);
     const tags = [...HOOK_TAGS[hook], ...(module.kind === 'static executable' ? [] : [DT.RELA, DT.RELASZ, DT.RELAENT])];
     if (module.file.segment(PT.DYNAMIC)) this.dynamic = new DynamicTableWriter(module, output, tags);
     if (hook === 'preinit') this.preinit = new PreinitArray(module, output);
@@ -140,7 +141,7 @@ class Installer {
       return { key, address, evidence };
     });
     tables.writeLookupTables(catalogue);
-    tables.writeFunctionTableRules(analysis.callbacks.addresses, module.memory.linkage);
+    tables.writeFunctionTableRules(module, analysis.callbacks.addresses);
     tables.writeSets(catalogue);
     tables.writeOwnScans(module, pointsToRegister(catalogue));
     tables.writeCodeNames(analysis.names.codeNames([...guarded.values()]));

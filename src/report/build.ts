@@ -2,6 +2,7 @@ import type { Analysis } from '../analysis.js';
 import { STRENGTHS, weakestOf } from '../calls/model.js';
 import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';
+import { STANDARD_BASES } from '../classes/standard-classes.js';
 import type { Policy } from '../options.js';
 import type { PlannedCall } from '../patch/plan.js';
 import { mapVariableName } from '../runtime/tables.js';
@@ -57,7 +58,7 @@ export function describeHierarchy(
     name: hierarchy.nameOf(type),
     mangledName: type.mangledName,
     mapVariable: mapVariableName(type.mangledName),
-    imported: type.nameAddress === undefined && !owned.has(type),
+    imported: type.nameAddress === undefined && (!type.bases || STANDARD_BASES.has(type.mangledName)),
     bases: (type.bases ?? []).map((base) => ({
       id: ids.get(base.type) ?? null,
       name: hierarchy.nameOf(base.type),

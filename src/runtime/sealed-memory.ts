@@ -60,10 +60,10 @@ export function addSealedMemory(
   const registry = output.nextAddress(RegistryEntry.size);
   const state = registry + entries * RegistryEntry.size;
   const end = alignUp(state + State.size, PAGE);
-  const logBits = policy.onFailure === 'log' ? alignUp(checkCount, 64) : 0;
-  output.addZeroedSection('.vtv.sets', end - registry + logBits / 8, RegistryEntry.size);
+  const logSize = policy.onFailure === 'log' ? alignUp(checkCount / 8, PAGE) : 0;
+  output.addZeroedSection('.vtv.sets', end - registry + logSize, RegistryEntry.size);
   return {
-    start: alignUp(output.segments[0].address - PAGE + 1, PAGE),
+    start: output.segments[0].address,
     end,
     imports: imports.address,
     importCount: imports.size / WORD,

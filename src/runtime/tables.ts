@@ -4,7 +4,7 @@ import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
 import type { PlacedPoint } from '../classes/model.js';
 import { R_X86_64, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
-import { isFunction } from '../elf/symbols.js';
+import { type ElfSymbol, isFunction } from '../elf/symbols.js';
 import type { Policy } from '../options.js';
 import { mergeRanges, type Range } from '../support/collections.js';
 import { hex } from '../support/numbers.js';
@@ -32,6 +32,10 @@ const HANDLER_NAMES = [IMPORTED_SYMBOLS.failureHandler, '__vtv_verify_fail'];
 
 /** Enough of an imported vtable, whose size is unknown, to hold its first address point. */
 const IMPORTED_VTABLE_SIZE = 8 * WORD;
+
+function isVtable({ name }: ElfSymbol): boolean {
+  return /^_ZT[VC]/.test(name);
+}
 
 export function nameHash(name: string): number {
   return Buffer.from(name).reduce(
@@ -96,7 +100,9 @@ export class TableWriter {
     );
   }
 
-  writeFunctionTableRules(callbacks: Callbacks['addresses'], linkage: readonly Range[]): void {
+  writeFunctionTableRules({ memory }: Module, callbacks: Callbacks['addresses']): void {
+    // A copied vtable has no Points to show its extent.
+    const linkage = mergeRanges([...memory.linkage, ...memory.copiedObjects.filter(({ symbol }) => isVtable(symbol))]);
     const { image, base } = this;
     image.addTable(
       'callbacks',
@@ -111,7 +117,6 @@ export class TableWriter {
   }
 
   writeOwnScans(module: Module, points: readonly PlacedPoint[]): void {
-    const isVtable = ({ name }: { name: string }): boolean => /^_ZT[VC]/.test(name) && !name.includes('__cxxabiv1');
     const direct = mergeRanges([
       ...points.map(({ address }) => ({ start: address - VTABLE_HEADER_SIZE, end: address + WORD })),
       ...module.memory.copiedObjects.filter(({ symbol }) => isVtable(symbol)),

@@ -109,7 +109,8 @@ export class References {
     if (isRelative || (form.displacementSize === 4 && form.memory && !memory.isPositionIndependent)) {
       const target = displacementAt(file.bytes, offset, form) + (isRelative ? address + form.length : 0);
       if (form.op === Op.Lea) {
-        if (this.take(target, address)) pointedAt.push(target);
+        // The large code model finds the GOT from an instruction that takes its own address.
+        if (target !== address && this.take(target, address)) pointedAt.push(target);
       } else if (isRelative && memory.isLinkage(target)) {
         const word = memory.wordAt(target);
         if (word.kind === 'address') this.take(word.value, address);

@@ -37,8 +37,10 @@ export class ClassBrowser {
     private readonly classes: readonly PageClass[],
     private readonly showCalls: (type: PageClass) => void,
   ) {
-    const items = classes.toSorted((a, b) => b.setSize - a.setSize || b.sites - a.sites || a.name.localeCompare(b.name));
-this.family = new Family(items);
+    const items = classes.toSorted(
+      (a, b) => b.setSize - a.setSize || b.sites - a.sites || a.name.localeCompare(b.name),
+    );
+    this.family = new Family(items);
     this.fitsWhole = classes.length <= MOST_DRAWN;
     this.first = this.fitsWhole ? undefined : items[0].id;
     this.search = new Search({

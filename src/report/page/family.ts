@@ -13,7 +13,7 @@ export class Family {
     this.bases = classes.map(() => []);
     this.derived = classes.map(() => []);
     for (const { id, bases } of classes) {
-this.bases[id] = [...new Set(bases.flatMap((base) => base.id ?? []))];
+      this.bases[id] = [...new Set(bases.flatMap((base) => base.id ?? []))];
       if (this.bases[id].length === 0) this.roots.push(id);
       for (const base of this.bases[id]) this.derived[base].push(id);
     }

@@ -26,7 +26,8 @@ export function layOut(family: Family, focus: number | undefined): Map<number, C
 /** A class's column is its longest distance from a start, so that every link leads the same way. */
 function fanOut(starts: readonly number[], onward: Links, backward: Links): Map<number, Cell> {
   let count = 0;
-  const fits = ({ length }: readonly number[], distance: number): boolean => (count += length) <= MOST_DRAWN || distance < 2;
+  const fits = ({ length }: readonly number[], distance: number): boolean =>
+    (count += length) <= MOST_DRAWN || distance < 2;
   const drawn = new Set(generations(starts, onward).filter(fits).flat());
   const columns = new Map<number, number>();
   const columnOf = (id: number): number => {

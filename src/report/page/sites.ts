@@ -111,7 +111,7 @@ export class SiteTable {
 }
 
 function drawFunction(name: string): HTMLElement | string {
-if (name === '') return element('span', { class: 'muted' }, 'no symbol');
+  if (name === '') return element('span', { class: 'muted' }, 'no symbol');
   const brief = abbreviate(name, LONGEST_FUNCTION);
   return brief === name ? name : element('details', {}, element('summary', {}, brief), name);
 }

@@ -1,0 +1,46 @@
+// Whether the linker folded identical functions is recorded nowhere, but the virtual functions show it: small ones are
+// often identical, so a folding linker leaves no twins among them, and makes unrelated classes share them.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import { Body } from '../x86/body.js';
+import type { CodeIndex } from '../x86/code-index.js';
+
+const LARGEST_TWIN = 64;
+
+export function mayBeFoldedByLinker(code: CodeIndex, hierarchy: Hierarchy): boolean {
+  if (!code.module.mayHaveFoldedCode()) return false;
+  const methods = new Set(
+    hierarchy.points.flatMap(({ slots, certainSlotCount, isCertain }) =>
+      slots.slice(0, isCertain ? certainSlotCount : 0).flatMap((slot) => (slot.kind === 'address' ? slot.value : [])),
+    ),
+  );
+  const isStandIn = (entry: number): boolean => code.calleeAt(entry).name?.startsWith('__cxa_') ?? false;
+  if ([...methods].some((entry) => !isStandIn(entry) && isSharedByStrangers(hierarchy, entry))) return true;
+  const contents = [...methods].flatMap((entry) => describeContents(code, entry) ?? []);
+  return new Set(contents).size === contents.length;
+}
+
+/** An inherited function keeps its slot, under a class that all its heirs share. */
+function isSharedByStrangers(hierarchy: Hierarchy, entry: number): boolean {
+  const [first, ...others] = hierarchy.listingsOf(entry);
+  const isRelated = ({ point, slot }: typeof first): boolean =>
+    slot === first.slot && (!point.owner || point.classes.some((type) => first.point.classes.includes(type)));
+  return !others.every(isRelated);
+}
+
+/** A small function's code, spelt so that it does not depend on where the function lies. */
+function describeContents(code: CodeIndex, entry: number): string | undefined {
+  const routine = code.routineAt(entry);
+  const [part, ...others] = routine?.parts ?? [];
+  if (!routine || others.length > 0 || part.end - part.start > LARGEST_TWIN || part.frame?.exceptionTable)
+    return undefined;
+  const body = new Body(code, routine);
+  return body.forms
+    .map((form, index) => {
+      const target = body.calleeOf(index) ? body.targetOf(index) : body.fixedAddress(index);
+      const bytes = body.bytesOf(index);
+      return target === undefined
+        ? bytes.toString('hex')
+        : `${bytes.toString('hex', 0, form.keyLength)}@${target}+${form.memory ? body.immediate(index) : 0}`;
+    })
+    .join();
+}
