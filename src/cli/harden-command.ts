@@ -51,12 +51,7 @@ export const hardenCommand: CommandModule<object, HardenFlags> = {
   command: '$0',
   describe: false,
   builder: (yargs: Argv) =>
-    yargs
-      .usage(
-        'Usage: $0 [options] FILE...\n\nAdds vtable verification to linked x86-64 C++ programs and libraries, in place.',
-      )
-      .options(OPTIONS)
-      .epilogue('Exit status: 0 on success, 1 if a file is refused, 2 for wrong usage.'),
+    yargs.options(OPTIONS).epilogue('Exit status: 0 on success, 1 if a file is refused, 2 for wrong usage.'),
   async handler(args) {
     const jobs = planJobs(operandsOf(args, 'nothing'), args);
     const { hardenFiles } = await import('./harden-files.js');

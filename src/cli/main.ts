@@ -19,6 +19,9 @@ for (const stream of [process.stdout, process.stderr]) {
 try {
   await yargs(process.argv.slice(2))
     .scriptName('vtv-rewrite')
+    .usage(
+      'Usage: $0 [options] FILE...\n\nAdds vtable verification to linked x86-64 C++ programs and libraries, in place.',
+    )
     .locale('en')
     .parserConfiguration({
       'parse-numbers': false,

@@ -1,0 +1,82 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { check } from '../../src/index.js';
+import { COMMAND, SHOP, TILL } from '../cli/command.js';
+import { ROOT, run, scratchFolder, succeed, testWith } from '../support/process.js';
+import { fixture } from '../support/programs.js';
+
+testWith('cmake', 'make')('vtv_harden hardens at each link, and gates the build', async (t) => {
+  const cwd = join(scratchFolder(), 'my project');
+  fs.cpSync(fixture('rollout'), cwd, { recursive: true });
+  const ignore = (rules: string) => fs.writeFileSync(join(cwd, 'shop rules.ignore'), rules);
+  const cmake = (...words: string[]) => succeed(['cmake', ...words], { cwd });
+  const attack = (program: string) => run([join(cwd, program), 'bad-pay', 'bad-print']);
+
+  ignore('');
+  await cmake(
+    '-G',
+    'Unix Makefiles',
+    '-B',
+    'build',
+    `-DVTV_PACKAGE=${ROOT}`,
+    '-DON_FAILURE=trap',
+    '-DCMAKE_CXX_FLAGS=-g',
+  );
+  await cmake('--build', 'build');
+  t.like(await attack('build/till'), { signal: 'SIGILL', stdout: '' });
+  t.like(JSON.parse(fs.readFileSync(join(cwd, 'build/shop.json'), 'utf8')), { policy: { strict: true } });
+
+  ignore('fun:*');
+  for (const attempt of ['first', 'repeated']) {
+    const { status, stderr } = await run(['cmake', '--build', 'build'], { cwd });
+    t.not(status, 0, `the ${attempt} build fails`);
+    t.regex(stderr, /below --min-coverage 50/);
+  }
+
+  ignore('fun:shop::checkout');
+  await cmake('--build', 'build');
+  await cmake('--install', 'build', '--prefix', 'installed', '--strip');
+  t.like(await attack('installed/bin/till'), { signal: 'SIGILL', stdout: 'paid by vault\n' });
+  t.is(check(fs.readFileSync(join(cwd, 'installed/lib/libshop.so'))).status, 'intact');
+});
+
+testWith('cmake')('vtv_harden refuses a static library and a mistyped keyword', async (t) => {
+  for (const [call, complaint] of [
+    ['parts', /parts is not linked/],
+    ['parts STRICKT', /unknown arguments: STRICKT/],
+  ] as const) {
+    const cwd = scratchFolder();
+    const project = `cmake_minimum_required(VERSION 3.17)\nproject(p NONE)\ninclude("${ROOT}/cmake/VtvHarden.cmake")`;
+    fs.writeFileSync(
+      join(cwd, 'CMakeLists.txt'),
+      `${project}\nadd_library(parts STATIC IMPORTED)\nvtv_harden(${call})\n`,
+    );
+    t.regex((await run(['cmake', '-B', 'build'], { cwd })).stderr, complaint);
+  }
+});
+
+/** A project whose build file is the manual's recipe, with the command on PATH. */
+function projectFromManual(language: string, buildFile: string) {
+  const cwd = scratchFolder();
+  const manual = fs.readFileSync(join(ROOT, 'docs/usage.md'), 'utf8');
+  fs.writeFileSync(join(cwd, buildFile), manual.split(`\`\`\`${language}\n`)[1].split('```')[0]);
+  fs.writeFileSync(join(cwd, 'main.cc'), `#include "${SHOP}"\n#include "${TILL}"\n`);
+  fs.writeFileSync(join(cwd, 'vtv.ignore'), 'fun:shop::checkout\n');
+  fs.writeFileSync(join(cwd, 'vtv-rewrite'), `#!/bin/sh\nexec '${COMMAND.join("' '")}' "$@"\n`, { mode: 0o755 });
+  return { cwd, env: { PATH: `${cwd}:${process.env.PATH}`, CXXFLAGS: '-g' } };
+}
+
+const STOPPED = { signal: 'SIGABRT', stdout: 'paid by vault\n' };
+
+testWith('make')("the manual's Make recipe works", async (t) => {
+  const project = projectFromManual('make', 'Makefile');
+  await succeed(['make'], project);
+  t.like(await run([join(project.cwd, 'app'), 'bad-pay', 'bad-print']), STOPPED);
+});
+
+testWith('meson', 'ninja')("the manual's Meson recipe works", async (t) => {
+  const project = projectFromManual('meson', 'meson.build');
+  await succeed(['meson', 'setup', 'build'], project);
+  await succeed(['ninja', '-C', 'build'], project);
+  t.like(await run([join(project.cwd, 'build/app'), 'bad-pay', 'bad-print']), STOPPED);
+});

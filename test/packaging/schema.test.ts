@@ -1,0 +1,33 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import Ajv from 'ajv';
+import test from 'ava';
+import { buildTill, SHOP } from '../cli/command.js';
+import { compile, fixture, hardenFile } from '../support/programs.js';
+
+const text = readFileSync(createRequire(import.meta.url).resolve('vtv-rewrite/report.schema.json'), 'utf8');
+// The schema leaves room for later fields. Here that room is closed, so that a field missing from it shows.
+const close = (_: string, node) => (node?.type === 'object' ? { ...node, additionalProperties: false } : node);
+const validate = new Ajv({ allErrors: true }).compile(JSON.parse(text, close));
+
+const BUILDS = {
+  'a program with DWARF and an exempt call': async () =>
+    hardenFile(await buildTill(), { exempt: ({ symbols }) => (symbols[0].includes('receipt') ? 'exempt' : undefined) }),
+  'a stripped library without RTTI': async () =>
+    hardenFile(await compile(['-O2', '-s', '-shared', '-fPIC', '-fno-rtti', SHOP])),
+  'a static program with virtual bases': async () =>
+    hardenFile(await compile(['-O1', '-static', fixture('rollout/heap-table.cc'), '-Wl,-u,_ZTVSd'])),
+  'a C program': async () => hardenFile(await compile([fixture('rollout/plain.c')], { compiler: 'gcc' })),
+};
+
+for (const [title, build] of Object.entries(BUILDS)) {
+  test.serial(`the schema describes the report of ${title}`, async (t) => {
+    validate(JSON.parse(JSON.stringify((await build()).report)));
+    t.is(validate.errors, null);
+  });
+}
+
+test.serial('the schema refuses an unchecked site with no reason', async (t) => {
+  const { report } = await hardenFile(await buildTill());
+  t.false(validate({ ...report, sites: [{ ...report.sites[0], check: null }] }));
+});
