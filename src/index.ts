@@ -3,6 +3,7 @@ export type { Evidence } from './calls/knowledge.js';
 export type { Strength } from './calls/model.js';
 export { inspect } from './inspect.js';
 export type { AnalysisOptions, CallDescription, HardenOptions, Policy, Progress } from './options.js';
+export type { HardenedSite, Inspection } from './report/inspection.js';
 export type * from './report/model.js';
 export { harden, type HardenResult } from './rewrite.js';
 export { check, type CheckResult, type Hardening } from './rollout/check.js';

@@ -6,6 +6,7 @@ import { checkCommand } from './check-command.js';
 import { explainCommand } from './explain-command.js';
 import { reportFailure, UsageError } from './failures.js';
 import { hardenCommand } from './harden-command.js';
+import { inspectCommand } from './inspect-command.js';
 
 const WIDEST_HELP = 100;
 
@@ -30,6 +31,7 @@ try {
       'dot-notation': false,
     })
     .command(hardenCommand)
+    .command(inspectCommand)
     .command(checkCommand)
     .command(explainCommand)
     .option('quiet', { alias: 'q', type: 'boolean', describe: 'Print only warnings and errors' })

@@ -1,20 +1,12 @@
 // Turns a violation into its function, source line and evidence, and the rules that would exempt it.
-import { readSiteTable } from '../runtime/site-table.js';
 import type { Evidence } from '../calls/knowledge.js';
-import { type DebugInfo, openDebugInfo } from '../dwarf/debug-info.js';
-import { Module } from '../elf/module.js';
-import { isFunction } from '../elf/symbols.js';
 import { inspect } from '../inspect.js';
 import type { AnalysisOptions } from '../options.js';
+import type { HardenedSite, Inspection } from '../report/inspection.js';
 import type { Report, SiteReport } from '../report/model.js';
-import { findConfig } from '../runtime/manifest.js';
-import { findRange } from '../support/collections.js';
-import { demangle, demangleType } from '../support/demangle.js';
-import { malformed } from '../support/errors.js';
+import { demangleType } from '../support/demangle.js';
 import { hex } from '../support/numbers.js';
-import { readSoundManifest } from './check.js';
 import { escapeGlob } from './glob.js';
-import { withoutCloneSuffix } from './ignore-list.js';
 import type { Violation } from './violations.js';
 
 export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFile'> {
@@ -40,78 +32,46 @@ export interface Explanation {
   readonly rules: readonly string[];
 }
 
-/** What a module or a report knows of one site. */
-interface Facts extends Partial<Pick<SiteReport, 'function' | 'source'>> {
-  readonly evidence: Evidence;
-  readonly symbol?: string;
-}
-
-type Witness = (address: number) => Facts | undefined;
+/** The demangler's spelling of suffixes such as `.isra.0`, which come and go between builds. */
+const CLONE_SUFFIX = /( \[clone [^\]]*\])+$/;
 
 /** Explains the violations of one module. Throws `InputError` if `options.module` is refused. */
 export async function explain(violations: readonly Violation[], options: ExplainOptions = {}): Promise<Explanation[]> {
-  const witnesses = [
-    ...(options.report ? [askReport(options.report)] : []),
-    ...(options.module ? [await askModule(options.module, options)] : []),
-  ];
-  return violations.map((violation) => {
-    const facts = witnesses.flatMap((witness) => witness(violation.address) ?? []);
-    const known = <Key extends keyof Facts>(key: Key): NonNullable<Facts[Key]> | null =>
-      facts.find((each) => each[key])?.[key] ?? null;
-    const name = known('function');
-    const symbol = known('symbol');
-    const source = known('source');
-    const functionPattern = symbol ? withoutCloneSuffix(symbol) : name;
-    return {
-      module: violation.module,
-      address: hex(violation.address),
-      count: violation.count,
-      function: name ?? violation.function ?? null,
-      source,
-      expected: violation.expected ?? null,
-      vptr: violation.vptr,
-      // GCC marks the names of local classes with a star.
-      found: violation.vptrClass ? demangleType(violation.vptrClass.replace(/^\*/, '')) : null,
-      evidence: known('evidence'),
-      // A function's name outlasts a rebuild, which an address does not.
-      rules: [
-        ...(functionPattern ? [`fun:${escapeGlob(functionPattern)}`] : []),
-        `addr:${hex(violation.address)}`,
-        ...(source ? [`src:${escapeGlob(source.file)}`] : []),
-      ],
-    };
-  });
+  const { module, report, path, debugFile } = options;
+  const reports = [report, module && (await inspect(module, { path, debugFile }))];
+  const indexes = reports.flatMap((each) => (each ? [indexSites(each)] : []));
+  return violations.map((violation) =>
+    explainOne(
+      violation,
+      indexes.flatMap((sites) => sites.get(violation.address) ?? []),
+    ),
+  );
 }
 
-function askReport({ sites }: Report): Witness {
-  const byAddress = new Map(sites.map((site) => [Number(site.address), site]));
-  return (address) => byAddress.get(address);
+function indexSites({ sites, hardened }: Inspection): Map<number, HardenedSite> {
+  return new Map((hardened?.sites ?? sites).map((site) => [Number(site.address), site]));
 }
 
-async function askModule(input: Uint8Array, { path, debugFile }: ExplainOptions): Promise<Witness> {
-  const module = new Module(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
-  const { file } = module;
-  if (findConfig(file) === undefined) return askReport(await inspect(input, { path, debugFile }));
-  const manifest = readSoundManifest(file);
-  if (!manifest) throw malformed('record of hardening', 'it cannot be read');
-  const evidences = new Map(readSiteTable(file, manifest).map(({ address, evidence }) => [address, evidence]));
-  // Hardening moves no code, so the symbols and the DWARF still hold.
-  const debug = openDebugInfo(file, { path, debugFile, warn: () => undefined });
-  return (address) => {
-    const evidence = evidences.get(address) as Evidence | undefined;
-    if (!evidence) return undefined;
-    const symbol = symbolAround(module, debug, address);
-    return { evidence, symbol, function: symbol && demangle(symbol), source: debug?.lineAt(address) };
+/** `accounts` are what the report and the module say of the site; either may lack names that the other has. */
+function explainOne(violation: Violation, accounts: readonly HardenedSite[]): Explanation {
+  const name = accounts.find((site) => site.function)?.function;
+  const source = accounts.find((site) => site.source)?.source;
+  return {
+    module: violation.module,
+    address: hex(violation.address),
+    count: violation.count,
+    function: name ?? violation.function ?? null,
+    source: source ?? null,
+    expected: violation.expected ?? null,
+    vptr: violation.vptr,
+    // GCC marks the names of local classes with a star.
+    found: violation.vptrClass ? demangleType(violation.vptrClass.replace(/^\*/, '')) : null,
+    evidence: accounts.at(0)?.evidence ?? null,
+    // A function's name outlasts a rebuild, which an address does not.
+    rules: [
+      ...(name ? [`fun:${escapeGlob(name.replace(CLONE_SUFFIX, ''))}`] : []),
+      `addr:${hex(violation.address)}`,
+      ...(source ? [`src:${escapeGlob(source.file)}`] : []),
+    ],
   };
-}
-
-function symbolAround(module: Module, debug: DebugInfo | undefined, address: number): string | undefined {
-  const start = findRange(module.unwind.frames, address)?.start ?? address;
-  const symbol =
-    module.symbolsAt(start).find(isFunction) ??
-    module
-      .definedSymbols()
-      .find((each) => isFunction(each) && each.address <= address && address < each.address + each.size);
-  const described = symbol ? undefined : debug?.functionsAt(start).at(0);
-  return symbol?.name ?? described?.linkageName ?? described?.name;
 }

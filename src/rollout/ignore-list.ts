@@ -68,7 +68,7 @@ export class IgnoreList {
 }
 
 /** The compiler's clones and parts of a function, such as `.cold` and `.isra.0`, answer to its name. */
-export function withoutCloneSuffix(symbol: string): string {
+function withoutCloneSuffix(symbol: string): string {
   return symbol.replace(/(?<=.)\..*/s, '');
 }
 

@@ -18,7 +18,7 @@ test("the manual's example works against the package's entry point", async (t) =
 
 test('the manual names every flag', async (t) => {
   const { vtv } = await workspace();
-  for (const command of [[], ['check'], ['explain']]) {
+  for (const command of [[], ['inspect'], ['check'], ['explain']]) {
     const flags = (await vtv(...command, '--help')).stdout.match(/--[a-z-]+/g)!;
     for (const flag of flags) t.true(manual('usage.md').includes(`\`${flag}`), flag);
   }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import Ajv from 'ajv';
 import test from 'ava';
+import { inspect } from '../../src/index.js';
 import { buildTill, SHOP } from '../cli/command.js';
 import { compile, fixture, hardenFile } from '../support/programs.js';
 
@@ -17,6 +18,8 @@ const BUILDS = {
     hardenFile(await compile(['-O2', '-s', '-shared', '-fPIC', '-fno-rtti', SHOP])),
   'a static program with virtual bases': async () =>
     hardenFile(await compile(['-O1', '-static', fixture('rollout/heap-table.cc'), '-Wl,-u,_ZTVSd'])),
+  'an object file': async () => ({ report: await inspect(readFileSync(await compile(['-c', SHOP]))) }),
+  'a hardened file': async () => ({ report: await inspect(readFileSync((await hardenFile(await buildTill())).path)) }),
   'a C program': async () => hardenFile(await compile([fixture('rollout/plain.c')], { compiler: 'gcc' })),
 };
 

@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import test from 'ava';
 import { explain, IgnoreList, parseViolations } from '../../src/index.js';
+import { demangle } from '../../src/support/demangle.js';
 import { SHOP, workspace } from '../cli/command.js';
 import { run, succeed } from '../support/process.js';
 import { hardenFile } from '../support/programs.js';
@@ -29,7 +30,7 @@ test.serial('a line gives function, source line, evidence and a rule', async (t)
   t.regex(stdout, /function +shop::checkout\(shop::Payment const&\)\n/);
   t.true(stdout.includes(`${SHOP}:${callLine}\n`));
   t.regex(stdout, /evidence +dwarf: /);
-  t.regex(stdout, /to exempt +fun:_ZN4shop8checkout/);
+  t.regex(stdout, /to exempt +fun:shop::checkout\(/);
 });
 
 test.serial('logs and standard input are merged by site, whatever surrounds the lines', async (t) => {
@@ -93,6 +94,16 @@ test.serial('input with no violation, and a file that is no report, are refused'
     t.is(status, 1);
     t.regex(stderr, /^vtv-rewrite: error: .*other.*\n$/);
   }
+});
+
+test('the rule for a clone names the original, whose stars are no wildcards', async (t) => {
+  const symbol = '_Z3payP4Card.isra.0.cold';
+  const sites = [{ ...report.sites[0], function: demangle(symbol) }];
+  const [{ rules }] = await explain(parseViolations(line), { report: { ...report, sites } });
+  t.is(rules[0], 'fun:pay(Card\\*)');
+  t.truthy(
+    new IgnoreList().add(rules[0]).exempt({ address: 0, symbols: [symbol], classes: [], sourceFile: undefined }),
+  );
 });
 
 test('reads a line whose module was deleted, or whose end is cut off', (t) => {
