@@ -112,9 +112,10 @@ export function memberPointer(scenario: Scenario): void {
     `using ${type} = ${method.result.name} (${holder.name}::*)(${parameters})${method.isConst ? ' const' : ''};`,
   );
   const code = `(object->*member)(${method.parameters.map(({ argument }) => argument).join(', ')})`;
-  const call = defineFunction(scenario, [`${holder.name} *object`, `${type} member`], (give) =>
-    give({ code, type: method.result }),
-  );
+  // GCC's sanitizer wrongly expects the base's type even after the member pointer has adjusted `this`.
+  const style = { ...randomStyle(scenario), attribute: 'NOINLINE __attribute__((no_sanitize("vptr"))) ' };
+  const parameterList = [`${holder.name} *object`, `${type} member`];
+  const call = defineFunction(scenario, parameterList, (give) => give({ code, type: method.result }), style);
   const member = `static_cast<${type}>(&${owner.name}::${method.name})`;
   random.several(1, 2, () =>
     scenario.note(call(scenario.instanceOf(derived), random.pick([member, `hide(${member})`]))),

@@ -1,0 +1,55 @@
+import { join } from 'node:path';
+import { succeed } from '../support/commands.js';
+import { inScratchFolder } from '../support/folders.js';
+import { printSection, type Row, table } from '../support/markdown.js';
+import { median } from '../support/statistics.js';
+import { milliseconds, type Target, times, withSpread } from './figures.js';
+import { rewriteCommand } from './hardened-copies.js';
+import { type Command, countInstructions, ratios, timeInTurns } from './measure.js';
+import { chosenPrograms, CLANG, installPair } from './programs.js';
+import { fixture, type Settings } from './settings.js';
+
+export async function benchStartup(settings: Settings): Promise<Target[]> {
+  const rounds = settings.quick ? 40 : 300;
+  const rows: Row[] = [];
+  const compare = async (name: string, commands: Command[]): Promise<{ extra: number; ratio: number }> => {
+    const [before, after] = await Promise.all(commands.map(countInstructions));
+    const [original, hardened] = timeInTurns(commands, rounds);
+    const extra = hardened.map((time, round) => time - original[round]);
+    const slowdown = ratios(hardened, original);
+    const counts = `${(before / 1e6).toFixed(2)} M → ${(after / 1e6).toFixed(2)} M`;
+    rows.push([
+      name,
+      withSpread(original, milliseconds),
+      withSpread(extra, milliseconds),
+      withSpread(slowdown, times),
+      counts,
+    ]);
+    return { extra: median(extra), ratio: median(slowdown) };
+  };
+
+  const small = await inScratchFolder(async (folder) => compare('a small program', await buildSmallProgram(folder)));
+  const targets = [
+    { what: 'start-up, a small program, added', measured: small.extra, atMost: 0.001, format: milliseconds },
+  ];
+  if (chosenPrograms(settings).includes(CLANG)) {
+    const name = '`clang --version`';
+    const clang = await inScratchFolder(async (folder) =>
+      compare(name, await installPair(CLANG, folder, ['--version'])),
+    );
+    targets.push({ what: `start-up, ${name}`, measured: clang.ratio, atMost: 1.05, format: times });
+  }
+  printSection(
+    'Start-up',
+    table(['program', 'original', 'added', 'hardened', 'instructions'], rows),
+    `${rounds} rounds. The times include the making of a process.`,
+  );
+  return targets;
+}
+
+async function buildSmallProgram(folder: string): Promise<Command[]> {
+  const [original, hardened] = [join(folder, 'original'), join(folder, 'hardened')];
+  await succeed(['g++', '-O2', fixture('small.cc'), fixture('shapes.cc'), '-o', original]);
+  await succeed(rewriteCommand(original, hardened));
+  return [{ words: [original] }, { words: [hardened] }];
+}
