@@ -2,7 +2,7 @@
 import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { PlacedPoint } from '../classes/model.js';
-import { WORD } from '../elf/constants.js';
+import { STB, STT, WORD } from '../elf/constants.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
 import { findRange, mergeRanges, sorted } from '../support/collections.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
@@ -13,8 +13,16 @@ import type { Value } from '../x86/values.js';
 export interface Callbacks {
   /** This module's own, sorted. */
   readonly addresses: readonly number[];
-  /** The C functions of other modules whose address it takes. */
+  /** The functions of other modules whose address it takes. */
   readonly imports: readonly ElfSymbol[];
+}
+
+/** Vtables and typeinfo; and destructors, whose address only the compiler takes, for `atexit` and `throw`. */
+const NO_CALLBACK = /^_ZT[VISTC]|^_ZN.*D[012]Ev$/;
+
+/** A library that was linked without the definition has no type for it. */
+function mayBeFunction(symbol: ElfSymbol): boolean {
+  return isFunction(symbol) || (symbol.type === STT.NOTYPE && symbol.binding !== STB.WEAK);
 }
 
 /** `guards` are instructions that take a function's address only to compare a slot with it. */
@@ -30,12 +38,12 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   );
   const isData = (location: number): boolean => !findRange(vtables, location) && !memory.isLinkage(location);
   const isMethod = (address: number): boolean => code.pointers.get(address).some((at) => findRange(vtables, at));
+  const isGuard = (at: number): boolean => guards.has(at) || isOnlyCompared(module, at);
   const addresses = new Set<number>();
   for (const target of code.pointers.keys) {
     if (memory.isCode(target) && code.pointers.get(target).some(isData)) addresses.add(target);
   }
   for (const target of references.addressTaken.keys) {
-    const isGuard = (at: number): boolean => guards.has(at) || isOnlyCompared(module, at);
     if (memory.isCode(target) && !(isMethod(target) && references.addressTaken.get(target).every(isGuard)))
       addresses.add(target);
   }
@@ -44,14 +52,16 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
     if (mayBeTaken && (!isMethod(symbol.address) || !symbol.name.startsWith('_Z'))) addresses.add(symbol.address);
   }
-  const imports = new Set(references.importsTaken.keys);
+  const imports = new Set(
+    references.importsTaken.keys.filter((index) => !references.importsTaken.get(index).every(isGuard)),
+  );
   for (const { address, symbolIndex } of module.relocations)
     if (symbolIndex !== 0 && isData(address)) imports.add(symbolIndex);
   return {
     addresses: sorted([...addresses]),
     imports: module.dynamicSymbols.filter(
       (symbol) =>
-        imports.has(symbol.index) && !isDefined(symbol) && isFunction(symbol) && !symbol.name.startsWith('_Z'),
+        imports.has(symbol.index) && !isDefined(symbol) && mayBeFunction(symbol) && !NO_CALLBACK.test(symbol.name),
     ),
   };
 }

@@ -66,7 +66,7 @@ export class DebugTypes {
     const found = this.objectsOf(object, uses, DEEPEST_PATH);
     const classes = found.filter((each) => each !== 'pointer');
     if (classes.length === 0) return found.length > 0 ? 'plain' : undefined;
-    if (this.isUntyped(object)) return polymorphic('dwarf');
+    if (this.isUntyped(object)) return undefined;
     const matches = classes.map((type) => this.matcher.match(type));
     return matches.every((each) => each.length > 0) ? declaredAs('dwarf', matches.flat()) : polymorphic('dwarf');
   }
@@ -241,7 +241,9 @@ export class DebugTypes {
     return this.variablesAt(index).flatMap((variable) => {
       const start = variable.location.kind === 'memory' && variable.inScope ? this.slotOf(variable, index) : NaN;
       const size = variable.pieceSize ?? sizeOf(variable.type) ?? 0;
-      return slot >= start && slot < start + size ? [placeOf(variable.type, variable.pieceOffset - start)] : [];
+      return slot >= start && slot < start + size && this.isDeclaredBy(variable, index)
+        ? [placeOf(variable.type, variable.pieceOffset - start)]
+        : [];
     });
   }
 
@@ -274,9 +276,16 @@ export class DebugTypes {
         return location.base === 'frame' ? [] : plus(flow.inRegister(index, location.base), location.offset);
       case 'memory': {
         const slot = variable.inScope ? this.slotOf(variable, index) : NaN;
-        return Number.isNaN(slot) ? [] : flow.inSlot(index, slot);
+        return Number.isNaN(slot) || !this.isDeclaredBy(variable, index) ? [] : flow.inSlot(index, slot);
       }
     }
+  }
+
+  /** A variable's scope starts with its block, but until its declaration its slot may serve a temporary. */
+  private isDeclaredBy({ line, inlineDepth }: Variable, index: number): boolean {
+    const address = this.fn.body.addresses[index];
+    const current = this.described.inlinedCallLineAt(address, inlineDepth) ?? this.debug.lineAt(address)?.line;
+    return line === undefined || (current ?? 0) >= line;
   }
 
   private slotOf({ location }: Variable, index: number): number {

@@ -65,7 +65,10 @@ export class FunctionEvidence {
     const { entry } = fn.body.routine;
     this.tableUses = new TableUses(fn, shapes);
     // The debug information describes only one of the functions that a linker has folded.
-    const isFolded = !!debug && folding.byLinker && (this.hasSeveralSignatures() || folding.mayHideNamesakes(entry));
+    const isFolded =
+      !!debug &&
+      folding.byLinker &&
+      (this.hasSeveralSignatures() || folding.mayHideNamesakes(entry) || folding.mayHideMethod(entry));
     this.described = isFolded ? undefined : debug?.functionsAt(entry).at(0);
     this.debugTypes = this.described && new DebugTypes(debug!, matcher, fn, this.described, shapes);
   }

@@ -8,6 +8,7 @@ import { getOrCreate } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import { mayBeFoldedByLinker } from './linker-folding.js';
+import { parseSignature } from './signatures.js';
 
 export class Folding {
   /** True if the linker may have merged functions that have nothing to do with each other. */
@@ -42,6 +43,18 @@ export class Folding {
   mayHideNamesakes(entry: number): boolean {
     if (!this.byLinker || (this.keepsAllNames && this.namesOf(entry).length > 0)) return false;
     return getOrCreate(this.hiders, entry, () => this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry));
+  }
+
+  /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */
+  mayHideMethod(entry: number): boolean {
+    const listings = this.hierarchy.listingsOf(entry);
+    if (!this.byLinker || this.keepsAllNames || listings.length < 2) return false;
+    const named = this.namesOf(entry).flatMap(({ name }) =>
+      this.hierarchy.classesNamed(parseSignature(name)?.scope ?? ''),
+    );
+    return !listings.every(
+      ({ point, slot }) => slot === listings[0].slot && point.classes.some((type) => named.includes(type)),
+    );
   }
 
   /**

@@ -13,7 +13,7 @@ import type { Parameters } from './parameters.js';
 const STANDARD_LIBRARY = /^(lib(c|m|dl|rt|pthread|atomic|gcc_s|unwind|stdc\+\+|c\+\+|c\+\+abi)\.so|ld-linux)/;
 const LOADS_MORE = /^dl(m?open|v?sym)$/;
 /** The parts of std::function and its kin, which are never called in the manner of a virtual function. */
-const STANDARD_INTERNALS = /^_ZN(St|9__gnu_cxx)/;
+const STANDARD_INTERNALS = /^_Z(N?K?St|N9__gnu_cxx)/;
 const LONGEST_TABLE = 256;
 
 export class FunctionTables {
@@ -41,7 +41,7 @@ export class FunctionTables {
   private findSlots({ addresses, imports }: Callbacks): Map<Register, Set<number>> | undefined {
     const { code } = this.functions;
     const { memory } = code.module;
-    if (imports.some(({ name }) => !name.startsWith('__'))) return undefined;
+    if (imports.some(({ name }) => !name.startsWith('__') && !STANDARD_INTERNALS.test(name))) return undefined;
     const [forFirst, forSecond] = [new Set<number>(), new Set<number>()];
     for (const callback of addresses) {
       const isLabel = code.routineAt(callback)?.entry !== callback && !code.calleeAt(callback).isLinked;

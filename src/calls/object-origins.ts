@@ -24,6 +24,7 @@ import {
   withoutClass,
 } from './knowledge.js';
 import { Parameters } from './parameters.js';
+import { alwaysPasses } from '../x86/paths.js';
 import { accessesObject } from './same-object.js';
 
 const DEEPEST_SEARCH = 4;
@@ -58,9 +59,10 @@ export class ObjectOrigins {
     const isOwnObject = object.register === Register.Rdi && this.isConstructorOrDestructor(fn);
     if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
     const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
-    return built.length > 0 || isOwnObject || overwritesVptr(fn, object)
-      ? anyOf([widened(knowledge), ...built])
-      : knowledge;
+    if (built.length === 0 && !isOwnObject && !overwritesVptr(fn, object)) return knowledge;
+    // What is learnt from another use may be of the later object, and then nothing says what the earlier one was.
+    const isFromOtherUse = knowledge.evidence === 'callee' || knowledge.evidence === 'same-object';
+    return isFromOtherUse ? withoutClass(knowledge) : anyOf([widened(knowledge), ...built]);
   }
 
   private isConstructorOrDestructor({ body }: AnalysedFunction): boolean {
@@ -78,7 +80,7 @@ export class ObjectOrigins {
           () => this.seenConstructed(fn, object),
         );
       case 'result':
-        return this.ofResult(fn, object, depth);
+        return this.ofResult(fn, object, use, depth);
       case 'frame':
         return this.ofLocal(fn, object, use);
       case 'constant':
@@ -188,11 +190,19 @@ export class ObjectOrigins {
     });
   }
 
-  private ofResult(fn: AnalysedFunction, object: Value, depth: number): Knowledge | undefined {
+  private ofResult(fn: AnalysedFunction, object: Value, use: number, depth: number): Knowledge | undefined {
     const callee = fn.body.calleeOf(object.at);
     if (callee?.name === '__cxa_begin_catch') return this.ofCaught(fn, object);
     const built = this.constructions.of(fn, object);
-    if (built.length > 0) return fromConstructions(built);
+    if (built.length > 0) {
+      const isFresh = alwaysPasses(
+        fn.graph,
+        object.at,
+        built.map(({ at }) => at),
+        use,
+      );
+      return isFresh ? fromConstructions(built) : withoutClass(fromConstructions(built));
+    }
     if (depth < DEEPEST_SEARCH && this.constructions.isGivenTable(fn, object)) return CONFLICT;
     const returned = this.returnedBy(callee?.address, object.offset, depth);
     // Another module may supply its own definition of a function that is called through the PLT.

@@ -34,6 +34,7 @@ export class Parameters {
 
   /** Folded functions leave all their names on one body, and any of them may be the one that was called. */
   fromNames(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
+    if (this.folding.mayHideMethod(fn.body.routine.entry)) return undefined;
     const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
     const accounts = signatures.map((signature) =>
       signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,

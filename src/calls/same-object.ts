@@ -1,8 +1,8 @@
 // What one call shows about an object holds for the other calls on it.
 import { WORD } from '../elf/constants.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import type { ControlFlow } from '../x86/control-flow.js';
 import { Op } from '../x86/forms.js';
+import { alwaysPasses } from '../x86/paths.js';
 import { Register } from '../x86/registers.js';
 import { haveSameOrigin, type Value } from '../x86/values.js';
 import type { Verdict } from './evidence.js';
@@ -19,7 +19,6 @@ export interface WeighedUse extends Verdict {
 /** Beyond this many uses in one function, comparing each with each is not worth its time. */
 const MOST_USES = 400;
 const MOST_WITNESSES = 3;
-const LONGEST_WALK = 1000;
 
 export function shareWithinFunction(
   fn: AnalysedFunction,
@@ -43,7 +42,7 @@ export function shareWithinFunction(
       };
     }
     const isOnSamePath = ({ use }: WeighedUse): boolean =>
-      alwaysPasses(fn.graph, -1, use.at, target.use.at) || alwaysPasses(fn.graph, -1, target.use.at, use.at);
+      alwaysPasses(fn.graph, -1, [use.at], target.use.at) || alwaysPasses(fn.graph, -1, [target.use.at], use.at);
     const isShown = !target.knowledge && alike.slice(0, MOST_WITNESSES).some(isOnSamePath);
     return isShown ? { ...target, knowledge: polymorphic('same-object') } : target;
   });
@@ -54,7 +53,7 @@ function settles(fn: AnalysedFunction, source: WeighedUse, target: WeighedUse): 
   const [object] = target.objects;
   if (source.objects.length !== 1 || target.objects.length !== 1 || object.stride !== 0) return false;
   if (target.use.throughMemberPointer || !haveSameOrigin(source.objects[0], object)) return false;
-  return alwaysPasses(fn.graph, object.at, source.use.slotLoad, target.use.at);
+  return alwaysPasses(fn.graph, object.at, [source.use.slotLoad], target.use.at);
 }
 
 /** A direct call whose first argument has a single origin. */
@@ -91,7 +90,7 @@ export function fromCallees(
     if (passed.offset !== object.offset || !haveSameOrigin(passed, object)) continue;
     const knowledge = takenBy(entry, Register.Rdi);
     if (!knowledge) continue;
-    const precedes = (first: number, second: number): boolean => alwaysPasses(graph, object.at, first, second);
+    const precedes = (first: number, second: number): boolean => alwaysPasses(graph, object.at, [first], second);
     // On sibling paths it takes a field access before they part to show that the pointer had a type by then.
     const isTypedEarlier = (): boolean =>
       object.offset === 0 &&
@@ -118,15 +117,4 @@ export function accessesObject(
     haveSameOrigin(addresses[0], object) &&
     addresses[0].offset >= object.offset + lowestOffset
   );
-}
-
-/** Whether every path to `goal`, from `origin` or the function's entry, goes through `via`. */
-function alwaysPasses(graph: ControlFlow, origin: number, via: number, goal: number): boolean {
-  const reached = new Set([goal]);
-  for (const index of reached) {
-    if (index === via && index !== goal) continue;
-    if (index === origin || graph.isEntrance(index) || reached.size > LONGEST_WALK) return false;
-    for (const source of graph.predecessorsOf(index)) reached.add(source);
-  }
-  return via !== goal;
 }

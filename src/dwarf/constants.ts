@@ -64,6 +64,7 @@ export const AT = {
   count: 0x37,
   data_member_location: 0x38,
   decl_line: 0x3b,
+  call_line: 0x59,
   declaration: 0x3c,
   external: 0x3f,
   frame_base: 0x40,

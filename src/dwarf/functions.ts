@@ -8,7 +8,7 @@ import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTempl
 import type { TypeGraph } from './type-graph.js';
 import type { ClassType, DebugFunction, DebugType, FrameBase, FunctionIdentity, Language, Variable } from './types.js';
 
-type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis'>;
+type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis' | 'line'>;
 
 /** `DW_LANG` codes of the revisions of each language. */
 const C_LANGUAGES: readonly number[] = [0x01, 0x02, 0x0c, 0x1d, 0x2c, 0x3e];
@@ -86,11 +86,11 @@ class DwarfFunction implements DebugFunction {
     for (const { variable, scope, pieces } of residences.at(address).sort((a, b) => a.variable.id - b.variable.id)) {
       const identity = getOrCreate(variables, variable, () => this.attempt(undefined, () => this.identify(variable)));
       if (!identity) continue;
-      const { name, type, isThis } = identity;
+      const { name, type, isThis, line } = identity;
       const { inlineDepth } = scope;
       const inScope = covers(scope, address);
       for (const { location, offset, size } of pieces) {
-        found.push({ name, type, isThis, inlineDepth, inScope, location, pieceOffset: offset, pieceSize: size });
+        found.push({ name, type, isThis, line, inlineDepth, inScope, location, pieceOffset: offset, pieceSize: size });
       }
     }
     return found;
@@ -102,6 +102,14 @@ class DwarfFunction implements DebugFunction {
       .sort((a, b) => a.inlineDepth - b.inlineDepth)
       .flatMap(({ instance }) => this.follow(instance, AT.abstract_origin) ?? []);
     return [this, ...inlined];
+  }
+
+  inlinedCallLineAt(address: number, inlineDepth: number): number | undefined {
+    const call = this.functions
+      .bodyOf(this.entry)
+      .inlined.at(address)
+      .find((range) => range.inlineDepth === inlineDepth + 1);
+    return call && this.attempt(0, () => call.instance.constant(AT.call_line) ?? 0);
   }
 
   callTargetAt(returnAddress: number): DebugFunction | undefined {
@@ -127,7 +135,8 @@ class DwarfFunction implements DebugFunction {
     const isImplicit = variable.tag === TAG.formal_parameter && inheritedFlag(variable, AT.artificial);
     // GCC has a name of its own for a lambda's `this`.
     const isThis = isImplicit && (name === 'this' || name === '__closure');
-    return { name, type: this.functions.graph.typeOf(variable), isThis };
+    const line = variable.provider(AT.decl_line)?.constant(AT.decl_line);
+    return { name, type: this.functions.graph.typeOf(variable), isThis, line };
   }
 
   private constructsOrDestroys(): boolean {

@@ -51,6 +51,8 @@ export interface DebugFunction extends FunctionIdentity {
   variablesAt(address: number): Variable[];
   /** The function itself, then those inlined into it at the address, outermost first. */
   inlinedAt(address: number): FunctionIdentity[];
+  /** If the address lies in code inlined into the function at that depth, the line of the call there. */
+  inlinedCallLineAt(address: number, inlineDepth: number): number | undefined;
   /** The target of the direct call that ends at the address. */
   callTargetAt(returnAddress: number): DebugFunction | undefined;
 }
@@ -63,6 +65,8 @@ export interface Variable {
   /** False if the variable's location list covers the address but its scope does not. */
   readonly inScope: boolean;
   readonly isThis: boolean;
+  /** Where it is declared. */
+  readonly line?: number;
   readonly location: Location;
   /** The offset within the variable of the bytes that the location holds. */
   readonly pieceOffset: number;

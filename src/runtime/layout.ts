@@ -129,7 +129,7 @@ export const Strength = { TABLE: 0, VTABLE: 1, CLASS: 2 } as const;
 
 // Filled at run time, then sealed. Addresses are absolute.
 
-/** Words that the loader fills, 0 where it has no such symbol. C library functions used as callbacks follow. */
+/** Words that the loader fills, 0 where it has no such symbol. Imported functions used as callbacks follow. */
 export const Imports = record({
   iterateModules: 'i64',
   findObject: 'i64',

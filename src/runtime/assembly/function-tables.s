@@ -24,7 +24,7 @@ judge_table:
     test eax, eax
     jz .pass
     test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-    jnz is_imported_callback
+    jnz is_libc_callback
     jmp .pass
 .in_hardened_module:
     call is_off_limits
@@ -100,7 +100,10 @@ is_callback:
     test eax, Region.CODE
     jz .pass                                    # generated code, or something that cannot run at all
     test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-    jnz is_imported_callback
+    jnz is_libc_callback
+    call is_imported_callback
+    test eax, eax
+    jnz .pass
     mov rsi, [r8 + Loaded.config]
     test rsi, rsi
     jz .in_plain_module
@@ -129,7 +132,50 @@ is_callback:
     mov eax, 1
     ret
 
-# rdi = a function of libc or the loader  ->  eax = 1 if it is `free`, or this module takes its address
+# rdi = a function of libc or the loader  ->  eax = 1 if this module or another takes its address
+is_libc_callback:
+    call is_imported_callback
+    test eax, eax
+    jnz .return
+    mov [rbp + Local.sought], rdi
+    lea rsi, [rip + holds_sought_address]
+    call iterate_modules
+.return:
+    ret
+
+# A visitor for iterate_modules that stops at a module with Local.sought in a read-only word of its GOT or its data.
+holds_sought_address:
+    endbr64
+    sub rsp, Loaded.size
+    mov r8, rsp
+    call describe_from_info
+    xor eax, eax
+    mov rdi, [r13 + Local.sought]
+    cmp rdi, [r8 + Loaded.start]                # libc's own references show nothing
+    jb .search
+    cmp rdi, [r8 + Loaded.end]
+    jb .return
+.search:
+    call symbolic_relocations
+.next:
+    xor eax, eax
+    cmp r9, r10
+    jae .return
+    mov rcx, [r9 + Relocation.address]
+    add r9, Relocation.size
+    add rcx, [r8 + Loaded.bias]
+    cmp rcx, [r8 + Loaded.relroStart]
+    jb .next
+    cmp rcx, [r8 + Loaded.relroEnd]
+    jae .next
+    cmp rdi, [rcx]
+    jne .next
+    inc eax
+.return:
+    add rsp, Loaded.size
+    ret
+
+# rdi = a function of another module  ->  eax = 1 if it is `free`, or this module takes its address. Keeps rdi and r8.
 is_imported_callback:
     movsxd rsi, dword ptr [rbx + Config.imports]
     add rsi, rbx

@@ -28,7 +28,7 @@ ask_loader:
     ret
 
 # Calls a visitor for each module until it returns 1. It gets a dl_phdr_info in rdi and this frame in r13.
-# rsi = the visitor
+# rsi = the visitor  ->  eax = 1 if it did
 iterate_modules:
     movsxd rax, dword ptr [rbx + Config.imports]
     mov rax, [rbx + rax + Imports.iterateModules]

@@ -242,6 +242,20 @@ dynamic_address:
 .return:
     ret
 
+# r8 = a module  ->  r9 to r10 = its relocations, less the relative ones that come first. Keeps rdi and r8.
+symbolic_relocations:
+    mov esi, DT.RELA
+    call dynamic_address
+    mov r9, rax
+    mov esi, DT.RELASZ
+    call dynamic_value
+    lea r10, [r9 + rax]
+    mov esi, DT.RELACOUNT
+    call dynamic_value
+    imul rax, rax, Relocation.size
+    add r9, rax
+    ret
+
 # Steps through a module's DT_NEEDED entries. r8 = the module, r10 = 0 at first
 #   ->  ZF set at the end, else rdi = the next name. Changes only rax, rcx, rsi, rdi and r10.
 next_needed:

@@ -112,16 +112,8 @@ is_constant:
 
 # rdi = an address, r8 = its module  ->  eax = 1 if a copy relocation put a vtable or typeinfo there
 is_copied:
-    mov esi, DT.RELA
-    call dynamic_address
-    mov r9, rax
-    mov esi, DT.RELASZ
-    call dynamic_value
-    lea r10, [r9 + rax]
-    mov esi, DT.RELACOUNT
-    call dynamic_value
-    imul rax, rax, Relocation.size              # the relative relocations come first
-    lea r9, [r9 + rax - Relocation.size]
+    call symbolic_relocations
+    sub r9, Relocation.size
     sub rdi, [r8 + Loaded.bias]
 .next:
     add r9, Relocation.size
