@@ -10,12 +10,16 @@ import { isOnlyCompared } from '../x86/idioms.js';
 import { mayBeFoldedByLinker } from './linker-folding.js';
 import { parseSignature } from './signatures.js';
 
+const INTERNAL_NAME = /^_ZZ|^_Z(N[^L]*\d\w*)?L\d|_GLOBAL__N|\$_\d|^(?!_Z)/;
+const LTO_NAME = /\.lto_priv\.|^<artificial>$|^ld-temp\.o$|\.ltrans\d/;
+
 export class Folding {
   /** True if the linker may have merged functions that have nothing to do with each other. */
   readonly byLinker: boolean;
   /** True unless the file shows that no Clang compiled it. */
   readonly mayBeClang: boolean;
   private readonly keepsAllNames: boolean;
+  private readonly bindingShowsLinkage: boolean;
   private readonly hiders = new Map<number, boolean>();
   private readonly module: Module;
   private readonly exported: ReadonlySet<number>;
@@ -32,6 +36,9 @@ export class Folding {
     const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
     // gold and mold drop some names of what they fold away.
     this.keepsAllNames = hasLocalNames && !!comment?.includes('LLD');
+    // mold makes every symbol local that it does not export. Link-time optimisation really makes them private.
+    this.bindingShowsLinkage =
+      !comment?.includes('mold') || module.staticSymbols.some(({ name }) => LTO_NAME.test(name));
     this.exported = new Set(module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
   }
 
@@ -62,16 +69,18 @@ export class Folding {
    * calls through the same class, but may have been declared with different subclasses of it.
    */
   mayHaveAbsorbedTwin(entry: number): boolean {
-    const isPrivate = this.namesOf(entry).every(({ binding }) => binding === STB.LOCAL);
-    return isPrivate && this.code.callersOf(entry).length + Number(this.code.pointers.has(entry)) > 1;
+    return this.isPrivate(entry) && this.code.callersOf(entry).length + Number(this.code.pointers.has(entry)) > 1;
   }
 
   /** Clang drops and replaces the parameters of a private function without renaming it. */
   mayHaveChangedParameters(entry: number): boolean {
-    return (
-      this.mayBeClang &&
-      this.namesOf(entry).every(({ binding }) => binding === STB.LOCAL) &&
-      this.allCallersKnown(entry)
+    return this.mayBeClang && this.isPrivate(entry) && this.allCallersKnown(entry);
+  }
+
+  /** Whether the compiler may have known all of a function's callers. */
+  private isPrivate(entry: number): boolean {
+    return this.namesOf(entry).every(
+      ({ binding, name }) => binding === STB.LOCAL && (this.bindingShowsLinkage || INTERNAL_NAME.test(name)),
     );
   }
 

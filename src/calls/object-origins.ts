@@ -55,7 +55,7 @@ export class ObjectOrigins {
 
   /** While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. */
   allowingForRebuilding(fn: AnalysedFunction, object: Value, knowledge: Knowledge | undefined): Knowledge | undefined {
-    if (!knowledge?.claims || object.kind === 'frame') return knowledge;
+    if (!knowledge?.claims || (object.kind === 'frame' && knowledge.evidence === 'constructor')) return knowledge;
     const isOwnObject = object.register === Register.Rdi && this.isConstructorOrDestructor(fn);
     if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
     const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));

@@ -15,12 +15,18 @@ export function hasResultSlot(fn: AnalysedFunction): ResultSlot {
   const { body, graph, flow } = fn;
   const holdsIt = (index: number, register: Register): boolean =>
     flow.inRegister(index, register).some((value) => isFirstArgument(value) && value.offset === 0);
-  for (let index = 0; index < body.length; index++) {
+  const mayHoldIt = (index: number, register: Register): boolean =>
+    holdsIt(index, register) ||
+    // The search may have given up, or a callee may have handed the address back.
+    flow
+      .inRegister(index, register)
+      .some(({ kind, at }) => (kind === 'unknown' && at === index) || (kind === 'result' && holdsIt(at, Register.Rdi)));
+  // The function must return the address, or leave that to the one that it jumps to. Thunks hide both.
+  for (const index of body.code.hasRetpolines ? [] : fn.branches) {
     const { op } = body.forms[index];
-    // The function must hand the address back, or leave that to the one that it jumps to.
-    if (op === Op.Return && !holdsIt(index, Register.Rax)) return 'no';
+    if (op === Op.Return && !mayHoldIt(index, Register.Rax)) return 'no';
     const isTailCall = op === Op.Jump && graph.targetsOf(index).length === 0 && fn.frame.stackPointer[index] === 0;
-    if (isTailCall && !holdsIt(index, Register.Rdi)) return 'no';
+    if (isTailCall && !mayHoldIt(index, Register.Rdi)) return 'no';
   }
   if (isReadBeforeWritten(fn)) return 'no';
   const passesItOn = findCallShapes(fn).some(

@@ -92,6 +92,11 @@ export class CodeIndex {
     return this.entrances.slice(after(part.start - 1), after(part.end - 1));
   }
 
+  /** The targets of all the position-independent jump tables that a part may use. */
+  relativeTargetsOf(part: Part): number[] {
+    return (this.facts.get(part)!.tableCandidates ?? []).flatMap((table) => this.relativeTables.get(table) ?? []);
+  }
+
   /** Whether any instruction or pointer names an address. */
   isReferredTo(address: number): boolean {
     const { calls, jumps, addressTaken, read } = this.references;
@@ -162,13 +167,15 @@ export class CodeIndex {
   private noteRetpolineUsers(): void {
     const { calls, jumps } = this.references;
     // Every retpoline traps speculation with `pause; lfence`.
-    if (!this.module.file.bytes.includes(SPECULATION_TRAP)) return;
+    this.hasRetpolines = this.module.memory.code.some(({ start, end }) =>
+      this.module.file.bytesAt(start, end - start, 'code').includes(SPECULATION_TRAP),
+    );
+    if (!this.hasRetpolines) return;
     for (const target of [...calls.keys, ...jumps.keys]) {
       const sources = [...calls.get(target), ...jumps.get(target)];
       // An inlined retpoline is its own first call.
       const thunks = sources.length === 1 && Math.abs(target - sources[0]) < 32 ? [target, sources[0]] : [target];
       if (thunks.every((thunk) => retpolineRegister(this.module, thunk) === undefined)) continue;
-      this.hasRetpolines = true;
       for (const source of sources) {
         const part = this.partAt(source);
         if (part) this.facts.get(part)!.hasIndirectBranch = true;

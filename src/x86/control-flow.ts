@@ -138,7 +138,7 @@ export class ControlFlow {
     if (unresolved.length === 0) return;
     const { code } = this.body;
     const labels = takenLabels.filter((label) => !tabled.has(label) || code.references.addressTaken.has(label));
-    const relative = unique(this.body.forms.flatMap((_, index) => this.relativeTableAt(index) ?? []));
+    const relative = this.body.routine.parts.flatMap((part) => code.relativeTargetsOf(part));
     for (const jump of unresolved) {
       const isComputed = this.isComputed(jump);
       // With `&&a - &&b`, only the base label is visible.

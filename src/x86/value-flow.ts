@@ -18,7 +18,7 @@ const isSlot = (location: Location): boolean => location > 2 * HIGH_LANE;
 const MOST_VALUES = 64;
 const MOST_OFFSETS_PER_LABEL = 4;
 const MOST_STEPS = 3000;
-const DEEPEST_COMPARISON = 6;
+const DEEPEST_COMPARISON = 8;
 
 /** One backward path: the wanted value is what `location` holds, plus `offset`. */
 class Trail {
@@ -135,6 +135,9 @@ export class ValueFlow {
     if (haveSameOrigin(a, b)) return true;
     if (depth === 0) return false;
     if (a.kind === 'load') return this.overlap(this.sourceOf(a), this.sourceOf(b), depth - 1);
+    // Unoptimised code works an index out anew each time.
+    if (a.kind === 'unknown')
+      return this.body.bytesOf(a.at).equals(this.body.bytesOf(b.at)) && this.body.forms[a.at].op < Op.Call;
     if (a.kind !== 'sum') return false;
     const [[a1, a2], [b1, b2]] = [this.termsOf(a), this.termsOf(b)];
     const pairs = (x: readonly Value[], y: readonly Value[]): boolean =>

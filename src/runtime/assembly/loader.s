@@ -15,8 +15,14 @@ ask_loader:
     add rsp, FoundObject.size
     test eax, eax
     jnz .return
-    cmp dword ptr [rdi], ElfHeader.MAGIC        # a program with gaps is reported one segment at a time
+    cmp dword ptr [rdi], ElfHeader.MAGIC
+    je .describe
+    mov rdi, [rsi + ModuleInfo.bias]            # a program with gaps is reported one segment at a time;
+    test rdi, rdi                               # if it is position-independent, its header lies at its bias
+    jz .iterate
+    cmp dword ptr [rdi], ElfHeader.MAGIC
     jne .iterate
+.describe:
     mov rax, [rsi + ModuleInfo.bias]            # a link_map starts as a dl_phdr_info does
     mov rsi, [rsi + ModuleInfo.path]
     lea r8, [rbp + Local.transient]
