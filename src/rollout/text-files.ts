@@ -1,4 +1,5 @@
 // Lists and logs pass through editors and shells on any system, so their encoding and line ends are detected here.
+import { stripVTControlCharacters } from 'node:util';
 
 /** Bytes that do not fit the encoding become U+FFFD. */
 export function decodeText(contents: Uint8Array | string): string {
@@ -7,8 +8,9 @@ export function decodeText(contents: Uint8Array | string): string {
   return text.replaceAll('\ufeff', '').replaceAll('\x1a', '');
 }
 
+/** Without the colour codes that a captured terminal leaves. */
 export function linesOf(contents: Uint8Array | string): string[] {
-  return decodeText(contents).split(/\r*\n|\r/);
+  return stripVTControlCharacters(decodeText(contents)).split(/\r*\n|\r/);
 }
 
 /** UTF-16 shows by its byte-order mark or, lacking one, by the zero half of a first ASCII character. */

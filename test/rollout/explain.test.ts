@@ -34,7 +34,7 @@ test.serial('a line gives function, source line, evidence and a rule', async (t)
 });
 
 test.serial('logs and standard input are merged by site, whatever surrounds the lines', async (t) => {
-  writeFileSync(at('journal'), `\ufeffstarting\r\nJan 1 till[7]: ${line}\r\n`, 'utf16le');
+  writeFileSync(at('journal'), `\ufeffstarting\r\nJan 1 till[7]: \x1b[31m${line}\x1b[0m\r\n`, 'utf16le');
   writeFileSync(at('log'), log);
   const { stdout } = await shell('"$@" explain --json journal - < log');
   t.like(JSON.parse(stdout), [{ ...PAYMENT, count: 2 }, { count: 1 }]);
