@@ -1,5 +1,5 @@
 // Looks at a file, and builds nothing.
-import { analyse } from './analysis.js';
+import { analyse } from './analysis/analysis.js';
 import type { Evidence } from './calls/knowledge.js';
 import type { VirtualCall } from './calls/model.js';
 import { CallNames } from './calls/names.js';

@@ -1,5 +1,5 @@
 // The pipeline, top to bottom. It works on bytes; files are the command's business.
-import { analyse } from './analysis.js';
+import { analyse } from './analysis/analysis.js';
 import { Module } from './elf/module.js';
 import { DEFAULT_POLICY, type HardenOptions, type Policy } from './options.js';
 import { install } from './patch/install.js';
@@ -30,6 +30,7 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const report = buildReport(analysis, policy);
   if (analysis.patches.length === 0) return { status: isDisabled ? 'disabled' : 'nothing-to-check', bytes, report };
 
+  options.onProgress?.({ phase: 'writing patches', fraction: 0 });
   const installation = install(analysis, policy, { ...report.summary.checked, skipped: report.summary.skipped });
   readBack(analysis, installation);
   return { status: 'hardened', bytes: installation.bytes, report };

@@ -39,9 +39,9 @@ export const DWARF_REGISTER = { RBX: 3, RBP: 6, RSP: 7, R12: 12, RETURN_ADDRESS:
 
 export interface FrameRules {
   /** The caller's stack pointer: a register plus an offset, or an encoded expression. */
-  readonly frameAddress: { readonly register: number; readonly offset: number } | Buffer;
+  readonly frameAddress: { readonly register: number; readonly offset: number } | Uint8Array;
   /** For each saved register, the encoded instruction that says where it is. */
-  readonly saved: ReadonlyMap<number, Buffer>;
+  readonly saved: ReadonlyMap<number, Uint8Array>;
 }
 
 /** The rules at a function's first instruction. */
@@ -63,8 +63,8 @@ export function frameRulesAt(file: ElfFile, frame: FrameDescription, address: nu
 }
 
 class RuleMachine {
-  rules = { frameAddress: ENTRY_RULES.frameAddress, saved: new Map<number, Buffer>() };
-  private initial: ReadonlyMap<number, Buffer> = new Map();
+  rules = { frameAddress: ENTRY_RULES.frameAddress, saved: new Map<number, Uint8Array>() };
+  private initial: ReadonlyMap<number, Uint8Array> = new Map();
   private readonly remembered: RuleMachine['rules'][] = [];
   private location: number;
 
@@ -88,9 +88,11 @@ class RuleMachine {
     const start = reader.position;
     const opcode = reader.u8();
     const { dataAlignment } = this.frame.common;
+    // A view would take the whole file along if the rules were sent to another thread.
+    const copyOf = (from: number): Uint8Array => Uint8Array.from(reader.bytes.subarray(from, reader.position));
     const save = (register: number, ...operands: ('number' | 'block')[]): void => {
       for (const operand of operands) reader.skip(reader.uleb() * (operand === 'block' ? 1 : 0));
-      this.rules.saved.set(register, reader.bytes.subarray(start, reader.position));
+      this.rules.saved.set(register, copyOf(start));
     };
     switch (opcode >= CFA.ADVANCE_LOC ? opcode & 0xc0 : opcode) {
       case CFA.NOP:
@@ -140,7 +142,7 @@ class RuleMachine {
         return this.define({ offset: reader.sleb() * dataAlignment });
       case CFA.DEF_CFA_EXPRESSION:
         reader.skip(reader.uleb());
-        this.rules.frameAddress = reader.bytes.subarray(start, reader.position);
+        this.rules.frameAddress = copyOf(start);
         return;
       default:
         throw malformed(reader.structure, `unknown instruction ${hex(opcode)}`);

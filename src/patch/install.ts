@@ -1,6 +1,6 @@
 // Puts the plan into the file. Three segments are added, in the order in which their contents become known: the
 // memory that the init routine seals, the code, and the constant tables.
-import type { Analysis } from '../analysis.js';
+import type { Analysis } from '../analysis/analysis.js';
 import type { Checkpoint, VirtualCall } from '../calls/model.js';
 import { DT, PAGE, PF, PT, RELOCATION_SIZE, SYMBOL_SIZE, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';

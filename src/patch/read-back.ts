@@ -1,6 +1,6 @@
 // Reads the finished file as a stranger would, and holds it against the input and the plan. It shares no code with
 // the writer, and takes from it only the list of what it meant to change.
-import type { Analysis } from '../analysis.js';
+import type { Analysis } from '../analysis/analysis.js';
 import { PT } from '../elf/constants.js';
 import { Module } from '../elf/module.js';
 import { contains, findRange, getOrCreate, mergeRanges, type Range } from '../support/collections.js';

@@ -1,6 +1,6 @@
 // Spells a window out as the steps of its trampoline. From here on nothing needs the function's analysis.
 import type { Checkpoint } from '../calls/model.js';
-import { ENTRY_RULES, type FrameRules, frameRulesAt } from '../elf/frame-rules.js';
+import { type FrameRules, frameRulesAt } from '../elf/frame-rules.js';
 import type { Range } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { IMMEDIATE, Op } from '../x86/forms.js';
@@ -31,7 +31,7 @@ export type Step =
       readonly target: number;
       readonly checks: readonly CheckStep[];
     }
-  /** How to unwind from here on. */
+  /** How to unwind from here on. Without one, it is as at a function's entry. */
   | { readonly kind: 'rules'; readonly rules: FrameRules };
 
 /** The bytes to replace, and what runs in their stead. */
@@ -63,10 +63,9 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
       .filter((check) => check.isOnTakenEdge === isOnTakenEdge && (isOnTakenEdge || check.before === position))
       .map((check) => checkStep(fn, tactic, check));
   const begin = (index: number): void => {
-    steps.push(
-      { kind: 'rules', rules: isCalled(tactic) ? ENTRY_RULES : rulesAt(fn, index) },
-      ...checksAt(index, false),
-    );
+    const rules = isCalled(tactic) ? undefined : rulesAt(fn, index);
+    if (rules) steps.push({ kind: 'rules', rules });
+    steps.push(...checksAt(index, false));
   };
   for (let index = first; index <= last; index++) {
     const form = body.forms[index];
@@ -89,12 +88,12 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
   return { tactic, start, end, island, steps };
 }
 
-function rulesAt({ body }: AnalysedFunction, index: number): FrameRules {
+function rulesAt({ body }: AnalysedFunction, index: number): FrameRules | undefined {
   const frame = body.code.partAt(body.addresses[index])?.frame;
   // The rules are copied in their encoded form, which counts in units that every x86-64 toolchain agrees on.
   return frame?.common.dataAlignment === -8
     ? frameRulesAt(body.code.module.file, frame, body.addresses[index])
-    : ENTRY_RULES;
+    : undefined;
 }
 
 function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpoint, before }: PlacedCheck): CheckStep {

@@ -64,6 +64,7 @@ export class TrampolineWriter {
   private write(patch: Patch): number {
     const { code } = this;
     code.align(this.alignment);
+    code.setRules(ENTRY_RULES);
     const { address } = code;
     const actions = patch.steps.filter((step) => step.kind !== 'rules');
     const last = actions.at(-1)!;

@@ -1,4 +1,4 @@
-import type { Analysis } from '../analysis.js';
+import type { Analysis } from '../analysis/analysis.js';
 import { STRENGTHS, weakestOf } from '../calls/model.js';
 import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';

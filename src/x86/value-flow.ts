@@ -135,14 +135,16 @@ export class ValueFlow {
     if (haveSameOrigin(a, b)) return true;
     if (depth === 0) return false;
     if (a.kind === 'load') return this.overlap(this.sourceOf(a), this.sourceOf(b), depth - 1);
-    // Unoptimised code works an index out anew each time.
-    if (a.kind === 'unknown')
-      return this.body.bytesOf(a.at).equals(this.body.bytesOf(b.at)) && this.body.forms[a.at].op < Op.Call;
     if (a.kind !== 'sum') return false;
     const [[a1, a2], [b1, b2]] = [this.termsOf(a), this.termsOf(b)];
-    const pairs = (x: readonly Value[], y: readonly Value[]): boolean =>
-      this.overlap(a1, x, depth - 1) && this.overlap(a2, y, depth - 1);
-    return pairs(b1, b2) || pairs(b2, b1);
+    const match = (x: readonly Value[], y: readonly Value[]): boolean =>
+      this.overlap(x, y, depth - 1) || this.areSameIndex(x[0], y[0]);
+    return (match(a1, b1) && match(a2, b2)) || (match(a1, b2) && match(a2, b1));
+  }
+
+  /** Unoptimised code works an index out anew each time, with the same instructions. */
+  private areSameIndex(a: Value | undefined, b: Value | undefined): boolean {
+    return a?.kind === 'unknown' && b?.kind === 'unknown' && this.body.bytesOf(a.at).equals(this.body.bytesOf(b.at));
   }
 
   overlap(some: readonly Value[], others: readonly Value[], depth = DEEPEST_COMPARISON): boolean {

@@ -1,0 +1,48 @@
+import { holdsCxx, isCompiled } from '../calls/language.js';
+import type { VirtualCall } from '../calls/model.js';
+import { CallFinder } from '../calls/sites.js';
+import { type Hierarchy, recoverHierarchy } from '../classes/hierarchy.js';
+import { openDebugInfo } from '../dwarf/debug-info.js';
+import type { DebugInfo } from '../dwarf/types.js';
+import type { Module } from '../elf/module.js';
+import type { AnalysisOptions } from '../options.js';
+import { type FunctionPlan, planFunction } from '../patch/plan.js';
+import { FunctionCache } from '../x86/analysed-function.js';
+import { CodeIndex, type Routine } from '../x86/code-index.js';
+
+export interface FunctionResult extends FunctionPlan {
+  /** The branches that have the shape of a virtual call, but are shown to go through a C function table. */
+  readonly plainCalls: readonly number[];
+  /** The instructions that take a function's address for a devirtualisation guard. */
+  readonly guards: readonly number[];
+}
+
+/** Knows a module as a whole, and so can analyse any one of its functions. No answer depends on an earlier question. */
+export class Analyst {
+  readonly warnings = new Set<string>();
+  readonly code: CodeIndex;
+  readonly debug: DebugInfo | undefined;
+  readonly hierarchy: Hierarchy;
+  readonly functions: FunctionCache;
+  /** The functions that may hold a virtual call. */
+  readonly candidates: readonly Routine[];
+  private readonly finder: CallFinder;
+
+  constructor(module: Module, { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>) {
+    this.debug = openDebugInfo(module.file, { path, debugFile, warn: (message) => this.warnings.add(message) });
+    this.code = new CodeIndex(module);
+    this.hierarchy = recoverHierarchy(this.code, this.debug);
+    this.functions = new FunctionCache(this.code);
+    this.finder = new CallFinder(this.functions, this.hierarchy, this.debug);
+    const routines = holdsCxx(module, this.hierarchy) ? this.code.routines : [];
+    this.candidates = routines.filter((routine) => routine.hasIndirectBranch && isCompiled(module, routine));
+  }
+
+  /** `exemption` says why a call is to be left alone, if it is. */
+  analyse(routine: Routine, exemption: (call: VirtualCall) => string | undefined = () => undefined): FunctionResult {
+    const fn = this.functions.of(routine);
+    const { calls, plainCalls, guards } = this.finder.findIn(fn);
+    const plan = calls.length > 0 ? planFunction(fn, calls, exemption) : { calls: [], patches: [] };
+    return { calls: plan.calls, patches: plan.patches, plainCalls, guards };
+  }
+}
