@@ -2,6 +2,9 @@
 import type { Options } from 'yargs';
 import { UsageError } from './failures.js';
 
+/** Takes no value: yargs would otherwise read `--strict=yes` as false. */
+export const SWITCH = { type: 'boolean', nargs: 0 } as const;
+
 /** As with compilers, the last of a repeated flag wins. */
 export function last<T>(value: T | T[]): T {
   return Array.isArray(value) ? value.at(-1)! : value;

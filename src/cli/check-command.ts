@@ -1,7 +1,7 @@
 import type { Argv, CommandModule } from 'yargs';
 import { coverageShortfall, formatCalls, formatPolicy } from '../report/summary.js';
 import type { CheckResult } from '../rollout/check.js';
-import { MIN_COVERAGE_OPTION, operandsOf } from './arguments.js';
+import { MIN_COVERAGE_OPTION, operandsOf, SWITCH } from './arguments.js';
 import { concerning, fail, type FileError, reportFailure, UsageError } from './failures.js';
 import { readInput } from './input.js';
 import { printError, printJson, printLines } from './terminal.js';
@@ -19,7 +19,7 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
   describe: 'Say whether files are hardened, how, and whether they are intact',
   builder: (yargs: Argv) =>
     yargs.usage('Usage: $0 check [options] FILE...\n\nExits 0 only if every file is hardened and intact.').options({
-      json: { type: 'boolean', describe: 'Print a JSON array, with an object for each file' },
+      json: { ...SWITCH, describe: 'Print a JSON array, with an object for each file' },
       'min-coverage': MIN_COVERAGE_OPTION,
     }),
   async handler(args) {

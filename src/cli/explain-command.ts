@@ -1,5 +1,5 @@
 import type { Argv, CommandModule } from 'yargs';
-import { operandsOf, pathOption } from './arguments.js';
+import { operandsOf, pathOption, SWITCH } from './arguments.js';
 import type { ExplainFlags } from './explain-logs.js';
 
 export const explainCommand: CommandModule<object, ExplainFlags> = {
@@ -12,8 +12,8 @@ export const explainCommand: CommandModule<object, ExplainFlags> = {
         module: pathOption('module', 'The program or library, if it is not where the lines say'),
         report: pathOption('report', 'The report that was written when it was hardened'),
         'debug-file': pathOption('debug-file', 'Read DWARF from this file'),
-        json: { type: 'boolean', describe: 'Print a JSON array, with an object for each site' },
-        rules: { type: 'boolean', conflicts: 'json', describe: 'Print only an ignore list that exempts every site' },
+        json: { ...SWITCH, describe: 'Print a JSON array, with an object for each site' },
+        rules: { ...SWITCH, conflicts: 'json', describe: 'Print only an ignore list that exempts every site' },
       }),
   async handler(args) {
     const { explainLogs } = await import('./explain-logs.js');

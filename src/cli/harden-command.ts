@@ -1,6 +1,6 @@
 import type { Argv, CommandModule } from 'yargs';
 import { DEFAULT_POLICY, FAILURE_MODES, type Policy, VERIFY_MODES } from '../options.js';
-import { last, MIN_COVERAGE_OPTION, operandsOf, pathOption } from './arguments.js';
+import { last, MIN_COVERAGE_OPTION, operandsOf, pathOption, SWITCH } from './arguments.js';
 import { UsageError } from './failures.js';
 import type { HardenFlags } from './harden-files.js';
 import { planJobs } from './jobs.js';
@@ -22,8 +22,8 @@ const OPTIONS = {
     default: DEFAULT_POLICY.onFailure,
     describe: 'What a violation does; log reports each site once and goes on',
   },
-  strict: { type: 'boolean', describe: 'Also refuse function tables that are built at run time' },
-  debug: { type: 'boolean', describe: 'Make the program trace each registration and check' },
+  strict: { ...SWITCH, describe: 'Also refuse function tables that are built at run time' },
+  debug: { ...SWITCH, describe: 'Make the program trace each registration and check' },
   ignore: {
     type: 'string',
     requiresArg: true,
@@ -31,7 +31,7 @@ const OPTIONS = {
     describe: 'Leave the calls that this list names unchecked; may be repeated',
   },
   'min-coverage': MIN_COVERAGE_OPTION,
-  counts: { type: 'boolean', describe: 'Print calls found and checked, set sizes and unused map variables' },
+  counts: { ...SWITCH, describe: 'Print calls found and checked, set sizes and unused map variables' },
   'debug-file': pathOption('debug-file', 'Read DWARF from this file'),
   threads: {
     type: 'string',

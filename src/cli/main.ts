@@ -2,6 +2,7 @@
 // Commands import the analysis only when they run, so that --help and --version are quick.
 import yargs from 'yargs';
 import { VERSION } from '../version.js';
+import { SWITCH } from './arguments.js';
 import { checkCommand } from './check-command.js';
 import { explainCommand } from './explain-command.js';
 import { reportFailure, UsageError } from './failures.js';
@@ -34,7 +35,7 @@ try {
     .command(inspectCommand)
     .command(checkCommand)
     .command(explainCommand)
-    .option('quiet', { alias: 'q', type: 'boolean', describe: 'Print only warnings and errors' })
+    .option('quiet', { ...SWITCH, alias: 'q', describe: 'Print only warnings and errors' })
     .strictOptions()
     .version(VERSION)
     .alias('help', 'h')

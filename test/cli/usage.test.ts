@@ -116,6 +116,7 @@ const MISUSES: [words: string, complaint: RegExp][] = [
   ['', /name a file/],
   ['a --frobnicate', /Unknown argument: frobnicate/],
   ['a --verify always', /Invalid values/],
+  ['a --strict=yes', /Argument unexpected for: strict/],
   ['a -o', /Not enough arguments/],
   ['a --min-coverage 101', /from 0 to 100/],
   ['a --threads many', /--threads needs a number/],
