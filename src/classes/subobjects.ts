@@ -2,16 +2,27 @@
 // placed by the vtable group at hand, as they lie differently in each complete object and in construction vtables.
 import type { Memory } from '../elf/memory.js';
 import { append, unique } from '../support/collections.js';
-import { malformed } from '../support/errors.js';
+import { type InputError, malformed } from '../support/errors.js';
 import { printable } from '../support/text.js';
 import type { AddressPoint, CxxClass, PlacedPoint } from './model.js';
 
 const STRUCTURE = 'type information (RTTI)';
 const MOST_SUBOBJECTS = 1 << 16;
+/** Compilers stop instantiating templates at a depth of about 1,000. Later passes recurse once for each level. */
+const MOST_LEVELS = 1100;
+/** How many subobjects all the vtables together may describe. */
+const SUBOBJECT_BUDGET = { fixed: 1 << 21, perPoint: 64 } as const;
+const LONGEST_QUOTED_NAME = 200;
 
-/** Refuses a hierarchy in which a class is its own ancestor. */
+interface Ancestry {
+  readonly levels: number;
+  /** Virtual bases count as one each. */
+  readonly subobjects: number;
+}
+
+/** Refuses a hierarchy in which a class is its own ancestor, or has too many for later passes to walk. */
 export function checkAcyclic(classes: readonly CxxClass[]): void {
-  const finished = new Set<CxxClass>();
+  const finished = new Map<CxxClass, Ancestry>();
   const path = new Set<CxxClass>();
   for (const root of classes) {
     const stack: [type: CxxClass, nextBase: number][] = finished.has(root) ? [] : [[root, 0]];
@@ -20,21 +31,41 @@ export function checkAcyclic(classes: readonly CxxClass[]): void {
       const base = top[0].bases?.at(top[1]++)?.type;
       if (!base) {
         path.delete(top[0]);
-        finished.add(stack.pop()![0]);
-      } else if (path.has(base)) throw malformed(STRUCTURE, `${printable(base.mangledName)} derives from itself`);
+        finished.set(top[0], measureAncestry(stack.pop()![0], finished));
+      } else if (path.has(base)) throw impossible(base, 'derives from itself');
       else if (!finished.has(base)) stack.push([base, 0]);
     }
   }
 }
 
+function measureAncestry(type: CxxClass, known: ReadonlyMap<CxxClass, Ancestry>): Ancestry {
+  let [levels, subobjects] = [0, 1];
+  for (const base of type.bases ?? []) {
+    const inherited = known.get(base.type)!;
+    levels = Math.max(levels, inherited.levels + 1);
+    subobjects += base.isVirtual ? 1 : inherited.subobjects;
+  }
+  if (levels > MOST_LEVELS) throw impossible(type, `has more than ${MOST_LEVELS} levels of bases`);
+  if (subobjects > MOST_SUBOBJECTS) throw impossible(type, `has more than ${MOST_SUBOBJECTS} bases`);
+  return { levels, subobjects };
+}
+
+function impossible({ mangledName }: CxxClass, problem: string): InputError {
+  return malformed(STRUCTURE, `${printable(mangledName.slice(0, LONGEST_QUOTED_NAME))} ${problem}`);
+}
+
 export function placePoints(memory: Memory, points: readonly AddressPoint[]): PlacedPoint[] {
+  let budget = SUBOBJECT_BUDGET.fixed + SUBOBJECT_BUDGET.perPoint * points.length;
   return unique(points.map((point) => point.group))
-    .flatMap((group) => placeGroup(memory, group))
+    .flatMap((group) => {
+      const layout = layOut(memory, group);
+      if ((budget -= layout.subobjects) < 0) throw malformed(STRUCTURE, 'its classes have too many subobjects');
+      return placeGroup(group, layout);
+    })
     .sort((a, b) => a.address - b.address);
 }
 
-function placeGroup(memory: Memory, points: readonly AddressPoint[]): PlacedPoint[] {
-  const { classesAt, unexplored, isLost } = layOut(memory, points);
+function placeGroup(points: readonly AddressPoint[], { classesAt, unexplored, isLost }: Layout): PlacedPoint[] {
   const group: PlacedPoint[] = [];
   for (const point of points) {
     const classes = unique(classesAt.get(point.offset) ?? []);
@@ -51,17 +82,17 @@ interface Layout {
   readonly unexplored: Set<number>;
   /** True if some virtual base could not be placed. */
   isLost: boolean;
+  subobjects: number;
 }
 
 function layOut(memory: Memory, points: readonly AddressPoint[]): Layout {
-  const layout: Layout = { classesAt: new Map(), unexplored: new Set(), isLost: false };
+  const layout: Layout = { classesAt: new Map(), unexplored: new Set(), isLost: false, subobjects: 0 };
   const { owner } = points[0];
   const pending: [type: CxxClass, offset: number][] = owner ? [[owner, 0]] : [];
   for (const [type, offset] of pending) {
     if (layout.classesAt.get(offset)?.includes(type)) continue;
-    if (pending.length > MOST_SUBOBJECTS) {
-      throw malformed(STRUCTURE, `${printable(owner!.mangledName)} has more than ${MOST_SUBOBJECTS} bases`);
-    }
+    if (pending.length > MOST_SUBOBJECTS) throw impossible(owner!, `has more than ${MOST_SUBOBJECTS} bases`);
+    layout.subobjects++;
     append(layout.classesAt, offset, type);
     if (!type.bases) layout.unexplored.add(offset);
     for (const base of type.bases ?? []) {

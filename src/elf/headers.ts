@@ -51,6 +51,7 @@ const OTHER_FORMATS: readonly [magic: string, description: string][] = [
   ['MZ', 'a Windows PE file'],
   ['!<arch>', 'an archive: link it first'],
   ['!<thin>', 'an archive: link it first'],
+  ['BC\xc0\xde', 'LLVM bitcode: link it first'],
   ['\xcf\xfa\xed\xfe', 'a Mach-O file'],
 ];
 
@@ -165,6 +166,7 @@ function nameSections(file: Buffer, sections: Section[], namesIndex: number): Se
   const table = file.subarray(names.offset, names.offset + names.size);
   return sections.map((section) => ({
     ...section,
-    name: new ByteReader(table, 'section names', section.nameOffset).cString(),
+    // The other fields of an inactive entry mean nothing, so it must not be found by name.
+    name: section.type === SHT.NULL ? '' : new ByteReader(table, 'section names', section.nameOffset).cString(),
   }));
 }

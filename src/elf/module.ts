@@ -1,5 +1,6 @@
 import { append } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
+import { checkConsistent } from './consistency.js';
 import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STT } from './constants.js';
 import { DynamicTable } from './dynamic.js';
 import { ElfFile } from './file.js';
@@ -37,6 +38,7 @@ export class Module {
     this.staticSymbols = readStaticSymbols(file);
     this.memory = new Memory(file, this.dynamic, this.relocations, this.dynamicSymbols);
     this.unwind = readUnwindTables(file);
+    checkConsistent(this);
     for (const symbol of this.staticSymbols.concat(this.dynamicSymbols)) {
       if (!isDefined(symbol) || symbol.type === STT.SECTION || symbol.name === '') continue;
       if (this.symbolsAt(symbol.address).some(({ name }) => name === symbol.name)) continue;
@@ -60,7 +62,7 @@ export class Module {
     if (comment && /LLD|mold|[Ww]ild/.test(file.contentsOf(comment).toString('latin1'))) return true;
     if (findGnuNote(file, NT_GNU_GOLD_VERSION)) return true;
     const index = file.segment(PT.GNU_EH_FRAME)?.address ?? unwind.records.start;
-    return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code[0].start);
+    return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code.at(0)?.start ?? 0);
   }
 }
 

@@ -73,7 +73,10 @@ class RecordParser {
   private readonly commonAt = new Map<number, CommonInformation>();
   private readonly relativeFields: RelativeField[] = [];
 
-  constructor(file: ElfFile, extent: Range) {
+  constructor(
+    private readonly file: ElfFile,
+    extent: Range,
+  ) {
     this.origin = extent.start;
     this.reader = new ByteReader(file.bytesAt(extent.start, extent.end - extent.start, STRUCTURE), STRUCTURE);
   }
@@ -95,10 +98,15 @@ class RecordParser {
       reader.position = recordsEnd;
     }
     return {
-      frames: frames.filter((frame) => frame.start !== 0 && frame.end > frame.start).sort((a, b) => a.start - b.start),
+      frames: frames.filter((frame) => this.describesCode(frame)).sort((a, b) => a.start - b.start),
       records: { start: origin, end: origin + recordsEnd },
       relativeFields,
     };
+  }
+
+  /** A linker may keep the record of a function that it has discarded. */
+  private describesCode({ start, end }: FrameDescription): boolean {
+    return start !== 0 && end > start && this.file.loadAt(start) !== undefined;
   }
 
   private parseCommon(end: number): CommonInformation {

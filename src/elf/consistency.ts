@@ -1,0 +1,82 @@
+// Each reader checks its own structure. These are the rules between structures, which every linker keeps and on which
+// the analysis and the writer rely.
+import type { Range } from '../support/collections.js';
+import { malformed } from '../support/errors.js';
+import { hex } from '../support/numbers.js';
+import { DT, PAGE, PT, R_X86_64, RELOCATION_SIZE, SHT, WORD } from './constants.js';
+import type { Module } from './module.js';
+
+const SINGLE_TAGS = new Set<number>(Object.values(DT).filter((tag) => tag !== DT.NEEDED));
+const LARGEST_ALIGNMENT = 2 ** 32;
+
+/** Each table's address tag, its size tag, and the size of an entry. */
+const SIZED_TABLES = [
+  [DT.STRTAB, DT.STRSZ, 1],
+  [DT.RELA, DT.RELASZ, RELOCATION_SIZE],
+  [DT.JMPREL, DT.PLTRELSZ, RELOCATION_SIZE],
+  [DT.RELR, DT.RELRSZ, WORD],
+] as const;
+
+export function checkConsistent(module: Module): void {
+  checkHeaders(module);
+  checkDynamicTable(module);
+  checkRelocations(module);
+  const { file, memory } = module;
+  const last = file.loads.at(-1)!;
+  const isInside = ({ start, end }: Range): boolean =>
+    start >= file.loads[0].address && end <= last.address + last.memorySize;
+  if (!memory.linkage.every(isInside) || !memory.copiedObjects.every(isInside)) {
+    throw malformed('dynamic linking data', 'a table or a copied object lies outside the image');
+  }
+}
+
+function checkHeaders({ file }: Module): void {
+  const isAlignment = (value: number): boolean => value <= LARGEST_ALIGNMENT && (value & (value - 1)) === 0;
+  for (const { type, address, offset, fileSize, alignment } of file.segments) {
+    const isMapped = type === PT.DYNAMIC || type === PT.GNU_EH_FRAME;
+    const isMisplaced =
+      fileSize > 0 &&
+      (type === PT.LOAD ? (address - offset) % PAGE !== 0 : isMapped && file.offsetOf(address, fileSize) === undefined);
+    if (isMisplaced) throw malformed('program header table', `the segment at ${hex(address)} cannot be mapped`);
+    if (!isAlignment(alignment)) throw malformed('program header table', 'a segment has an impossible alignment');
+  }
+  if (file.sections.some(({ type, alignment }) => type !== SHT.NULL && !isAlignment(alignment))) {
+    throw malformed('section header table', 'a section has an impossible alignment');
+  }
+}
+
+function checkDynamicTable({ file, kind, dynamic, dynamicSymbols }: Module): void {
+  const seen = new Set<number>();
+  for (const { tag } of dynamic.entries) {
+    if (seen.has(tag) && SINGLE_TAGS.has(tag)) throw malformed('dynamic table', `tag ${hex(tag)} comes twice`);
+    seen.add(tag);
+  }
+  const isDynamic = kind !== 'static executable' || file.segment(PT.DYNAMIC) !== undefined;
+  if (isDynamic && (dynamic.strings.length === 0 || dynamicSymbols.length === 0)) {
+    throw malformed('dynamic table', 'the symbols or their names are missing');
+  }
+  for (const [addressTag, sizeTag, entrySize] of SIZED_TABLES) {
+    const size = dynamic.get(sizeTag) ?? 0;
+    if (size % entrySize !== 0 || (size > 0 && !seen.has(addressTag))) {
+      throw malformed('dynamic table', `the table of tag ${hex(addressTag)} has no address, or a wrong size`);
+    }
+  }
+}
+
+function checkRelocations({ file, relocations }: Module): void {
+  const symbolic = new Map<number, { type: number; symbolIndex: number }>();
+  for (const relocation of relocations) {
+    const { address, type, symbolIndex } = relocation;
+    // Linkers fill unused entries with zeroes.
+    if (!file.loadAt(address) && (address !== 0 || type !== R_X86_64.NONE)) {
+      throw malformed('relocation table', `${hex(address)} lies outside the image`);
+    }
+    if (symbolIndex === 0) continue;
+    // Old linkers count the PLT's relocations in both tables, so an exact repeat is no damage.
+    const earlier = symbolic.get(address) ?? relocation;
+    if (earlier.type !== type || earlier.symbolIndex !== symbolIndex) {
+      throw malformed('relocation table', `two entries disagree about ${hex(address)}`);
+    }
+    symbolic.set(address, relocation);
+  }
+}
