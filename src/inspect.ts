@@ -5,7 +5,7 @@ import type { VirtualCall } from './calls/model.js';
 import { CallNames } from './calls/names.js';
 import { recoverHierarchy } from './classes/hierarchy.js';
 import { ValidSets } from './classes/sets.js';
-import { openDebugInfo } from './dwarf/debug-info.js';
+import { type DebugInfo, openDebugInfo } from './dwarf/debug-info.js';
 import { ET } from './elf/constants.js';
 import { ElfFile } from './elf/file.js';
 import { Module } from './elf/module.js';
@@ -42,7 +42,8 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
   const state = check(file.bytes);
   const warnings = state.status === 'damaged' ? [`hardened, but ${state.problem}`] : [];
   const code = new CodeIndex(module);
-  const names = new CallNames(module, openDebugInfo(file, { ...options, warn: (message) => warnings.push(message) }));
+  const debug = openDebugInfo(file, { ...options, warn: (message) => warnings.push(message) });
+  const names = new CallNames(module, debug);
   const sites = [...new Map(readSiteTable(file, manifest).map(({ address, evidence }) => [address, evidence]))]
     .sort(([a], [b]) => a - b)
     .map(([address, evidence]): HardenedSite => {
@@ -57,7 +58,7 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
         ...(source && { source }),
       };
     });
-  const report = reportClasses(code);
+  const report = reportClasses(code, debug);
   const { skipped, ...checked } = manifest.calls;
   return {
     ...report,
@@ -68,8 +69,8 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
   };
 }
 
-function reportClasses(code: CodeIndex): Report {
-  const hierarchy = recoverHierarchy(code);
+function reportClasses(code: CodeIndex, debug?: DebugInfo): Report {
+  const hierarchy = recoverHierarchy(code, debug);
   const { classes, vtables } = describeHierarchy(new ValidSets(hierarchy), numberClasses(hierarchy.ownClasses()), []);
   return {
     version: REPORT_VERSION,
