@@ -58,6 +58,8 @@ export const REAL_PROGRAMS: readonly RealProgram[] = [
       if (!existsSync(input)) throw new Error(`${input} is missing: install googletest`);
       const settings = {
         INPUT: input,
+        RECURSIVE: 'YES',
+        SOURCE_BROWSER: 'YES',
         EXTRACT_ALL: 'YES',
         GENERATE_LATEX: 'NO',
         HAVE_DOT: 'NO',

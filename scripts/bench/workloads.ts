@@ -17,7 +17,7 @@ export async function benchWorkloads(settings: Settings): Promise<Target[]> {
       await requireSameOutput(commands, program.outputFile);
       const [original, hardened] = timeInTurns(commands, rounds);
       const slowdown = ratios(hardened, original);
-      const [before, after] = [await countInstructions(commands[0]), await countInstructions(commands[1])];
+      const [before, after] = await Promise.all(commands.map(countInstructions));
       timeRatios.push(median(slowdown));
       instructionRatios.push(after / before);
       rows.push([

@@ -19,12 +19,19 @@ export class Vtv {
   private readonly classes: ReadonlyMap<string, DumpedClass>;
   private readonly callsByLine = new Map<string, VerifiedCall[]>();
   private readonly setSizes = new Map<string, number>();
+  /** RTTI does not show that an empty base has no vptr, so a check of ours may name one. */
+  private readonly plainBases = new Map<string, string[]>();
 
-  /** `report` supplies the address points that survived linking; the hierarchy is the compiler's own. */
+  /** `report` supplies the address points that survived linking; the polymorphic hierarchy is the compiler's own. */
   constructor(records: readonly VtvRecord[], report: Report) {
     this.classes = new Map(records.flatMap(({ classes }) => Object.entries(classes)));
     for (const call of records.flatMap(({ calls }) => calls)) append(this.callsByLine, lineKey(call, call.slot), call);
-    for (const { mangledName, vtables } of report.classes) {
+    for (const { mangledName, vtables, bases } of report.classes) {
+      const baseNames = bases.flatMap(({ id }) => (id === null ? [] : report.classes[id].mangledName));
+      this.plainBases.set(
+        mangledName,
+        baseNames.filter((base) => !this.classes.has(base)),
+      );
       for (const type of [mangledName, ...this.basesOf(mangledName)])
         this.setSizes.set(type, (this.setSizes.get(type) ?? 0) + vtables.length);
     }
@@ -58,7 +65,8 @@ export class Vtv {
   private relate(ours: readonly string[], theirs: string): Relation {
     if (ours.length === 0) return 'no class';
     if (ours.length === 1 && ours[0] === theirs) return 'same';
-    if (ours.some((type) => type === theirs || this.basesOf(theirs).includes(type))) return 'wider';
+    const above = [theirs, ...this.basesOf(theirs)].flatMap((type) => [type, ...(this.plainBases.get(type) ?? [])]);
+    if (ours.some((type) => above.includes(type))) return 'wider';
     return ours.some((type) => this.basesOf(type).includes(theirs)) ? 'narrower' : 'unrelated';
   }
 

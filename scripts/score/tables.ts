@@ -89,17 +89,16 @@ function summarise(view: View, compared: readonly ComparedSite[]): Row {
   return [view, ...counts, setSizes(compared), setSizes(compared.filter(({ site }) => site.check === 'class'))];
 }
 
-/** One entry for each site and class of ours, with the views that gave it. */
+/** Sites that disagree in the same way are listed together. */
 function printDisagreements(compared: readonly ComparedSite[]): void {
-  const groups = new Map<string, ComparedSite[]>();
-  for (const each of compared) append(groups, `${each.site.address} ${each.site.class}`, each);
   const code = (name: string | null): string =>
     `\`${name && name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME)}…` : name}\``;
-  const entries = [...groups.values()].map((group) => {
-    const [{ relation, site, described, theirClass }] = group;
-    const evidence = group.map((each) => `${each.view}: ${each.site.evidence}`).join(', ');
-    const line = `${basename(described.source!.file)}:${described.source!.line}`;
-    return `- ${relation}, ${line}, ${site.address} in ${code(described.function)}: ours ${code(site.class)}, VTV's ${code(theirClass)} (${evidence})`;
-  });
-  printSection('Narrower or unrelated', entries.sort().join('\n') || 'None.');
+  const kinds = new Map<string, string[]>();
+  for (const { view, relation, site, described, theirClass } of compared) {
+    const kind = `Ours is ${code(site.class)}, VTV's ${code(theirClass)}: ${relation} (${view}, by \`${site.evidence}\`).`;
+    const { file, line } = described.source!;
+    append(kinds, kind, `- ${basename(file)}:${line}, ${site.address} in ${code(described.function)}`);
+  }
+  const paragraphs = [...kinds].flatMap(([kind, sites]) => [kind, sites.join('\n')]);
+  printSection('Narrower or unrelated', ...(paragraphs.length > 0 ? paragraphs : ['None.']));
 }

@@ -57,7 +57,7 @@ function verifiedTypes(target: string, definitions: ReadonlyMap<string, string>)
   const reached = new Set([target]);
   for (const name of reached) {
     const value = definitions.get(name) ?? '';
-    const type = /^__VLTVerifyVtablePointer \(&_ZN4_VTVI(\w+)E12__vtable_mapE/.exec(value)?.[1];
+    const type = /^\w*__VLTVerifyVtablePointer\w* \(&_ZN4_VTVI(\w+)E12__vtable_mapE/.exec(value)?.[1];
     if (type) types.add(type);
     // What lies behind a vptr that was not verified belongs to other calls.
     else if (!value.includes('_vptr.')) for (const operand of value.match(SSA_NAME) ?? []) reached.add(operand);
