@@ -52,6 +52,11 @@ export class Folding {
     return getOrCreate(this.hiders, entry, () => this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry));
   }
 
+  /** Whether a body may stand for several functions, one of which may call through a C table. */
+  mayServeSeveral(entry: number): boolean {
+    return this.byLinker && !(this.keepsAllNames && this.namesOf(entry).length === 1);
+  }
+
   /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */
   mayHideMethod(entry: number): boolean {
     const listings = this.hierarchy.listingsOf(entry);

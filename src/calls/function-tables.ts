@@ -97,8 +97,9 @@ export class FunctionTables {
 
   /** Whether a function does more with a callback's address than compare it, call it or hand it to the C library. */
   private letsItEscape(taker: number, callback: number): boolean {
-    const [fn] = this.functions.around(taker) ?? [];
-    if (!fn) return true;
+    const [fn, index] = this.functions.around(taker) ?? [];
+    // The large code model's distances from the GOT are not followed.
+    if (!fn || fn.body.forms[index!].immediateSize === WORD) return true;
     // What a guard has compared lingers in its register, which the call then seems to pass.
     const isGuess = isOnlyCompared(this.functions.code.module, taker);
     const isIt = (values: readonly Value[]): boolean =>

@@ -93,6 +93,11 @@ export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | 
   return { evidence: first.evidence, claims: isFew ? [...claims.values()] : undefined };
 }
 
+/** The same where the sources may be different calls that share their code, so that each must be virtual. */
+export function allOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
+  return sources.includes(undefined) ? undefined : anyOf(sources);
+}
+
 /** For independent accounts of one object: the first that gives a class, else the first that gives anything. */
 export function bestOf(...accounts: (() => Knowledge | undefined)[]): Knowledge | undefined {
   let best: Knowledge | undefined;

@@ -12,6 +12,7 @@ import { argumentValue, constantValue, isNull, shifted, type Value } from '../x8
 import { type Construction, Constructions, overwritesVptr } from './constructions.js';
 import type { Folding } from './folding.js';
 import {
+  allOf,
   anyOf,
   bestOf,
   type ClassClaim,
@@ -96,7 +97,8 @@ export class ObjectOrigins {
   fromCallers(fn: AnalysedFunction, argument: Value, depth = DEEPEST_SEARCH): Knowledge | undefined {
     const { entry } = fn.body.routine;
     const passed = this.passedByDirectCallers(entry, argument, depth);
-    return this.folding.allCallersKnown(entry) ? passed : withoutClass(passed);
+    if (this.folding.allCallersKnown(entry)) return passed;
+    return this.folding.mayServeSeveral(entry) ? undefined : withoutClass(passed);
   }
 
   /** Whether the callers are known to pass nothing but descendants of the classes that `knowledge` declares. */
@@ -149,7 +151,7 @@ export class ObjectOrigins {
     if (!this.folding.mayHideNamesakes(entry)) return stated;
     if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
     const passed = this.passedByDirectCallers(entry, argument, depth);
-    return this.confirms(passed, stated) ? stated : anyOf([stated, widened(passed)]);
+    return this.confirms(passed, stated) ? stated : allOf([stated, widened(passed)]);
   }
 
   private fromNames(fn: AnalysedFunction, argument: Value, depth: number): Knowledge | undefined {
@@ -186,7 +188,7 @@ export class ObjectOrigins {
             ),
         );
       }
-      return anyOf(passed);
+      return this.folding.mayServeSeveral(entry) ? allOf(passed) : anyOf(passed);
     });
   }
 

@@ -8,7 +8,7 @@ import type { CodeIndex } from '../x86/code-index.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../x86/registers.js';
 import { argumentValue, type Value } from '../x86/values.js';
 import type { Folding } from './folding.js';
-import { anyOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
+import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
 import { cannotHoldAddress, parseSignature, pointeeOf, registerCounts, type Signature } from './signatures.js';
 
@@ -39,7 +39,7 @@ export class Parameters {
     const accounts = signatures.map((signature) =>
       signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,
     );
-    return accounts.includes(undefined) ? undefined : anyOf(accounts);
+    return allOf(accounts);
   }
 
   /** For `this` in a virtual function, or another base of the same object. */
@@ -86,7 +86,7 @@ export class Parameters {
     const accounts = occupants.map((name) =>
       name === ANYTHING ? undefined : this.fromClassName(name, argument.offset),
     );
-    return accounts.includes(undefined) ? undefined : anyOf(accounts);
+    return allOf(accounts);
   }
 
   /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */

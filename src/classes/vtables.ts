@@ -142,6 +142,16 @@ class VtableFinder {
     return takers.some((taker) => isAddedTo(this.code.module, taker));
   }
 
+  /** What code points at, or reads without reading the vtable from its start, may be the next object. */
+  private countCertainSlots(address: number, count: number): number {
+    const { read } = this.code.references;
+    for (let slot = 1; slot < count; slot++) {
+      if (this.isPointedAt(address + slot * WORD) || (read.has(address + slot * WORD) && !read.has(address)))
+        return slot;
+    }
+    return count;
+  }
+
   private isSlot(word: Word): boolean {
     if (word.kind === 'address') return this.memory.isCode(word.value);
     return word.kind === 'import' && word.symbol.type !== STT.OBJECT && !/^_ZT[VISTC]/.test(word.symbol.name);
@@ -175,12 +185,11 @@ class VtableFinder {
         isNamed || (owner && (owner.bases || this.isPointedAt(address)) && mayHaveVirtualBases(owner));
       if (slots.length === 0 && !mayHaveNoSlots) continue;
       if (offset === 0 || group.at(0)?.owner !== owner) group = [];
-      const firstPointedAt = slots.findIndex((_, slot) => slot > 0 && this.isPointedAt(address + slot * WORD));
       const point: AddressPoint = {
         ...header,
         slots,
         slotLimit,
-        certainSlotCount: isNamed || firstPointedAt < 0 ? slots.length : firstPointedAt,
+        certainSlotCount: isNamed ? slots.length : this.countCertainSlots(address, slots.length),
         isCertain:
           isNamed ||
           (owner ? this.isUsedAsVtable(header, group) : looksCompilerMade(this.code, address, offset, slots)),

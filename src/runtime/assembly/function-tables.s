@@ -15,10 +15,10 @@ judge_table:
     mov rsi, [r8 + Loaded.config]
     test rsi, rsi
     jnz .in_hardened_module
+    test eax, Region.CONSTANT                   # musl keeps the first thread's variables in its own data
+    jz .by_entry
     test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME + LoadedFlag.CXX_RUNTIME
     jnz .refuse                                 # they hand out no function tables, but are full of useful pointers
-    test eax, Region.CONSTANT
-    jz .by_entry
     call load_entry                             # it may be that module's GOT, which must not lead into libc
     call locate
     test eax, eax
