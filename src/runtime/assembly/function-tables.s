@@ -56,41 +56,66 @@ load_entry:
     ret
 
 # r12 = the table, r13 = the Check, rsi = the Config of the table's module
-#   ->  eax = 1 if the entry lies in the loader's tables, or the table in a vtable
+#   ->  eax = 1 if the table or its entry lies in the loader's tables or in a vtable
 is_off_limits:
     mov r9, rsi
-    mov edi, [r13 + Check.slot]
-    lea rdi, [r12 + rdi * 8]
+    mov r10d, [r13 + Check.slot]
+    lea r10, [r12 + r10 * 8]
+    mov rdi, r12
+    call is_linkage
+    jb .yes
+    mov rdi, r10
+    call is_linkage
+    jb .yes
+    mov rdi, r12
+    call find_vtable_around
+    test rax, rax
+    jnz .yes
+    mov rdi, r10
+    call find_vtable_around
+    test rax, rax
+    jz .return
+    test byte ptr [rax + Point.flags], PointFlag.UNTYPED
+    jz .yes
+    xor eax, eax                                # it may be the rest of the table, after two null entries
+    ret
+.yes:
+    mov eax, 1
+.return:
+    ret
+
+# rdi = an address, r9 = a Config  ->  CF set if the loader fills it. Keeps r8 to r11.
+is_linkage:
     sub rdi, r9
     lea rsi, [r9 + Config.linkage]
     call find_floor
     test rax, rax
-    jz .try_vtables
+    jz .return
     movsxd rcx, dword ptr [rax + Span.start]
     sub rdi, rcx
     mov ecx, [rax + Span.length]
     cmp rdi, rcx
-    jb .yes
-.try_vtables:
-    lea rdi, [r12 + 16]                         # a vtable's two header words count as part of it
+.return:
+    ret
+
+# rdi = an address, r9 = a Config  ->  rax = the Point of the vtable that certainly holds it, or 0. Keeps r8 to r11.
+find_vtable_around:
+    add rdi, 16                                 # a vtable's two header words count as part of it
     sub rdi, r9
     lea rsi, [r9 + Config.points]
     call find_floor
     test rax, rax
     jz .return
     test byte ptr [rax + Point.flags], PointFlag.CERTAIN
-    jz .no
+    jz .none
     movsxd rcx, dword ptr [rax + Point.address]
     sub rdi, rcx
     movzx ecx, word ptr [rax + Point.certainSlotCount]
     lea ecx, [rcx * 8 + 16]
     cmp rdi, rcx
-    jb .yes
-.no:
+    jb .return
+.none:
     xor eax, eax
-    ret
-.yes:
-    mov eax, 1
 .return:
     ret
 

@@ -23,6 +23,11 @@ ask_loader:
     cmp dword ptr [rdi], ElfHeader.MAGIC
     jne .iterate
 .describe:
+    movzx eax, word ptr [rdi + ElfHeader.segmentCount]
+    imul eax, eax, Segment.size
+    add rax, [rdi + ElfHeader.segments]
+    cmp rax, 4096                               # past the first page, a place in the file says nothing of its address
+    ja .iterate
     mov rax, [rsi + ModuleInfo.bias]            # a link_map starts as a dl_phdr_info does
     mov rsi, [rsi + ModuleInfo.path]
     lea r8, [rbp + Local.transient]

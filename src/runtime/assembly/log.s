@@ -68,6 +68,7 @@ remember_log_directory:
 
 # rsi = text, rdx = its length. The file is opened anew each time, as the program may fork or close descriptors.
 write_to_log:
+    endbr64
     cmp byte ptr [r15 + State.logDirectory], 0
     je write_to_stderr
     push rsi
@@ -84,6 +85,7 @@ write_to_log:
     ret
 
 write_to_stderr:
+    endbr64
     mov edi, 2
 
 # edi = a descriptor, rsi = text, rdx = its length. Keeps rdi.

@@ -338,15 +338,21 @@ visit_constants:
     sub rdx, rcx
     cmp rdx, Limit.SCAN
     ja .advance
-    push r8
     push r9
     push r10
+    push qword ptr [r8 + Loaded.start]
     call qword ptr [rsp + 24]
+    pop rdi
+    push rax
+    call find_module                            # the visitor may have put another module into Local.transient
+    mov r8, rax
+    pop rax
     pop r10
     pop r9
-    pop r8
     test eax, eax
     jnz .return
+    test r8, r8
+    jz .return
 .advance:
     add r9, Segment.size
     jmp .next

@@ -41,7 +41,7 @@ count_slots:
     jg .maybe_construction
 .by_shape:
     test r14, r14
-    jz .check_constant
+    jz .unless_false_header
     mov rdi, r12                                # a hardened module lists its own
     mov rsi, r14
     call find_point
@@ -60,6 +60,11 @@ count_slots:
     call locate
     call is_copied
     jmp .if_constant
+.unless_false_header:
+    mov rdi, r12
+    call has_false_header
+    test eax, eax
+    jnz .none
 .check_constant:
     mov rdi, r12
     call is_constant
@@ -97,6 +102,39 @@ count_slots:
     pop r14
     pop r13
     pop r12
+    ret
+
+# rdi = what seems an address point without RTTI  ->  eax = 1 if the two words before it are known to be no header
+has_false_header:
+    cmp qword ptr [rdi - 16], 0
+    jne .no
+    sub rdi, 24
+    call is_readable
+    jz .return
+    mov rax, [rdi]                              # with immediate binding a GOT starts: the dynamic table, null, null
+    add rax, [r8 + Loaded.bias]
+    cmp rax, [r8 + Loaded.dynamic]
+    je .yes
+    sub rdi, 16                                 # or they are an abstract class's destructors, after the real header
+    call is_readable
+    jz .return
+    cmp qword ptr [rdi + 8], 0
+    jne .no
+    push qword ptr [rdi]
+    mov rdi, [rdi + 16]
+    call typeinfo_kind
+    pop rdi
+    test eax, eax
+    jz .return
+    call locate                                 # a vtable that really ends with its header starts with an offset
+    test eax, eax
+    jz .return
+.yes:
+    mov eax, 1
+    ret
+.no:
+    xor eax, eax
+.return:
     ret
 
 # rdi = an address  ->  eax = 1 if it holds what a compiler and the loader put there as a constant
