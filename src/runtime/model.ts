@@ -36,8 +36,10 @@ export interface LoadedModule {
   readonly linkage: readonly Range[];
   /** The list may be incomplete. */
   readonly procedures: readonly Procedure[];
-  /** The C library's functions whose address it takes, and `free`. */
+  /** The C functions of other modules whose address it takes, and `free`. */
   readonly importedCallbacks: readonly number[];
+  /** The addresses in other modules that it keeps in read-only words, those of its PLT apart. */
+  readonly constantImports: readonly number[];
   readonly needs: readonly LoadedModule[];
 }
 
@@ -141,7 +143,7 @@ export class RuntimeModel {
       const isProtected = kind !== 'variable' && module.regions.every((region) => region.kind !== 'unprotected');
       if (!isProtected) return this.judgeCallback(entry);
     } else if (kind === 'variable' || this.locate(entry)?.module.kind === 'C library') {
-      // An unhardened module's GOT cannot be told from its tables, so neither may lead into the C library.
+      // An unhardened module's GOT cannot be told from its tables, so neither may lead just anywhere in the C library.
       return kind === 'variable' || this.locate(entry)?.kind === 'code' ? this.judgeCallback(entry) : 'either';
     }
     return module.functionTables.some(({ start, end }) => start === table && place < end) ? 'pass' : 'either';
@@ -152,7 +154,9 @@ export class RuntimeModel {
     const { module, kind } = this.locate(entry) ?? {};
     if (!module) return 'pass'; // it may be generated code
     if (kind !== 'code') return 'either';
-    if (module.kind === 'C library') return this.own.importedCallbacks.includes(entry) ? 'pass' : 'refuse';
+    if (this.own.importedCallbacks.includes(entry)) return 'pass';
+    if (module.kind === 'C library')
+      return this.process.modules.some(({ constantImports }) => constantImports.includes(entry)) ? 'pass' : 'refuse';
     const procedure = module.procedures.find((each) => contains(each, entry));
     if (!procedure) return 'either';
     if (procedure.start !== entry || procedure.use === 'method') return 'refuse';
@@ -169,12 +173,12 @@ export class RuntimeModel {
   }
 }
 
-/** No function table starts in a vtable, or reaches into one or into the loader's tables. */
+/** No function table starts in, or reaches into, a vtable or the loader's tables. */
 function isOffLimits({ vtables, linkage }: LoadedModule, table: number, place: number): boolean {
   const overlaps = ({ addressPoint, slotCount, classes }: Vtable): boolean => {
     const extent = { start: addressPoint - 2 * WORD, end: addressPoint + slotCount * WORD };
     // What seems a vtable without RTTI may be the rest of a function table, after two null entries.
     return contains(extent, table) || (classes !== undefined && contains(extent, place));
   };
-  return linkage.some((range) => contains(range, place)) || vtables.some(overlaps);
+  return linkage.some((range) => contains(range, table) || contains(range, place)) || vtables.some(overlaps);
 }

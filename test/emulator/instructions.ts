@@ -133,6 +133,11 @@ const PLAIN: Record<string, Execute> = {
   test: logic((a, b) => a & b, false),
   or: logic((a, b) => a | b),
   xor: logic((a, b) => a ^ b),
+  shl: (machine, operands) => {
+    const [result, bits] = [machine.get(operands[0]) << countOf(operands), operands[0].size * 8];
+    machine.flags = resultFlags(result, bits) | Number(isSet(result, bits));
+    machine.set(operands[0], result);
+  },
   shr: shiftRight((machine, operand) => machine.get(operand)),
   sar: shiftRight(signed),
   ror: (machine, operands) => {

@@ -1,6 +1,7 @@
 // A Linux process on the emulator: a stack, a heap, modules, and what the run time asks of the kernel and the loader.
 // The numbers and layouts are spelt out anew, so that a wrong one in the run time shows.
 import { PAGE, PF, WORD } from '../../src/elf/constants.js';
+import { hex } from '../../src/support/numbers.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, Register } from '../../src/x86/registers.js';
 import { ALL_FLAGS } from './instructions.js';
 import { type Binary, Image } from './loader.js';
@@ -60,6 +61,16 @@ export class LinuxProcess extends Machine {
   unload(image: Image): void {
     this.images.splice(this.images.indexOf(image), 1);
     this.memory.unmap(image.start, image.end - image.start);
+  }
+
+  /** For messages: the module, and the nearest symbol below. */
+  nameOf(address: number): string {
+    const image = this.images.find(({ start, end }) => address >= start && address < end);
+    if (!image) return hex(address);
+    const offset = address - image.bias;
+    const below = [...image.binary.symbols.values()].filter((symbol) => symbol.address <= offset);
+    const nearest = below.sort((a, b) => b.address - a.address).at(0);
+    return `${image.binary.name}+${hex(offset)}${nearest ? ` (${nearest.name}+${offset - nearest.address})` : ''}`;
   }
 
   private store(bytes: Buffer): number {

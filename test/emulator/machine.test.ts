@@ -37,7 +37,10 @@ const SAMPLES: [instructions: string[], flags: number][] = [
     ['inc rax', 'dec eax', 'movzx eax, sil', 'movsxd rax, esi', 'lea eax, [rax + rsi * 8 - 9]', 'push -2; pop rax'],
     ALL_FLAGS,
   ],
-  [['shr rax, 1', 'shr eax, 5', 'sar rax, 8', 'sar eax, 3', 'ror rax, 3', 'ror eax, 7'], SHIFT_FLAGS],
+  [
+    ['shl rax, 57', 'shl eax, 1', 'shr rax, 1', 'shr eax, 5', 'sar rax, 8', 'sar eax, 3', 'ror rax, 3', 'ror eax, 7'],
+    SHIFT_FLAGS,
+  ],
   [['imul rax, rsi', 'imul eax, esi, -33', 'imul rax, rsi, 120'], Flag.CARRY | Flag.OVERFLOW],
   [['bt eax, esi', 'bts rax, rsi', 'push rax; and esi, 63; lock bts dword ptr [rsp], esi; pop rax'], Flag.CARRY],
   [['or rsi, 1; xor edx, edx; div rsi; xor rax, rdx', 'or esi, 1; xor edx, edx; div esi; xor rax, rdx'], 0],

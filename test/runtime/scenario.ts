@@ -1,0 +1,103 @@
+// Builds a generated process, learns the truth about its vtables by running it, and hardens some of its modules.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import fc from 'fast-check';
+import { analyse } from '../../src/analysis/analysis.js';
+import { STRENGTHS } from '../../src/calls/model.js';
+import { Module } from '../../src/elf/module.js';
+import { DEFAULT_POLICY } from '../../src/options.js';
+import { install } from '../../src/patch/install.js';
+import { checksOf } from '../../src/patch/steps.js';
+import type { Check } from '../../src/runtime/model.js';
+import { append } from '../../src/support/collections.js';
+import { Binary } from '../emulator/loader.js';
+import { scratchFolder, succeed } from '../support/process.js';
+import { fixture } from '../support/programs.js';
+import { isVtableSymbol, type Notes, placeName } from './description.js';
+import { generateHierarchy, type ModuleName, MODULES } from './hierarchies.js';
+
+export interface Recipe {
+  readonly seed: number;
+  readonly hardened: readonly ModuleName[];
+  readonly flags?: Partial<Record<ModuleName, string[]>>;
+  readonly strict?: boolean;
+}
+
+export interface Site {
+  readonly module: ModuleName;
+  readonly symbol: string;
+  readonly check: Check;
+}
+
+export interface Scenario {
+  readonly binaries: Readonly<Record<ModuleName, Binary>>;
+  readonly notes: Notes;
+  readonly sites: readonly Site[];
+  /** For each hardened module, the classes in the order of their map variables. */
+  readonly classes: Partial<Record<ModuleName, string[]>>;
+}
+
+// Each site must keep its own code and its own indirect branch. With strict aliasing, GCC 12 leaves stale vptrs in
+// some virtual bases, which would falsify the notes.
+const COMMON_FLAGS = ['-w', '-O2', '-fno-ipa-icf', '-fno-devirtualize', '-fno-strict-aliasing'];
+
+export async function buildScenario({ seed, hardened, flags = {}, strict = false }: Recipe): Promise<Scenario> {
+  const folder = scratchFolder();
+  const pathOf = (name: ModuleName) => join(folder, name);
+  writeFileSync(join(folder, 'hierarchy.h'), generateHierarchy(seed));
+  const binaries = {} as Record<ModuleName, Binary>;
+  for (const name of MODULES) {
+    const linking =
+      name === 'program'
+        ? ['-rdynamic', pathOf('library'), `-Wl,-rpath,${folder}`, '-ldl']
+        : ['-shared', '-fPIC', `-Wl,-soname,${name}`];
+    const source = [`-DMODULE=${name}`, `-DIS_${name}`, `-I${folder}`, fixture('runtime/module.cc')];
+    await succeed(['g++', ...COMMON_FLAGS, ...source, ...linking, ...(flags[name] ?? []), '-o', pathOf(name)]);
+    binaries[name] = new Binary(pathOf(name), readFileSync(pathOf(name)));
+  }
+  const notes = readNotes(await succeed([pathOf('program'), pathOf('plugin')]), binaries);
+  const scenario = { binaries, notes, sites: [] as Site[], classes: {} as Scenario['classes'] };
+  for (const name of hardened) {
+    const { bytes, catalogue, sites } = await hardenWithRandomDemands(binaries[name], seed, strict);
+    binaries[name] = new Binary(pathOf(name), bytes);
+    scenario.sites.push(...sites.map((site) => ({ ...site, module: name })));
+    scenario.classes[name] = catalogue.classes.map(({ mangledName }) => mangledName);
+  }
+  return scenario;
+}
+
+function readNotes(output: string, binaries: Scenario['binaries']): Notes {
+  const notes = new Map<string, string[]>();
+  for (const line of new Set(output.trim().split('\n'))) {
+    const [className, path, offset] = line.split(' ');
+    const { file, symbols } = binaries[basename(path) as ModuleName];
+    const vptr = file.loads[0].address + Number(offset);
+    const { name, address } = [...symbols.values()].find(
+      (each) => isVtableSymbol(each.name) && vptr > each.address && vptr <= each.address + each.size,
+    )!;
+    append(notes, placeName(name, vptr - address), className);
+  }
+  return notes;
+}
+
+/** The evidence for a call is no concern here, so each site's demand is drawn by lot. */
+async function hardenWithRandomDemands({ file }: Binary, seed: number, strict: boolean) {
+  const module = new Module(file.bytes);
+  const analysis = await analyse(module, {});
+  const checkpoints = analysis.patches.flatMap(checksOf).map(({ checkpoint }) => checkpoint);
+  const known = analysis.sets.hierarchy.table.all.filter(({ mangledName }) => /^\dC\d+$/.test(mangledName));
+  const strengths = [...STRENGTHS, 'class', 'class'] as const;
+  const lots = fc.sample(fc.subarray(known, { minLength: 1, maxLength: 3 }), { seed, numRuns: checkpoints.length });
+  const sites = checkpoints.map((checkpoint, position) => {
+    const strength = strengths[position % strengths.length];
+    const classes = strength === 'class' ? lots[position].slice(0, position % 3 ? 1 : 3) : [];
+    const { slot } = checkpoint.demand;
+    Object.assign(checkpoint, { demand: { strength, classes, slot } });
+    const { name } = module.staticSymbols.find(
+      ({ address, size }) => checkpoint.address >= address && checkpoint.address < address + size,
+    )!;
+    return { symbol: name, check: { strength, slot, classes: classes.map(({ mangledName }) => mangledName) } };
+  });
+  const counts = { class: 0, vtable: 0, table: 0, skipped: 0 };
+  return { ...install(analysis, { ...DEFAULT_POLICY, strict }, counts), sites };
+}
