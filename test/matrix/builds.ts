@@ -100,8 +100,10 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   lto: (build) => has(build, '-flto'),
   'large-model': (build) => has(build, '-mcmodel=large'),
   folded: (build) => has(build, '-Wl,--icf=all'),
-  /** Symbols name the functions, and RTTI the vtables. */
-  symbols: (build) => !build.without && meets(build, ['rtti']),
+  'for-size': (build) => has(build, '-Os'),
+  stripped: (build) => build.without !== undefined,
+  /** Symbols name every function, and RTTI the vtables. gold drops local names as it folds their code. */
+  symbols: (build) => meets(build, ['!stripped', 'rtti']) && !(has(build, '-fuse-ld=gold') && meets(build, ['folded'])),
   dwarf: (build) => has(build, '-g') && meets(build, ['symbols']),
 };
 

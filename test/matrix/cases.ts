@@ -17,7 +17,7 @@ export interface SharedObject extends Source {
 }
 
 /** A claim about one of a case's files, which holds in the builds that meet the conditions. */
-interface Claim {
+export interface Claim {
   conditions: string[];
   file: string;
 }
@@ -46,7 +46,7 @@ export interface Case {
   attacks: Attack[];
   expectations: Expectation[];
   /** Functions whose calls may be left unchecked. */
-  maySkip: string[];
+  maySkip: (Claim & { functionName: string })[];
   /** What a refusal or a warning must say, for a program that cannot be protected. */
   limit?: string;
 }
@@ -93,7 +93,6 @@ function apply(found: Case, directive: string, claim: Claim, text: string): bool
     link: found.linkFlags,
     needs: found.needs,
     always: found.always,
-    'may-skip': found.maySkip,
     'system-library': found.systemLibraries,
   };
   if (directive in lists) lists[directive].push(first, ...rest);
@@ -107,6 +106,7 @@ function apply(found: Case, directive: string, claim: Claim, text: string): bool
     });
   else if (directive === 'attack') found.attacks.push(...words(text).map((name) => ({ ...claim, name })));
   else if (directive === 'expect') found.expectations.push({ ...claim, functionName: first, check: rest.join(' ') });
+  else if (directive === 'may-skip') found.maySkip.push({ ...claim, functionName: first });
   else if (directive === 'limit') found.limit = text;
   else return false;
   return true;

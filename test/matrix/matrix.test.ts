@@ -9,7 +9,7 @@ import { InputError } from '../../src/support/errors.js';
 import { ROOT, run, scratchFolder, testWith } from '../support/process.js';
 import { listSymbols } from '../support/toolchains.js';
 import { meets, toolsOf } from './builds.js';
-import { type Expectation, PROGRAM, readCases } from './cases.js';
+import { type Claim, type Expectation, PROGRAM, readCases } from './cases.js';
 import { asLinked, make } from './make.js';
 import { allCells, type Cell, spreadOf } from './selection.js';
 
@@ -100,17 +100,18 @@ async function checkReport(
   file: string,
   folder: string,
 ) {
+  const holds = (claim: Claim) => claim.file === file && meets(build, claim.conditions);
+  const sitesOf = ({ functionName }: { functionName: string }) => sitesIn(report, asLinked(folder, file), functionName);
   if (subject.limit) {
     t.regex(report.warnings.join('\n'), new RegExp(subject.limit), 'a warning names the limit');
   } else {
-    const excused = file === PROGRAM ? await sitesIn(report, asLinked(folder, file), subject.maySkip) : [];
+    const excused = (await Promise.all(subject.maySkip.filter(holds).map(sitesOf))).flat();
     const skipped = report.sites.filter((site) => site.check === null && !excused.includes(site));
     const list = skipped.map((site) => `${site.address} in ${site.function}: ${site.reason}`).join('; ');
     t.true(skipped.length <= MOST_SKIPPED * report.sites.length, `${file} has few sites skipped, not ${list}`);
   }
-  for (const expectation of subject.expectations) {
-    if (expectation.file !== file || !meets(build, expectation.conditions)) continue;
-    const sites = await sitesIn(report, asLinked(folder, file), [expectation.functionName]);
+  for (const expectation of subject.expectations.filter(holds)) {
+    const sites = await sitesOf(expectation);
     const found = sites.map((site) => [site.check ?? 'unchecked', site.class].join(' ').trim());
     t.true(
       isMet(expectation, sites),
@@ -119,13 +120,10 @@ async function checkReport(
   }
 }
 
-/** The sites in some functions, their cold parts and their clones. */
-async function sitesIn(report: Report, path: string, names: string[]): Promise<SiteReport[]> {
-  if (names.length === 0) return [];
-  const parts = (await listSymbols(path, '--demangle')).filter((symbol) =>
-    names.includes(symbol.name.split(/[(.]/)[0]),
-  );
-  if (parts.length === 0) throw new Error(`${path} has no function ${names.join(' or ')}`);
+/** The sites in a function, its cold part and its clones. */
+async function sitesIn(report: Report, path: string, name: string): Promise<SiteReport[]> {
+  const parts = (await listSymbols(path, '--demangle')).filter((symbol) => symbol.name.split(/[(.]/)[0] === name);
+  if (parts.length === 0) throw new Error(`${path} has no function ${name}`);
   return report.sites.filter((site) =>
     parts.some(({ address, size }) => Number(site.address) >= address && Number(site.address) < address + size),
   );
