@@ -137,7 +137,8 @@ export class RuntimeModel {
     if (entry === undefined) return 'refuse';
     const { module, kind } = this.locate(table) ?? {};
     if (!module) return this.isStrict ? 'refuse' : this.judgeCallback(entry);
-    if (module.kind === 'C library' || module.kind === 'C++ library') return 'refuse';
+    // They hand out no constant tables, but musl keeps the first thread's variables among its own.
+    if (kind !== 'variable' && (module.kind === 'C library' || module.kind === 'C++ library')) return 'refuse';
     if (module.kind === 'hardened') {
       if (isOffLimits(module, table, place)) return 'refuse';
       const isProtected = kind !== 'variable' && module.regions.every((region) => region.kind !== 'unprotected');
