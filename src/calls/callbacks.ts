@@ -20,6 +20,9 @@ export interface Callbacks {
 /** Vtables and typeinfo; and destructors, whose address only the compiler takes, for `atexit` and `throw`. */
 const NO_CALLBACK = /^_ZT[VISTC]|^_ZN.*D[012]Ev$/;
 
+/** These would give whoever forges a table a shell, and none of them could take an object for its first argument. */
+const STARTS_PROGRAMS = /^(system|popen|f?exec[lv][pe]*|posix_spawnp?)$/;
+
 /** A library that was linked without the definition has no type for it. */
 function mayBeFunction(symbol: ElfSymbol): boolean {
   return isFunction(symbol) || (symbol.type === STT.NOTYPE && symbol.binding !== STB.WEAK);
@@ -52,16 +55,25 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
     if (mayBeTaken && (!isMethod(symbol.address) || !symbol.name.startsWith('_Z'))) addresses.add(symbol.address);
   }
+  const starters = new Set(
+    [...module.dynamicSymbols, ...module.staticSymbols]
+      .filter(({ name }) => STARTS_PROGRAMS.test(name))
+      .map(({ address }) => address),
+  );
   const imports = new Set(
     references.importsTaken.keys.filter((index) => !references.importsTaken.get(index).every(isGuard)),
   );
   for (const { address, symbolIndex } of module.relocations)
     if (symbolIndex !== 0 && isData(address)) imports.add(symbolIndex);
   return {
-    addresses: sorted([...addresses]),
+    addresses: sorted([...addresses].filter((address) => !starters.has(address))),
     imports: module.dynamicSymbols.filter(
       (symbol) =>
-        imports.has(symbol.index) && !isDefined(symbol) && mayBeFunction(symbol) && !NO_CALLBACK.test(symbol.name),
+        imports.has(symbol.index) &&
+        !isDefined(symbol) &&
+        mayBeFunction(symbol) &&
+        !NO_CALLBACK.test(symbol.name) &&
+        !STARTS_PROGRAMS.test(symbol.name),
     ),
   };
 }

@@ -175,6 +175,8 @@ holds_sought_address:
     mov r8, rsp
     call describe_from_info
     xor eax, eax
+    cmp rbx, [r8 + Loaded.config]               # this module's list has been consulted, and is more exact
+    je .return
     mov rdi, [r13 + Local.sought]
     cmp rdi, [r8 + Loaded.start]                # libc's own references show nothing
     jb .search
