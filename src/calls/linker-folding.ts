@@ -13,7 +13,8 @@ export function mayBeFoldedByLinker(code: CodeIndex, hierarchy: Hierarchy): bool
       slots.slice(0, isCertain ? certainSlotCount : 0).flatMap((slot) => (slot.kind === 'address' ? slot.value : [])),
     ),
   );
-  const isStandIn = (entry: number): boolean => code.calleeAt(entry).name?.startsWith('__cxa_') ?? false;
+  const isStandIn = (entry: number): boolean =>
+    code.calleeAt(entry).isLinked || (code.calleeAt(entry).name?.startsWith('__cxa_') ?? false);
   if ([...methods].some((entry) => !isStandIn(entry) && isSharedByStrangers(hierarchy, entry))) return true;
   const contents = [...methods].flatMap((entry) => describeContents(code, entry) ?? []);
   return new Set(contents).size === contents.length;
@@ -23,7 +24,11 @@ export function mayBeFoldedByLinker(code: CodeIndex, hierarchy: Hierarchy): bool
 function isSharedByStrangers(hierarchy: Hierarchy, entry: number): boolean {
   const [first, ...others] = hierarchy.listingsOf(entry);
   const isRelated = ({ point, slot }: typeof first): boolean =>
-    slot === first.slot && (!point.owner || point.classes.some((type) => first.point.classes.includes(type)));
+    slot === first.slot &&
+    (!point.owner ||
+      point.isOpen ||
+      first.point.isOpen ||
+      point.classes.some((type) => first.point.classes.includes(type)));
   return !others.every(isRelated);
 }
 

@@ -197,12 +197,14 @@ export class ObjectOrigins {
     if (callee?.name === '__cxa_begin_catch') return this.ofCaught(fn, object);
     const built = this.constructions.of(fn, object);
     if (built.length > 0) {
-      const isFresh = alwaysPasses(
-        fn.graph,
-        object.at,
-        built.map(({ at }) => at),
-        use,
-      );
+      const isFresh =
+        callee?.name?.startsWith('_Zn') ||
+        alwaysPasses(
+          fn.graph,
+          object.at,
+          built.map(({ at }) => at),
+          use,
+        );
       return isFresh ? fromConstructions(built) : withoutClass(fromConstructions(built));
     }
     if (depth < DEEPEST_SEARCH && this.constructions.isGivenTable(fn, object)) return CONFLICT;

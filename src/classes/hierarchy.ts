@@ -4,7 +4,7 @@ import { demangleType } from '../support/demangle.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { DebugClasses } from './debug-classes.js';
 import type { CxxClass, PlacedPoint } from './model.js';
-import { STANDARD_BASES } from './standard-classes.js';
+import { EMPTY_BASE, STANDARD_BASES } from './standard-classes.js';
 import { checkAcyclic, placePoints } from './subobjects.js';
 import { ClassTable } from './typeinfo.js';
 import { findAddressPoints } from './vtables.js';
@@ -139,7 +139,9 @@ export class Hierarchy {
 
   private climb(type: CxxClass, slot: number): CxxClass[] | undefined {
     if (!type.bases) return undefined;
-    const atStart = type.bases.filter((base) => !base.isVirtual && base.offset === 0).map((base) => base.type);
+    const atStart = type.bases
+      .filter((base) => !base.isVirtual && base.offset === 0 && !EMPTY_BASE.test(base.type.mangledName))
+      .map((base) => base.type);
     const primary = atStart.filter((base) => this.certainlyHasVptr(base));
     const virtual = primary.length > 0 ? [] : this.possibleVirtualPrimaries(type);
     const above = [...(primary.length > 0 ? primary : atStart), ...virtual]

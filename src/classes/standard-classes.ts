@@ -37,3 +37,6 @@ export const STANDARD_BASES: ReadonlyMap<string, string | null> = new Map([
   ['NSt3pmr15memory_resourceE', null],
   ['NSt13__future_base12_Result_baseE', null],
 ]);
+
+/** Well-known empty bases. In RTTI an empty base looks like a primary one. */
+export const EMPTY_BASE = /^(St11_Mutex_baseILN9__gnu_cxx12_Lock_policyE[02]EE|N5boost12noncopyable_11noncopyableE)$/;

@@ -157,7 +157,9 @@ export class RuntimeModel {
     if (kind !== 'code') return 'either';
     if (this.own.importedCallbacks.includes(entry)) return 'pass';
     if (module.kind === 'C library')
-      return this.process.modules.some(({ constantImports }) => constantImports.includes(entry)) ? 'pass' : 'refuse';
+      return this.process.modules.some((other) => other !== this.own && other.constantImports.includes(entry))
+        ? 'pass'
+        : 'refuse';
     const procedure = module.procedures.find((each) => contains(each, entry));
     if (!procedure) return 'either';
     if (procedure.start !== entry || procedure.use === 'method') return 'refuse';

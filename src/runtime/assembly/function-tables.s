@@ -191,10 +191,13 @@ holds_sought_address:
     mov rcx, [r9 + Relocation.address]
     add r9, Relocation.size
     add rcx, [r8 + Loaded.bias]
+    cmp qword ptr [r8 + Loaded.relroEnd], 0     # without RELRO no word is read-only, so any will do
+    je .compare
     cmp rcx, [r8 + Loaded.relroStart]
     jb .next
     cmp rcx, [r8 + Loaded.relroEnd]
     jae .next
+.compare:
     cmp rdi, [rcx]
     jne .next
     inc eax
