@@ -3,7 +3,8 @@
 import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
-import { DT, PAGE, PT, R_X86_64, RELOCATION_SIZE, SHT, WORD } from './constants.js';
+import { DT, PAGE, PT, R_X86_64, RELOCATION_SIZE, SHF, SHT, WORD } from './constants.js';
+import { readGnuHashTable } from './hash-tables.js';
 import type { Module } from './module.js';
 
 const SINGLE_TAGS = new Set<number>(Object.values(DT).filter((tag) => tag !== DT.NEEDED));
@@ -20,6 +21,8 @@ const SIZED_TABLES = [
 export function checkConsistent(module: Module): void {
   checkHeaders(module);
   checkDynamicTable(module);
+  checkGnuHashTable(module);
+  checkEntryPoints(module);
   checkRelocations(module);
   const { file, memory } = module;
   const last = file.loads.at(-1)!;
@@ -43,6 +46,9 @@ function checkHeaders({ file }: Module): void {
   if (file.sections.some(({ type, alignment }) => type !== SHT.NULL && !isAlignment(alignment))) {
     throw malformed('section header table', 'a section has an impossible alignment');
   }
+  if (file.sections.some(({ name, flags }) => name === '.eh_frame' && !(flags & SHF.ALLOC))) {
+    throw malformed('section header table', 'the unwind table is not loaded');
+  }
 }
 
 function checkDynamicTable({ file, kind, dynamic, dynamicSymbols }: Module): void {
@@ -60,6 +66,23 @@ function checkDynamicTable({ file, kind, dynamic, dynamicSymbols }: Module): voi
     if (size % entrySize !== 0 || (size > 0 && !seen.has(addressTag))) {
       throw malformed('dynamic table', `the table of tag ${hex(addressTag)} has no address, or a wrong size`);
     }
+  }
+}
+
+function checkGnuHashTable({ file, dynamic, dynamicSymbols }: Module): void {
+  const address = dynamic.get(DT.GNU_HASH);
+  if (address === undefined) return;
+  const { size, firstHashed, symbolCount } = readGnuHashTable(file, address);
+  const section = file.sections.find((each) => each.address === address && each.size > 0);
+  if (size > (section?.size ?? size) || (symbolCount > firstHashed && symbolCount > dynamicSymbols.length)) {
+    throw malformed('GNU hash table', 'it is larger than its section, or than the symbol table');
+  }
+}
+
+/** The init routine ends by jumping to one of these. A library's entry point is never used, and may be anything. */
+function checkEntryPoints({ file, kind, dynamic }: Module): void {
+  for (const address of [dynamic.get(DT.INIT), kind === 'library' ? undefined : file.headers.entry]) {
+    if (address && !file.loadAt(address)) throw malformed('entry point', `${hex(address)} lies outside the image`);
   }
 }
 

@@ -31,6 +31,8 @@ const DAMAGE: [string, (file: ElfFile) => unknown, RegExp][] = [
   ['a repeated dynamic tag', (file) => dynamicEntry(file, DT.FINI).writeUInt32LE(DT.INIT), /comes twice/],
   ['a dynamic table with no entries', (file) => contents(file, '.dynamic').fill(0), /symbols .* are missing/],
   ['a segment out of step with its pages', (file) => segmentEntry(file, PT.LOAD).writeUInt8(8, 8), /cannot be mapped/],
+  ['an init function outside the image', (file) => dynamicEntry(file, DT.INIT).writeUInt32LE(1, 12), /entry point/],
+  ['a hash table that outgrows its section', (file) => contents(file, '.gnu.hash').writeUInt32LE(20, 8), /hash table/],
   ['an alignment of 3', (file) => segmentEntry(file, PT.NOTE).writeUInt8(3, 48), /impossible alignment/],
 ];
 
