@@ -63,7 +63,8 @@ export class Constructions {
     return fn.branches.some((call) => {
       const callee = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call);
       if (!callee || !this.mayRebuild(callee)) return false;
-      const isPassed = (register: Register): boolean => flow.overlap([object], flow.inRegister(call, register));
+      const isPassed = (register: Register): boolean =>
+        flow.overlap([object, shifted(object, -object.offset)], flow.inRegister(call, register));
       if (callee.address === undefined) return isPassed(Register.Rdi);
       return [Register.Rdi, Register.Rsi].some(
         (register) => isPassed(register) && this.rebuildsArgument(callee.address!, register),

@@ -80,6 +80,11 @@ export class DebugTypes {
       return this.parametersIn(value.register).some(({ type, pieceOffset }) =>
         holdsUntyped(placeOf(type, pieceOffset)),
       );
+    if (value.kind === 'sum')
+      return this.fn.flow
+        .termsOf(value)
+        .flat()
+        .some((term) => term.kind !== 'sum' && this.isUntyped(term));
     if (value.kind === 'result') {
       const returned = this.directCallee(value.at)?.returnType;
       return !!returned && holdsUntyped(placeOf(returned)) && !this.fn.body.calleeOf(value.at)?.name?.startsWith('_Zn');

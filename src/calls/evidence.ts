@@ -67,8 +67,9 @@ export class FunctionEvidence {
     // The debug information describes only one of the functions that a linker has folded.
     const isFolded =
       !!debug &&
-      folding.byLinker &&
-      (this.hasSeveralSignatures() || folding.mayHideNamesakes(entry) || folding.mayHideMethod(entry));
+      ((folding.linkerCanFold && this.hasSeveralSignatures()) ||
+        folding.mayHideNamesakes(entry) ||
+        folding.mayHideMethod(entry));
     this.described = isFolded ? undefined : debug?.functionsAt(entry).at(0);
     this.debugTypes = this.described && new DebugTypes(debug!, matcher, fn, this.described, shapes);
   }
@@ -134,7 +135,7 @@ export class FunctionEvidence {
 
   /** The guess is some class's override, so the call belongs to a hierarchy that has it in this very slot. */
   private fromGuards(use: SlotUse): Knowledge | undefined {
-    const { hierarchy } = this.shared;
+    const { hierarchy, folding, tables } = this.shared;
     const { module } = this.fn.body.code;
     return anyOf(
       this.tableUses.guessedTargets(use).map((guess) => {
@@ -142,7 +143,9 @@ export class FunctionEvidence {
           .listingsOf(guess.symbol?.name ?? guess.offset)
           .filter(({ slot }) => slot === use.slot);
         const listed = servedBy('guard', unique(listings.map(({ point }) => point)));
-        return listed ?? this.ofNamedGuess(guess.symbol ? [guess.symbol] : module.symbolsAt(guess.offset));
+        // A folded guess may be the method of a class whose vtable is in another module.
+        if (listed) return folding.byLinker && !tables.standsAlone ? withoutClass(listed) : listed;
+        return this.ofNamedGuess(guess.symbol ? [guess.symbol] : module.symbolsAt(guess.offset));
       }),
     );
   }

@@ -7,13 +7,14 @@ import { type ElfSymbol, isFunction } from '../elf/symbols.js';
 import { getOrCreate } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { isOnlyCompared } from '../x86/idioms.js';
-import { mayBeFoldedByLinker } from './linker-folding.js';
+import { mayHaveBeenFolded } from './linker-folding.js';
 import { parseSignature } from './signatures.js';
 
 const INTERNAL_NAME = /^_ZZ|^_Z(N[^L]*\d\w*)?L\d|_GLOBAL__N|\$_\d|^(?!_Z)/;
 const LTO_NAME = /\.lto_priv\.|^<artificial>$|^ld-temp\.o$|\.ltrans\d/;
 
 export class Folding {
+  readonly linkerCanFold: boolean;
   /** True if the linker may have merged functions that have nothing to do with each other. */
   readonly byLinker: boolean;
   /** True unless the file shows that no Clang compiled it. */
@@ -31,7 +32,8 @@ export class Folding {
     const module = (this.module = code.module);
     const section = module.file.section('.comment');
     const comment = section && module.file.contentsOf(section).toString('latin1');
-    this.byLinker = mayBeFoldedByLinker(code, hierarchy);
+    this.linkerCanFold = module.mayHaveFoldedCode();
+    this.byLinker = this.linkerCanFold && mayHaveBeenFolded(code, hierarchy);
     this.mayBeClang = comment === undefined || comment.includes('clang');
     const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
     // gold and mold drop some names of what they fold away.
@@ -48,13 +50,14 @@ export class Folding {
 
   /** Whether the linker may have folded into a function one whose name is gone. */
   mayHideNamesakes(entry: number): boolean {
-    if (!this.byLinker || (this.keepsAllNames && this.namesOf(entry).length > 0)) return false;
+    if (!this.mayServeSeveral(entry) || (this.keepsAllNames && this.namesOf(entry).length > 0)) return false;
     return getOrCreate(this.hiders, entry, () => this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry));
   }
 
   /** Whether a body may stand for several functions, one of which may call through a C table. */
   mayServeSeveral(entry: number): boolean {
-    return this.byLinker && !(this.keepsAllNames && this.namesOf(entry).length === 1);
+    const { length } = this.namesOf(entry);
+    return length > 1 ? this.linkerCanFold : this.byLinker && !(this.keepsAllNames && length === 1);
   }
 
   /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */

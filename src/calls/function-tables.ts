@@ -1,6 +1,7 @@
 // A call of virtual shape can only be a C-style call if the program has some function table to give it. In a program
 // that stands alone, but for the C and C++ libraries, every such table starts from an address that the program takes.
 import { WORD } from '../elf/constants.js';
+import type { Module } from '../elf/module.js';
 import { isDefined } from '../elf/symbols.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import { MEMORY, Op } from '../x86/forms.js';
@@ -17,6 +18,7 @@ const STANDARD_INTERNALS = /^_Z(N?K?St|N9__gnu_cxx)/;
 const LONGEST_TABLE = 256;
 
 export class FunctionTables {
+  readonly standsAlone: boolean;
   /** For each register that `this` may be in, the slots that some table may serve; undefined for any slot at all. */
   private readonly slots: ReadonlyMap<Register, ReadonlySet<number>> | undefined;
 
@@ -25,17 +27,12 @@ export class FunctionTables {
     private readonly parameters: Parameters,
     callbacks: () => Callbacks,
   ) {
-    this.slots = this.standsAlone() ? this.findSlots(callbacks()) : undefined;
+    this.standsAlone = needsOnlyStandardLibraries(functions.code.module);
+    this.slots = this.standsAlone ? this.findSlots(callbacks()) : undefined;
   }
 
   mayServe(slot: number, thisRegister: Register): boolean {
     return this.slots?.get(thisRegister)?.has(slot) ?? true;
-  }
-
-  private standsAlone(): boolean {
-    const { kind, dynamic, dynamicSymbols } = this.functions.code.module;
-    if (kind !== 'executable' || !dynamic.neededLibraries.every((name) => STANDARD_LIBRARY.test(name))) return false;
-    return !dynamicSymbols.some((symbol) => !isDefined(symbol) && LOADS_MORE.test(symbol.name));
   }
 
   private findSlots({ addresses, imports }: Callbacks): Map<Register, Set<number>> | undefined {
@@ -128,4 +125,9 @@ export class FunctionTables {
     if (callee) return callee.address !== undefined;
     return body.forms[branch].op === Op.Call || graph.targetsOf(branch).length === 0;
   }
+}
+
+function needsOnlyStandardLibraries({ kind, dynamic, dynamicSymbols }: Module): boolean {
+  if (kind !== 'executable' || !dynamic.neededLibraries.every((name) => STANDARD_LIBRARY.test(name))) return false;
+  return !dynamicSymbols.some((symbol) => !isDefined(symbol) && LOADS_MORE.test(symbol.name));
 }

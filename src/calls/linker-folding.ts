@@ -6,8 +6,7 @@ import type { CodeIndex } from '../x86/code-index.js';
 
 const LARGEST_TWIN = 64;
 
-export function mayBeFoldedByLinker(code: CodeIndex, hierarchy: Hierarchy): boolean {
-  if (!code.module.mayHaveFoldedCode()) return false;
+export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy): boolean {
   const methods = new Set(
     hierarchy.points.flatMap(({ slots, certainSlotCount, isCertain }) =>
       slots.slice(0, isCertain ? certainSlotCount : 0).flatMap((slot) => (slot.kind === 'address' ? slot.value : [])),
@@ -16,7 +15,10 @@ export function mayBeFoldedByLinker(code: CodeIndex, hierarchy: Hierarchy): bool
   const isStandIn = (entry: number): boolean =>
     code.calleeAt(entry).isLinked || (code.calleeAt(entry).name?.startsWith('__cxa_') ?? false);
   if ([...methods].some((entry) => !isStandIn(entry) && isSharedByStrangers(hierarchy, entry))) return true;
-  const contents = [...methods].flatMap((entry) => describeContents(code, entry) ?? []);
+  // A linker folds whole sections, and a function shares its section with its thunks.
+  const hasNoThunk = (entry: number): boolean =>
+    hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1);
+  const contents = [...methods].filter(hasNoThunk).flatMap((entry) => describeContents(code, entry) ?? []);
   return new Set(contents).size === contents.length;
 }
 

@@ -17,6 +17,7 @@ import {
   bestOf,
   type ClassClaim,
   CONFLICT,
+  isConflict,
   declaredAs,
   type Knowledge,
   polymorphic,
@@ -59,6 +60,11 @@ export class ObjectOrigins {
     if (!knowledge?.claims || (object.kind === 'frame' && knowledge.evidence === 'constructor')) return knowledge;
     const isOwnObject = object.register === Register.Rdi && this.isConstructorOrDestructor(fn);
     if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
+    // A virtual base is found by adding an offset to the object around it.
+    const wholes = object.kind === 'sum' ? fn.flow.termsOf(object).flat() : [];
+    const isRebuilt = (whole: Value): boolean =>
+      this.constructions.of(fn, whole).length > 0 || this.constructions.isRebuiltOutOfSight(fn, whole);
+    if (wholes.some(isRebuilt)) return withoutClass(knowledge);
     const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
     if (built.length === 0 && !isOwnObject && !overwritesVptr(fn, object)) return knowledge;
     // What is learnt from another use may be of the later object, and then nothing says what the earlier one was.
@@ -142,16 +148,21 @@ export class ObjectOrigins {
       () => this.fromNames(fn, argument, depth),
       () => this.fromVtables(fn, argument),
     );
-    if (!stated || (!stated.claims && !this.folding.mayHideNamesakes(entry))) {
-      return bestOf(
-        () => stated,
-        () => widened(this.fromCallers(fn, argument, depth)),
-      );
+    if (!stated) return widened(this.fromCallers(fn, argument, depth));
+    if (this.folding.mayHideNamesakes(entry)) {
+      if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
+      const passed = this.passedByDirectCallers(entry, argument, depth);
+      return this.confirms(passed, stated) ? stated : allOf([stated, widened(passed)]);
     }
-    if (!this.folding.mayHideNamesakes(entry)) return stated;
-    if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
-    const passed = this.passedByDirectCallers(entry, argument, depth);
-    return this.confirms(passed, stated) ? stated : allOf([stated, widened(passed)]);
+    // Safe folding leaves no trace among the virtual functions, but a caller may still give it away.
+    if (this.folding.linkerCanFold && isConflict(this.passedByDirectCallers(entry, argument, depth))) return CONFLICT;
+    return bestOf(
+      () => stated,
+      () => {
+        const passed = widened(this.fromCallers(fn, argument, depth));
+        return passed?.claims && passed;
+      },
+    );
   }
 
   private fromNames(fn: AnalysedFunction, argument: Value, depth: number): Knowledge | undefined {

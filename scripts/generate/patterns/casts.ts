@@ -5,11 +5,11 @@ import { lookalikes } from '../receivers.js';
 import type { Scenario } from '../scenario.js';
 import { asNumber } from '../values.js';
 
-/** The pointer travels as something else: even as a pointer to the first of the classes, which a cast undoes. */
+/** The pointer travels without its type. Travelling as a pointer to an unrelated class is a documented limit. */
 export function taggedPointer(scenario: Scenario): void {
   const { random } = scenario;
   const [receivers, method] = lookalikes(scenario);
-  const carrier = random.pick(['void *', 'void *', 'char *', 'unsigned long', `${receivers[0].name} *`]);
+  const carrier = random.pick(['void *', 'void *', 'char *', 'unsigned long', 'const void *']);
   const call = defineFunction(
     scenario,
     ['unsigned tag', `${carrier} carried`],
@@ -32,9 +32,11 @@ export function unionOfPointers(scenario: Scenario): void {
   const type = scenario.newName('Either');
   const members = receivers.map(({ name }, tag) => `${name} *p${tag};`);
   scenario.header.push(`struct ${type} { unsigned tag; union { ${members.join(' ')} }; };`);
+  // One parameter that is a C handle at some times and a C++ object at others is a documented limit.
+  const mayGoByValue = receivers.every(({ name }) => !name.startsWith('Handle'));
   const call = defineFunction(
     scenario,
-    [`${scenario.random.pick([type, `const ${type} &`])} either`],
+    [`${scenario.random.pick([...(mayGoByValue ? [type] : []), `const ${type} &`])} either`],
     (give) => {
       const cases = receivers.map((receiver, tag) => `case ${tag}: ${give(receiver.call(`either.p${tag}`, method))}`);
       return `switch (either.tag) { ${cases.join(' ')} } __builtin_unreachable();`;

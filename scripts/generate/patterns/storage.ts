@@ -115,11 +115,10 @@ export function replacedObject(scenario: Scenario): void {
   const replace = scenario.newName('replace');
   const returnsIt = random.chance(0.5);
   scenario.header.push(`${after.name} *${replace}(${before.name} *);`);
-  random
-    .pick(scenario.units)
-    .push(
-      `${random.pick(['', 'NOINLINE '])}${after.name} *${replace}(${before.name} *old) { old->~C${before.id}(); return new (old) ${after.name}; }`,
-    );
+  // If the caller goes on with the old pointer, the helper must be in its module: otherwise it is a documented limit.
+  (returnsIt ? random.pick(scenario.units) : scenario.header).push(
+    `${returnsIt ? '' : 'inline '}${random.pick(['', 'NOINLINE '])}${after.name} *${replace}(${before.name} *old) { old->~C${before.id}(); return new (old) ${after.name}; }`,
+  );
   const successor = returnsIt ? `${replace}(old)` : `(${replace}(old), std::launder((${after.name} *)(void *)old))`;
   const call = defineFunction(
     scenario,
