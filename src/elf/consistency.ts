@@ -8,6 +8,7 @@ import { readGnuHashTable } from './hash-tables.js';
 import type { Module } from './module.js';
 
 const SINGLE_TAGS = new Set<number>(Object.values(DT).filter((tag) => tag !== DT.NEEDED));
+const EMPTY_INDEX_SIZE = 12;
 const LARGEST_ALIGNMENT = 2 ** 32;
 
 /** Each table's address tag, its size tag, and the size of an entry. */
@@ -48,6 +49,9 @@ function checkHeaders({ file }: Module): void {
   }
   if (file.sections.some(({ name, flags }) => name === '.eh_frame' && !(flags & SHF.ALLOC))) {
     throw malformed('section header table', 'the unwind table is not loaded');
+  }
+  if (file.section('.eh_frame')?.size === 0 && (file.segment(PT.GNU_EH_FRAME)?.fileSize ?? 0) > EMPTY_INDEX_SIZE) {
+    throw malformed('section header table', 'the unwind table is empty, but its index is not');
   }
 }
 

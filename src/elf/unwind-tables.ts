@@ -60,7 +60,9 @@ function locateRecords(file: ElfFile): Range | undefined {
   if (tableEncoding === EH_PE.OMITTED) return { start, end: start + file.readerAt(start, STRUCTURE).bytes.length };
   // Not every linker writes a terminator, so the last record that the index lists marks the end.
   let last = start;
-  for (let count = readEncodedNumber(reader, countEncoding); count > 0; count--) {
+  let count = readEncodedNumber(reader, countEncoding);
+  if (count === 0) return undefined;
+  for (; count > 0; count--) {
     readEncodedNumber(reader, tableEncoding);
     last = Math.max(last, readEncodedPointer(reader, tableEncoding, index.address));
   }

@@ -7,6 +7,7 @@ import { DynamicTable } from '../../src/elf/dynamic.js';
 import { ElfFile } from '../../src/elf/file.js';
 import { harden } from '../../src/rewrite.js';
 import { InputError } from '../../src/support/errors.js';
+import { testWith } from '../support/process.js';
 import { compile, fixture } from '../support/programs.js';
 
 const sound = await buildSubject('gcc-pie');
@@ -51,4 +52,10 @@ test('ignores an unwind record for code that is not there', async (t) => {
 test('a library that holds only data has nothing to check', async (t) => {
   const library = await compile(['-shared', '-nostdlib', fixture('fuzz/only-data.cc')]);
   t.is((await harden(readFileSync(library))).status, 'nothing-to-check');
+});
+
+testWith('ld.mold')('an unwind index that lists no record is no damage', async (t) => {
+  const flags = ['-nostdlib', '-static', '-fuse-ld=mold', '-fno-exceptions', '-fno-asynchronous-unwind-tables'];
+  const program = await compile([...flags, fixture('fuzz/freestanding.cc')]);
+  t.is((await harden(readFileSync(program))).status, 'hardened');
 });

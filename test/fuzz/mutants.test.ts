@@ -1,5 +1,6 @@
 // A short run. scripts/fuzz.ts makes long ones, and repeats single seeds.
 import test from 'ava';
+import { inspect } from '../../src/inspect.js';
 import { testWith } from '../support/process.js';
 import { mutate } from '../../scripts/fuzz/mutations.js';
 import { faultOf, Sandbox } from '../../scripts/fuzz/sandbox.js';
@@ -14,7 +15,8 @@ test.after.always(() => sandbox.close());
 for (const subject of SUBJECTS) {
   testWith(...toolsOf(subject))(`mutants of ${subject} are read or refused`, async (t) => {
     const bytes = await buildSubject(subject);
-    t.is((await sandbox.try(bytes)).inspect.kind, 'success');
+    const { kind, summary } = await inspect(bytes);
+    t.true(kind === 'object' || Object.values(summary.checked).some(Boolean), 'its mutants would not be rewritten');
     const structures = findStructures(bytes);
     const endings = new Set<string>();
     for (let seed = 1; seed <= SEEDS; seed++) {
