@@ -20,9 +20,14 @@ export function anyReceiver(scenario: Scenario): Receiver {
   return scenario.random.chance(0.12) ? tableReceiver(scenario) : classReceiver(scenario, scenario.anyClass());
 }
 
-/** Two or three receivers, and a method that they all have. */
-export function lookalikes(scenario: Scenario): [Receiver[], Method] {
-  const receivers = scenario.random.several(2, 3, () => anyReceiver(scenario));
+/**
+ * Two or three receivers, and a method that they all have. Those that will share one parameter must be of one kind: a
+ * parameter that is a C handle at some times and a C++ object at others is a documented limit.
+ */
+export function lookalikes(scenario: Scenario, { areOfOneKind = false } = {}): [Receiver[], Method] {
+  const receivers = scenario.random.several(2, 3, () =>
+    areOfOneKind ? classReceiver(scenario, scenario.anyClass()) : anyReceiver(scenario),
+  );
   const shared = scenario.hierarchy.methods.filter((method) =>
     receivers.every(({ methods }) => methods.includes(method)),
   );

@@ -44,6 +44,9 @@ export class Constructions {
       for (let words = 0; words <= 2 + MOST_WORDS_BEFORE_HEADER; words++)
         note(addressTaken.get(address - words * WORD));
     }
+    // A vptr may also be fetched from a constant pool or a VTT.
+    for (const { address } of hierarchy.points)
+      for (const location of code.pointers.get(address)) note(code.references.read.get(location));
     for (const index of importsTaken.keys)
       if (code.module.dynamicSymbols[index].name.startsWith('_ZTV')) note(importsTaken.get(index));
     for (const { start, symbol } of code.module.memory.copiedObjects) {
@@ -84,12 +87,12 @@ export class Constructions {
     return this.builders.has(code.routineAt(address));
   }
 
-  /** What it stores itself into the object in rdi is in sight. */
+  /** Only a vptr that it stores itself, last of all, into the object in rdi is in sight. */
   private rebuildsArgument(entry: number, register: Register): boolean {
     return getOrCreate(this.rebuilders, entry * 2 + Number(register === Register.Rsi), () => {
       const fn = this.functions.startingAt(entry);
-      if (!fn || (register === Register.Rdi && this.builtBy(entry).some(([offset]) => offset === 0))) return false;
-      return this.of(fn, argumentValue(register)).length > 0;
+      const last = fn && this.of(fn, argumentValue(register)).at(-1);
+      return !!last && (register !== Register.Rdi || fn.body.forms[last.at].op !== Op.Move);
     });
   }
 

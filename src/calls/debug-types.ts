@@ -15,6 +15,7 @@ import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
 import {
   dereference,
   holdsUntyped,
+  isInUnion,
   moved,
   objectAt,
   type Place,
@@ -76,6 +77,12 @@ export class DebugTypes {
    * merged, and only one path's variable is left to describe both.
    */
   private isUntyped(value: Value): boolean {
+    if (
+      this.byOrigin(value, [Math.max(value.at, 0)], DEEPEST_PATH).some((place) =>
+        isInUnion(moved(place, value.offset, false)),
+      )
+    )
+      return true;
     if (value.kind === 'argument')
       return this.parametersIn(value.register).some(({ type, pieceOffset }) =>
         holdsUntyped(placeOf(type, pieceOffset)),

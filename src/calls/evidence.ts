@@ -9,6 +9,7 @@ import { ClassMatcher, DebugTypes } from './debug-types.js';
 import { Folding } from './folding.js';
 import { FunctionTables } from './function-tables.js';
 import {
+  allOf,
   anyOf,
   bestOf,
   isConflict,
@@ -85,7 +86,7 @@ export class FunctionEvidence {
       return this.ofObject(object, load, typed === 'plain' ? undefined : typed);
     });
     const knowledge = bestOf(
-      () => anyOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]),
+      () => allOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]),
       () => this.fromGuards(use),
       () => this.fromCallees(use, objects),
       () =>

@@ -276,12 +276,15 @@ export class ObjectOrigins {
 
   private ofStatic(address: number): Knowledge | undefined {
     const point = this.hierarchy.pointAt(this.code.module.memory.addressAt(address) ?? NaN);
-    if (point) return servedBy('constructor', [point]);
+    if (point?.isCertain) return servedBy('constructor', [point]);
+    if (this.code.module.memory.addressAt(address) !== undefined) return point ? undefined : CONFLICT;
     const { stores, addressTaken } = this.code.references;
     for (const at of [...stores.get(address), ...addressTaken.get(address)].slice(0, MOST_STORES)) {
       const [user] = this.functions.around(at) ?? [];
       const object = user && constantValue(address);
-      const built = object && this.seenConstructed(user, object);
+      const built =
+        object &&
+        (this.seenConstructed(user, object) ?? (this.constructions.isGivenTable(user, object) ? CONFLICT : undefined));
       if (built) return built;
     }
     return undefined;

@@ -88,11 +88,14 @@ export function dereference(place: Place): Place | undefined {
 export function holdsUntyped(place: Place): boolean {
   const [type] = enclosing(place)?.at(-1) ?? [];
   if (type?.kind === 'pointer') return type.target.kind === 'unknown' || type.target.kind === 'scalar';
-  // A buffer of bytes holds objects in place, as the standard containers' nodes do.
-  return (
-    (type?.kind === 'scalar' && type.size === WORD) ||
-    (type?.kind === 'class' && type.isUnion && type.fields.filter((field) => field.type.kind === 'pointer').length > 1)
-  );
+  // A buffer of bytes is not meant: it holds objects in place, as the standard containers' nodes do.
+  return (type?.kind === 'scalar' && type.size === WORD) || isInUnion(place);
+}
+
+/** Whether several members of a union share a place. */
+export function isInUnion(place: Place): boolean {
+  const [type] = enclosing(place)?.at(-1) ?? [];
+  return type?.kind === 'class' && type.isUnion;
 }
 
 /** What lies at a place: a polymorphic object, as the outermost class that starts there, or a plain pointer. */

@@ -44,6 +44,8 @@ function checkHeaders({ file }: Module): void {
     if (isMisplaced) throw malformed('program header table', `the segment at ${hex(address)} cannot be mapped`);
     if (!isAlignment(alignment)) throw malformed('program header table', 'a segment has an impossible alignment');
   }
+  // The run time finds a static program's segments through its own ELF header.
+  if (file.loads[0].offset >= PAGE) throw malformed('program header table', 'the headers are not loaded');
   if (file.sections.some(({ type, alignment }) => type !== SHT.NULL && !isAlignment(alignment))) {
     throw malformed('section header table', 'a section has an impossible alignment');
   }

@@ -1,4 +1,5 @@
 import type { Analysis } from '../analysis/analysis.js';
+import { isCompiled } from '../calls/language.js';
 import { STRENGTHS, weakestOf } from '../calls/model.js';
 import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';
@@ -123,6 +124,11 @@ function findUnexamined({ code, module }: Analysis): UnexaminedCode[] {
         parts.map(({ start, end }) =>
           describe(start, end, 'it holds data, or an instruction that Capstone does not know'),
         ),
+      ),
+    ...code.routines
+      .filter((routine) => routine.isDecodable && routine.hasIndirectBranch && !isCompiled(module, routine))
+      .map(({ parts: [{ start, end }] }) =>
+        describe(start, end, 'it has neither an unwind record nor a C++ name, as hand-written code does'),
       ),
     ...code.gaps
       .filter((gap) => gap.hasIndirectBranch && gap.codeSize > START_UP_CODE_SIZE)

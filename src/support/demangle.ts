@@ -15,6 +15,8 @@ function instantiate(): void {
 }
 
 const LONGEST_SYMBOL = 8192;
+/** The comma that an empty parameter pack leaves behind. */
+const EMPTY_PACK = /, (?=[,>)])/g;
 
 /** The C++ spelling of a symbol, or the symbol itself if it is not mangled or cannot be read. */
 export function demangle(symbol: string): string {
@@ -23,7 +25,7 @@ export function demangle(symbol: string): string {
   try {
     const demangled = bindings.demangle_any(symbol);
     // What it cannot read comes back less its underscore.
-    return demangled === symbol.slice(1) ? symbol : demangled;
+    return demangled === symbol.slice(1) ? symbol : demangled.replace(EMPTY_PACK, '');
   } catch {
     return symbol;
   }

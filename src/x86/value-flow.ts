@@ -318,8 +318,10 @@ export class ValueFlow {
     if (register === Register.Rax) return this.emit(trail, 'result', index);
     // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
     const callee = this.body.calleeOf(index);
-    const maySurvive = register !== Register.Rdx && callee && !callee.isLinked && !callee.retpolineRegister;
-    return maySurvive || this.emit(trail, 'unknown', index);
+    const maySurvive = !!callee && !callee.isLinked && callee.retpolineRegister === undefined;
+    // rdx may also hold the second half of the result.
+    if (!maySurvive || register === Register.Rdx) this.emit(trail, 'unknown', index);
+    return maySurvive;
   }
 
   private stepOverStore(trail: Trail, form: Form, slot: number): boolean {

@@ -8,7 +8,7 @@ import { asNumber } from '../values.js';
 /** The pointer travels without its type. Travelling as a pointer to an unrelated class is a documented limit. */
 export function taggedPointer(scenario: Scenario): void {
   const { random } = scenario;
-  const [receivers, method] = lookalikes(scenario);
+  const [receivers, method] = lookalikes(scenario, { areOfOneKind: true });
   const carrier = random.pick(['void *', 'void *', 'char *', 'unsigned long', 'const void *']);
   const call = defineFunction(
     scenario,
@@ -28,15 +28,14 @@ export function taggedPointer(scenario: Scenario): void {
 }
 
 export function unionOfPointers(scenario: Scenario): void {
-  const [receivers, method] = lookalikes(scenario);
+  const isByValue = scenario.random.chance(0.5);
+  const [receivers, method] = lookalikes(scenario, { areOfOneKind: isByValue });
   const type = scenario.newName('Either');
   const members = receivers.map(({ name }, tag) => `${name} *p${tag};`);
   scenario.header.push(`struct ${type} { unsigned tag; union { ${members.join(' ')} }; };`);
-  // One parameter that is a C handle at some times and a C++ object at others is a documented limit.
-  const mayGoByValue = receivers.every(({ name }) => !name.startsWith('Handle'));
   const call = defineFunction(
     scenario,
-    [`${scenario.random.pick([...(mayGoByValue ? [type] : []), `const ${type} &`])} either`],
+    [`${isByValue ? type : `const ${type} &`} either`],
     (give) => {
       const cases = receivers.map((receiver, tag) => `case ${tag}: ${give(receiver.call(`either.p${tag}`, method))}`);
       return `switch (either.tag) { ${cases.join(' ')} } __builtin_unreachable();`;
