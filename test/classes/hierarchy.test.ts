@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test, { type ExecutionContext } from 'ava';
 import type { Report } from '../../src/report/model.js';
-import { inspect } from '../../src/rewrite.js';
+import { inspect } from '../../src/index.js';
 import { buildNamed } from '../matrix/builds.js';
 import { PROGRAM, readCase } from '../matrix/cases.js';
 import { asLinked, make } from '../matrix/make.js';
