@@ -8,7 +8,7 @@ import { analyseBatch, attach, batchCount, type BatchMessage, type WorkerTask } 
 /** Each thread first indexes the module for itself, which pays only for this much code, and takes memory. */
 const CODE_WORTH_A_WORKER = 12 * 2 ** 20;
 const MOST_THREADS_BY_DEFAULT = 3;
-const YOUNG_GENERATION_MB = 96;
+const YOUNG_GENERATION_MB = 48;
 
 /** The threads that analyse a module's functions: this one, and workers if the module is large. */
 export class Team {

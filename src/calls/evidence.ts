@@ -3,6 +3,7 @@ import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugFunction, DebugInfo } from '../dwarf/types.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
+import { alwaysPasses } from '../x86/paths.js';
 import { isNull, type Value } from '../x86/values.js';
 import { findCallbacks } from './callbacks.js';
 import { ClassMatcher, DebugTypes } from './debug-types.js';
@@ -45,7 +46,7 @@ export class ModuleEvidence {
     this.folding = new Folding(functions.code, hierarchy);
     this.origins = new ObjectOrigins(functions, hierarchy, this.folding);
     this.matcher = new ClassMatcher(hierarchy);
-    this.tables = new FunctionTables(functions, this.origins.parameters, () =>
+    this.tables = new FunctionTables(functions, this.origins.parameters, this.folding, () =>
       findCallbacks(functions, hierarchy, new Set()),
     );
   }
@@ -85,8 +86,13 @@ export class FunctionEvidence {
       const typed = described[position];
       return this.ofObject(object, load, typed === 'plain' ? undefined : typed);
     });
+    // What is worked out only after the call is the next round's value of the same variable.
+    const firstRound = sources.filter(
+      (_, position) => objects.length === 1 || !this.comesAfter(use, objects[position][0]),
+    );
+    const known = use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr));
     const knowledge = bestOf(
-      () => allOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]),
+      () => allOf([...sources, ...known]) ?? withoutClass(allOf([...firstRound, ...known])),
       () => this.fromGuards(use),
       () => this.fromCallees(use, objects),
       () =>
@@ -98,6 +104,10 @@ export class FunctionEvidence {
   /** Each object whose vptr may get here, with the instruction that loads it. */
   objectsOf(use: SlotUse): [object: Value, load: number][] {
     return this.allObjectsOf(use).filter(([object]) => !object.isStale);
+  }
+
+  private comesAfter(use: SlotUse, { at }: Value): boolean {
+    return at >= 0 && alwaysPasses(this.fn.graph, -1, [use.at], at);
   }
 
   private staleObjectsOf(use: SlotUse): [object: Value, load: number][] {

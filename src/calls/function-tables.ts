@@ -9,6 +9,7 @@ import { isOnlyCompared } from '../x86/idioms.js';
 import { ARGUMENT_REGISTERS, Register } from '../x86/registers.js';
 import type { Value } from '../x86/values.js';
 import type { Callbacks } from './callbacks.js';
+import type { Folding } from './folding.js';
 import type { Parameters } from './parameters.js';
 
 const STANDARD_LIBRARY = /^(lib(c|m|dl|rt|pthread|atomic|gcc_s|unwind|stdc\+\+|c\+\+|c\+\+abi)\.so|ld-linux)/;
@@ -25,6 +26,7 @@ export class FunctionTables {
   constructor(
     private readonly functions: FunctionCache,
     private readonly parameters: Parameters,
+    private readonly folding: Folding,
     callbacks: () => Callbacks,
   ) {
     this.standsAlone = needsOnlyStandardLibraries(functions.code.module);
@@ -43,7 +45,9 @@ export class FunctionTables {
     for (const callback of addresses) {
       const isLabel = code.routineAt(callback)?.entry !== callback && !code.calleeAt(callback).isLinked;
       const takers = code.references.addressTaken.get(callback);
-      if (isLabel ? takers.length === 0 && code.partAt(callback) : this.isNeverInTables(callback)) continue;
+      const isItsName = !this.folding.mayServeSeveral(callback);
+      if (isLabel ? takers.length === 0 && code.partAt(callback) : isItsName && this.isNeverInTables(callback))
+        continue;
       if (takers.some((taker) => this.letsItEscape(taker, callback))) return undefined;
       const fn = this.functions.startingAt(callback);
       for (const location of code.pointers.get(callback)) {
@@ -51,7 +55,7 @@ export class FunctionTables {
         const slots = this.slotsOf(location);
         if (slots.length === 0) return undefined;
         // An object whose first word is a table's address is not polymorphic.
-        const takesOtherObject = fn && this.parameters.firstIsPolymorphic(fn);
+        const takesOtherObject = fn && isItsName && this.parameters.firstIsPolymorphic(fn);
         for (const slot of slots) (takesOtherObject ? forSecond : forFirst).add(slot);
       }
     }

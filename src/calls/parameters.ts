@@ -68,7 +68,9 @@ export class Parameters {
 
   isCertainlyMember(fn: AnalysedFunction | undefined, symbol: string): boolean {
     const signature = this.signatureOf(symbol);
-    return !!signature && (fn ? this.isMember(fn, signature) === true : signature.isMember);
+    // A vtable may list a function only because a twin was folded into it.
+    const isListed = !!fn && this.hierarchy.listingsOf(fn.body.routine.entry).length > 0 && this.folding.linkerCanFold;
+    return !!signature && (fn && !isListed ? this.isMember(fn, signature) === true : signature.isMember);
   }
 
   /** For an object at `offset` within a class of a given name. */

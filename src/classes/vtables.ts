@@ -128,18 +128,24 @@ class VtableFinder {
    * A type-erasure table such as `{ sizeof(T), &typeid(T), destroy }` has a vtable's form. But a real group starts with
    * its primary vtable, and code wants the address point, not the start.
    */
-  private isUsedAsVtable({ address, offset }: Header, group: readonly AddressPoint[]): boolean {
+  private isUsedAsVtable(
+    { address, offset }: Header,
+    group: readonly AddressPoint[],
+    previous: AddressPoint | undefined,
+  ): boolean {
     if (offset !== 0) return group.at(0)?.isCertain ?? false;
     if (this.isPointedAt(address)) return true;
-    let start = address - VTABLE_HEADER_SIZE;
-    while (
-      !this.isPointedAt(start) &&
-      this.memory.wordAt(start - WORD).kind === 'number' &&
-      address - start < LONGEST_PREFIX
-    )
-      start -= WORD;
-    const takers = this.code.references.addressTaken.get(start);
-    return takers.some((taker) => isAddedTo(this.code.module, taker));
+    for (
+      let start = address - WORD;
+      address - start < LONGEST_PREFIX && !findRange(this.classes.extents, start);
+      start -= WORD
+    ) {
+      // Nothing points at it: it is an unused vtable among others, or the next element of an array of tables.
+      if (start === previous?.address) return previous.isCertain;
+      if (this.isPointedAt(start))
+        return this.code.references.addressTaken.get(start).some((taker) => isAddedTo(this.code.module, taker));
+    }
+    return true;
   }
 
   /** What code points at, or reads without reading the vtable from its start, may be the next object. */
@@ -192,7 +198,9 @@ class VtableFinder {
         certainSlotCount: isNamed ? slots.length : this.countCertainSlots(address, slots.length),
         isCertain:
           isNamed ||
-          (owner ? this.isUsedAsVtable(header, group) : looksCompilerMade(this.code, address, offset, slots)),
+          (owner
+            ? this.isUsedAsVtable(header, group, points.at(-1))
+            : looksCompilerMade(this.code, address, offset, slots)),
         group,
       };
       group.push(point);

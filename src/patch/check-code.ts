@@ -116,16 +116,22 @@ export function emitProbe(
         `lea ${home32}, [${vptr} + ${vptr} + $]`,
         Math.imul(check.tag, Registry.TAG_STEP) & environment.registryMask,
       );
-    code.emit(`and ${home32}, $`, environment.registryMask);
     code.emitRelative(`lea ${registry}, [rip + $]`, environment.registry);
+    const [look, other] = [code.mark(), new Label()];
+    code.emit(`and ${home32}, $`, environment.registryMask);
     code.emit(`cmp ${field(RegistryEntry.vptr)}, ${vptr}`);
-    code.emitShort('jne $', miss);
+    code.emitShort('jne $', other);
     code.emit(`cmp dword ptr ${field(RegistryEntry.tag)}, $`, check.tag);
-    code.emitShort('jne $', miss);
+    code.emitShort('jne $', other);
     code.emit(`cmp dword ptr ${field(RegistryEntry.slotCount)}, $`, check.demand.slot);
     code.emitShort('jbe $', miss);
     code.mark(pass);
     goOn();
+    // Another pair has the place: try the next, unless this one is free.
+    code.mark(other);
+    code.emit(`cmp dword ptr ${field(RegistryEntry.slotCount)}, $`, 0);
+    code.emit(`lea ${home32}, [${home} + $]`, RegistryEntry.size);
+    code.emitShort('jne $', look);
   }
   code.mark(miss);
   code.emit(`push ${vptr}`);
