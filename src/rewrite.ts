@@ -2,8 +2,8 @@
 import { analyse } from './analysis/analysis.js';
 import { Module } from './elf/module.js';
 import { DEFAULT_POLICY, type HardenOptions, type Policy } from './options.js';
-import { install } from './patch/install.js';
-import { readBack } from './patch/read-back.js';
+import { install } from './install/install.js';
+import { readBack } from './install/read-back.js';
 import { buildReport } from './report/build.js';
 import type { Report } from './report/model.js';
 import { type Manifest, readManifest } from './runtime/manifest.js';

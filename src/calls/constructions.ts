@@ -27,6 +27,7 @@ export class Constructions {
   private readonly mentioners = new Set<Routine | undefined>();
   /** Those, and the functions that call them. */
   private builders: ReadonlySet<Routine | undefined> | undefined;
+  private readonly suspectCalls = new Map<Routine, readonly number[]>();
   private readonly rebuilders = new Map<number, boolean>();
   private readonly byRoutine = new Map<Routine, readonly Construction[]>();
   private readonly builtByCall = new Map<number, readonly [offset: number, PlacedPoint | undefined][]>();
@@ -63,9 +64,14 @@ export class Constructions {
   /** Whether a callee builds something in an object's place without showing what: it leaves that to a constructor. */
   isRebuiltOutOfSight(fn: AnalysedFunction, object: Value): boolean {
     const { body, flow } = fn;
-    return fn.branches.some((call) => {
-      const callee = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call);
-      if (!callee || !this.mayRebuild(callee)) return false;
+    const calls = getOrCreate(this.suspectCalls, body.routine, () =>
+      fn.branches.filter((call) => {
+        const callee = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call);
+        return callee && this.mayRebuild(callee);
+      }),
+    );
+    return calls.some((call) => {
+      const callee = body.calleeOf(call)!;
       const isPassed = (register: Register): boolean =>
         flow.overlap([object, shifted(object, -object.offset)], flow.inRegister(call, register));
       if (callee.address === undefined) return isPassed(Register.Rdi);

@@ -93,7 +93,10 @@ export class ObjectOrigins {
       case 'constant':
         return this.ofStatic(object.offset);
       case 'load':
-        return this.ofGlobalPointer(fn, object, depth) ?? this.seenConstructed(fn, object);
+        return (
+          this.ofGlobalPointer(fn, object, depth) ??
+          (depth === DEEPEST_SEARCH ? this.seenConstructed(fn, object) : undefined)
+        );
       default:
         return undefined;
     }

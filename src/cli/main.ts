@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 // Commands import the analysis only when they run, so that --help and --version are quick.
+import { setFlagsFromString } from 'node:v8';
 import yargs from 'yargs';
 import { VERSION } from '../version.js';
 import { SWITCH } from './arguments.js';
@@ -10,6 +11,9 @@ import { hardenCommand } from './harden-command.js';
 import { inspectCommand } from './inspect-command.js';
 
 const WIDEST_HELP = 100;
+
+// By default V8 lets each thread's heap grow to four times what is in use, which for a large library is gigabytes.
+setFlagsFromString('--heap-growing-percent=70');
 
 // A reader such as `head` may leave early; the files must still be finished.
 for (const stream of [process.stdout, process.stderr]) {

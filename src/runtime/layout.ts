@@ -165,7 +165,7 @@ export const Loaded = record({
   flags: 'i64',
 });
 
-export const LoadedFlag = { C_RUNTIME: 1, CXX_RUNTIME: 2, PERMANENT: 4, FOLLOWED: 8 } as const;
+export const LoadedFlag = { C_RUNTIME: 1, CXX_RUNTIME: 2, PERMANENT: 4, FOLLOWED: 8, NEIGHBOUR: 16 } as const;
 
 export const Limit = {
   MODULES: 512,
@@ -179,6 +179,9 @@ export const Limit = {
   /** The largest stretch of another module that is searched for vtables, and the most that start-up searches in all. */
   SCAN: 256 * 1024,
   SCAN_TOTAL: 1024 * 1024,
+  /** The same for a module that shows no sign of sharing objects with this one. */
+  SCAN_OF_STRANGER: 64 * 1024,
+  SAMPLED_EXPORTS: 16,
 } as const;
 
 export const State = record({

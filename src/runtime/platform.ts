@@ -55,5 +55,6 @@ export const VectorArea = { header: 512, size: 2688, COMPONENTS: 0xe6 } as const
 
 export const ElfHeader = { segments: 32, segmentCount: 56, MAGIC: 0x464c457f } as const;
 export const Segment = { type: 0, flags: 4, address: 16, fileSize: 32, memorySize: 40, size: 56 } as const;
+export const GnuHash = { bucketCount: 0, firstHashed: 4 } as const;
 export const Relocation = { address: 0, type: 8, symbol: 12, size: 24 } as const;
 export const Symbol = { name: 0, info: 4, address: 8, length: 16, size: 24 } as const;

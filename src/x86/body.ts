@@ -13,6 +13,7 @@ export class Body {
   /** -1 if the function cannot be decoded that far. */
   readonly entry: number;
   private readonly file: Buffer;
+  private readonly callees: (Callee | false | undefined)[];
 
   constructor(
     readonly code: CodeIndex,
@@ -30,6 +31,7 @@ export class Body {
         offset += form.length;
       }
     }
+    this.callees = new Array<undefined>(this.forms.length);
     this.entry = this.indexAt(routine.entry);
   }
 
@@ -92,6 +94,10 @@ export class Body {
 
   /** What a call or tail call reaches, if that is fixed. */
   calleeOf(index: number): Callee | undefined {
+    return (this.callees[index] ??= this.findCallee(index) ?? false) || undefined;
+  }
+
+  private findCallee(index: number): Callee | undefined {
     const { memory } = this.code.module;
     const target = this.targetOf(index);
     if (target !== undefined) {

@@ -6,7 +6,7 @@ import { analyse } from '../../src/analysis/analysis.js';
 import { STRENGTHS } from '../../src/calls/model.js';
 import { Module } from '../../src/elf/module.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
-import { install } from '../../src/patch/install.js';
+import { install } from '../../src/install/install.js';
 import { checksOf } from '../../src/patch/steps.js';
 import type { Check } from '../../src/runtime/model.js';
 import { append } from '../../src/support/collections.js';

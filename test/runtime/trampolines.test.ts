@@ -9,7 +9,7 @@ import { WORD } from '../../src/elf/constants.js';
 import { ENTRY_RULES } from '../../src/elf/frame-rules.js';
 import { Module } from '../../src/elf/module.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
-import { install } from '../../src/patch/install.js';
+import { install } from '../../src/install/install.js';
 import type { CheckStep, Patch, Step } from '../../src/patch/steps.js';
 import type { Tactic } from '../../src/patch/windows.js';
 import { hex } from '../../src/support/numbers.js';

@@ -108,6 +108,13 @@ mark_permanent_modules:
     test rdx, rdx
     jz .next_name
     or byte ptr [rdx + Loaded.flags], LoadedFlag.PERMANENT
+    cmp rbx, [r8 + Loaded.config]
+    jne .not_ours
+    or byte ptr [rdx + Loaded.flags], LoadedFlag.NEIGHBOUR
+.not_ours:
+    cmp rbx, [rdx + Loaded.config]
+    jne .next_name
+    or byte ptr [r8 + Loaded.flags], LoadedFlag.NEIGHBOUR
     jmp .next_name
 .return:
     ret
@@ -196,8 +203,55 @@ register_other_modules:
     call uses_cxx
     test eax, eax
     jz .next
+    call is_worth_searching
+    test eax, eax
+    jz .next
     lea rsi, [rip + register_vtables]
     call visit_constants
     jmp .next
 .return:
+    ret
+
+# r8 = a module  ->  eax = 1 if it is small, or the program, or shares objects with this one, as far as that shows:
+# one needs the other, and it exports C++. Keeps r8.
+is_worth_searching:
+    mov rax, [r8 + Loaded.relroEnd]
+    sub rax, [r8 + Loaded.relroStart]
+    cmp rax, Limit.SCAN_OF_STRANGER
+    jbe .yes
+    mov rax, [r8 + Loaded.path]
+    cmp byte ptr [rax], 0
+    je .yes
+    test byte ptr [r8 + Loaded.flags], LoadedFlag.NEIGHBOUR
+    jz .no
+    mov esi, DT.GNU_HASH
+    call dynamic_value
+    test rax, rax
+    jz .yes
+    call dynamic_address
+    mov r10d, Limit.SAMPLED_EXPORTS             # the exports are in the order of their hashes, so any few will do
+    cmp [rax + GnuHash.bucketCount], r10d       # no linker makes more buckets than symbols
+    jb .yes
+    imul r9d, dword ptr [rax + GnuHash.firstHashed], Symbol.size
+    mov esi, DT.SYMTAB
+    call dynamic_address
+    add r9, rax
+    mov esi, DT.STRTAB
+    call dynamic_address
+    mov r11d, Limit.SAMPLED_EXPORTS / 2         # a C library written in C++ leaks a few mangled names too
+.next_export:
+    mov ecx, [r9 + Symbol.name]
+    cmp word ptr [rax + rcx], 0x5a5f            # "_Z"
+    jne .counted
+    dec r11d
+    jz .yes
+.counted:
+    add r9, Symbol.size
+    dec r10d
+    jnz .next_export
+.no:
+    xor eax, eax
+    ret
+.yes:
+    mov eax, 1
     ret

@@ -8,8 +8,8 @@ import { hex } from '../support/numbers.js';
 import { formAt, immediateAt } from '../x86/decoder.js';
 import { endsFlow, IMMEDIATE, isBranch, Op } from '../x86/forms.js';
 import type { Installation } from './install.js';
-import { checksOf, type Patch } from './steps.js';
-import { isCalled, NEAR_BRANCH_SIZE } from './windows.js';
+import { checksOf, type Patch } from '../patch/steps.js';
+import { isCalled, NEAR_BRANCH_SIZE } from '../patch/windows.js';
 
 /** The rewriter has made a mistake. Nothing may be written. */
 export class ReadBackError extends Error {

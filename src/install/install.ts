@@ -21,7 +21,7 @@ import { TableImage } from '../runtime/table-image.js';
 import { pointsToRegister, TableWriter } from '../runtime/tables.js';
 import type { Range } from '../support/collections.js';
 import { type AddedCode, layOutCode } from './added-code.js';
-import { checksOf } from './steps.js';
+import { checksOf } from '../patch/steps.js';
 
 /** The hardened file, and what the read-back needs to know of it. */
 export interface Installation {

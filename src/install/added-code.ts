@@ -6,11 +6,11 @@ import type { Module } from '../elf/module.js';
 import type { Edit, NewSymbol } from '../elf/write/output.js';
 import { emitHook, type HookKind } from '../runtime/hooks.js';
 import { CONFIG_DISTANCE, runtimeProgram } from '../runtime/program.js';
-import type { CheckEnvironment } from './check-code.js';
-import { replacementsFor } from './replacements.js';
-import type { Patch } from './steps.js';
-import { TrampolineWriter } from './trampolines.js';
-import { UnwoundCode } from './unwound-code.js';
+import type { CheckEnvironment } from '../patch/check-code.js';
+import { replacementsFor } from '../patch/replacements.js';
+import type { Patch } from '../patch/steps.js';
+import { TrampolineWriter } from '../patch/trampolines.js';
+import { UnwoundCode } from '../patch/unwound-code.js';
 
 export interface AddedCode {
   readonly code: UnwoundCode;
