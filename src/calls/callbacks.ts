@@ -9,6 +9,7 @@ import type { FunctionCache } from '../x86/analysed-function.js';
 import { MEMORY, Op } from '../x86/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import type { Value } from '../x86/values.js';
+import { isAllocator } from './constructions.js';
 
 export interface Callbacks {
   /** This module's own, sorted. */
@@ -94,7 +95,7 @@ function isStoredAsVptr(functions: FunctionCache, taker: number, address: number
   const [fn] = functions.around(taker) ?? [];
   if (!fn) return false;
   const isFresh = ({ kind, at, offset }: Value): boolean =>
-    offset === 0 && kind === 'result' && (fn.body.calleeOf(at)?.name?.startsWith('_Znw') ?? false);
+    offset === 0 && kind === 'result' && isAllocator(fn.body.calleeOf(at));
   return fn.body.forms.some(
     ({ op, first, second }, index) =>
       op === Op.Move &&

@@ -186,3 +186,8 @@ function mayWriteTo({ body, frame }: AnalysedFunction, store: number, object: Va
   const place = frame.baseOf(store);
   return Number.isNaN(place) || (object.kind === 'frame' && Math.abs(place - object.offset) < body.forms[store].width);
 }
+
+/** Whether a callee is `operator new`, whose result holds no object yet. */
+export function isAllocator(callee: Callee | undefined): boolean {
+  return callee?.name?.startsWith('_Zn') ?? false;
+}

@@ -6,7 +6,8 @@ import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.j
 import { alwaysPasses } from '../x86/paths.js';
 import { isNull, type Value } from '../x86/values.js';
 import { findCallbacks } from './callbacks.js';
-import { ClassMatcher, DebugTypes } from './debug-types.js';
+import { ClassMatcher } from './class-matcher.js';
+import { DebugTypes } from './debug-types.js';
 import { Folding } from './folding.js';
 import { FunctionTables } from './function-tables.js';
 import {
@@ -126,7 +127,7 @@ export class FunctionEvidence {
   private ofObject(object: Value, load: number, described: Knowledge | undefined): Knowledge | undefined {
     const { origins } = this.shared;
     return bestOf(
-      () => described && origins.allowingForRebuilding(this.fn, object, this.allowingForTwins(object, described)),
+      () => described && origins.built.allowingForRebuilding(this.fn, object, this.allowingForTwins(object, described)),
       () => origins.of(this.fn, object, load),
     );
   }
@@ -169,7 +170,7 @@ export class FunctionEvidence {
     const taken = fromCallees(this.fn, object, use.at, this.directCalls, (entry, register) =>
       origins.takenBy(entry, register),
     );
-    return origins.allowingForRebuilding(this.fn, object, taken);
+    return origins.built.allowingForRebuilding(this.fn, object, taken);
   }
 
   /** For a guess that no vtable of this module lists. */

@@ -1,15 +1,15 @@
 // Follows an object back to where its class shows, without debug information: to a typed parameter, a constructor or
 // a `catch`, through callers, callees and globals.
 import type { Hierarchy } from '../classes/hierarchy.js';
-import type { PlacedPoint } from '../classes/model.js';
 import { WORD } from '../elf/constants.js';
-import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Op } from '../x86/forms.js';
-import { ARGUMENT_REGISTERS, Register } from '../x86/registers.js';
-import { argumentValue, constantValue, isNull, shifted, type Value } from '../x86/values.js';
-import { type Construction, Constructions, overwritesVptr } from './constructions.js';
+import { Register } from '../x86/registers.js';
+import { argumentValue, isNull, shifted, type Value } from '../x86/values.js';
+import { BuiltObjects } from './built-objects.js';
+import { ofCaught } from './caught-objects.js';
+import { Constructions } from './constructions.js';
 import type { Folding } from './folding.js';
 import {
   allOf,
@@ -18,24 +18,20 @@ import {
   type ClassClaim,
   CONFLICT,
   isConflict,
-  declaredAs,
   type Knowledge,
-  polymorphic,
-  servedBy,
   widened,
   withoutClass,
 } from './knowledge.js';
 import { Parameters } from './parameters.js';
-import { alwaysPasses } from '../x86/paths.js';
 import { accessesObject } from './same-object.js';
 
 const DEEPEST_SEARCH = 4;
 const MOST_CALLERS = 12;
-const LONGEST_WALK = 500;
 const MOST_STORES = 32;
 
 export class ObjectOrigins {
   readonly parameters: Parameters;
+  readonly built: BuiltObjects;
   private readonly code: CodeIndex;
   private readonly constructions: Constructions;
   private readonly answers = new Map<string, Knowledge | undefined>();
@@ -48,34 +44,12 @@ export class ObjectOrigins {
     this.code = functions.code;
     this.parameters = new Parameters(this.code, hierarchy, folding);
     this.constructions = new Constructions(functions, hierarchy);
+    this.built = new BuiltObjects(functions, hierarchy, this.constructions, folding, this.parameters);
   }
 
   /** What is known of an object that instruction `use` sees. */
   of(fn: AnalysedFunction, object: Value, use: number, depth = DEEPEST_SEARCH): Knowledge | undefined {
-    return this.allowingForRebuilding(fn, object, this.byOrigin(fn, object, use, depth));
-  }
-
-  /** While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. */
-  allowingForRebuilding(fn: AnalysedFunction, object: Value, knowledge: Knowledge | undefined): Knowledge | undefined {
-    if (!knowledge?.claims || (object.kind === 'frame' && knowledge.evidence === 'constructor')) return knowledge;
-    const isOwnObject = object.register === Register.Rdi && this.isConstructorOrDestructor(fn);
-    if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
-    // A virtual base is found by adding an offset to the object around it.
-    const wholes = object.kind === 'sum' ? fn.flow.termsOf(object).flat() : [];
-    const isRebuilt = (whole: Value): boolean =>
-      this.constructions.of(fn, whole).length > 0 || this.constructions.isRebuiltOutOfSight(fn, whole);
-    if (wholes.some(isRebuilt)) return withoutClass(knowledge);
-    const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
-    if (built.length === 0 && !isOwnObject && !overwritesVptr(fn, object)) return knowledge;
-    // What is learnt from another use may be of the later object, and then nothing says what the earlier one was.
-    const isFromOtherUse = knowledge.evidence === 'callee' || knowledge.evidence === 'same-object';
-    return isFromOtherUse ? withoutClass(knowledge) : anyOf([widened(knowledge), ...built]);
-  }
-
-  private isConstructorOrDestructor({ body }: AnalysedFunction): boolean {
-    return this.folding
-      .namesOf(body.routine.entry)
-      .some(({ name }) => this.parameters.signatureOf(name)?.isConstructorOrDestructor);
+    return this.built.allowingForRebuilding(fn, object, this.byOrigin(fn, object, use, depth));
   }
 
   private byOrigin(fn: AnalysedFunction, object: Value, use: number, depth: number): Knowledge | undefined {
@@ -84,18 +58,18 @@ export class ObjectOrigins {
       case 'argument':
         return bestOf(
           () => this.ofArgument(fn, object, depth),
-          () => this.seenConstructed(fn, object),
+          () => this.built.ofAny(fn, object),
         );
       case 'result':
         return this.ofResult(fn, object, use, depth);
       case 'frame':
-        return this.ofLocal(fn, object, use);
+        return this.built.ofLocal(fn, object, use);
       case 'constant':
-        return this.ofStatic(object.offset);
+        return this.built.ofStatic(object.offset);
       case 'load':
         return (
           this.ofGlobalPointer(fn, object, depth) ??
-          (depth === DEEPEST_SEARCH ? this.seenConstructed(fn, object) : undefined)
+          (depth === DEEPEST_SEARCH ? this.built.ofAny(fn, object) : undefined)
         );
       default:
         return undefined;
@@ -139,10 +113,6 @@ export class ObjectOrigins {
       const isUsed = stated && fn.body.forms.some((_, index) => accessesObject(fn, index, argument));
       return isUsed ? widened({ ...stated, evidence: 'callee' }) : undefined;
     });
-  }
-
-  private ofAll(fn: AnalysedFunction, values: readonly Value[], use: number, depth: number): Knowledge | undefined {
-    return anyOf(values.filter((value) => !isNull(value)).map((value) => this.of(fn, value, use, depth)));
   }
 
   private ofArgument(fn: AnalysedFunction, argument: Value, depth: number): Knowledge | undefined {
@@ -192,15 +162,8 @@ export class ObjectOrigins {
         const [caller, call] = this.functions.around(address) ?? [];
         const values = caller?.flow.inRegister(call!, argument.register).filter((value) => !isNull(value));
         if (values?.length === 0) continue;
-        passed.push(
-          values &&
-            this.ofAll(
-              caller!,
-              values.map((value) => shifted(value, argument.offset)),
-              call!,
-              depth - 1,
-            ),
-        );
+        const objects = values?.map((value) => this.of(caller!, shifted(value, argument.offset), call!, depth - 1));
+        passed.push(objects && anyOf(objects));
       }
       return this.folding.mayServeSeveral(entry) ? allOf(passed) : anyOf(passed);
     });
@@ -208,19 +171,9 @@ export class ObjectOrigins {
 
   private ofResult(fn: AnalysedFunction, object: Value, use: number, depth: number): Knowledge | undefined {
     const callee = fn.body.calleeOf(object.at);
-    if (callee?.name === '__cxa_begin_catch') return this.ofCaught(fn, object);
-    const built = this.constructions.of(fn, object);
-    if (built.length > 0) {
-      const isFresh =
-        callee?.name?.startsWith('_Zn') ||
-        alwaysPasses(
-          fn.graph,
-          object.at,
-          built.map(({ at }) => at),
-          use,
-        );
-      return isFresh ? fromConstructions(built) : withoutClass(fromConstructions(built));
-    }
+    if (callee?.name === '__cxa_begin_catch') return ofCaught(fn, this.hierarchy, object);
+    const built = this.built.ofResult(fn, object, use);
+    if (built) return built;
     if (depth < DEEPEST_SEARCH && this.constructions.isGivenTable(fn, object)) return CONFLICT;
     const returned = this.returnedBy(callee?.address, object.offset, depth);
     // Another module may supply its own definition of a function that is called through the PLT.
@@ -245,54 +198,6 @@ export class ObjectOrigins {
     });
   }
 
-  /** The exception may be of any type that a clause behind the same landing pad names. */
-  private ofCaught({ body, graph, flow }: AnalysedFunction, object: Value): Knowledge | undefined {
-    const { memory } = this.code.module;
-    const thrown = flow.inRegister(object.at, Register.Rdi);
-    if (!thrown.every(({ kind }) => kind === 'exception')) return undefined;
-    const clauses = unique(thrown.map(({ at }) => graph.guardedRangeAt(body.indexCovering(body.endOf(at) - 1))))
-      .flatMap((range) => range?.catchClauses() ?? [])
-      .map(({ address, isIndirect }) => (isIndirect ? memory.wordAt(address) : memory.pointerTo(address)));
-    const types = unique(clauses.map((clause) => this.hierarchy.table.classAt(clause)));
-    const subobjects = types.map((type) => type && this.hierarchy.subobjectAt(type, object.offset));
-    return anyOf(
-      subobjects.map((type) => (type && this.hierarchy.isDynamic(type) ? declaredAs('catch', [type]) : undefined)),
-    );
-  }
-
-  /** Stack slots are reused, so only what last initialised the slot counts, on each path to the use. */
-  private ofLocal(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
-    const { graph } = fn;
-    const built = this.constructions.of(fn, object);
-    if (built.length === 0) return this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined;
-    const found: (Knowledge | undefined)[] = [];
-    const reached = new Set([use]);
-    for (const index of reached) {
-      const here = index === use ? [] : built.filter(({ at }) => at === index);
-      if (here.length > 0) found.push(fromConstructions(here));
-      else if (index !== use && mayInitialise(fn, index, object)) found.push(undefined);
-      else if (graph.isEntrance(index) || reached.size > LONGEST_WALK) return undefined;
-      else for (const source of graph.predecessorsOf(index)) reached.add(source);
-    }
-    return anyOf(found) ?? (this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined);
-  }
-
-  private ofStatic(address: number): Knowledge | undefined {
-    const point = this.hierarchy.pointAt(this.code.module.memory.addressAt(address) ?? NaN);
-    if (point?.isCertain) return servedBy('constructor', [point]);
-    if (this.code.module.memory.addressAt(address) !== undefined) return point ? undefined : CONFLICT;
-    const { stores, addressTaken } = this.code.references;
-    for (const at of [...stores.get(address), ...addressTaken.get(address)].slice(0, MOST_STORES)) {
-      const [user] = this.functions.around(at) ?? [];
-      const object = user && constantValue(address);
-      const built =
-        object &&
-        (this.seenConstructed(user, object) ?? (this.constructions.isGivenTable(user, object) ? CONFLICT : undefined));
-      if (built) return built;
-    }
-    return undefined;
-  }
-
   /** One store shows that a global points to polymorphic objects. For their class, all the stores must be known. */
   private ofGlobalPointer(fn: AnalysedFunction, object: Value, depth: number): Knowledge | undefined {
     const [source, ...others] = fn.flow.sourceOf(object);
@@ -310,7 +215,7 @@ export class ObjectOrigins {
             .filter((value) => !isNull(value));
           return values.map((value) => this.of(writer, shifted(value, object.offset), store!, depth - 1));
         });
-      const held = anyOf([...stored, ...(initial === undefined ? [] : [this.ofStatic(initial + object.offset)])]);
+      const held = anyOf([...stored, ...(initial === undefined ? [] : [this.built.ofStatic(initial + object.offset)])]);
       return this.areAllStoresKnown(source.offset) ? widened(held) : withoutClass(held);
     });
   }
@@ -325,11 +230,7 @@ export class ObjectOrigins {
       pointers.has(address) ||
       references.addressTaken.has(address) ||
       module.memory.wordAt(address).kind === 'import';
-    return isVariable && !isReachable && (references.stores.get(address).length ?? 0) <= MOST_STORES;
-  }
-
-  private seenConstructed(fn: AnalysedFunction, object: Value): Knowledge | undefined {
-    return withoutClass(fromConstructions(this.constructions.of(fn, object)));
+    return isVariable && !isReachable && references.stores.get(address).length <= MOST_STORES;
   }
 
   /** The depth is part of the question, so that an answer does not depend on what was asked before. */
@@ -339,19 +240,4 @@ export class ObjectOrigins {
     if (!this.answers.has(key)) this.answers.set(key, answer());
     return this.answers.get(key);
   }
-}
-
-function fromConstructions(built: readonly Construction[]): Knowledge | undefined {
-  const points = built.map(({ point }) => point);
-  return points.includes(undefined) ? polymorphic('constructor') : servedBy('constructor', points as PlacedPoint[]);
-}
-
-/** Whether an instruction writes a local object's first word, or hands its address to a function. */
-function mayInitialise({ body, frame, flow }: AnalysedFunction, index: number, local: Value): boolean {
-  const { op, writesMemory, width } = body.forms[index];
-  const isIt = ({ kind, offset }: Value): boolean => kind === 'frame' && offset === local.offset;
-  if (op === Op.Call) return ARGUMENT_REGISTERS.some((register) => flow.inRegister(index, register).some(isIt));
-  if (!writesMemory) return false;
-  const lane = local.offset - frame.slotOf(index);
-  return Number.isNaN(lane) ? flow.addressOf(index).some(isIt) : lane >= 0 && lane < width;
 }

@@ -94,7 +94,7 @@ export class Parameters {
   /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */
   private occupantsOf(fn: AnalysedFunction, signature: Signature, position: number): Set<Occupant> {
     const occupants = new Set<Occupant>();
-    const resultSlot = signature.returnsInRegisters ? 'no' : this.resultSlotOf(fn);
+    const resultSlot = signature.isConstructorOrDestructor ? 'no' : this.resultSlotOf(fn);
     if (resultSlot !== 'no' && position === 0) occupants.add(ANYTHING);
     let starts = { no: [0], perhaps: [0, 1], yes: [1] }[resultSlot];
     const isMember = this.isMember(fn, signature);

@@ -38,7 +38,7 @@ export function shareWithinFunction(
       }));
       return {
         ...target,
-        knowledge: origins.allowingForRebuilding(fn, target.objects[0], { evidence: 'same-object', claims }),
+        knowledge: origins.built.allowingForRebuilding(fn, target.objects[0], { evidence: 'same-object', claims }),
       };
     }
     const isOnSamePath = ({ use }: WeighedUse): boolean =>

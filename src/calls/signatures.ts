@@ -9,8 +9,6 @@ export interface Signature {
   /** True if only a non-static member can have this name: it is const, say, or a constructor. */
   readonly isMember: boolean;
   readonly isConstructorOrDestructor: boolean;
-  /** True if it certainly needs no room for its result. Only a template's name gives the return type. */
-  readonly returnsInRegisters: boolean;
   /** True for a compiler's clone, which need not take the arguments that its name says. */
   readonly isClone: boolean;
   /** True for GCC's one body for all of a constructor's variants, which takes a flag and a VTT after `this`. */
@@ -28,9 +26,10 @@ export function parseSignature(symbol: string): Signature | undefined {
   const [, head, qualifiers] = /^(.*\))((?: const| volatile| ?&&?)*)$/s.exec(demangle(mangled)) ?? [];
   const opening = head ? openingParenthesis(head) : -1;
   if (opening <= 0) return undefined;
-  const path = splitPath(head.slice(0, opening));
-  if (!path) return undefined;
-  const scopedName = path.join('::');
+  const qualifiedName = head.slice(0, opening);
+  // A function that returns a pointer to a function is spelt inside out.
+  if (qualifiedName.endsWith(')') && !qualifiedName.endsWith('operator()')) return undefined;
+  const path = splitOutermost(qualifiedName, '::');
   const name = path.pop()!;
   const plain = (part: string): string => part.replace(/[<[].*/s, '');
   const isConstructorOrDestructor = path.length > 0 && plain(name).replace('~', '') === plain(path.at(-1)!);
@@ -41,7 +40,6 @@ export function parseSignature(symbol: string): Signature | undefined {
     parameters: list === '' ? [] : splitOutermost(list, ', '),
     isMember: qualifiers !== '' || isConstructorOrDestructor,
     isConstructorOrDestructor,
-    returnsInRegisters: isConstructorOrDestructor || isScalar(head.slice(0, opening - scopedName.length).trim()),
     isClone: suffixes.length > 0,
     isUnified: isConstructorOrDestructor && /[CD]4[EI]/.test(mangled),
   };
@@ -55,28 +53,12 @@ export function shortName(symbol: string): string {
   return parts.map((part) => (part.startsWith('operator') ? part : part.replace(/<.*>/s, '<>'))).join('::');
 }
 
-function isScalar(type: string): boolean {
-  return type === 'void' || (type !== '' && Math.max(...registerCounts(type)) < 2);
-}
-
 function openingParenthesis(head: string): number {
   for (let position = head.length - 1, depth = 0; position >= 0; position--) {
     if (head[position] === ')') depth++;
     else if (head[position] === '(' && --depth === 0) return position;
   }
   return -1;
-}
-
-/** The scopes and the name, without the return type that a template function's name starts with. */
-function splitPath(text: string): string[] | undefined {
-  const words = splitOutermost(text, ' ');
-  if (text.endsWith(')') && !text.endsWith('operator()')) return undefined;
-  const operator = words.findIndex((word) => /(^|::)operator\b/.test(word));
-  // A class within a const method has the qualifier in the midst of its name.
-  const first = words.findIndex(
-    (word, position) => position === operator || /^const::/.test(words[position + 1] ?? ''),
-  );
-  return splitOutermost(words.slice(first < 0 ? -1 : first).join(' '), '::');
 }
 
 function splitOutermost(text: string, separator: string): string[] {

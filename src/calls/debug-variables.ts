@@ -1,0 +1,128 @@
+import { sizeOf } from '../dwarf/debug-info.js';
+import type { DebugFunction, DebugInfo, Variable } from '../dwarf/types.js';
+import { WORD } from '../elf/constants.js';
+import { getOrCreate } from '../support/collections.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { Op } from '../x86/forms.js';
+import { Register } from '../x86/registers.js';
+import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
+import { dereference, moved, type Place, placeOf } from './places.js';
+
+/** How many instructions after a value's origin a variable may take to receive it. */
+const LONGEST_HANDOVER = 6;
+
+/** A function's variables, in terms of the values that its instructions handle. */
+export class DebugVariables {
+  private readonly byInstruction = new Map<number, Variable[]>();
+  private readonly parameters = new Map<Register, Variable[]>();
+
+  constructor(
+    private readonly debug: DebugInfo,
+    private readonly fn: AnalysedFunction,
+    private readonly described: DebugFunction,
+  ) {}
+
+  at(index: number): Variable[] {
+    return getOrCreate(this.byInstruction, index, () => this.described.variablesAt(this.fn.body.addresses[index]));
+  }
+
+  /** The function's own parameters that arrive in a register. Unoptimised code describes only their later homes. */
+  parametersIn(register: Register): Variable[] {
+    const { body, flow } = this.fn;
+    const isHome = (variable: Variable): boolean => {
+      const at = body.forms.findIndex(({ op }, index) => index > body.entry && op >= Op.Call);
+      const slot = at < 0 ? NaN : this.slotOf(variable, at);
+      return (
+        !Number.isNaN(slot) &&
+        flow
+          .inSlot(at, slot)
+          .some((value) => value.kind === 'argument' && value.register === register && value.offset === 0)
+      );
+    };
+    return getOrCreate(this.parameters, register, () => {
+      const own = this.at(body.entry).filter(({ inlineDepth, inScope }) => inlineDepth === 0 && inScope);
+      const direct = own.filter(({ location }) => location.kind === 'register' && location.register === register);
+      // The parameters come first; a local that starts as a copy of one comes later.
+      return (direct.length > 0 ? direct : own.filter(isHome)).slice(0, 1);
+    });
+  }
+
+  /** The variable in the frame that covers a slot. Variables of different scopes may share it. */
+  localsAt(slot: number, index: number): Place[] {
+    return this.at(index).flatMap((variable) => {
+      const start = variable.location.kind === 'memory' && variable.inScope ? this.slotOf(variable, index) : NaN;
+      const size = variable.pieceSize ?? sizeOf(variable.type) ?? 0;
+      return slot >= start && slot < start + size && this.isDeclaredBy(variable, index)
+        ? [placeOf(variable.type, variable.pieceOffset - start)]
+        : [];
+    });
+  }
+
+  /** Where a value points, by each variable that holds it, and nothing else, just before an instruction. */
+  pointeesOf(value: Value, index: number): Place[] {
+    if (value.kind === 'constant' || (value.kind === 'unknown' && value.at === index)) return [];
+    return this.at(index).flatMap((variable) => {
+      const pointee = dereference(placeOf(variable.type, variable.pieceOffset));
+      const held = pointee ? this.valuesOf(variable, index).filter((each) => !isNull(each) && !each.isStale) : [];
+      if (!pointee || held.length !== 1 || !haveSameOrigin(held[0], value) || held[0].stride !== value.stride)
+        return [];
+      const distance = value.offset - held[0].offset;
+      // A pointer to one field says nothing of the fields beside it.
+      const isWithin = distance === 0 || (pointee.type.kind === 'class' && value.kind !== 'frame');
+      return isWithin ? [moved(pointee, distance, false)] : [];
+    });
+  }
+
+  /** The instructions straight after a value's origin, where only this path has been. */
+  handoverPoints(value: Value): number[] {
+    const { body, graph } = this.fn;
+    if (value.kind === 'argument' || value.kind === 'constant' || value.kind === 'frame') {
+      return value.kind === 'argument' ? [body.entry] : [];
+    }
+    const points: number[] = [];
+    for (let index = value.at; points.length < LONGEST_HANDOVER && graph.fallsThrough[index]; index++) {
+      if (graph.isLabel[index + 1] || (index > value.at && body.forms[index].op === Op.ConditionalJump)) break;
+      points.push(index + 1);
+    }
+    return points;
+  }
+
+  private valuesOf(variable: Variable, index: number): readonly Value[] {
+    const { flow, body } = this.fn;
+    const { location } = variable;
+    const plus = (values: readonly Value[], by: number): Value[] =>
+      values.map((each) => ({ ...each, offset: each.offset + by }));
+    switch (location.kind) {
+      case 'register':
+        return flow.inRegister(index, location.register);
+      case 'entry-value':
+        return plus(flow.inRegister(body.entry, location.register), location.offset);
+      case 'value':
+        return location.base === 'frame' ? [] : plus(flow.inRegister(index, location.base), location.offset);
+      case 'memory': {
+        const slot = variable.inScope ? this.slotOf(variable, index) : NaN;
+        return Number.isNaN(slot) || !this.isDeclaredBy(variable, index) ? [] : flow.inSlot(index, slot);
+      }
+    }
+  }
+
+  /** A variable's scope starts with its block, but until its declaration its slot may serve a temporary. */
+  private isDeclaredBy({ line, inlineDepth }: Variable, index: number): boolean {
+    const address = this.fn.body.addresses[index];
+    const current = this.described.inlinedCallLineAt(address, inlineDepth) ?? this.debug.lineAt(address)?.line;
+    return line === undefined || (current ?? 0) >= line;
+  }
+
+  private slotOf({ location }: Variable, index: number): number {
+    if (location.kind !== 'memory') return NaN;
+    const { frameBase } = this.described;
+    const { stackPointer, framePointer } = this.fn.frame;
+    // The canonical frame address lies just above the return address.
+    if (location.base === 'frame' && frameBase?.kind === 'cfa') return WORD + location.offset;
+    const register =
+      location.base !== 'frame' ? location.base : frameBase?.kind === 'register' ? frameBase.register : NaN;
+    const base =
+      register === Register.Rsp ? stackPointer[index] : register === Register.Rbp ? framePointer[index] : NaN;
+    return base + location.offset;
+  }
+}
