@@ -92,7 +92,11 @@ class Installer {
     addUnwindRecords(module, output, records, room);
     const symbolCount = this.linkIn(sealed, added.hook);
 
-    tables.writeSettings(module, policy, sealed, { elfHeader: headerAddress(output), dynamicSymbolCount: symbolCount });
+    tables.writeSettings(module, policy, sealed, {
+      elfHeader: headerAddress(output),
+      dynamicSymbolCount: symbolCount,
+      registersOwnPoints: catalogue.registersOwnPoints,
+    });
     image.toBuffer().copy(tableBlock.bytes);
     added.code.finish().copy(text.bytes);
     text.bytes.writeBigInt64LE(BigInt(config - added.configDistance), added.configDistance - text.address);

@@ -37,6 +37,14 @@ export function emitInlineTest(
   const [vptr, index] = [name64(registers.vptr), name64(registers.scratch[0])];
   if (environment.isTracing || (test.kind === 'compare' && test.addresses.length === 0))
     return code.emitRelative('jmp $', miss);
+  if (test.kind === 'registry') {
+    const field = emitHome(code, environment, registers, 0);
+    code.emit(`and ${name32(registers.scratch[0])}, $`, environment.registryMask);
+    code.emit(`cmp ${field(RegistryEntry.vptr)}, ${vptr}`);
+    code.emitRelative('jne $', miss);
+    code.emit(`cmp dword ptr ${field(RegistryEntry.slotCount)}, $`, check.demand.slot);
+    return code.emitRelative('jbe $', miss);
+  }
   if (test.kind === 'compare') {
     const pass = new Label();
     for (const address of test.addresses) {
@@ -94,6 +102,20 @@ function asSignedByte(value: number): number {
   return (value << 24) >> 24;
 }
 
+/** Works out a pair's place in the registry, still to be masked. Returns how to address the fields there. */
+function emitHome(
+  code: UnwoundCode,
+  { registry, registryMask }: CheckEnvironment,
+  { vptr, scratch }: CheckRegisters,
+  tag: number,
+): (field: number) => string {
+  const twice = `${name64(vptr)} + ${name64(vptr)}`;
+  if (tag === 0) code.emit(`lea ${name32(scratch[0])}, [${twice}]`);
+  else code.emit(`lea ${name32(scratch[0])}, [${twice} + $]`, Math.imul(tag, Registry.TAG_STEP) & registryMask);
+  code.emitRelative(`lea ${name64(scratch[1])}, [rip + $]`, registry);
+  return (field) => `[${name64(scratch[1])} + ${name64(scratch[0])} + ${field}]`;
+}
+
 /** Ends with `goOn`, which is reached only if the vptr passes. The stack must hold the site's return address. */
 export function emitProbe(
   code: UnwoundCode,
@@ -107,22 +129,17 @@ export function emitProbe(
   const pass = new Label();
   const hasProbe = check.tag !== undefined && !environment.isTracing;
   if (hasProbe) {
-    const [home, registry] = registers.scratch.map(name64);
-    const field = (offset: number): string => `[${registry} + ${home} + ${offset}]`;
-    const home32 = name32(registers.scratch[0]);
-    if (check.tag === 0) code.emit(`lea ${home32}, [${vptr} + ${vptr}]`);
-    else
-      code.emit(
-        `lea ${home32}, [${vptr} + ${vptr} + $]`,
-        Math.imul(check.tag, Registry.TAG_STEP) & environment.registryMask,
-      );
-    code.emitRelative(`lea ${registry}, [rip + $]`, environment.registry);
+    const [home, home32] = [name64(registers.scratch[0]), name32(registers.scratch[0])];
+    const field = emitHome(code, environment, registers, check.tag);
     const [look, other] = [code.mark(), new Label()];
     code.emit(`and ${home32}, $`, environment.registryMask);
     code.emit(`cmp ${field(RegistryEntry.vptr)}, ${vptr}`);
     code.emitShort('jne $', other);
-    code.emit(`cmp dword ptr ${field(RegistryEntry.tag)}, $`, check.tag);
-    code.emitShort('jne $', other);
+    // A vptr that is in any set is a vtable.
+    if (check.tag !== 0) {
+      code.emit(`cmp dword ptr ${field(RegistryEntry.tag)}, $`, check.tag);
+      code.emitShort('jne $', other);
+    }
     code.emit(`cmp dword ptr ${field(RegistryEntry.slotCount)}, $`, check.demand.slot);
     code.emitShort('jbe $', miss);
     code.mark(pass);

@@ -15,6 +15,8 @@ export type InlineTest =
   | { readonly kind: 'compare'; readonly addresses: readonly number[] }
   /** So close together that a bit for each word, counted down from `top`, fits an immediate. */
   | { readonly kind: 'mask'; readonly top: number; readonly bottom: number; readonly mask: number }
+  /** Any vtable will do, and the registry holds the module's own too, so one look finds them all. */
+  | { readonly kind: 'registry' }
   /** The runs are empty unless it is a matter of class; the slot is tested if some of the points lack it. */
   | {
       readonly kind: 'tables';
@@ -37,6 +39,8 @@ export interface CompiledCheck {
 const MOST_COMPARED = 2;
 const MASK_BITS = 32;
 const MOST_INLINE_RUNS = 3;
+/** Registering more of the module's own address points would cost too much at start-up. */
+const MOST_REGISTERED_OWN = 1024;
 const LONGEST_EXPECTATION = 300;
 
 /** Every distinct check of a module, and the tables that they consult. */
@@ -45,6 +49,8 @@ export class CheckCatalogue {
   readonly classes: readonly CxxClass[];
   /** Those that some check asks for. */
   readonly checkedClasses: readonly CxxClass[];
+  /** Whether the init routine must register all the module's own address points. */
+  readonly registersOwnPoints: boolean;
   readonly slotRanks: SlotRanks;
   readonly numberGroups: NumberGroups;
   readonly slotTable: LookupTable;
@@ -74,6 +80,7 @@ export class CheckCatalogue {
       );
       return this.covered.filter(({ address }) => address >= bottom && address <= top);
     };
+    this.registersOwnPoints = [...this.byName.values()].some(({ test }) => test.kind === 'registry');
     this.slotRanks = new SlotRanks(demands.map(({ slot }) => slot));
     this.numberGroups = new NumberGroups(tabled.flatMap(({ runs }) => runs));
     this.slotTable = new LookupTable(span(tabled.filter(({ testsSlot }) => testsSlot)), (point) =>
@@ -144,6 +151,7 @@ export class CheckCatalogue {
         mask: addresses.reduce((bits, address) => bits | (1 << ((top - address) / WORD)), 0),
       };
     }
+    if (classes.length === 0 && candidates.length <= MOST_REGISTERED_OWN) return { kind: 'registry' };
     const runs = classes.length > 0 ? this.sets.runsOf(candidates).sort((a, b) => b.count - a.count) : [];
     const testsSlot = classes.length === 0 || passing.length < candidates.length;
     return { kind: 'tables', top, bottom, runs: runs.slice(0, MOST_INLINE_RUNS), testsSlot };

@@ -69,7 +69,7 @@ export const Config = record({
   dynamicSymbolCount: 'u32',
 });
 
-export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;
+export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8, REGISTERS_OWN_POINTS: 16 } as const;
 
 /** An address point of this module. */
 export const Point = record({

@@ -18,7 +18,7 @@ export interface Manifest {
   readonly policy: Policy;
   /** How many calls are checked at each strength, and how many are not. */
   readonly calls: { readonly class: number; readonly vtable: number; readonly table: number; readonly skipped: number };
-  /** The distance from the Config of one byte for each site, an index into `evidenceNames`. */
+  /** The distance from the Config of four bits for each site, an index into `evidenceNames`. */
   readonly siteEvidence: number;
   readonly evidenceNames: readonly string[];
   /** All the code, old and new, and the run time's tables. */

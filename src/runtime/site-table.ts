@@ -18,6 +18,9 @@ export interface SiteEntry {
 
 const STRUCTURE = 'table of checked calls';
 
+/** There are fewer than 16 kinds of evidence, so two sites share a byte. */
+const shiftOf = (site: number): number => (site % 2) * 4;
+
 /** `config` is the Config's address. Returns what the manifest says of the table. */
 export function writeSiteTable(
   image: TableImage,
@@ -41,10 +44,9 @@ export function writeSiteTable(
   );
   image.configure({ siteCount: sites.length });
   const evidenceNames = [...new Set(sites.map(({ evidence }) => evidence))].sort();
-  return {
-    evidenceNames,
-    siteEvidence: image.addBulk(Uint8Array.from(sites, ({ evidence }) => evidenceNames.indexOf(evidence))),
-  };
+  const nibbles = new Uint8Array(Math.ceil(sites.length / 2));
+  sites.forEach(({ evidence }, index) => (nibbles[index >> 1] |= evidenceNames.indexOf(evidence) << shiftOf(index)));
+  return { evidenceNames, siteEvidence: image.addBulk(nibbles) };
 }
 
 /** The checked calls of a hardened file. A call that has several checks comes once for each. */
@@ -52,19 +54,24 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
   const config = findConfig(file)!;
   const fieldAt = (offset: number): number =>
     new ByteReader(file.bytesAt(config + offset, 4, STRUCTURE), STRUCTURE).i32();
-  const evidence = file.bytesAt(config + manifest.siteEvidence, fieldAt(Config.siteCount), STRUCTURE);
+  const count = fieldAt(Config.siteCount) >>> 0;
+  const nibbles = file.bytesAt(config + manifest.siteEvidence, Math.ceil(count / 2), STRUCTURE);
   const sites: SiteEntry[] = [];
   for (
     let block = Config.siteBlocks + fieldAt(Config.siteBlocks + Table.start);
-    sites.length < evidence.length;
+    sites.length < count;
     block += SiteBlock.size
   ) {
     const stream = file.readerAt(config + fieldAt(block + SiteBlock.data), STRUCTURE);
     let key = config + fieldAt(block + SiteBlock.key);
-    for (let left = Limit.SITES_PER_BLOCK, distance = 0; left > 0 && sites.length < evidence.length; left--) {
+    for (let left = Limit.SITES_PER_BLOCK, distance = 0; left > 0 && sites.length < count; left--) {
       key += stream.sleb();
       distance += stream.sleb();
-      sites.push({ key, address: key + distance, evidence: manifest.evidenceNames[evidence[sites.length]] });
+      sites.push({
+        key,
+        address: key + distance,
+        evidence: manifest.evidenceNames[(nibbles[sites.length >> 1] >> shiftOf(sites.length)) & 0xf],
+      });
     }
   }
   return sites;

@@ -152,7 +152,7 @@ export class TableWriter {
     module: Module,
     policy: Policy,
     sealed: SealedMemory,
-    image: { elfHeader: number; dynamicSymbolCount: number },
+    image: { elfHeader: number; dynamicSymbolCount: number; registersOwnPoints: boolean },
   ): void {
     const { base } = this;
     const handler = module.definedSymbols().find((symbol) => isFunction(symbol) && HANDLER_NAMES.includes(symbol.name));
@@ -160,7 +160,11 @@ export class TableWriter {
     MAGIC.copy(this.image.toBuffer());
     this.image.configure({
       linkAddress: base,
-      options: failureOption | (policy.strict ? Option.STRICT : 0) | (policy.debug ? Option.DEBUG : 0),
+      options:
+        failureOption |
+        (image.registersOwnPoints ? Option.REGISTERS_OWN_POINTS : 0) |
+        (policy.strict ? Option.STRICT : 0) |
+        (policy.debug ? Option.DEBUG : 0),
       elfHeader: image.elfHeader - base,
       dynamicSymbolCount: image.dynamicSymbolCount,
       failureHandler: handler ? handler.address - base : 0,

@@ -21,6 +21,7 @@ fill_and_seal:
     call mark_permanent_modules
     call keep_permanent_modules
     mov qword ptr [rbp + Local.isLearning], 1
+    call register_own_points
     call register_own_vtables
     call register_other_modules
     mov qword ptr [r15 + State.isInitialised], 1
@@ -156,6 +157,30 @@ keep_permanent_modules:
     jmp .next_place
 .return:
     mov [r15 + State.moduleCount], r14
+    ret
+
+# Puts this module's address points into the set of all vtables, if its trampolines look for them there.
+register_own_points:
+    test byte ptr [rbx + Config.options], Option.REGISTERS_OWN_POINTS
+    jz .return
+    movsxd r12, dword ptr [rbx + Config.points + Table.start]
+    lea r12, [rbx + r12 + Config.points - Point.size]
+    mov r13d, [rbx + Config.points + Table.count]
+.next:
+    sub r13d, 1
+    jb .return
+    add r12, Point.size
+    movzx eax, word ptr [r12 + Point.slotCount]
+    test eax, eax
+    jz .next
+    mov [rbp + Local.slotCount], rax
+    movsxd rax, dword ptr [r12 + Point.address]
+    add rax, rbx
+    mov [rbp + Local.vtable], rax
+    xor esi, esi
+    call register_pair
+    jmp .next
+.return:
     ret
 
 # Registers this module's copied, imported and interposed vtables, and those that its static tables do not settle.

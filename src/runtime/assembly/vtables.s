@@ -150,6 +150,16 @@ is_constant:
 
 # rdi = an address, r8 = its module  ->  eax = 1 if a copy relocation put a vtable or typeinfo there
 is_copied:
+    mov esi, DT.DEBUG                           # only a program has copies, and a library's relocations are many
+    call dynamic_value
+    test rax, rax
+    jnz .search
+    mov esi, DT.SONAME
+    call dynamic_value
+    test rax, rax
+    mov eax, 0
+    jnz .return
+.search:
     call symbolic_relocations
     sub r9, Relocation.size
     sub rdi, [r8 + Loaded.bias]
