@@ -199,11 +199,11 @@ for (const isInitialised of [false, true]) {
         if (isInitialised) assert.deepEqual(process.loaderCalls, []);
       }
     });
-    // A registered pair that is not at its home in the registry is left to the run time.
-    t.deepEqual([...routes].filter((route) => !isInitialised || route !== 'foreign slow').sort(), [
-      isInitialised ? 'foreign fast' : 'foreign slow',
-      'own fast',
-    ]);
+    // Until start-up has filled the registry, the checks that look there fall back on the run time.
+    t.deepEqual(
+      [...routes].sort(),
+      isInitialised ? ['foreign fast', 'own fast'] : ['foreign slow', 'own fast', 'own slow'],
+    );
   });
 }
 
