@@ -25,7 +25,7 @@ const CONSTRUCTOR = /^_ZN.*C[12][EI]/;
 export class Constructions {
   /** The functions that mention a vtable. No other can store a constant vptr. */
   private readonly mentioners = new Set<Routine | undefined>();
-  /** Those, and the functions that call them. */
+  /** Those, and the functions that call them or another module's constructor. */
   private builders: ReadonlySet<Routine | undefined> | undefined;
   private readonly suspectCalls = new Map<Routine, readonly number[]>();
   private readonly rebuilders = new Map<number, boolean>();
@@ -81,24 +81,38 @@ export class Constructions {
     });
   }
 
-  private mayRebuild({ address, name }: Callee): boolean {
-    if (address === undefined)
-      return CONSTRUCTOR.test(name ?? '') && !!parseSignature(name!)?.isConstructorOrDestructor;
+  private mayRebuild(callee: Callee): boolean {
+    if (callee.address === undefined) return isImportedConstructor(callee);
+    return (this.builders ??= this.findBuilders()).has(this.functions.code.routineAt(callee.address));
+  }
+
+  private findBuilders(): Set<Routine | undefined> {
     const { code } = this.functions;
-    this.builders ??= new Set(
-      [...this.mentioners].flatMap((routine) =>
-        routine ? [routine, ...code.callersOf(routine.entry).map((call) => code.routineAt(call))] : [],
-      ),
-    );
-    return this.builders.has(code.routineAt(address));
+    const imported = code.references.calls.keys.filter((target) => isImportedConstructor(code.calleeAt(target)));
+    const entries = [...this.mentioners].flatMap((routine) => routine?.entry ?? []);
+    const calls = [...entries, ...imported].flatMap((entry) => code.callersOf(entry));
+    return new Set([...this.mentioners, ...calls.map((call) => code.routineAt(call))]);
   }
 
   /** Only a vptr that it stores itself, last of all, into the object in rdi is in sight. */
   private rebuildsArgument(entry: number, register: Register): boolean {
     return getOrCreate(this.rebuilders, entry * 2 + Number(register === Register.Rsi), () => {
       const fn = this.functions.startingAt(entry);
-      const last = fn && this.of(fn, argumentValue(register)).at(-1);
-      return !!last && (register !== Register.Rdi || fn.body.forms[last.at].op !== Op.Move);
+      if (!fn) return false;
+      const argument = argumentValue(register);
+      const last = this.of(fn, argument).at(-1);
+      const isBuiltElsewhere = (call: number): boolean => {
+        const callee = call > (last?.at ?? -1) ? fn.body.calleeOf(call) : undefined;
+        return (
+          !!callee &&
+          isImportedConstructor(callee) &&
+          fn.flow.overlap([argument], fn.flow.inRegister(call, Register.Rdi))
+        );
+      };
+      return (
+        fn.branches.some(isBuiltElsewhere) ||
+        (!!last && (register !== Register.Rdi || fn.body.forms[last.at].op !== Op.Move))
+      );
     });
   }
 
@@ -190,4 +204,8 @@ function mayWriteTo({ body, frame }: AnalysedFunction, store: number, object: Va
 /** Whether a callee is `operator new`, whose result holds no object yet. */
 export function isAllocator(callee: Callee | undefined): boolean {
   return callee?.name?.startsWith('_Zn') ?? false;
+}
+
+function isImportedConstructor({ address, name = '' }: Callee): boolean {
+  return address === undefined && CONSTRUCTOR.test(name) && !!parseSignature(name)?.isConstructorOrDestructor;
 }

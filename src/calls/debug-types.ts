@@ -10,6 +10,7 @@ import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
 import type { ClassMatcher } from './class-matcher.js';
 import { DebugVariables } from './debug-variables.js';
 import { isAllocator } from './constructions.js';
+import type { Folding } from './folding.js';
 import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
 import {
   dereference,
@@ -33,6 +34,7 @@ export class DebugTypes {
   constructor(
     private readonly debug: DebugInfo,
     private readonly matcher: ClassMatcher,
+    private readonly folding: Folding,
     private readonly fn: AnalysedFunction,
     private readonly described: DebugFunction,
     private readonly shapes: readonly CallShape[],
@@ -173,7 +175,7 @@ export class DebugTypes {
     // A clone may return something else than its origin does, and GCC may have dropped a private twin's name.
     if (names.some(({ name }) => name.includes('.isra'))) return undefined;
     const recorded = this.described.callTargetAt(body.endOf(call));
-    if (recorded || names.length !== 1) return recorded;
+    if (recorded || names.length !== 1 || this.folding.mayHideNamesakes(callee.address!)) return recorded;
     return this.debug.functionsAt(callee.address!).at(0) ?? this.debug.functionNamed(names[0].name);
   }
 

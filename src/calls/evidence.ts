@@ -74,7 +74,7 @@ export class FunctionEvidence {
         folding.mayHideNamesakes(entry) ||
         folding.mayHideMethod(entry));
     this.described = isFolded ? undefined : debug?.functionsAt(entry).at(0);
-    this.debugTypes = this.described && new DebugTypes(debug!, matcher, fn, this.described, shapes);
+    this.debugTypes = this.described && new DebugTypes(debug!, matcher, folding, fn, this.described, shapes);
   }
 
   weigh(shape: CallShape, use: SlotUse): Verdict {
@@ -135,7 +135,8 @@ export class FunctionEvidence {
   private allowingForTwins(object: Value, described: Knowledge): Knowledge | undefined {
     const { folding, origins } = this.shared;
     if (this.hasSeveralSignatures()) return widened(described);
-    if (!folding.mayHaveAbsorbedTwin(this.fn.body.routine.entry)) return described;
+    if (!folding.mayHaveAbsorbedTwin(this.fn.body.routine.entry))
+      return origins.allowingForCallers(this.fn, object, described);
     const isConfirmed = object.kind === 'argument' && origins.isConfirmedByCallers(this.fn, object, described);
     return isConfirmed ? described : widened(described);
   }

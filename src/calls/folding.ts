@@ -50,7 +50,12 @@ export class Folding {
 
   /** Whether the linker may have folded into a function one whose name is gone. */
   mayHideNamesakes(entry: number): boolean {
-    if (!this.mayServeSeveral(entry) || (this.keepsAllNames && this.namesOf(entry).length > 0)) return false;
+    return !(this.keepsAllNames && this.namesOf(entry).length > 0) && this.mayServeBeyondVtables(entry);
+  }
+
+  /** Whether a folded function may have users that the vtables that list it say nothing of. */
+  mayServeBeyondVtables(entry: number): boolean {
+    if (!this.mayServeSeveral(entry)) return false;
     return getOrCreate(this.hiders, entry, () => this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry));
   }
 
@@ -63,7 +68,7 @@ export class Folding {
   /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */
   mayHideMethod(entry: number): boolean {
     const listings = this.hierarchy.listingsOf(entry);
-    if (!this.byLinker || this.keepsAllNames || listings.length < 2) return false;
+    if (!this.linkerCanFold || this.keepsAllNames || listings.length < 2) return false;
     const named = this.namesOf(entry).flatMap(({ name }) =>
       this.hierarchy.classesNamed(parseSignature(name)?.scope ?? ''),
     );

@@ -5,6 +5,8 @@ import { Body } from '../x86/body.js';
 import type { CodeIndex } from '../x86/code-index.js';
 
 const LARGEST_TWIN = 64;
+/** A folding linker may pass over a pair or two, for their alignment or for what shares their section. */
+const FEWEST_TWINS = 3;
 
 export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy): boolean {
   const methods = new Set(
@@ -19,7 +21,7 @@ export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy): boolea
   const hasNoThunk = (entry: number): boolean =>
     hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1);
   const contents = [...methods].filter(hasNoThunk).flatMap((entry) => describeContents(code, entry) ?? []);
-  return new Set(contents).size === contents.length;
+  return contents.length - new Set(contents).size < FEWEST_TWINS;
 }
 
 /** An inherited function keeps its slot, under a class that all its heirs share. */

@@ -1,7 +1,9 @@
 // Follows an object back to where its class shows, without debug information: to a typed parameter, a constructor or
 // a `catch`, through callers, callees and globals.
 import type { Hierarchy } from '../classes/hierarchy.js';
+import type { CxxClass } from '../classes/model.js';
 import { WORD } from '../elf/constants.js';
+import { getOrCreate } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Op } from '../x86/forms.js';
@@ -26,7 +28,7 @@ import { Parameters } from './parameters.js';
 import { accessesObject } from './same-object.js';
 
 const DEEPEST_SEARCH = 4;
-const MOST_CALLERS = 12;
+const MOST_CALLERS = 20;
 const MOST_STORES = 32;
 
 export class ObjectOrigins {
@@ -34,6 +36,7 @@ export class ObjectOrigins {
   readonly built: BuiltObjects;
   private readonly code: CodeIndex;
   private readonly constructions: Constructions;
+  private readonly passed = new Map<string, readonly (Knowledge | undefined)[]>();
   private readonly answers = new Map<string, Knowledge | undefined>();
 
   constructor(
@@ -108,7 +111,9 @@ export class ObjectOrigins {
       const argument = argumentValue(register);
       const named = (): Knowledge | undefined =>
         this.folding.mayHaveChangedParameters(entry) ? undefined : this.parameters.fromNames(fn, argument);
-      const stated = bestOf(named, () => this.parameters.fromVtables(fn, argument));
+      const listed = (): Knowledge | undefined =>
+        this.folding.mayServeBeyondVtables(entry) ? undefined : this.parameters.fromVtables(fn, argument);
+      const stated = bestOf(named, listed);
       // An empty base looks polymorphic in RTTI, but its methods have nothing to read.
       const isUsed = stated && fn.body.forms.some((_, index) => accessesObject(fn, index, argument));
       return isUsed ? widened({ ...stated, evidence: 'callee' }) : undefined;
@@ -122,15 +127,15 @@ export class ObjectOrigins {
       () => this.fromVtables(fn, argument),
     );
     if (!stated) return widened(this.fromCallers(fn, argument, depth));
-    if (this.folding.mayHideNamesakes(entry)) {
+    if (
+      stated.evidence === 'method' ? this.folding.mayServeBeyondVtables(entry) : this.folding.mayHideNamesakes(entry)
+    ) {
       if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
       const passed = this.passedByDirectCallers(entry, argument, depth);
       return this.confirms(passed, stated) ? stated : allOf([stated, widened(passed)]);
     }
-    // Safe folding leaves no trace among the virtual functions, but a caller may still give it away.
-    if (this.folding.linkerCanFold && isConflict(this.passedByDirectCallers(entry, argument, depth))) return CONFLICT;
     return bestOf(
-      () => stated,
+      () => this.allowingForCallers(fn, argument, stated, depth),
       () => {
         const passed = widened(this.fromCallers(fn, argument, depth));
         return passed?.claims && passed;
@@ -155,18 +160,40 @@ export class ObjectOrigins {
   }
 
   private passedByDirectCallers(entry: number, argument: Value, depth: number): Knowledge | undefined {
-    return this.remember(`${entry} ${argument.register} ${argument.offset}`, depth, () => {
+    const passed = this.passedByEachCaller(entry, argument, depth);
+    return this.folding.mayServeSeveral(entry) ? allOf(passed) : anyOf(passed);
+  }
+
+  private passedByEachCaller(entry: number, argument: Value, depth: number): readonly (Knowledge | undefined)[] {
+    if (depth <= 0) return [undefined];
+    return getOrCreate(this.passed, `${entry} ${argument.register} ${argument.offset} ${depth}`, () => {
       const callers = this.code.callersOf(entry);
       const passed: (Knowledge | undefined)[] = callers.length > MOST_CALLERS ? [undefined] : [];
       for (const address of callers.slice(0, MOST_CALLERS)) {
         const [caller, call] = this.functions.around(address) ?? [];
         const values = caller?.flow.inRegister(call!, argument.register).filter((value) => !isNull(value));
-        if (values?.length === 0) continue;
         const objects = values?.map((value) => this.of(caller!, shifted(value, argument.offset), call!, depth - 1));
-        passed.push(objects && anyOf(objects));
+        if (objects?.length !== 0) passed.push(objects && anyOf(objects));
       }
-      return this.folding.mayServeSeveral(entry) ? allOf(passed) : anyOf(passed);
+      return passed;
     });
+  }
+
+  /** Folding may leave no trace among the virtual functions, but a caller that passes something else gives it away. */
+  allowingForCallers(
+    fn: AnalysedFunction,
+    object: Value,
+    stated: Knowledge,
+    depth = DEEPEST_SEARCH,
+  ): Knowledge | undefined {
+    if (!this.folding.linkerCanFold || object.kind !== 'argument') return stated;
+    const passed = this.passedByEachCaller(fn.body.routine.entry, object, depth);
+    if (passed.some(isConflict)) return CONFLICT;
+    const isKin = (a: CxxClass, b: CxxClass): boolean =>
+      this.hierarchy.ancestorsOf(a).has(b) || this.hierarchy.ancestorsOf(b).has(a);
+    const isStranger = ({ type }: ClassClaim): boolean =>
+      this.hierarchy.knowsAncestry(type) && !stated.claims?.some((claim) => isKin(type, claim.type));
+    return passed.some((each) => each?.claims?.every(isStranger)) ? withoutClass(stated) : stated;
   }
 
   private ofResult(fn: AnalysedFunction, object: Value, use: number, depth: number): Knowledge | undefined {

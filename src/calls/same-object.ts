@@ -91,13 +91,13 @@ export function fromCallees(
     const knowledge = takenBy(entry, Register.Rdi);
     if (!knowledge) continue;
     const precedes = (first: number, second: number): boolean => alwaysPasses(graph, object.at, [first], second);
-    // On sibling paths it takes a field access before they part to show that the pointer had a type by then.
+    // On later or sibling paths it takes a field access before they part to show that the pointer had a type by then.
     const isTypedEarlier = (): boolean =>
       object.offset === 0 &&
       body.forms.some(
         (_, index) => accessesObject(fn, index, object, WORD) && precedes(index, call) && precedes(index, use),
       );
-    if (precedes(call, use) || precedes(use, call) || isTypedEarlier()) return knowledge;
+    if (precedes(call, use) || isTypedEarlier()) return knowledge;
   }
   return undefined;
 }

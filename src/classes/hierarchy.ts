@@ -99,6 +99,10 @@ export class Hierarchy {
     });
   }
 
+  knowsAncestry(type: CxxClass): boolean {
+    return [...this.ancestorsOf(type)].every(({ bases }) => bases);
+  }
+
   /** False if a check for the class could tell nothing apart, as its vtables have no RTTI. */
   canBeChecked(type: CxxClass): boolean {
     this.hasUntypedVtables ??= this.points.some((point) => point.isCertain && !point.owner);

@@ -148,14 +148,18 @@ class VtableFinder {
     return true;
   }
 
-  /** What code points at, or reads without reading the vtable from its start, may be the next object. */
-  private countCertainSlots(address: number, count: number): number {
+  /**
+   * What code points at, or reads without reading the vtable from its start, may be the next object. Without RTTI, so
+   * may whatever follows two null words.
+   */
+  private countCertainSlots({ address, owner }: Header, slots: readonly Word[]): number {
     const { read } = this.code.references;
-    for (let slot = 1; slot < count; slot++) {
+    for (let slot = 1; slot < slots.length; slot++) {
+      if (!owner && !isNull(slots[slot - 1]) && isNull(slots[slot]) && isNull(slots[slot + 1])) return slot;
       if (this.isPointedAt(address + slot * WORD) || (read.has(address + slot * WORD) && !read.has(address)))
         return slot;
     }
-    return count;
+    return slots.length;
   }
 
   private isSlot(word: Word): boolean {
@@ -191,16 +195,17 @@ class VtableFinder {
         isNamed || (owner && (owner.bases || this.isPointedAt(address)) && mayHaveVirtualBases(owner));
       if (slots.length === 0 && !mayHaveNoSlots) continue;
       if (offset === 0 || group.at(0)?.owner !== owner) group = [];
+      const certainSlotCount = isNamed ? slots.length : this.countCertainSlots(header, slots);
       const point: AddressPoint = {
         ...header,
         slots,
         slotLimit,
-        certainSlotCount: isNamed ? slots.length : this.countCertainSlots(address, slots.length),
+        certainSlotCount,
         isCertain:
           isNamed ||
           (owner
             ? this.isUsedAsVtable(header, group, points.at(-1))
-            : looksCompilerMade(this.code, address, offset, slots)),
+            : looksCompilerMade(this.code, address, offset, slots.slice(0, certainSlotCount))),
         group,
       };
       group.push(point);
