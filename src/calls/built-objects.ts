@@ -69,6 +69,12 @@ export class BuiltObjects {
     return withoutClass(fromConstructions(this.constructions.of(fn, object)));
   }
 
+  /** Whether a function builds something in the place of an object that it did not make. */
+  mayHaveSuccessor(fn: AnalysedFunction, object: Value): boolean {
+    const isOwn = object.kind === 'frame' || (object.kind === 'result' && isAllocator(fn.body.calleeOf(object.at)));
+    return !isOwn && this.constructions.of(fn, object).length > 0;
+  }
+
   /** While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. */
   allowingForRebuilding(fn: AnalysedFunction, object: Value, knowledge: Knowledge | undefined): Knowledge | undefined {
     if (!knowledge?.claims || (object.kind === 'frame' && knowledge.evidence === 'constructor')) return knowledge;

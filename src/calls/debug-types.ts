@@ -1,6 +1,7 @@
 // Types a value from DWARF: by how it was fetched (a field of a typed object, a call's result, a global), or failing
 // that by a variable that holds it. Each origin of a value is typed by itself, because merged code keeps the variables
 // of only one of the paths that lead into it.
+import { sizeOf } from '../dwarf/debug-info.js';
 import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../dwarf/types.js';
 import { WORD } from '../elf/constants.js';
 import { getOrCreate } from '../support/collections.js';
@@ -27,6 +28,8 @@ import type { CallShape } from './shapes.js';
 
 const DEEPEST_PATH = 8;
 
+type Reader<T> = (place: Place) => T | undefined;
+
 export class DebugTypes {
   private readonly variables: DebugVariables;
   private readonly answers = new Map<string, Place[]>();
@@ -50,6 +53,11 @@ export class DebugTypes {
     if (this.isUntyped(object)) return undefined;
     const matches = classes.map((type) => this.matcher.match(type));
     return matches.every((each) => each.length > 0) ? declaredAs('dwarf', matches.flat()) : polymorphic('dwarf');
+  }
+
+  /** Whether an object's class rests on a variable, which may describe what is later built in its place. */
+  restsOnVariable(object: Value, uses: readonly number[]): boolean {
+    return !this.asFetched(object, uses, DEEPEST_PATH, (place) => this.objectAt(place));
   }
 
   /**
@@ -80,26 +88,28 @@ export class DebugTypes {
   }
 
   private objectsOf(object: Value, uses: readonly number[], depth: number): (ClassType | 'pointer')[] {
-    const read = (place: Place): ClassType | 'pointer' | undefined =>
-      objectAt(place, (type) => this.matcher.isDynamic(type));
-    return this.resolve(object, uses, depth, read) ?? [];
+    return this.resolve(object, uses, depth, (place) => this.objectAt(place)) ?? [];
+  }
+
+  private objectAt(place: Place): ClassType | 'pointer' | undefined {
+    return objectAt(place, (type) => this.matcher.isDynamic(type));
   }
 
   /** Applies `read` to what a value points at, preferring the way that it was fetched to the variables that hold it. */
-  private resolve<T>(
-    value: Value,
-    uses: readonly number[],
-    depth: number,
-    read: (place: Place) => T | undefined,
-  ): T[] | undefined {
-    const isIndexed = value.stride !== 0;
-    const fetched = this.byOrigin(value, uses, depth).map((place) => read(moved(place, value.offset, isIndexed)));
-    if (fetched.length > 0 && !fetched.includes(undefined)) return fetched as T[];
+  private resolve<T>(value: Value, uses: readonly number[], depth: number, read: Reader<T>): T[] | undefined {
+    const fetched = this.asFetched(value, uses, depth, read);
+    if (fetched) return fetched;
     for (const index of [...uses, ...this.variables.handoverPoints(value)]) {
       const held = this.variables.pointeesOf(value, index).flatMap((place) => read(place) ?? []);
       if (held.length > 0) return held;
     }
     return undefined;
+  }
+
+  private asFetched<T>(value: Value, uses: readonly number[], depth: number, read: Reader<T>): T[] | undefined {
+    const isIndexed = value.stride !== 0;
+    const fetched = this.byOrigin(value, uses, depth).map((place) => read(moved(place, value.offset, isIndexed)));
+    return fetched.length > 0 && !fetched.includes(undefined) ? (fetched as T[]) : undefined;
   }
 
   /** Where a value's origin points, before its offset is added. Empty if unknown. */
@@ -186,9 +196,8 @@ export class DebugTypes {
       if (pointers.length !== 1) continue;
       const entry = this.vtableEntryIn(distances);
       const places = this.resolve(pointers[0], [sum.at], depth, (place) => {
-        if (entry === undefined)
-          return place.isElement || place.type.kind === 'pointer' ? moved(place, 0, true) : undefined;
-        const derived = objectAt(place, (type) => this.matcher.isDynamic(type));
+        if (entry === undefined) return isWholeStep(place, distances) ? moved(place, 0, true) : undefined;
+        const derived = this.objectAt(place);
         const base = derived && derived !== 'pointer' ? virtualBaseAt(derived, entry) : undefined;
         return base && placeOf(base);
       });
@@ -203,6 +212,12 @@ export class DebugTypes {
     const isEntry = sources.length === 1 && sources[0].kind === 'load' && sources[0].offset < -2 * WORD;
     return isEntry ? sources[0].offset : undefined;
   }
+}
+
+/** Whether adding the distances leads to the same part of another element. A field's offset may hide in them. */
+function isWholeStep({ type, isElement }: Place, distances: readonly Value[]): boolean {
+  const size = sizeOf(type) ?? Infinity;
+  return (isElement || type.kind === 'pointer') && distances.every(({ offset }) => offset % size === 0);
 }
 
 function asPlaces(type: DebugType | undefined): Place[] {

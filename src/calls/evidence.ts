@@ -85,7 +85,11 @@ export class FunctionEvidence {
       this.described?.language === 'c' || described.includes('plain') || this.tableUses.showsPlainTable(shape, use);
     const sources = objects.map(([object, load], position) => {
       const typed = described[position];
-      return this.ofObject(object, load, typed === 'plain' ? undefined : typed);
+      if (!typed || typed === 'plain') return this.ofObject(object, load, undefined);
+      const mayBeOfSuccessor =
+        this.shared.origins.built.mayHaveSuccessor(this.fn, object) &&
+        this.debugTypes!.restsOnVariable(object, [load, use.at, shape.branch]);
+      return this.ofObject(object, load, mayBeOfSuccessor ? withoutClass(typed) : typed);
     });
     // What is worked out only after the call is the next round's value of the same variable.
     const firstRound = sources.filter(

@@ -1,6 +1,7 @@
 // Whether the linker folded identical functions is recorded nowhere, but the virtual functions show it: small ones are
 // often identical, so a folding linker leaves no twins among them, and makes unrelated classes share them.
 import type { Hierarchy } from '../classes/hierarchy.js';
+import type { CxxClass } from '../classes/model.js';
 import { Body } from '../x86/body.js';
 import type { CodeIndex } from '../x86/code-index.js';
 
@@ -19,9 +20,13 @@ export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy): boolea
   if ([...methods].some((entry) => !isStandIn(entry) && isSharedByStrangers(hierarchy, entry))) return true;
   // A linker folds whole sections, and a function shares its section with its thunks.
   const hasNoThunk = (entry: number): boolean =>
-    hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1);
+    hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1 && !point.classes.some(hasVirtualBase));
   const contents = [...methods].filter(hasNoThunk).flatMap((entry) => describeContents(code, entry) ?? []);
   return contents.length - new Set(contents).size < FEWEST_TWINS;
+}
+
+function hasVirtualBase({ bases }: CxxClass): boolean {
+  return !!bases?.some((base) => base.isVirtual);
 }
 
 /** An inherited function keeps its slot, under a class that all its heirs share. */
@@ -36,20 +41,23 @@ function isSharedByStrangers(hierarchy: Hierarchy, entry: number): boolean {
   return !others.every(isRelated);
 }
 
-/** A small function's code, spelt so that it does not depend on where the function lies. */
+/**
+ * A small function's code, spelt so that it does not depend on where the function lies. Undefined if it refers to data:
+ * equal constants are merged too, but perhaps only after the functions have been compared.
+ */
 function describeContents(code: CodeIndex, entry: number): string | undefined {
   const routine = code.routineAt(entry);
   const [part, ...others] = routine?.parts ?? [];
   if (!routine || others.length > 0 || part.end - part.start > LARGEST_TWIN || part.frame?.exceptionTable)
     return undefined;
   const body = new Body(code, routine);
+  if (body.forms.some((_, index) => body.fixedAddress(index) !== undefined)) return undefined;
   return body.forms
     .map((form, index) => {
-      const target = body.calleeOf(index) ? body.targetOf(index) : body.fixedAddress(index);
       const bytes = body.bytesOf(index);
-      return target === undefined
-        ? bytes.toString('hex')
-        : `${bytes.toString('hex', 0, form.keyLength)}@${target}+${form.memory ? body.immediate(index) : 0}`;
+      return body.calleeOf(index)
+        ? `${bytes.toString('hex', 0, form.keyLength)}@${body.targetOf(index)}`
+        : bytes.toString('hex');
     })
     .join();
 }

@@ -193,7 +193,12 @@ export class ObjectOrigins {
       this.hierarchy.ancestorsOf(a).has(b) || this.hierarchy.ancestorsOf(b).has(a);
     const isStranger = ({ type }: ClassClaim): boolean =>
       this.hierarchy.knowsAncestry(type) && !stated.claims?.some((claim) => isKin(type, claim.type));
-    return passed.some((each) => each?.claims?.every(isStranger)) ? withoutClass(stated) : stated;
+    if (passed.some((each) => each?.claims?.every(isStranger))) return withoutClass(stated);
+    // No downcast explains an object that was built as a mere base of the stated class.
+    const builtAsBase = passed.filter(
+      (each) => each?.evidence === 'constructor' && each.claims && !this.confirms(each, stated),
+    );
+    return anyOf([stated, ...builtAsBase.map(widened)]);
   }
 
   private ofResult(fn: AnalysedFunction, object: Value, use: number, depth: number): Knowledge | undefined {

@@ -2,6 +2,7 @@
 import { WORD } from '../elf/constants.js';
 import { sizeOf } from '../dwarf/debug-info.js';
 import type { ClassType, DebugType } from '../dwarf/types.js';
+import { unique } from '../support/collections.js';
 
 /** An address, as an offset into an object of some type. */
 export interface Place {
@@ -37,9 +38,16 @@ function enclosing(place: Place): [type: DebugType, offset: number][] | undefine
     [type, offset] = inner;
     path.push(inner);
   }
-  // `items[i - 1]` has the displacement of whatever precedes `items`.
-  const isInArray = place.isElement || path.some(([each]) => each.kind === 'array');
-  return place.isIndexed && !isInArray && containsArray(place.type) ? undefined : path;
+  return place.isIndexed && mayMeanOtherArray(place, path) ? undefined : path;
+}
+
+/** A constant moves freely between an index and a displacement, so `items[i - 1]` may seem to lie in what precedes `items`. */
+function mayMeanOtherArray(place: Place, path: readonly [DebugType, number][]): boolean {
+  const arrays = arraysIn(place.type);
+  const entered = path.flatMap(([type]) => (type.kind === 'array' ? type.element : []));
+  if (entered.length === 0 && !place.isElement) return arrays.length > 0;
+  const isRival = (element: DebugType): boolean => (sizeOf(element) ?? WORD) >= WORD && !entered.includes(element);
+  return arrays.some(isRival);
 }
 
 function partAt(type: DebugType, offset: number): [DebugType, number] | undefined {
@@ -66,11 +74,15 @@ function isEmpty(type: DebugType): boolean {
   return [...type.fields, ...type.bases].every((part) => isEmpty(part.type)) && (type.size ?? 0) < WORD;
 }
 
-function containsArray(type: DebugType): boolean {
-  return (
-    type.kind === 'array' ||
-    (type.kind === 'class' && [...type.fields, ...type.bases].some((part) => containsArray(part.type)))
-  );
+const arrayElements = new WeakMap<DebugType, readonly DebugType[]>();
+
+/** The element types of the arrays that lie anywhere within a type. */
+function arraysIn(type: DebugType): readonly DebugType[] {
+  if (type.kind === 'array') return [type.element, ...arraysIn(type.element)];
+  if (type.kind !== 'class') return [];
+  if (!arrayElements.has(type))
+    arrayElements.set(type, unique([...type.fields, ...type.bases].flatMap((part) => arraysIn(part.type))));
+  return arrayElements.get(type)!;
 }
 
 /** Where the pointer stored at a place points. */

@@ -4,7 +4,9 @@ import { generateProgram, sourceFiles } from '../../scripts/generate/program.js'
 import { tryProgram } from '../../scripts/generate/trial.js';
 import { scratchFolder, testWith } from '../support/process.js';
 
-const SEEDS = Array.from({ length: 16 }, (_, index) => index + 1);
+/** A fold that mold leaves no name for, and a variable that describes an object's successor. */
+const RARE_TRAPS = [1036, 1477];
+const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
 for (const seed of SEEDS) {
   const build = randomBuild(seed);
