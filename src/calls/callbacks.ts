@@ -1,7 +1,7 @@
 // The functions that a correct program may put into a function table that it builds at run time.
 import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
-import type { PlacedPoint } from '../classes/model.js';
+import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
 import { findRange, mergeRanges, sorted } from '../support/collections.js';
@@ -20,6 +20,9 @@ export interface Callbacks {
 
 /** Vtables and typeinfo; and destructors, whose address only the compiler takes, for `atexit` and `throw`. */
 const NO_CALLBACK = /^_ZT[VISTC]|^_ZN.*D[012]Ev$/;
+
+const NESTED_NAME = /^_ZN[rVKRO]*/;
+const THUNK_OR_LOCAL_NAME = /^_Z(T[hvc]|Z)/;
 
 /** These would give whoever forges a table a shell, and none of them could take an object for its first argument. */
 const STARTS_PROGRAMS = /^(system|popen|f?exec[lv][pe]*|posix_spawnp?)$/;
@@ -54,7 +57,7 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
-    if (mayBeTaken && (!isMethod(symbol.address) || !symbol.name.startsWith('_Z'))) addresses.add(symbol.address);
+    if (mayBeTaken && !(isMethod(symbol.address) && namesMethod(hierarchy, symbol))) addresses.add(symbol.address);
   }
   const starters = new Set(
     [...module.dynamicSymbols, ...module.staticSymbols]
@@ -77,6 +80,17 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
         !STARTS_PROGRAMS.test(symbol.name),
     ),
   };
+}
+
+/** Whether a symbol of a function that a vtable lists is the method's own, and not that of an identical function. */
+function namesMethod(hierarchy: Hierarchy, { name, address }: ElfSymbol): boolean {
+  const [prefix] = NESTED_NAME.exec(name) ?? [];
+  if (!prefix) return THUNK_OR_LOCAL_NAME.test(name);
+  const isItsClass = ({ mangledName }: CxxClass): boolean =>
+    name.startsWith(mangledName.startsWith('N') ? mangledName.slice(1, -1) : mangledName, prefix.length);
+  return hierarchy
+    .listingsOf(address)
+    .some(({ point: { owner } }) => !owner || [...hierarchy.ancestorsOf(owner)].some(isItsClass));
 }
 
 /**

@@ -19,6 +19,7 @@ export interface Construction {
 
 /** A group's start may lie this many words of virtual-base offsets before its header. */
 const MOST_WORDS_BEFORE_HEADER = 8;
+const LARGEST_PLACEMENT_NEW = 32;
 /** What a constructor's symbol must hold, for a quick first test. */
 const CONSTRUCTOR = /^_ZN.*C[12][EI]/;
 
@@ -106,7 +107,7 @@ export class Constructions {
         return (
           !!callee &&
           isImportedConstructor(callee) &&
-          fn.flow.overlap([argument], fn.flow.inRegister(call, Register.Rdi))
+          fn.flow.overlap([argument], this.placesOf(fn, fn.flow.inRegister(call, Register.Rdi), 0))
         );
       };
       return (
@@ -142,20 +143,33 @@ export class Constructions {
       if (mentionsVtable && op === Op.Move && first === MEMORY && width >= WORD && !flow.isSpill(at)) {
         for (const lane of width > WORD ? [0, WORD] : [0]) {
           for (const point of flow.ofOperand(at, second, lane).flatMap((value) => this.vtablesIn(fn, value))) {
-            found.push({ at, point, objects: flow.addressOf(at).map((object) => shifted(object, lane)) });
+            found.push({ at, point, objects: this.placesOf(fn, flow.addressOf(at), lane) });
           }
         }
       } else if (followsCalls && (op === Op.Call || op === Op.Jump)) {
         for (const [offset, point] of this.builtBy(body.calleeOf(at)?.address)) {
-          found.push({
-            at,
-            point,
-            objects: flow.inRegister(at, Register.Rdi).map((object) => shifted(object, offset)),
-          });
+          found.push({ at, point, objects: this.placesOf(fn, flow.inRegister(at, Register.Rdi), offset) });
         }
       }
     }
     return found;
+  }
+
+  /** Unoptimised code calls placement `new`, whose result is one more name for the storage that it was given. */
+  private placesOf({ body, flow }: AnalysedFunction, objects: readonly Value[], offset: number): Value[] {
+    return objects.flatMap((object) => {
+      const isPlaced = object.kind === 'result' && this.isPlacementNew(body.calleeOf(object.at)?.address);
+      const storage = isPlaced ? flow.inRegister(object.at, Register.Rsi) : [];
+      return [shifted(object, offset), ...storage.map((each) => shifted(each, object.offset + offset))];
+    });
+  }
+
+  /** Known by what it does, as it may have no name: it only returns its second argument. */
+  private isPlacementNew(entry: number | undefined): boolean {
+    const part = entry === undefined ? undefined : this.functions.code.partAt(entry);
+    const fn = part && part.end - part.start <= LARGEST_PLACEMENT_NEW ? this.functions.startingAt(entry) : undefined;
+    if (fn?.branches.length !== 1 || fn.body.forms[fn.branches[0]].op !== Op.Return) return false;
+    return fn.flow.overlap([argumentValue(Register.Rsi)], fn.flow.inRegister(fn.branches[0], Register.Rax));
   }
 
   private vtablesIn(fn: AnalysedFunction, value: Value): (PlacedPoint | undefined)[] {

@@ -78,7 +78,7 @@ export class ValueFlow {
     if (a.offset !== b.offset || a.kind !== b.kind) return false;
     if (haveSameOrigin(a, b)) return true;
     if (depth === 0) return false;
-    if (a.kind === 'load') return this.overlap(this.sourceOf(a), this.sourceOf(b), depth - 1);
+    if (a.kind === 'load') return this.areSamePlace(this.sourceOf(a), this.sourceOf(b), depth - 1);
     if (a.kind !== 'sum') return false;
     const [[a1, a2], [b1, b2]] = [this.termsOf(a), this.termsOf(b)];
     const match = (x: readonly Value[], y: readonly Value[]): boolean =>
@@ -91,6 +91,16 @@ export class ValueFlow {
     const allowed = some.length * others.length > 4 ? Math.min(depth, 1) : depth;
     return some.some(
       (a) => !(a.kind === 'constant' && a.offset === 0) && others.some((b) => this.areAlike(a, b, allowed)),
+    );
+  }
+
+  /** A cursor's values run on beyond its array, so meeting another address there shows nothing. */
+  private areSamePlace(some: readonly Value[], others: readonly Value[], depth: number): boolean {
+    if (!this.overlap(some, others, depth)) return false;
+    const isCursor = [some, others].some((values) => values.length > 1 && values[0].stride !== 0);
+    return (
+      !isCursor ||
+      (some.every(({ offset }) => others.some((other) => other.offset === offset)) && some.length === others.length)
     );
   }
 

@@ -4,8 +4,12 @@ import { generateProgram, sourceFiles } from '../../scripts/generate/program.js'
 import { tryProgram } from '../../scripts/generate/trial.js';
 import { scratchFolder, testWith } from '../support/process.js';
 
-/** A fold that mold leaves no name for, and a variable that describes an object's successor. */
-const RARE_TRAPS = [1036, 1477];
+const RARE_TRAPS = [
+  1036, // mold folds a function into a virtual method, and drops its name
+  1477, // a variable describes the object that is later built in another's place
+  2103, // an exported callback is an alias of a virtual method
+  2278, // a loop's cursor seems to reach the next array
+];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
 for (const seed of SEEDS) {
