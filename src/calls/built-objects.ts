@@ -12,6 +12,7 @@ import type { Parameters } from './parameters.js';
 
 const LONGEST_WALK = 500;
 const MOST_USERS = 32;
+const DESTRUCTOR = /^_ZN.*D[012]Ev/;
 
 /** What the vptrs that the code stores say about the objects that get them. */
 export class BuiltObjects {
@@ -41,12 +42,24 @@ export class BuiltObjects {
     const reached = new Set([use]);
     for (const index of reached) {
       const here = index === use ? [] : built.filter(({ at }) => at === index);
-      if (here.length > 0) found.push(fromConstructions(here));
+      if (here.length > 0) found.push(this.leftBy(fn, here, object));
       else if (index !== use && mayInitialise(fn, index, object)) found.push(undefined);
       else if (graph.isEntrance(index) || reached.size > LONGEST_WALK) return undefined;
       else for (const source of graph.predecessorsOf(index)) reached.add(source);
     }
     return anyOf(found) ?? (this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined);
+  }
+
+  /** What one instruction leaves in a stack slot. A destructor stores vptrs too, but frees the slot for anything. */
+  private leftBy(fn: AnalysedFunction, built: readonly Construction[], local: Value): Knowledge | undefined {
+    const [{ at }] = built;
+    const entry = fn.body.calleeOf(at)?.address;
+    if (entry === undefined) return fromConstructions(built);
+    const isDestructor = this.folding.namesOf(entry).some(({ name }) => DESTRUCTOR.test(name));
+    if (isDestructor || this.hierarchy.listingsOf(entry).length > 0) return undefined;
+    return this.constructions.isRebuiltBy(fn, at, local)
+      ? withoutClass(fromConstructions(built))
+      : fromConstructions(built);
   }
 
   ofStatic(address: number): Knowledge | undefined {

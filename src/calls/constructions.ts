@@ -64,22 +64,24 @@ export class Constructions {
 
   /** Whether a callee builds something in an object's place without showing what: it leaves that to a constructor. */
   isRebuiltOutOfSight(fn: AnalysedFunction, object: Value): boolean {
-    const { body, flow } = fn;
+    const { body } = fn;
     const calls = getOrCreate(this.suspectCalls, body.routine, () =>
       fn.branches.filter((call) => {
         const callee = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call);
         return callee && this.mayRebuild(callee);
       }),
     );
-    return calls.some((call) => {
-      const callee = body.calleeOf(call)!;
-      const isPassed = (register: Register): boolean =>
-        flow.overlap([object, shifted(object, -object.offset)], flow.inRegister(call, register));
-      if (callee.address === undefined) return isPassed(Register.Rdi);
-      return [Register.Rdi, Register.Rsi].some(
-        (register) => isPassed(register) && this.rebuildsArgument(callee.address!, register),
-      );
-    });
+    return calls.some((call) => this.isRebuiltBy(fn, call, object));
+  }
+
+  isRebuiltBy({ body, flow }: AnalysedFunction, call: number, object: Value): boolean {
+    const { address } = body.calleeOf(call)!;
+    const isPassed = (register: Register): boolean =>
+      flow.overlap([object, shifted(object, -object.offset)], flow.inRegister(call, register));
+    if (address === undefined) return isPassed(Register.Rdi);
+    return [Register.Rdi, Register.Rsi].some(
+      (register) => isPassed(register) && this.rebuildsArgument(address, register),
+    );
   }
 
   private mayRebuild(callee: Callee): boolean {

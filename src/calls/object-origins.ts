@@ -245,7 +245,10 @@ export class ObjectOrigins {
           const values = writer.flow
             .ofOperand(store!, writer.body.forms[store!].second)
             .filter((value) => !isNull(value));
-          return values.map((value) => this.of(writer, shifted(value, object.offset), store!, depth - 1));
+          // A local's address may be stored before the local is made, while its slot still holds an earlier one.
+          return values.map((value) =>
+            value.kind === 'frame' ? undefined : this.of(writer, shifted(value, object.offset), store!, depth - 1),
+          );
         });
       const held = anyOf([...stored, ...(initial === undefined ? [] : [this.built.ofStatic(initial + object.offset)])]);
       return this.areAllStoresKnown(source.offset) ? widened(held) : withoutClass(held);

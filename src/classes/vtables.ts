@@ -22,6 +22,8 @@ interface Header {
 }
 
 const VTABLE_SYMBOL = /^_ZT[VC]/;
+const POINTER_PREFIX = /^\*?P[rVK]*/;
+const LONGEST_POINTER_PREFIX = 6;
 const LARGEST_OBJECT = 2 ** 31;
 const LARGEST_UNTYPED_OBJECT = 2 ** 24;
 const MOST_SLOTS = 0xffff;
@@ -68,7 +70,8 @@ class VtableFinder {
     for (const location of this.code.pointerLocations) {
       const owner = this.mayHoldVtable(location) ? this.classes.classAt(this.memory.wordAt(location)) : undefined;
       const offset = owner && this.offsetBefore(location + WORD, LARGEST_OBJECT);
-      if (offset !== undefined) this.typedAt.set(location + WORD, { address: location + WORD, owner, offset });
+      if (offset !== undefined && !this.endsPointerTypeinfo(location, owner!))
+        this.typedAt.set(location + WORD, { address: location + WORD, owner, offset });
     }
     const typed = this.assemble([...this.typedAt.values()], new Set());
     const untypedHeaders = this.findUntypedHeaders(typed);
@@ -81,6 +84,13 @@ class VtableFinder {
       return false;
     const object = findRange(this.objects, address);
     return object ? VTABLE_SYMBOL.test(object.name) : this.memory.mayHoldConstants(address);
+  }
+
+  /** The typeinfo of a pointer to a class ends as a vtable starts: with a small number, and the class's typeinfo. */
+  private endsPointerTypeinfo(location: number, { mangledName }: CxxClass): boolean {
+    const nameAddress = this.memory.addressAt(location - 2 * WORD);
+    const name = nameAddress && this.memory.stringAt(nameAddress, mangledName.length + LONGEST_POINTER_PREFIX);
+    return !!name && name.replace(POINTER_PREFIX, '') === mangledName && name !== mangledName;
   }
 
   /** The subobject's offset, if the word where its negation belongs can be one. */

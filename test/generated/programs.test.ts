@@ -9,6 +9,9 @@ const RARE_TRAPS = [
   1477, // a variable describes the object that is later built in another's place
   2103, // an exported callback is an alias of a virtual method
   2278, // a loop's cursor seems to reach the next array
+  2352, // the typeinfo of a pointer lies just before a vtable without RTTI
+  2415, // a global gets a local's address before the local is made
+  2555, // a callee builds another object in a local's place
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 

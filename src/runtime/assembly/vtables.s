@@ -129,6 +129,10 @@ has_false_header:
     call locate                                 # a vtable that really ends with its header starts with an offset
     test eax, eax
     jz .return
+    cmp byte ptr [rdi], 0x50                    # the typeinfo of a pointer ends like a header, after a name that
+    je .no                                      # starts with P or *P
+    cmp byte ptr [rdi], 0x2a
+    je .no
 .yes:
     mov eax, 1
     ret
