@@ -14,6 +14,8 @@ const WIDEST_HELP = 100;
 
 // By default V8 lets each thread's heap grow to four times what is in use, which for a large library is gigabytes.
 setFlagsFromString('--heap-growing-percent=70');
+// A run is short and its hot code is spread thin, so deep inlining costs more to compile than it saves.
+setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
 
 // A reader such as `head` may leave early; the files must still be finished.
 for (const stream of [process.stdout, process.stderr]) {

@@ -67,7 +67,7 @@ export class CodeIndex {
     this.parts = findParts(module);
     this.references = new References(module);
     for (const part of this.parts) this.facts.set(part, this.references.scan(part));
-    this.gaps = findGaps(module, this.parts).map((gap) => ({ ...gap, ...this.references.scan(gap) }));
+    this.gaps = findGaps(module, this.parts).map((gap) => Object.assign(gap, this.references.scan(gap)));
     this.pointerLocations = module.memory.pointerLocations();
     for (const location of this.pointerLocations) {
       const target = module.memory.addressAt(location);
