@@ -57,7 +57,8 @@ export function declaredAs(evidence: Evidence, types: readonly CxxClass[]): Know
 
 /** For an object whose vptr is, or once was, one of `points`. */
 export function servedBy(evidence: Evidence, points: readonly PlacedPoint[], hasSlot = 0): Knowledge | undefined {
-  if (!points.some((point) => point.isCertain)) return undefined;
+  // The address point of a vtable without slots is also the address of whatever follows it.
+  if (!points.some((point) => point.isCertain && point.slots.length > 0)) return undefined;
   if (points.some((point) => point.classes.length === 0)) return polymorphic(evidence);
   const isBaseIn = (point: PlacedPoint, type: CxxClass): boolean =>
     point.classes.some((other) => other.bases?.some((base) => base.type === type));

@@ -108,7 +108,8 @@ class VtableFinder {
       const object = findRange(this.objects, location);
       for (let nulls = 0; nulls <= MOST_LEADING_NULLS; nulls++) {
         const address = location - nulls * WORD;
-        if (!isNull(this.memory.wordAt(address - WORD)) || address - VTABLE_HEADER_SIZE < (object?.start ?? 0)) break;
+        if (!isNull(this.memory.wordAt(address - WORD))) break;
+        if (findRange(this.objects, address - VTABLE_HEADER_SIZE) !== object) break;
         const offset = this.offsetBefore(address, LARGEST_UNTYPED_OBJECT);
         if (offset === undefined || offset % WORD !== 0 || !this.mayHoldVtable(address - VTABLE_HEADER_SIZE)) continue;
         const header = { address, owner: object && this.described?.ownerOf(object.name), offset };

@@ -12,6 +12,7 @@ const RARE_TRAPS = [
   2352, // the typeinfo of a pointer lies just before a vtable without RTTI
   2415, // a global gets a local's address before the local is made
   2555, // a callee builds another object in a local's place
+  3072, // a C table follows the null destructors of an abstract class
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
