@@ -91,9 +91,13 @@ export class Constructions {
 
   private findBuilders(): Set<Routine | undefined> {
     const { code } = this.functions;
-    const imported = code.references.calls.keys.filter((target) => isImportedConstructor(code.calleeAt(target)));
+    const { calls: direct, jumps, importsCalled } = code.references;
+    const imported = [...direct.keys, ...jumps.keys].filter((target) => isImportedConstructor(code.calleeAt(target)));
+    const throughGot = importsCalled.keys
+      .filter((index) => isConstructorName(code.module.dynamicSymbols[index].name))
+      .flatMap((index) => importsCalled.get(index));
     const entries = [...this.mentioners].flatMap((routine) => routine?.entry ?? []);
-    const calls = [...entries, ...imported].flatMap((entry) => code.callersOf(entry));
+    const calls = [...entries, ...imported].flatMap((entry) => code.callersOf(entry)).concat(throughGot);
     return new Set([...this.mentioners, ...calls.map((call) => code.routineAt(call))]);
   }
 
@@ -223,5 +227,9 @@ export function isAllocator(callee: Callee | undefined): boolean {
 }
 
 function isImportedConstructor({ address, name = '' }: Callee): boolean {
-  return address === undefined && CONSTRUCTOR.test(name) && !!parseSignature(name)?.isConstructorOrDestructor;
+  return address === undefined && isConstructorName(name);
+}
+
+function isConstructorName(name: string): boolean {
+  return CONSTRUCTOR.test(name) && !!parseSignature(name)?.isConstructorOrDestructor;
 }

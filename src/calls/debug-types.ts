@@ -27,6 +27,7 @@ import {
 import type { CallShape } from './shapes.js';
 
 const DEEPEST_PATH = 8;
+const COVARIANT_THUNK = '_ZTc';
 
 type Reader<T> = (place: Place) => T | undefined;
 
@@ -179,11 +180,12 @@ export class DebugTypes {
   private directCallee(call: number): DebugFunction | undefined {
     const { body } = this.fn;
     const callee = body.calleeOf(call);
-    if (!callee) return undefined;
+    // A covariant thunk is described as the function that it leads to, but returns a base of what that does.
+    if (!callee || callee.name?.startsWith(COVARIANT_THUNK)) return undefined;
     if (callee.isLinked) return this.debug.functionNamed(callee.name ?? '');
     const names = callee.address === undefined ? [] : body.code.module.symbolsAt(callee.address);
     // A clone may return something else than its origin does, and GCC may have dropped a private twin's name.
-    if (names.some(({ name }) => name.includes('.isra'))) return undefined;
+    if (names.some(({ name }) => name.includes('.isra') || name.startsWith(COVARIANT_THUNK))) return undefined;
     const recorded = this.described.callTargetAt(body.endOf(call));
     if (recorded || names.length !== 1 || this.folding.mayHideNamesakes(callee.address!)) return recorded;
     return this.debug.functionsAt(callee.address!).at(0) ?? this.debug.functionNamed(names[0].name);

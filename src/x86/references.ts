@@ -28,6 +28,8 @@ export class References {
   readonly addressTaken = new AddressIndex();
   /** By symbol index, the same for what other modules define. */
   readonly importsTaken = new AddressIndex();
+  /** By symbol index, the calls and jumps through the GOT to what other modules define. */
+  readonly importsCalled = new AddressIndex();
   /** By address, the instructions that read it directly. */
   readonly read = new AddressIndex();
   /** By address, the instructions that store a pointer's worth there. */
@@ -95,8 +97,9 @@ export class References {
     facts.mayLeave ||= form.op !== Op.Call;
     if (form.memory?.base === Register.Rip) {
       const entry = next + displacementAt(file.bytes, offset, form);
-      const target = memory.isLinkage(entry) ? memory.addressAt(entry) : undefined;
-      if (target !== undefined) this.calls.add(target, address);
+      const word = memory.isLinkage(entry) ? memory.wordAt(entry) : undefined;
+      if (word?.kind === 'address') this.calls.add(word.value, address);
+      else if (word?.kind === 'import') this.importsCalled.add(word.symbol.index, address);
       return;
     }
     facts.hasIndirectBranch = true;

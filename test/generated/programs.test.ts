@@ -13,6 +13,8 @@ const RARE_TRAPS = [
   2415, // a global gets a local's address before the local is made
   2555, // a callee builds another object in a local's place
   3072, // a C table follows the null destructors of an abstract class
+  3132, // a helper calls another module's constructor through the GOT
+  3227, // a direct call of a covariant thunk
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
