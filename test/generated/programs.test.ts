@@ -15,6 +15,7 @@ const RARE_TRAPS = [
   3072, // a C table follows the null destructors of an abstract class
   3132, // a helper calls another module's constructor through the GOT
   3227, // a direct call of a covariant thunk
+  3347, // an unhardened module's linker folds an exported callback into a virtual method
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 

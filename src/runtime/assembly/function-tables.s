@@ -148,14 +148,53 @@ is_callback:
     mov [rbp + Local.sought], rdi
     lea rsi, [rip + lists_sought_method]
     call visit_constants
-    xor eax, 1
-    ret
+    test eax, eax
+    jz .pass
+    mov rdi, [rbp + Local.sought]
+    call locate
+    jmp has_plain_name                          # the linker may have folded a callback into that method
 .refuse:
     xor eax, eax
     ret
 .pass:
     mov eax, 1
     ret
+
+# rdi = a function, r8 = its module  ->  eax = 1 if a relocation there refers to it by a name that no method can have
+has_plain_name:
+    call symbolic_relocations
+    sub r9, Relocation.size
+    sub rdi, [r8 + Loaded.bias]
+    mov esi, DT.SYMTAB
+    call dynamic_address
+    mov r11, rax
+.next:
+    add r9, Relocation.size
+    xor eax, eax
+    cmp r9, r10
+    jae .return
+    imul eax, dword ptr [r9 + Relocation.symbol], Symbol.size
+    cmp rdi, [r11 + rax + Symbol.address]
+    jne .next
+    push rdi
+    mov edi, [r11 + rax + Symbol.name]
+    mov esi, DT.STRTAB
+    call dynamic_address
+    add rdi, rax
+    lea rsi, [rip + text_method_prefixes]
+    call starts_with_any
+    pop rdi
+    test eax, eax
+    jnz .next
+    inc eax
+.return:
+    ret
+
+text_method_prefixes:                           # nested names, thunks and local names
+    .asciz "_ZN"
+    .asciz "_ZT"
+    .asciz "_ZZ"
+    .byte 0
 
 # rdi = a function of libc or the loader  ->  eax = 1 if this module or another takes its address
 is_libc_callback:
