@@ -6,6 +6,7 @@ import { getOrCreate } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { Callee, Routine } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/forms.js';
+import { alwaysPasses } from '../x86/paths.js';
 import { Register } from '../x86/registers.js';
 import { argumentValue, shifted, type Value } from '../x86/values.js';
 import { parseSignature } from './signatures.js';
@@ -22,6 +23,7 @@ const MOST_WORDS_BEFORE_HEADER = 8;
 const LARGEST_PLACEMENT_NEW = 32;
 /** What a constructor's symbol must hold, for a quick first test. */
 const CONSTRUCTOR = /^_ZN.*C[12][EI]/;
+const C_ALLOCATOR = /^(malloc|calloc|aligned_alloc)$/;
 
 export class Constructions {
   /** The functions that mention a vtable. No other can store a constant vptr. */
@@ -125,13 +127,26 @@ export class Constructions {
 
   /** Whether the function makes an object's first word point to something that is no vtable. */
   isGivenTable(fn: AnalysedFunction, object: Value): boolean {
+    return this.tableStores(fn, object).length > 0;
+  }
+
+  /** The same for what a call returns. Unless that is raw memory, a store says nothing of the paths that avoid it. */
+  isResultGivenTable(fn: AnalysedFunction, result: Value, use: number): boolean {
+    const stores = this.tableStores(fn, result);
+    if (stores.length === 0) return false;
+    const callee = fn.body.calleeOf(result.at);
+    const isRaw = isAllocator(callee) || C_ALLOCATOR.test(callee?.name ?? '');
+    return isRaw || alwaysPasses(fn.graph, result.at, stores, use);
+  }
+
+  private tableStores(fn: AnalysedFunction, object: Value): number[] {
     const { body, flow, wideStores } = fn;
     const { memory } = body.code.module;
     const isTable = ({ kind, offset }: Value): boolean =>
       kind === 'result' ||
       kind === 'frame' ||
       (kind === 'constant' && offset !== 0 && !this.hierarchy.pointAt(offset)?.isCertain && !memory.isCode(offset));
-    return wideStores.some(
+    return wideStores.filter(
       (store) =>
         body.forms[store].op === Op.Move &&
         mayWriteTo(fn, store, object) &&

@@ -48,6 +48,11 @@ export class Folding {
     return this.module.symbolsAt(entry).filter(isFunction);
   }
 
+  /** Whether the linker either cannot fold, or would have left a second name on this function if it had. */
+  isSurelyUnfolded(entry: number): boolean {
+    return !this.linkerCanFold || (this.keepsAllNames && this.namesOf(entry).length === 1);
+  }
+
   /** Whether the linker may have folded into a function one whose name is gone. */
   mayHideNamesakes(entry: number): boolean {
     return !(this.keepsAllNames && this.namesOf(entry).length > 0) && this.mayServeBeyondVtables(entry);
@@ -61,8 +66,7 @@ export class Folding {
 
   /** Whether a body may stand for several functions, one of which may call through a C table. */
   mayServeSeveral(entry: number): boolean {
-    const { length } = this.namesOf(entry);
-    return length > 1 ? this.linkerCanFold : this.byLinker && !(this.keepsAllNames && length === 1);
+    return !this.isSurelyUnfolded(entry) && (this.byLinker || this.namesOf(entry).length > 1);
   }
 
   /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */

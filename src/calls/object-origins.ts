@@ -186,8 +186,9 @@ export class ObjectOrigins {
     stated: Knowledge,
     depth = DEEPEST_SEARCH,
   ): Knowledge | undefined {
-    if (!this.folding.linkerCanFold || object.kind !== 'argument') return stated;
-    const passed = this.passedByEachCaller(fn.body.routine.entry, object, depth);
+    const { entry } = fn.body.routine;
+    if (object.kind !== 'argument' || this.folding.isSurelyUnfolded(entry)) return stated;
+    const passed = this.passedByEachCaller(entry, object, depth);
     if (passed.some(isConflict)) return CONFLICT;
     const isKin = (a: CxxClass, b: CxxClass): boolean =>
       this.hierarchy.ancestorsOf(a).has(b) || this.hierarchy.ancestorsOf(b).has(a);
@@ -206,7 +207,7 @@ export class ObjectOrigins {
     if (callee?.name === '__cxa_begin_catch') return ofCaught(fn, this.hierarchy, object);
     const built = this.built.ofResult(fn, object, use);
     if (built) return built;
-    if (depth < DEEPEST_SEARCH && this.constructions.isGivenTable(fn, object)) return CONFLICT;
+    if (depth < DEEPEST_SEARCH && this.constructions.isResultGivenTable(fn, object, use)) return CONFLICT;
     const returned = this.returnedBy(callee?.address, object.offset, depth);
     // Another module may supply its own definition of a function that is called through the PLT.
     return callee?.isLinked ? withoutClass(returned) : widened(returned);

@@ -61,6 +61,7 @@ const RECIPES: Record<string, Recipe> = {
   'clang-large-model': [CLANG, '-O2 -mcmodel=large', '', STRIPPED],
   'clang-lld-icf': [CLANG, SECTIONS, '-fuse-ld=lld -Wl,--icf=all'],
   'clang-lld-icf-stripped': [CLANG, SECTIONS, '-fuse-ld=lld -Wl,--icf=all', STRIPPED],
+  'clang-mold-g': [CLANG, SECTIONS, '-fuse-ld=mold'],
   'clang-libc++-stripped': [CLANG, '-O2 -stdlib=libc++', '-fuse-ld=lld', STRIPPED],
   musl: [MUSL, BARE],
   'musl-static-stripped': [MUSL, BARE, '-static', STRIPPED],
