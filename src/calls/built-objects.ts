@@ -30,7 +30,7 @@ export class BuiltObjects {
     if (built.length === 0) return undefined;
     const places = built.map(({ at }) => at);
     const isFresh = isAllocator(fn.body.calleeOf(object.at)) || alwaysPasses(fn.graph, object.at, places, use);
-    return isFresh ? fromConstructions(built) : withoutClass(fromConstructions(built));
+    return isFresh ? shownBy(built) : withoutClass(shownBy(built));
   }
 
   /** Stack slots are reused, so only what last initialised the slot counts, on each path to the use. */
@@ -54,12 +54,10 @@ export class BuiltObjects {
   private leftBy(fn: AnalysedFunction, built: readonly Construction[], local: Value): Knowledge | undefined {
     const [{ at }] = built;
     const entry = fn.body.calleeOf(at)?.address;
-    if (entry === undefined) return fromConstructions(built);
+    if (entry === undefined) return shownBy(built);
     const isDestructor = this.folding.namesOf(entry).some(({ name }) => DESTRUCTOR.test(name));
     if (isDestructor || this.hierarchy.listingsOf(entry).length > 0) return undefined;
-    return this.constructions.isRebuiltBy(fn, at, local)
-      ? withoutClass(fromConstructions(built))
-      : fromConstructions(built);
+    return this.constructions.isRebuiltBy(fn, at, local) ? withoutClass(shownBy(built)) : shownBy(built);
   }
 
   ofStatic(address: number): Knowledge | undefined {
@@ -79,7 +77,7 @@ export class BuiltObjects {
 
   /** That an object is built somewhere in a function shows that it is polymorphic, but not what it is elsewhere. */
   ofAny(fn: AnalysedFunction, object: Value): Knowledge | undefined {
-    return withoutClass(fromConstructions(this.constructions.of(fn, object)));
+    return withoutClass(shownBy(this.constructions.of(fn, object)));
   }
 
   /** Whether a function builds something in the place of an object that it did not make. */
@@ -110,6 +108,13 @@ export class BuiltObjects {
       .namesOf(body.routine.entry)
       .some(({ name }) => this.parameters.signatureOf(name)?.isConstructorOrDestructor);
   }
+}
+
+/** A loop that builds an array seems to run on into whatever follows it, so it shows nothing of any one place. */
+function shownBy(built: readonly Construction[]): Knowledge | undefined {
+  const isInLoop = ({ objects }: Construction): boolean => objects.some(({ stride }) => stride !== 0);
+  if (built.every(isInLoop)) return undefined;
+  return built.some(isInLoop) ? withoutClass(fromConstructions(built)) : fromConstructions(built);
 }
 
 function fromConstructions(built: readonly Construction[]): Knowledge | undefined {

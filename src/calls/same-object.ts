@@ -29,7 +29,7 @@ export function shareWithinFunction(
   if (sources.length === 0 || uses.length > MOST_USES) return uses;
   return uses.map((target) => {
     if (target.knowledge?.claims || target.isPlain) return target;
-    const alike = sources.filter((source) => source !== target && fn.flow.overlap(source.objects, target.objects));
+    const alike = sources.filter((source) => source !== target && fn.flow.areSamePlace(source.objects, target.objects));
     const typed = alike.find((source) => source.knowledge?.claims && settles(fn, source, target));
     if (typed) {
       const claims = typed.knowledge!.claims!.map(({ type, hasSlot }) => ({

@@ -95,7 +95,7 @@ export class ValueFlow {
   }
 
   /** A cursor's values run on beyond its array, so meeting another address there shows nothing. */
-  private areSamePlace(some: readonly Value[], others: readonly Value[], depth: number): boolean {
+  areSamePlace(some: readonly Value[], others: readonly Value[], depth = DEEPEST_COMPARISON): boolean {
     if (!this.overlap(some, others, depth)) return false;
     const isCursor = [some, others].some((values) => values.length > 1 && values[0].stride !== 0);
     return (

@@ -16,6 +16,7 @@ const RARE_TRAPS = [
   3132, // a helper calls another module's constructor through the GOT
   3227, // a direct call of a covariant thunk
   3347, // an unhardened module's linker folds an exported callback into a virtual method
+  4048, // a loop that builds one array seems to build the next
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
