@@ -37,6 +37,7 @@ const NEVER_RETURNS = new RegExp(
     '|_ZN?St(3__1)?\\d+(__throw_|__glibcxx_assert_fail|rethrow_exception).*)$',
 );
 
+const NOP = 0x90;
 const DIRECT_CALL = 0xe8;
 /** The jump comes first, after `endbr64`, or after that and mold's load of the entry's number. */
 const PLT_JUMP_OFFSETS = [0, 4, 10];
@@ -218,7 +219,9 @@ export class CodeIndex {
 
   private mainPart(parts: readonly Part[]): Part {
     const whole = parts.filter((part) => !this.isFragment(part));
-    return whole.find((part) => !this.references.jumps.has(part.start)) ?? whole.at(0) ?? parts[0];
+    const { calls, jumps } = this.references;
+    const isCalled = ({ start }: Part): boolean => calls.has(start);
+    return whole.find(isCalled) ?? whole.find(({ start }) => !jumps.has(start)) ?? whole.at(0) ?? parts[0];
   }
 
   /** A cold part: it is named as one, or starts with a frame already on the stack. */
@@ -226,7 +229,9 @@ export class CodeIndex {
     if (!part || this.references.calls.has(part.start)) return false;
     if (this.module.symbolsAt(part.start).some(({ name }) => /\.cold(\.\d+)?$/.test(name))) return true;
     if (pltTarget(this.module, part.start + 16) ?? pltTarget(this.module, part.start + 32)) return false;
-    return !!part.frame && !isEntryFrame(frameRulesAt(this.module.file, part.frame, part.start));
+    // A landing pad cannot lie at offset zero, so GCC puts a `nop` first, and describes the frame only after it.
+    const start = part.start + Number(this.module.file.bytes[part.offset] === NOP);
+    return !!part.frame && !isEntryFrame(frameRulesAt(this.module.file, part.frame, start));
   }
 
   private collectEntrances(): readonly number[] {

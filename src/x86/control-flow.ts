@@ -115,8 +115,12 @@ export class ControlFlow {
       for (const address of code.entrancesIn(part)) {
         const index = this.markLabel(address);
         if (index < 0 || index === this.body.entry) continue;
-        if (code.pointers.has(address) || code.references.addressTaken.has(address)) taken.push(address);
-        if (code.references.calls.has(address) || code.references.jumps.get(address).some(isOutside)) {
+        const { addressTaken, calls, jumps } = code.references;
+        const isTaken = code.pointers.has(address) || addressTaken.has(address);
+        if (isTaken) taken.push(address);
+        // Functions that share code make one routine, and a pointer or another module may lead to each.
+        const startsFunction = address === part.start && (isTaken || !jumps.has(address)) && !code.isFragment(part);
+        if (startsFunction || calls.has(address) || jumps.get(address).some(isOutside)) {
           this.entrances.add(index);
         }
       }
