@@ -21,7 +21,7 @@ export interface Region extends Range {
 }
 
 export interface Procedure extends Range {
-  /** Why its address is taken: for a vtable with RTTI alone, for something else, or never. */
+  /** Why its address is taken: for a vtable with RTTI alone, for something else (as a fold may hide), or never. */
   readonly use: 'method' | 'callback' | 'none';
 }
 

@@ -19,6 +19,7 @@ const SOURCES = [
   'entry',
   'judge',
   'function-tables',
+  'plain-callbacks',
   'vtables',
   'rtti',
   'modules',

@@ -14,6 +14,7 @@ const RARE_TRAPS = [
   2555, // a callee builds another object in a local's place
   3072, // a C table follows the null destructors of an abstract class
   3132, // a helper calls another module's constructor through the GOT
+  3180, // an unhardened program's linker folds a tiny callback into a virtual method
   3227, // a direct call of a covariant thunk
   3347, // an unhardened module's linker folds an exported callback into a virtual method
   4048, // a loop that builds one array seems to build the next

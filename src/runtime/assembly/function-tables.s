@@ -131,70 +131,16 @@ is_callback:
     jnz .pass
     mov rsi, [r8 + Loaded.config]
     test rsi, rsi
-    jz .in_plain_module
+    jz is_plain_callback
     sub rdi, rsi
     add rsi, Config.callbacks
     call find_exact
     test rax, rax
     jnz .pass
     ret
-.in_plain_module:
-    call is_inside_function
-    test eax, eax
-    jnz .refuse
-    call uses_cxx
-    test eax, eax
-    jz .pass
-    mov [rbp + Local.sought], rdi
-    lea rsi, [rip + lists_sought_method]
-    call visit_constants
-    test eax, eax
-    jz .pass
-    mov rdi, [rbp + Local.sought]
-    call locate
-    jmp has_plain_name                          # the linker may have folded a callback into that method
-.refuse:
-    xor eax, eax
-    ret
 .pass:
     mov eax, 1
     ret
-
-# rdi = a function, r8 = its module  ->  eax = 1 if a relocation there refers to it by a name that no method can have
-has_plain_name:
-    call symbolic_relocations
-    sub r9, Relocation.size
-    sub rdi, [r8 + Loaded.bias]
-    mov esi, DT.SYMTAB
-    call dynamic_address
-    mov r11, rax
-.next:
-    add r9, Relocation.size
-    xor eax, eax
-    cmp r9, r10
-    jae .return
-    imul eax, dword ptr [r9 + Relocation.symbol], Symbol.size
-    cmp rdi, [r11 + rax + Symbol.address]
-    jne .next
-    push rdi
-    mov edi, [r11 + rax + Symbol.name]
-    mov esi, DT.STRTAB
-    call dynamic_address
-    add rdi, rax
-    lea rsi, [rip + text_method_prefixes]
-    call starts_with_any
-    pop rdi
-    test eax, eax
-    jnz .next
-    inc eax
-.return:
-    ret
-
-text_method_prefixes:                           # nested names, thunks and local names
-    .asciz "_ZN"
-    .asciz "_ZT"
-    .asciz "_ZZ"
-    .byte 0
 
 # rdi = a function of libc or the loader  ->  eax = 1 if this module or another takes its address
 is_libc_callback:
@@ -260,90 +206,4 @@ is_imported_callback:
     jb .next
     xor eax, eax
 .return:
-    ret
-
-# rdi = a code address, r8 = its module  ->  eax = 1 if the unwind index puts it past a function's start.
-# Keeps rdi and r8.
-is_inside_function:
-    push rdi
-    cmp word ptr [rdi], 0x25ff                  # one unwind record covers all the entries of a PLT:
-    je .no                                      # they start with an indirect jump
-    cmp dword ptr [rdi], 0xfa1e0ff3             # or with endbr64
-    je .no
-    mov r9, [r8 + Loaded.unwindIndex]
-    test r9, r9
-    jz .no
-    cmp dword ptr [r9], 0x3b031b01              # version 1, in the encodings that every linker uses
-    jne .no
-    sub rdi, r9
-    lea rsi, [r9 + 12]
-    mov edx, [r9 + 8]
-    mov ecx, 8
-    call search_array
-    test rax, rax
-    jz .no
-    movsxd rcx, dword ptr [rax]
-    sub rdi, rcx                                # the distance from the nearest function start
-    jz .no
-    movsxd rax, dword ptr [rax + 4]
-    mov ecx, [r9 + rax + 12]                    # that function's length
-    mov eax, 1
-    cmp rdi, rcx
-    jb .return
-.no:
-    xor eax, eax
-.return:
-    pop rdi
-    ret
-
-# A visitor for visit_constants. rdi to rsi = words  ->  eax = 1 if a vtable among them lists Local.sought
-lists_sought_method:
-    endbr64
-    push r12
-    push r13
-    push r14
-    lea r12, [rdi + 16]                         # the lowest possible address point
-    mov r13, rsi
-    mov r14, r12
-.search:
-    mov rcx, [rbp + Local.sought]
-.next_word:
-    xor eax, eax
-    cmp r14, r13
-    jae .return
-    add r14, 8
-    cmp rcx, [r14 - 8]
-    jne .next_word
-    mov rdi, r14
-.walk_back:                                     # over other slots, to what may be the vtable's typeinfo
-    sub rdi, 8
-    cmp rdi, r12
-    jb .search
-    push rdi
-    mov rdi, [rdi - 8]
-    call typeinfo_kind
-    pop rdi
-    test eax, eax
-    jnz .at_header
-    push rdi
-    mov rdi, [rdi - 8]
-    mov eax, Region.CODE
-    test rdi, rdi
-    jz .is_slot
-    call locate
-.is_slot:
-    pop rdi
-    test eax, Region.CODE
-    jnz .walk_back
-    jmp .search
-.at_header:
-    mov rax, [rdi - 16]                         # a typeinfo's last base is followed by no slots, and preceded
-    add rax, Address.LOWEST                     # by no offset to top
-    cmp rax, 2 * Address.LOWEST
-    jae .search
-    mov eax, 1
-.return:
-    pop r14
-    pop r13
-    pop r12
     ret
