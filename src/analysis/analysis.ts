@@ -2,10 +2,11 @@
 import { type Callbacks, findCallbacks } from '../calls/callbacks.js';
 import type { VirtualCall } from '../calls/model.js';
 import { CallNames } from '../calls/names.js';
+import { findStrayCalls } from '../calls/stray-calls.js';
 import { ValidSets } from '../classes/sets.js';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions, CallDescription } from '../options.js';
-import type { PlannedCall } from '../patch/plan.js';
+import { type PlannedCall, REASONS } from '../patch/plan.js';
 import type { Patch } from '../patch/steps.js';
 import { getOrCreate } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
@@ -33,12 +34,17 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
     const analyst = new Analyst(module, options);
     const names = new CallNames(module, analyst.debug);
     const results = applyExemptions(await team.analyseAll(analyst), analyst, names, options);
+    const strayCalls = findStrayCalls(analyst.code, analyst.hierarchy).map((call) => ({
+      call,
+      reason: REASONS.noBounds,
+      checkpoints: [],
+    }));
     return {
       module,
       code: analyst.code,
       sets: new ValidSets(analyst.hierarchy),
       names,
-      calls: results.flatMap(({ calls }) => calls).sort((a, b) => a.call.address - b.call.address),
+      calls: [...results.flatMap(({ calls }) => calls), ...strayCalls].sort((a, b) => a.call.address - b.call.address),
       patches: results.flatMap(({ patches }) => patches).sort((a, b) => a.start - b.start),
       plainCallCount: results.reduce((sum, { plainCalls }) => sum + plainCalls.length, 0),
       callbacks: findCallbacks(analyst.functions, analyst.hierarchy, new Set(results.flatMap(({ guards }) => guards))),

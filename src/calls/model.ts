@@ -27,7 +27,7 @@ export interface VirtualCall {
   readonly address: number;
   readonly routine: Routine;
   readonly evidence: Evidence;
-  /** Several where the compiler has merged calls; none for a call through a relative vtable. */
+  /** Several where the compiler has merged calls; none for a stray call, or one through a relative vtable. */
   readonly checkpoints: readonly Checkpoint[];
 }
 

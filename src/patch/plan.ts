@@ -22,9 +22,10 @@ export interface FunctionPlan {
   readonly patches: readonly Patch[];
 }
 
-const REASONS = {
+export const REASONS = {
   undecodable: 'the function holds data, or an instruction that Capstone does not know',
   relative: "it goes through one of Clang's relative vtables, which are not supported",
+  noBounds: 'no unwind record or symbol gives the bounds of its function: harden the file before stripping it',
   noRoom: 'no patch fits between the jump targets around it',
 } as const;
 

@@ -5,7 +5,7 @@ import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';
 import { STANDARD_BASES } from '../classes/standard-classes.js';
 import type { Policy } from '../options.js';
-import type { PlannedCall } from '../patch/plan.js';
+import { type PlannedCall, REASONS } from '../patch/plan.js';
 import { mapVariableName } from '../runtime/tables.js';
 import { append, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
@@ -147,6 +147,6 @@ function warnOfUnexamined(unexamined: readonly UnexaminedCode[]): string[] {
 }
 
 function warnOfRelativeVtables({ calls }: Analysis): string[] {
-  const count = calls.filter(({ call }) => call.checkpoints.length === 0).length;
+  const count = calls.filter(({ reason }) => reason === REASONS.relative).length;
   return count === 0 ? [] : [`${count} calls go through Clang's relative vtables, which cannot be protected`];
 }
