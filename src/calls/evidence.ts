@@ -44,7 +44,7 @@ export class ModuleEvidence {
     readonly hierarchy: Hierarchy,
     readonly debug: DebugInfo | undefined,
   ) {
-    this.folding = new Folding(functions.code, hierarchy);
+    this.folding = new Folding(functions.code, hierarchy, debug);
     this.origins = new ObjectOrigins(functions, hierarchy, this.folding);
     this.matcher = new ClassMatcher(hierarchy);
     this.tables = new FunctionTables(functions, this.origins.parameters, this.folding, () =>

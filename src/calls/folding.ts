@@ -1,6 +1,7 @@
 // Identical functions get merged, by the linker or by GCC, and then one body serves several signatures. This says
 // how far what is known about a function by its names, or by the vtables that list it, can be trusted.
 import type { Hierarchy } from '../classes/hierarchy.js';
+import type { DebugInfo } from '../dwarf/types.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { type ElfSymbol, isFunction } from '../elf/symbols.js';
@@ -28,16 +29,19 @@ export class Folding {
   constructor(
     private readonly code: CodeIndex,
     private readonly hierarchy: Hierarchy,
+    debug: DebugInfo | undefined,
   ) {
     const module = (this.module = code.module);
     const section = module.file.section('.comment');
     const comment = section && module.file.contentsOf(section).toString('latin1');
     this.linkerCanFold = module.mayHaveFoldedCode();
-    this.byLinker = this.linkerCanFold && mayHaveBeenFolded(code, hierarchy);
     this.mayBeClang = comment === undefined || comment.includes('clang');
     const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
     // gold and mold drop some names of what they fold away.
     this.keepsAllNames = hasLocalNames && !!comment?.includes('LLD');
+    // Their --icf=safe spares the virtual functions, and then only the line tables tell.
+    this.byLinker =
+      this.linkerCanFold && (mayHaveBeenFolded(code, hierarchy) || (!this.keepsAllNames && !!debug?.showsFolding()));
     // mold makes every symbol local that it does not export. Link-time optimisation really makes them private.
     this.bindingShowsLinkage =
       !comment?.includes('mold') || module.staticSymbols.some(({ name }) => LTO_NAME.test(name));

@@ -4,7 +4,7 @@ import { AT, TAG } from './constants.js';
 import { RangeIndex, RecentCache } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
 import { Entry } from './entry.js';
-import { type LineTable, readLineTable } from './line-table.js';
+import { type LineTable, readLineTable, readSequenceStarts } from './line-table.js';
 import type { SourceLine } from './types.js';
 import type { Unit } from './unit.js';
 
@@ -21,6 +21,7 @@ const LINE_TABLES_KEPT = 128;
 /** From a code address to the units, functions and line that describe it. Only the units asked about are read. */
 export class CodeIndex {
   private readonly units: RangeIndex<UnitRange>;
+  private readonly unitsWithCode: readonly Unit[];
   private readonly functions = new Map<Unit, RangeIndex<FunctionRange>>();
   private readonly lineTables = new RecentCache<Unit, LineTable>(LINE_TABLES_KEPT);
 
@@ -29,7 +30,9 @@ export class CodeIndex {
     private readonly diagnostics: Diagnostics,
   ) {
     const withCode = units.filter((unit) => !unit.exported);
-    this.units = new RangeIndex(withCode.flatMap((unit) => diagnostics.attempt([], () => this.readUnitRanges(unit))));
+    const ranges = withCode.flatMap((unit) => diagnostics.attempt([], () => this.readUnitRanges(unit)));
+    this.units = new RangeIndex(ranges);
+    this.unitsWithCode = unique(ranges.map(({ unit }) => unit));
   }
 
   /** Throws if any unit at the address is damaged, because the answer must be complete. */
@@ -45,6 +48,20 @@ export class CodeIndex {
     const unit = this.unitsAt(address).at(0);
     const read = (unit: Unit): LineTable => this.diagnostics.attempt(noLines, () => readLineTable(unit));
     return unit && this.lineTables.get(unit, () => read(unit))(address);
+  }
+
+  /** Copies of an inline function also meet at one address, but come from the same line in different units. */
+  showsFolding(): boolean {
+    const owners = new Map<number, { unit: Unit; line: number }>();
+    return this.unitsWithCode.some((unit) =>
+      this.diagnostics
+        .attempt([], () => readSequenceStarts(unit))
+        .some(({ address, line }) => {
+          const earlier = owners.get(address);
+          owners.set(address, { unit, line });
+          return earlier && (earlier.unit === unit || earlier.line !== line);
+        }),
+    );
   }
 
   private unitsAt(address: number): Unit[] {

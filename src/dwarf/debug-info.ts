@@ -93,6 +93,10 @@ class DwarfInfo implements DebugInfo {
     return this.code.lineAt(address);
   }
 
+  showsFolding(): boolean {
+    return this.code.showsFolding();
+  }
+
   *classes(): Iterable<ClassType> {
     const seen = new Set<string>();
     for (const id of this.catalogue().classes.allIds()) {

@@ -38,8 +38,21 @@ interface Sequence extends Range {
 export type LineTable = (address: number) => SourceLine | undefined;
 
 export function readLineTable(unit: Unit): LineTable {
+  const { sequences, files } = readSequences(unit);
+  return lookUpIn(new RangeIndex(sequences), files);
+}
+
+/** Where each stretch of a unit's code starts, and on which line. */
+export function readSequenceStarts(unit: Unit): { address: number; line: number }[] {
+  const { sequences } = readSequences(unit);
+  return sequences
+    .filter(({ start, end }) => end > start)
+    .map(({ start, lines }) => ({ address: start, line: lines[0] }));
+}
+
+function readSequences(unit: Unit): { sequences: Sequence[]; files: Header['files'] } {
   const offset = unit.root.number(AT.stmt_list);
-  if (offset === undefined) return () => undefined;
+  if (offset === undefined) return { sequences: [], files: [] };
   const section = unit.set.sections.reader('line', offset);
   const { end, offsetSize } = readExtent(section);
   const reader = new ByteReader(section.bytes.subarray(0, end), section.structure, section.position);
@@ -49,7 +62,7 @@ export function readLineTable(unit: Unit): LineTable {
     const sequence = runSequence(reader, header);
     if (isLiveAddress(sequence.start)) sequences.push(sequence);
   }
-  return lookUpIn(new RangeIndex(sequences), header.files);
+  return { sequences, files: header.files };
 }
 
 function lookUpIn(sequences: RangeIndex<Sequence>, files: Header['files']): LineTable {
