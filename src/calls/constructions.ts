@@ -20,7 +20,7 @@ export interface Construction {
 
 /** A group's start may lie this many words of virtual-base offsets before its header. */
 const MOST_WORDS_BEFORE_HEADER = 8;
-const LARGEST_PLACEMENT_NEW = 32;
+const LARGEST_STUB = 32;
 /** What a constructor's symbol must hold, for a quick first test. */
 const CONSTRUCTOR = /^_ZN.*C[12][EI]/;
 const C_ALLOCATOR = /^(malloc|calloc|aligned_alloc)$/;
@@ -30,6 +30,7 @@ export class Constructions {
   private readonly mentioners = new Set<Routine | undefined>();
   /** Those, and the functions that call them or another module's constructor. */
   private builders: ReadonlySet<Routine | undefined> | undefined;
+  private stubs: ReadonlySet<number> | undefined;
   private readonly suspectCalls = new Map<Routine, readonly number[]>();
   private readonly rebuilders = new Map<number, boolean>();
   private readonly byRoutine = new Map<Routine, readonly Construction[]>();
@@ -94,13 +95,35 @@ export class Constructions {
   private findBuilders(): Set<Routine | undefined> {
     const { code } = this.functions;
     const { calls: direct, jumps, importsCalled } = code.references;
-    const imported = [...direct.keys, ...jumps.keys].filter((target) => isImportedConstructor(code.calleeAt(target)));
+    const hidden = [...direct.keys, ...jumps.keys].filter((target) => this.isHiddenConstructor(code.calleeAt(target)));
     const throughGot = importsCalled.keys
       .filter((index) => isConstructorName(code.module.dynamicSymbols[index].name))
       .flatMap((index) => importsCalled.get(index));
     const entries = [...this.mentioners].flatMap((routine) => routine?.entry ?? []);
-    const calls = [...entries, ...imported].flatMap((entry) => code.callersOf(entry)).concat(throughGot);
+    const calls = [...entries, ...hidden].flatMap((entry) => code.callersOf(entry)).concat(throughGot);
     return new Set([...this.mentioners, ...calls.map((call) => code.routineAt(call))]);
+  }
+
+  /** One whose stores are not followed: another module's, or a stub, as GCC makes at -Os, that jumps to the real one. */
+  private isHiddenConstructor(callee: Callee): boolean {
+    if (callee.address === undefined) return isImportedConstructor(callee);
+    return (this.stubs ??= this.findStubs()).has(callee.address);
+  }
+
+  private findStubs(): Set<number> {
+    const { code } = this.functions;
+    const isStubOf = (entry: number, jump: number): boolean => {
+      const part = code.partAt(jump);
+      const fn = part && part.end - part.start <= LARGEST_STUB ? this.functions.startingAt(part.start) : undefined;
+      return (
+        fn?.branches.length === 1 &&
+        fn.flow.overlap([argumentValue(Register.Rdi)], fn.flow.inRegister(fn.branches[0], Register.Rdi)) &&
+        this.builtBy(entry).length > 0
+      );
+    };
+    const entries = [...this.mentioners].flatMap((routine) => routine?.entry ?? []);
+    const jumps = entries.flatMap((entry) => code.references.jumps.get(entry).filter((jump) => isStubOf(entry, jump)));
+    return new Set(jumps.map((jump) => code.partAt(jump)!.start));
   }
 
   /** Only a vptr that it stores itself, last of all, into the object in rdi is in sight. */
@@ -114,7 +137,7 @@ export class Constructions {
         const callee = call > (last?.at ?? -1) ? fn.body.calleeOf(call) : undefined;
         return (
           !!callee &&
-          isImportedConstructor(callee) &&
+          this.isHiddenConstructor(callee) &&
           fn.flow.overlap([argument], this.placesOf(fn, fn.flow.inRegister(call, Register.Rdi), 0))
         );
       };
@@ -188,7 +211,7 @@ export class Constructions {
   /** Known by what it does, as it may have no name: it only returns its second argument. */
   private isPlacementNew(entry: number | undefined): boolean {
     const part = entry === undefined ? undefined : this.functions.code.partAt(entry);
-    const fn = part && part.end - part.start <= LARGEST_PLACEMENT_NEW ? this.functions.startingAt(entry) : undefined;
+    const fn = part && part.end - part.start <= LARGEST_STUB ? this.functions.startingAt(entry) : undefined;
     if (fn?.branches.length !== 1 || fn.body.forms[fn.branches[0]].op !== Op.Return) return false;
     return fn.flow.overlap([argumentValue(Register.Rsi)], fn.flow.inRegister(fn.branches[0], Register.Rax));
   }

@@ -39,9 +39,8 @@ export class Folding {
     const hasLocalNames = module.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
     // gold and mold drop some names of what they fold away.
     this.keepsAllNames = hasLocalNames && !!comment?.includes('LLD');
-    // Their --icf=safe spares the virtual functions, and then only the line tables tell.
-    this.byLinker =
-      this.linkerCanFold && (mayHaveBeenFolded(code, hierarchy) || (!this.keepsAllNames && !!debug?.showsFolding()));
+    // Names tell more than line tables do, and are quicker to read.
+    this.byLinker = this.linkerCanFold && mayHaveBeenFolded(code, hierarchy, this.keepsAllNames ? undefined : debug);
     // mold makes every symbol local that it does not export. Link-time optimisation really makes them private.
     this.bindingShowsLinkage =
       !comment?.includes('mold') || module.staticSymbols.some(({ name }) => LTO_NAME.test(name));

@@ -2,6 +2,7 @@
 // often identical, so a folding linker leaves no twins among them, and makes unrelated classes share them.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
+import type { DebugInfo } from '../dwarf/types.js';
 import { Body } from '../x86/body.js';
 import type { CodeIndex } from '../x86/code-index.js';
 
@@ -9,7 +10,9 @@ const LARGEST_TWIN = 64;
 /** A folding linker may pass over a pair or two, for their alignment or for what shares their section. */
 const FEWEST_TWINS = 3;
 
-export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy): boolean {
+export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy, debug: DebugInfo | undefined): boolean {
+  // --icf=safe may spare the virtual functions, and then only the line tables tell.
+  if (debug?.showsFolding()) return true;
   const methods = new Set(
     hierarchy.points.flatMap(({ slots, certainSlotCount, isCertain }) =>
       slots.slice(0, isCertain ? certainSlotCount : 0).flatMap((slot) => (slot.kind === 'address' ? slot.value : [])),
@@ -17,7 +20,10 @@ export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy): boolea
   );
   const isStandIn = (entry: number): boolean =>
     code.calleeAt(entry).isLinked || (code.calleeAt(entry).name?.startsWith('__cxa_') ?? false);
-  if ([...methods].some((entry) => !isStandIn(entry) && isSharedByStrangers(hierarchy, entry))) return true;
+  // What the line tables cover without showing a fold, the compiler has merged.
+  const isFolded = (entry: number): boolean =>
+    !isStandIn(entry) && isSharedByStrangers(hierarchy, entry) && !debug?.lineAt(entry);
+  if ([...methods].some(isFolded)) return true;
   // A linker folds whole sections, and a function shares its section with its thunks.
   const hasNoThunk = (entry: number): boolean =>
     hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1 && !point.classes.some(hasVirtualBase));

@@ -19,6 +19,7 @@ const RARE_TRAPS = [
   3347, // an unhardened module's linker folds an exported callback into a virtual method
   4048, // a loop that builds one array seems to build the next
   6071, // mold's safe folding spares the virtual functions, and drops the names of the rest
+  6239, // a callee rebuilds an object through a stub that leads to its constructor
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
