@@ -4,7 +4,7 @@
 import { sizeOf } from '../dwarf/debug-info.js';
 import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../dwarf/types.js';
 import { WORD } from '../elf/constants.js';
-import { getOrCreate } from '../support/collections.js';
+import { getOrCreate, unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Register } from '../x86/registers.js';
 import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
@@ -186,6 +186,9 @@ export class DebugTypes {
     const names = callee.address === undefined ? [] : body.code.module.symbolsAt(callee.address);
     // A clone may return something else than its origin does, and GCC may have dropped a private twin's name.
     if (names.some(({ name }) => name.includes('.isra') || name.startsWith(COVARIANT_THUNK))) return undefined;
+    // Where GCC itself has merged two functions, its record of a call names the survivor.
+    const isMerged = !this.folding.mayBeClang && unique(names.map(({ name }) => name.split('.')[0])).length > 1;
+    if (isMerged) return undefined;
     const recorded = this.described.callTargetAt(body.endOf(call));
     if (recorded || names.length !== 1 || this.folding.mayHideNamesakes(callee.address!)) return recorded;
     return this.debug.functionsAt(callee.address!).at(0) ?? this.debug.functionNamed(names[0].name);

@@ -10,6 +10,7 @@ import { argumentValue, type Value } from '../x86/values.js';
 import type { Folding } from './folding.js';
 import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
+import { Scopes } from './scopes.js';
 import { cannotHoldAddress, parseSignature, pointeeOf, registerCounts, type Signature } from './signatures.js';
 
 /** What one reading of a signature puts in a register: the class pointed to, or something that could be anything. */
@@ -19,14 +20,16 @@ const ANYTHING = Symbol('anything');
 export class Parameters {
   private readonly resultSlots = new Map<number, ResultSlot>();
   private readonly signatures = new Map<string, Signature | undefined>();
-  private classScopes: ReadonlySet<string> | undefined;
+  private readonly scopes: Scopes;
   private vtableNames: ReadonlySet<string> | undefined;
 
   constructor(
     private readonly code: CodeIndex,
     private readonly hierarchy: Hierarchy,
     private readonly folding: Folding,
-  ) {}
+  ) {
+    this.scopes = new Scopes(code.module, hierarchy);
+  }
 
   signatureOf(symbol: string): Signature | undefined {
     return getOrCreate(this.signatures, symbol, () => parseSignature(symbol));
@@ -98,7 +101,8 @@ export class Parameters {
     if (resultSlot !== 'no' && position === 0) occupants.add(ANYTHING);
     let starts = { no: [0], perhaps: [0, 1], yes: [1] }[resultSlot];
     const isMember = this.isMember(fn, signature);
-    if (isMember !== false && starts.includes(position)) occupants.add(signature.scope);
+    if (isMember !== false && starts.includes(position) && (isMember || !this.scopes.seemsNamespace(signature.scope)))
+      occupants.add(signature.scope);
     if (isMember !== false) starts = [...(isMember ? [] : starts), ...starts.map((start) => start + 1)];
     if (signature.isConstructorOrDestructor && this.mayTakeVtt(signature.scope)) starts.push(2);
     if (signature.isUnified) starts.push(2, 3);
@@ -119,31 +123,7 @@ export class Parameters {
     const staticCount = signature.parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
     const beyond = ARGUMENT_REGISTERS.at(staticCount + Number(this.resultSlotOf(fn) !== 'no'));
     if (beyond !== undefined && readsArgument(fn, beyond)) return true;
-    return this.isNamespace(scope) ? false : undefined;
-  }
-
-  /** A scope that holds a class, and shows no sign of being one. */
-  private isNamespace(scope: string): boolean {
-    if (scope.includes('<') || this.hierarchy.classesNamed(scope).length > 0) return false;
-    this.classScopes ??= this.findClassScopes();
-    return !this.classScopes.has(scope) && this.classScopes.has(`${scope}::`);
-  }
-
-  /** The names that only a class can have, and with `::` appended, the scopes around the polymorphic ones. */
-  private findClassScopes(): Set<string> {
-    const { module } = this.code;
-    const scopes = new Set<string>();
-    for (const { name } of module.staticSymbols.length > 0 ? module.staticSymbols : module.dynamicSymbols) {
-      // Only names made of plain identifiers matter here, and reading those is far quicker than demangling.
-      const [path, rest] = readIdentifiers(name.replace(/^_ZNK?/, ''));
-      if (name.startsWith('_ZNK')) scopes.add(path.slice(0, /^[EI]/.test(rest) ? -1 : undefined).join('::'));
-      else if (name.startsWith('_ZN') && /^[CD]\d/.test(rest)) scopes.add(path.join('::'));
-    }
-    for (const type of this.hierarchy.recovered) {
-      const [path] = readIdentifiers(type.mangledName.replace(/^N/, ''));
-      for (let depth = 1; depth < path.length; depth++) scopes.add(`${path.slice(0, depth).join('::')}::`);
-    }
-    return scopes;
+    return this.scopes.isNamespace(scope) ? false : undefined;
   }
 
   private mayTakeVtt(scope: string): boolean {
@@ -165,18 +145,6 @@ export class Parameters {
   private resultSlotOf(fn: AnalysedFunction): ResultSlot {
     return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
   }
-}
-
-/** The leading length-prefixed identifiers of a mangled name, and what follows them. */
-function readIdentifiers(mangled: string): [path: string[], rest: string] {
-  const path: string[] = [];
-  let rest = mangled;
-  for (let digits = /^\d+/.exec(rest)?.[0]; digits; digits = /^\d+/.exec(rest)?.[0]) {
-    const end = digits.length + Number(digits);
-    path.push(rest.slice(digits.length, end));
-    rest = rest.slice(end);
-  }
-  return [path, rest];
 }
 
 function readsArgument({ body, flow }: AnalysedFunction, register: Register): boolean {

@@ -20,6 +20,8 @@ const RARE_TRAPS = [
   4048, // a loop that builds one array seems to build the next
   6071, // mold's safe folding spares the virtual functions, and drops the names of the rest
   6239, // a callee rebuilds an object through a stub that leads to its constructor
+  7020, // a class with a nested one looks like a namespace
+  7060, // GCC merges two methods with covariant results
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 

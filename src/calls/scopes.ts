@@ -1,0 +1,70 @@
+// A mangled name does not say whether a scope is a class or a namespace, but the other names in it may.
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { Module } from '../elf/module.js';
+
+/** A class that holds this many polymorphic ones has a constructor or a const method among the symbols too. */
+const MANY_NESTED = 3;
+
+interface Signs {
+  readonly classes: Set<string>;
+  /** Only a namespace can hold an anonymous one, or something with internal linkage. */
+  readonly namespaces: Set<string>;
+  /** By scope, how many polymorphic classes lie within it. */
+  readonly nested: Map<string, number>;
+}
+
+export class Scopes {
+  private signs: Signs | undefined;
+
+  constructor(
+    private readonly module: Module,
+    private readonly hierarchy: Hierarchy,
+  ) {}
+
+  /** Whether a scope holds a polymorphic class, and shows no sign of being a class itself. */
+  seemsNamespace(scope: string): boolean {
+    if (scope.includes('<') || this.hierarchy.classesNamed(scope).length > 0) return false;
+    const { classes, nested } = (this.signs ??= this.findSigns());
+    return !classes.has(scope) && nested.has(scope);
+  }
+
+  isNamespace(scope: string): boolean {
+    if (!this.seemsNamespace(scope)) return false;
+    return this.signs!.namespaces.has(scope) || this.signs!.nested.get(scope)! >= MANY_NESTED;
+  }
+
+  private findSigns(): Signs {
+    const { staticSymbols, dynamicSymbols } = this.module;
+    const signs: Signs = { classes: new Set(), namespaces: new Set(), nested: new Map() };
+    for (const { name } of staticSymbols.length > 0 ? staticSymbols : dynamicSymbols) {
+      if (!name.startsWith('_ZN')) continue;
+      // Only names made of plain identifiers matter here, and reading those is far quicker than demangling.
+      const [path, rest] = readIdentifiers(name.replace(/^_ZNK?/, ''));
+      const anonymous = path.findIndex((part) => part.startsWith('_GLOBAL__N'));
+      if (anonymous > 0) signs.namespaces.add(path.slice(0, anonymous).join('::'));
+      if (name.startsWith('_ZNK')) signs.classes.add(path.slice(0, /^[EI]/.test(rest) ? -1 : undefined).join('::'));
+      else if (/^[CD]\d/.test(rest)) signs.classes.add(path.join('::'));
+      else if (/^L\d/.test(rest)) signs.namespaces.add(path.join('::'));
+    }
+    for (const type of this.hierarchy.recovered) {
+      const [path] = readIdentifiers(type.mangledName.replace(/^N/, ''));
+      for (let depth = 1; depth < path.length; depth++) {
+        const scope = path.slice(0, depth).join('::');
+        signs.nested.set(scope, (signs.nested.get(scope) ?? 0) + 1);
+      }
+    }
+    return signs;
+  }
+}
+
+/** The leading length-prefixed identifiers of a mangled name, and what follows them. */
+function readIdentifiers(mangled: string): [path: string[], rest: string] {
+  const path: string[] = [];
+  let rest = mangled;
+  for (let digits = /^\d+/.exec(rest)?.[0]; digits; digits = /^\d+/.exec(rest)?.[0]) {
+    const end = digits.length + Number(digits);
+    path.push(rest.slice(digits.length, end));
+    rest = rest.slice(end);
+  }
+  return [path, rest];
+}
