@@ -122,7 +122,19 @@ export class Folding {
       !listed.includes(location) && !this.module.memory.isLinkage(location);
     return (
       locations.some(isElsewhere) ||
+      this.isExportedAsNoMethod(entry) ||
       this.code.references.addressTaken.get(entry).some((at) => !isOnlyCompared(this.module, at))
     );
+  }
+
+  /** Whether other modules may call a virtual function by the name of something else that was folded into it. */
+  private isExportedAsNoMethod(entry: number): boolean {
+    const names = this.namesOf(entry);
+    if (names.length < 2 || !this.exported.has(entry)) return false;
+    const owners = this.hierarchy.listingsOf(entry).flatMap(({ point }) => point.classes);
+    const isMethod = ({ name }: ElfSymbol): boolean =>
+      name.startsWith('_ZT') ||
+      this.hierarchy.classesNamed(parseSignature(name)?.scope ?? '').some((type) => owners.includes(type));
+    return owners.length > 0 && !names.every(isMethod);
   }
 }

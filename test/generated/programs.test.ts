@@ -22,6 +22,7 @@ const RARE_TRAPS = [
   6239, // a callee rebuilds an object through a stub that leads to its constructor
   7020, // a class with a nested one looks like a namespace
   7060, // GCC merges two methods with covariant results
+  7646, // another module calls a function that was folded into a virtual method
 ];
 const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
 
