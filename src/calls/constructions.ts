@@ -7,7 +7,7 @@ import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.j
 import type { Callee, Routine } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/forms.js';
 import { alwaysPasses } from '../x86/paths.js';
-import { Register } from '../x86/registers.js';
+import { isGeneral, Register } from '../x86/registers.js';
 import { argumentValue, shifted, type Value } from '../x86/values.js';
 import { parseSignature } from './signatures.js';
 
@@ -71,14 +71,14 @@ export class Constructions {
     const calls = getOrCreate(this.suspectCalls, body.routine, () =>
       fn.branches.filter((call) => {
         const callee = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call);
-        return callee && this.mayRebuild(callee);
+        return callee ? this.mayRebuild(callee) : isComputedCall(fn, call);
       }),
     );
     return calls.some((call) => this.isRebuiltBy(fn, call, object));
   }
 
   isRebuiltBy({ body, flow }: AnalysedFunction, call: number, object: Value): boolean {
-    const { address } = body.calleeOf(call)!;
+    const address = body.calleeOf(call)?.address;
     const isPassed = (register: Register): boolean =>
       flow.overlap([object, shifted(object, -object.offset)], flow.inRegister(call, register));
     if (address === undefined) return isPassed(Register.Rdi);
@@ -251,6 +251,13 @@ export function overwritesVptr(fn: AnalysedFunction, object: Value): boolean {
     }
   }
   return false;
+}
+
+/** The large code model works out each callee's address in a register, which hides what the callee does. */
+function isComputedCall({ body, flow }: AnalysedFunction, call: number): boolean {
+  const { op, first } = body.forms[call];
+  if (op !== Op.Call || !isGeneral(first)) return false;
+  return flow.inRegister(call, first).every(({ kind }) => kind === 'sum' || kind === 'constant');
 }
 
 /** A quick test that spares following the addresses of stores to the frame. */

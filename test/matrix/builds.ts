@@ -101,6 +101,7 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   lto: (build) => has(build, '-flto'),
   'large-model': (build) => has(build, '-mcmodel=large'),
   folded: (build) => has(build, '-Wl,--icf=all'),
+  mold: (build) => has(build, '-fuse-ld=mold'),
   'for-size': (build) => has(build, '-Os'),
   stripped: (build) => build.without !== undefined,
   /** Symbols name every function, and RTTI the vtables. gold drops local names as it folds their code. */
