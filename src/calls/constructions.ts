@@ -113,10 +113,9 @@ export class Constructions {
   private findStubs(): Set<number> {
     const { code } = this.functions;
     const isStubOf = (entry: number, jump: number): boolean => {
-      const part = code.partAt(jump);
-      const fn = part && part.end - part.start <= LARGEST_STUB ? this.functions.startingAt(part.start) : undefined;
+      const fn = this.stubAt(code.partAt(jump)?.start);
       return (
-        fn?.branches.length === 1 &&
+        !!fn &&
         fn.flow.overlap([argumentValue(Register.Rdi)], fn.flow.inRegister(fn.branches[0], Register.Rdi)) &&
         this.builtBy(entry).length > 0
       );
@@ -210,10 +209,16 @@ export class Constructions {
 
   /** Known by what it does, as it may have no name: it only returns its second argument. */
   private isPlacementNew(entry: number | undefined): boolean {
+    const fn = this.stubAt(entry);
+    if (!fn || fn.body.forms[fn.branches[0]].op !== Op.Return) return false;
+    return fn.flow.overlap([argumentValue(Register.Rsi)], fn.flow.inRegister(fn.branches[0], Register.Rax));
+  }
+
+  /** The function at an address, if it is tiny and has a single branch. */
+  private stubAt(entry: number | undefined): AnalysedFunction | undefined {
     const part = entry === undefined ? undefined : this.functions.code.partAt(entry);
     const fn = part && part.end - part.start <= LARGEST_STUB ? this.functions.startingAt(entry) : undefined;
-    if (fn?.branches.length !== 1 || fn.body.forms[fn.branches[0]].op !== Op.Return) return false;
-    return fn.flow.overlap([argumentValue(Register.Rsi)], fn.flow.inRegister(fn.branches[0], Register.Rax));
+    return fn?.branches.length === 1 ? fn : undefined;
   }
 
   private vtablesIn(fn: AnalysedFunction, value: Value): (PlacedPoint | undefined)[] {

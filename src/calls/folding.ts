@@ -1,6 +1,7 @@
 // Identical functions get merged, by the linker or by GCC, and then one body serves several signatures. This says
 // how far what is known about a function by its names, or by the vtables that list it, can be trusted.
 import type { Hierarchy } from '../classes/hierarchy.js';
+import type { CxxClass } from '../classes/model.js';
 import type { DebugInfo } from '../dwarf/types.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
@@ -76,9 +77,7 @@ export class Folding {
   mayHideMethod(entry: number): boolean {
     const listings = this.hierarchy.listingsOf(entry);
     if (!this.linkerCanFold || this.keepsAllNames || listings.length < 2) return false;
-    const named = this.namesOf(entry).flatMap(({ name }) =>
-      this.hierarchy.classesNamed(parseSignature(name)?.scope ?? ''),
-    );
+    const named = this.namesOf(entry).flatMap(({ name }) => this.classesOfMethod(name));
     return !listings.every(
       ({ point, slot }) => slot === listings[0].slot && point.classes.some((type) => named.includes(type)),
     );
@@ -133,8 +132,11 @@ export class Folding {
     if (names.length < 2 || !this.exported.has(entry)) return false;
     const owners = this.hierarchy.listingsOf(entry).flatMap(({ point }) => point.classes);
     const isMethod = ({ name }: ElfSymbol): boolean =>
-      name.startsWith('_ZT') ||
-      this.hierarchy.classesNamed(parseSignature(name)?.scope ?? '').some((type) => owners.includes(type));
+      name.startsWith('_ZT') || this.classesOfMethod(name).some((type) => owners.includes(type));
     return owners.length > 0 && !names.every(isMethod);
+  }
+
+  private classesOfMethod(symbol: string): readonly CxxClass[] {
+    return this.hierarchy.classesNamed(parseSignature(symbol)?.scope ?? '');
   }
 }

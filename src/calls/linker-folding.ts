@@ -13,21 +13,17 @@ const FEWEST_TWINS = 3;
 export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy, debug: DebugInfo | undefined): boolean {
   // --icf=safe may spare the virtual functions, and then only the line tables tell.
   if (debug?.showsFolding()) return true;
-  const methods = new Set(
-    hierarchy.points.flatMap(({ slots, certainSlotCount, isCertain }) =>
-      slots.slice(0, isCertain ? certainSlotCount : 0).flatMap((slot) => (slot.kind === 'address' ? slot.value : [])),
-    ),
-  );
+  const methods = hierarchy.certainMethods();
   const isStandIn = (entry: number): boolean =>
     code.calleeAt(entry).isLinked || (code.calleeAt(entry).name?.startsWith('__cxa_') ?? false);
   // What the line tables cover without showing a fold, the compiler has merged.
   const isFolded = (entry: number): boolean =>
     !isStandIn(entry) && isSharedByStrangers(hierarchy, entry) && !debug?.lineAt(entry);
-  if ([...methods].some(isFolded)) return true;
+  if (methods.some(isFolded)) return true;
   // A linker folds whole sections, and a function shares its section with its thunks.
   const hasNoThunk = (entry: number): boolean =>
     hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1 && !point.classes.some(hasVirtualBase));
-  const contents = [...methods].filter(hasNoThunk).flatMap((entry) => describeContents(code, entry) ?? []);
+  const contents = methods.filter(hasNoThunk).flatMap((entry) => describeContents(code, entry) ?? []);
   return contents.length - new Set(contents).size < FEWEST_TWINS;
 }
 

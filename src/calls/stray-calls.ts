@@ -13,10 +13,8 @@ import type { VirtualCall } from './model.js';
 export function findStrayCalls(code: CodeIndex, hierarchy: Hierarchy): VirtualCall[] {
   // Only a virtual function tells such code from what is hand-written or generated.
   const isStray = (entry: number): boolean => !!findRange(code.gaps, entry) && !code.calleeAt(entry).isLinked;
-  const hasStrayMethod = hierarchy.points.some(({ slots, isCertain, certainSlotCount }) =>
-    slots.slice(0, isCertain ? certainSlotCount : 0).some((slot) => slot.kind === 'address' && isStray(slot.value)),
-  );
-  return (hasStrayMethod ? code.gaps : []).flatMap((gap) => {
+  if (!hierarchy.certainMethods().some(isStray)) return [];
+  return code.gaps.flatMap((gap) => {
     const routine: Routine = { entry: gap.start, parts: [gap], isDecodable: false, hasIndirectBranch: true };
     return scan(code.module.file.bytes, gap).map((address) => ({
       address,

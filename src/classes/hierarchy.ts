@@ -64,6 +64,13 @@ export class Hierarchy {
     return this.listings.get(target) ?? [];
   }
 
+  /** The addresses that certainly stand in a vtable's slots. */
+  certainMethods(): number[] {
+    const isCertain = (target: number | string): target is number =>
+      typeof target === 'number' && this.listingsOf(target).some(({ point }) => point.isCertain);
+    return [...this.listings.keys()].filter(isCertain);
+  }
+
   /** True if the class has a vptr, or is an empty base that shares its address with one: RTTI cannot tell which. */
   isDynamic(type: CxxClass): boolean {
     return this.pointsOf(type).some((point) => point.isCertain) || this.certainlyHasVptr(type);
