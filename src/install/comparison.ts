@@ -1,0 +1,94 @@
+// Holds the contents and the loader's tables of the finished file against those of the input.
+import type { Analysis } from '../analysis/analysis.js';
+import { PT } from '../elf/constants.js';
+import type { Module } from '../elf/module.js';
+import { NEAR_BRANCH_SIZE } from '../patch/windows.js';
+import { mergeRanges, type Range } from '../support/collections.js';
+import { hex } from '../support/numbers.js';
+import type { Installation } from './install.js';
+import { expect } from './read-back-error.js';
+
+export function compareContents({ module, patches }: Analysis, { output }: Installation, result: Module): void {
+  const { file } = module;
+  const headersEnd = file.headers.segmentTableOffset + file.segments.length * 56;
+  const dynamic = file.segment(PT.DYNAMIC);
+  const patched = patches.flatMap(({ start, end, island }) => [
+    { start, end },
+    ...(island ? [{ start: island, end: island + NEAR_BRANCH_SIZE }] : []),
+  ]);
+  const planned = mergeRanges([
+    ...patched,
+    { start: file.loads[0].address, end: file.loads[0].address - file.loads[0].offset + headersEnd },
+    ...(dynamic ? [{ start: dynamic.address, end: dynamic.address + dynamic.fileSize }] : []),
+    // A table may take the place of the alignment before it.
+    ...output.moves.map(({ from, oldSize }) => ({
+      start: from - ALIGNMENT_SLACK * Number(!module.memory.isCode(from - 1)),
+      end: from + oldSize,
+    })),
+    ...output.moves.map(({ to, newSize }) => ({ start: to, end: to + newSize })),
+  ]);
+  const patchedSize = patched.reduce((sum, { start, end }) => sum + end - start, 0);
+  expect(
+    mergeRanges(patched).reduce((sum, { start, end }) => sum + end - start, 0) === patchedSize,
+    () => 'two patches overlap',
+  );
+  for (const load of file.loads) {
+    const before = file.bytesAt(load.address, load.fileSize, 'segment');
+    const after = result.file.bytesAt(load.address, load.fileSize, 'segment');
+    expect(
+      load.memorySize === 0 || result.file.loadAt(load.address)?.flags === load.flags,
+      () => 'a segment has other permissions',
+    );
+    for (const { start, end } of between(planned, { start: load.address, end: load.address + load.fileSize })) {
+      const [from, to] = [start - load.address, end - load.address];
+      expect(
+        before.compare(after, from, to, from, to) === 0,
+        () => `bytes changed between ${hex(start)} and ${hex(end)}`,
+      );
+    }
+  }
+}
+
+const ALIGNMENT_SLACK = 64;
+
+function between(ranges: readonly Range[], within: Range): Range[] {
+  const gaps: Range[] = [];
+  let start = within.start;
+  for (const range of ranges) {
+    gaps.push({ start, end: Math.min(range.start, within.end) });
+    start = Math.max(start, range.end);
+  }
+  return [...gaps, { start, end: within.end }].filter((gap) => gap.start < gap.end);
+}
+
+/** The loader's tables were moved and renumbered; they must still say all that they said. */
+export function compareLinking(input: Module, result: Module): void {
+  const end = input.file.loads.at(-1)!.address + input.file.loads.at(-1)!.memorySize;
+  const kept = result.relocations.filter(({ address }) => address < end);
+  const original = new Set(input.relocations.map(({ address }) => address));
+  expect(new Set(kept.map(({ address }) => address)).size === original.size, () => 'relocations were lost');
+  const byAddress = new Map(kept.filter(({ symbolIndex }) => symbolIndex !== 0).map((each) => [each.address, each]));
+  for (const { address, symbolIndex, type } of input.relocations) {
+    if (symbolIndex === 0) continue;
+    const [before, after] = [
+      input.dynamicSymbols[symbolIndex],
+      result.dynamicSymbols[byAddress.get(address)?.symbolIndex ?? 0],
+    ];
+    expect(
+      byAddress.get(address)?.type === type && before.name === after.name && before.address === after.address,
+      () => `the relocation at ${hex(address)} changed`,
+    );
+  }
+  expect(
+    String(input.dynamic.neededLibraries) === String(result.dynamic.neededLibraries) &&
+      input.interpreter === result.interpreter,
+    () => 'its dependencies changed',
+  );
+  expect(
+    input.unwind.frames.every(({ start, exceptionTable }, position) => {
+      const frame = result.unwind.frames.at(position);
+      return frame?.start === start && frame.exceptionTable === exceptionTable;
+    }),
+    () => 'its unwind table changed',
+  );
+}
