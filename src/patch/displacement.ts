@@ -5,6 +5,8 @@ import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { Body } from '../x86/body.js';
 import { type Form, IMMEDIATE, Op } from '../x86/forms.js';
 import { has, isGeneral, name64, Register } from '../x86/registers.js';
+import { isPlantedNop } from '../x86/reserved-bytes.js';
+import { NEAR_BRANCH_SIZE } from './windows.js';
 
 /** An instruction as a trampoline runs it. */
 export type Displaced =
@@ -14,19 +16,36 @@ export type Displaced =
   | { readonly kind: 'text'; readonly text: string };
 
 const RETURN_ADDRESS_SIZE = 8;
+const LABEL_ALIGNMENT = 8;
 const EVEX_PREFIX = 0x62;
 const MODRM = { MODE: 0xc0, DISPLACEMENT_8: 0x40, DISPLACEMENT_32: 0x80, OPERATION: 0x38, JUMP: 4 << 3 } as const;
 
-export function canDisplace({ body }: AnalysedFunction, index: number): boolean {
+export function canDisplace(fn: AnalysedFunction, index: number): boolean {
+  const { body } = fn;
   const form = body.forms[index];
-  // Tracers replace a one-byte nop with a breakpoint.
-  if (form.op === Op.Nop && form.length === 1) return false;
   const isPlainJump = form.op === Op.Jump || (form.op === Op.ConditionalJump && /^j(?![er]?cxz)/.test(form.mnemonic));
   const isIndirectCall = form.op === Op.Call && form.first !== IMMEDIATE;
   return (
     (form.isMovable || isPlainJump || isIndirectCall) &&
-    !body.code.isRelocatedWithin(body.addresses[index], body.endOf(index))
+    !body.code.reserved.overlap(body.addresses[index], body.endOf(index)) &&
+    !looksReserved(fn, index)
   );
+}
+
+/** Whether an instruction looks as if it were left for a tracer to replace, though no list in the file says so. */
+function looksReserved({ body, graph }: AnalysedFunction, index: number): boolean {
+  const { forms, offsets, code } = body;
+  const isPlanted = (at: number): boolean => isPlantedNop(code.module.file.bytes, offsets[at], forms[at]);
+  const { op, length } = forms[index];
+  // An XRay sled jumps over its no-op.
+  if (op === Op.Jump) return body.targetOf(index) !== undefined && isPlanted(index + 1);
+  if (op !== Op.Nop) return false;
+  const opensFunction = index === body.entry + Number(forms[body.entry]?.op === Op.BranchTarget);
+  // An SDT probe is one byte, for a breakpoint.
+  if (length === 1 || opensFunction || isPlanted(index)) return true;
+  // One with room for a call must be seen to align a label.
+  const next = forms[index + 1]?.op === Op.Nop ? index + 2 : index + 1;
+  return length >= NEAR_BRANCH_SIZE && !(graph.isLabel[next] && body.addresses[next] % LABEL_ALIGNMENT === 0);
 }
 
 /** Whether an instruction can also run with a return address pushed, that is, with rsp a word lower. */

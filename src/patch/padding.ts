@@ -3,6 +3,7 @@ import { fitsInt8 } from '../support/numbers.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { formAt } from '../x86/decoder.js';
 import { endsFlow, Op } from '../x86/forms.js';
+import { isPlantedNop } from '../x86/reserved-bytes.js';
 import { NEAR_BRANCH_SIZE, SHORT_JUMP_SIZE } from './windows.js';
 
 const LONGEST_PADDING = 64;
@@ -27,14 +28,20 @@ export function findPadding(fn: AnalysedFunction, isReachable: Uint8Array): Rang
 function endOfPadding({ body, graph }: AnalysedFunction, start: number): number {
   const { code } = body;
   const { file } = code.module;
+  // A function's patchable prefix is a run of one-byte no-ops before its entry.
+  let prefix = start;
   for (let address = start; address < start + LONGEST_PADDING;) {
     const index = body.indexAt(address);
-    const isLabel = index >= 0 && graph.isLabel[index] && (graph.jumpsTo(index).length > 0 || graph.isEntrance(index));
-    if (isLabel || code.partAt(address)?.start === address) return address;
+    if (code.partAt(address)?.start === address) return prefix;
+    if (index >= 0 && graph.isLabel[index]) {
+      return graph.jumpsTo(index).length > 0 || graph.isEntrance(index) ? address : start;
+    }
     const offset = code.module.memory.isCode(address) ? file.offsetOf(address) : undefined;
     const form = offset === undefined ? undefined : formAt(file.bytes, offset, file.bytes.length);
-    if (!form || (form.op !== Op.Nop && form.mnemonic !== 'int3') || (index >= 0 && graph.isLabel[index])) break;
+    if (!form || (form.op !== Op.Nop && form.mnemonic !== 'int3')) break;
+    if (isPlantedNop(file.bytes, offset!, form) || code.reserved.overlap(address, address + form.length)) break;
     for (const end = address + form.length; address < end; address++) if (code.isReferredTo(address)) return start;
+    if (form.op !== Op.Nop || form.length > 1) prefix = address;
   }
   return start;
 }

@@ -1,4 +1,3 @@
-import { WORD } from '../elf/constants.js';
 import { frameRulesAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
@@ -9,6 +8,7 @@ import { readRelativeTables } from './jump-tables.js';
 import { type PartFacts, References } from './references.js';
 import { pltTarget, retpolineRegister } from './idioms.js';
 import type { Register } from './registers.js';
+import { ReservedBytes } from './reserved-bytes.js';
 
 /** A function with all its parts. */
 export interface Routine {
@@ -46,6 +46,7 @@ const SPECULATION_TRAP = Buffer.of(0xf3, 0x90, 0x0f, 0xae, 0xe8);
 /** A module's code as a whole: its functions, and every way into them. */
 export class CodeIndex {
   readonly references: References;
+  readonly reserved: ReservedBytes;
   readonly routines: Routine[] = [];
   /** Code that belongs to no known function. */
   readonly gaps: readonly (Part & PartFacts)[];
@@ -58,7 +59,6 @@ export class CodeIndex {
   private readonly parts: readonly Part[];
   private readonly facts = new Map<Part, PartFacts>();
   private readonly routineOf = new Map<Part, Routine>();
-  private codeRelocations: readonly number[] | undefined;
   private readonly callers = new Map<number, readonly number[]>();
   private readonly callees = new Map<number, Callee>();
   /** Sorted: every code address that something other than a jump within its own part may lead to. */
@@ -66,6 +66,7 @@ export class CodeIndex {
 
   constructor(readonly module: Module) {
     this.parts = findParts(module);
+    this.reserved = new ReservedBytes(module);
     this.references = new References(module);
     for (const part of this.parts) this.facts.set(part, this.references.scan(part));
     this.gaps = findGaps(module, this.parts).map((gap) => Object.assign(gap, this.references.scan(gap)));
@@ -102,13 +103,6 @@ export class CodeIndex {
   isReferredTo(address: number): boolean {
     const { calls, jumps, addressTaken, read } = this.references;
     return [calls, jumps, addressTaken, read, this.pointers].some((targets) => targets.has(address));
-  }
-
-  /** Whether the loader writes to any of these bytes of code. */
-  isRelocatedWithin(start: number, end: number): boolean {
-    const { memory, relocations } = this.module;
-    this.codeRelocations ??= relocations.map(({ address }) => address).filter((address) => memory.isCode(address));
-    return this.codeRelocations.some((address) => address < end && address + WORD > start);
   }
 
   /** The direct calls and tail calls of a function, also those that go through its PLT entry. */
