@@ -1,7 +1,8 @@
 import { ByteReader } from '../support/byte-reader.js';
+import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
-import { PT, SHT } from './constants.js';
+import { PT, SEGMENT_ENTRY_SIZE, SHT } from './constants.js';
 import { type Headers, readHeaders, type Section, type Segment } from './headers.js';
 
 /** An x86-64 ELF file of any type: its headers, and its bytes by section or by address. */
@@ -42,6 +43,15 @@ export class ElfFile {
     if (!load || address + size > load.address + load.fileSize) return undefined;
     const offset = load.offset + address - load.address;
     return offset + size <= this.bytes.length ? offset : undefined;
+  }
+
+  /** Where the program headers are in memory, if they are loaded. */
+  segmentTableExtent(): Range | undefined {
+    const offset = this.headers.segmentTableOffset;
+    const size = this.segments.length * SEGMENT_ENTRY_SIZE;
+    const load = this.loads.find((each) => offset >= each.offset && offset + size <= each.offset + each.fileSize);
+    const start = load && load.address + offset - load.offset;
+    return start === undefined ? undefined : { start, end: start + size };
   }
 
   /** Exactly `size` bytes at `address`, which the named structure claims are there. */

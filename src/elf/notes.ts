@@ -13,22 +13,23 @@ export const NT_GNU_BUILD_ID = 3;
 export const NT_GNU_GOLD_VERSION = 4;
 
 const NOTE_HEADER_SIZE = 12;
+const FIELD_ALIGNMENT = 4;
 
-export function parseNotes(bytes: Buffer, alignment: number): Note[] {
+/**
+ * Some linkers merge notes of different alignments into one segment, so the stated alignment cannot be trusted. Padding
+ * is known by its zeros instead, as no note's owner is empty.
+ */
+export function parseNotes(bytes: Buffer): Note[] {
   const reader = new ByteReader(bytes, 'note');
-  const takePadded = (size: number): Buffer => {
-    const field = reader.take(size);
-    reader.position = alignUp(reader.position, alignment === 8 ? 8 : 4);
-    return field;
-  };
   const notes: Note[] = [];
   while (reader.position + NOTE_HEADER_SIZE <= bytes.length) {
-    const [ownerSize, contentsSize, type] = [reader.u32(), reader.u32(), reader.u32()];
-    // Some linkers merge notes of different alignments into one segment; what precedes the seam is still good.
-    if (alignUp(reader.position + ownerSize, 4) + contentsSize > bytes.length) break;
-    const owner = takePadded(ownerSize).toString('latin1').split('\0')[0];
-    if (reader.position + contentsSize > bytes.length) break;
-    notes.push({ owner, type, contents: takePadded(contentsSize) });
+    const ownerSize = reader.u32();
+    if (ownerSize === 0) continue;
+    const [contentsSize, type] = [reader.u32(), reader.u32()];
+    if (alignUp(reader.position + ownerSize, FIELD_ALIGNMENT) + contentsSize > bytes.length) break;
+    const owner = reader.take(alignUp(ownerSize, FIELD_ALIGNMENT)).toString('latin1').split('\0', 1)[0];
+    notes.push({ owner, type, contents: reader.take(contentsSize) });
+    reader.position = alignUp(reader.position, FIELD_ALIGNMENT);
   }
   return notes;
 }
@@ -37,13 +38,11 @@ export function readNotes(file: ElfFile): Note[] {
   if (file.sections.length > 0) {
     return file.sections
       .filter((section) => section.type === SHT.NOTE)
-      .flatMap((section) => parseNotes(file.contentsOf(section), section.alignment));
+      .flatMap((section) => parseNotes(file.contentsOf(section)));
   }
   return file.segments
     .filter((segment) => segment.type === PT.NOTE)
-    .flatMap(({ offset, fileSize, alignment }) =>
-      parseNotes(file.bytes.subarray(offset, offset + fileSize), alignment),
-    );
+    .flatMap(({ offset, fileSize }) => parseNotes(file.bytes.subarray(offset, offset + fileSize)));
 }
 
 export function findGnuNote(file: ElfFile, type: number): Buffer | undefined {

@@ -1,6 +1,6 @@
 // Holds the contents and the loader's tables of the finished file against those of the input.
 import type { Analysis } from '../analysis/analysis.js';
-import { PT } from '../elf/constants.js';
+import { HEADER_SIZE, PT } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { NEAR_BRANCH_SIZE } from '../patch/windows.js';
 import { mergeRanges, type Range } from '../support/collections.js';
@@ -10,7 +10,7 @@ import { expect } from './read-back-error.js';
 
 export function compareContents({ module, patches }: Analysis, { output }: Installation, result: Module): void {
   const { file } = module;
-  const headersEnd = file.headers.segmentTableOffset + file.segments.length * 56;
+  const header = file.loads[0].address - file.loads[0].offset;
   const dynamic = file.segment(PT.DYNAMIC);
   const patched = patches.flatMap(({ start, end, island }) => [
     { start, end },
@@ -18,7 +18,8 @@ export function compareContents({ module, patches }: Analysis, { output }: Insta
   ]);
   const planned = mergeRanges([
     ...patched,
-    { start: file.loads[0].address, end: file.loads[0].address - file.loads[0].offset + headersEnd },
+    { start: header, end: header + HEADER_SIZE },
+    ...(output.repacked ? [output.repacked] : []),
     ...(dynamic ? [{ start: dynamic.address, end: dynamic.address + dynamic.fileSize }] : []),
     // A table may take the place of the alignment before it.
     ...output.moves.map(({ from, oldSize }) => ({

@@ -48,6 +48,14 @@ testVariants('hardens what patchelf has changed', withPatchelf, async (t, varian
   await assertProtected(t, variant, copy);
 });
 
+testVariants('survives patchelf, hardening and strip', withPatchelf, async (t, variant) => {
+  const copy = variant.original();
+  await setSearchPath(copy);
+  await hardenFile(copy.path, {}, copy.path);
+  await succeed(['strip', copy.path]);
+  await assertProtected(t, variant, copy);
+});
+
 testVariants(
   'gives eu-elflint and readelf nothing new to complain of',
   { tools: ['eu-elflint'] },

@@ -1,23 +1,13 @@
-// Makes room for more program headers, and for loader tables that have grown.
-//
-// Older kernels and `strip` both want the program headers right after the ELF header. What follows them there is a run
-// of tables that only the loader finds, through headers that can be updated. So the run is packed anew behind the
-// longer header table, and the smallest tables that make enough room move to a new segment.
-import { alignUp } from '../../support/numbers.js';
-import { DT, ET, PAGE, PT, SEGMENT_ENTRY_SIZE, SHT, SYMBOL_SIZE, RELOCATION_SIZE, WORD } from '../constants.js';
+// The tables that only the loader reads. They may grow, and move to make room for each other and for more headers.
+import { Allowance } from '../../support/allowance.js';
+import { contains } from '../../support/collections.js';
+import { DT, PT, SHT, SYMBOL_SIZE, RELOCATION_SIZE, WORD } from '../constants.js';
 import { readGnuHashTable, readSysvHashTable } from '../hash-tables.js';
 import type { Module } from '../module.js';
-import { parseNotes } from '../notes.js';
+import { isDefined } from '../symbols.js';
+import { findRun, placeHeadersElsewhere, repackRun, type Table } from './header-room.js';
+import { mayMoveNotes } from './movable-notes.js';
 import type { Output } from './output.js';
-
-interface Table {
-  /** The dynamic tag that holds its address; undefined for notes and the interpreter's path. */
-  readonly tag: number | undefined;
-  readonly address: number;
-  readonly oldSize: number;
-  readonly alignment: number;
-  contents: Buffer;
-}
 
 const SIZE_TAGS: ReadonlyMap<number, number> = new Map([
   [DT.STRTAB, DT.STRSZ],
@@ -29,11 +19,6 @@ const ALIGNMENTS: ReadonlyMap<number, number> = new Map([
   [DT.STRTAB, 1],
   [DT.VERSYM, 2],
 ]);
-/** Other owners' notes may hold distances to things that stay. */
-const MOVABLE_NOTES = new Set(['GNU', 'Go', 'FDO', 'Android', 'NetBSD', 'FreeBSD']);
-const LARGEST_GAP = 64;
-/** Linux maps nothing lower. */
-const LOWEST_ADDRESS = 0x10000;
 
 export class LoaderTables {
   private readonly tables: Table[];
@@ -58,34 +43,20 @@ export class LoaderTables {
    */
   place(output: Output, segmentCount: number, isPinned: (address: number) => boolean): Map<number, number> {
     const { file } = this.module;
-    const headers = file.loads[0].address + file.headers.segmentTableOffset - file.loads[0].offset;
-    const run = this.runAfter(headers + file.segments.length * SEGMENT_ENTRY_SIZE, isPinned);
-    const runEnd = run.length > 0 ? run.at(-1)!.address + run.at(-1)!.oldSize : 0;
-    const packedFrom = headers + segmentCount * SEGMENT_ENTRY_SIZE;
-    const addresses = new Map<Table, number>();
-    if (packedFrom <= runEnd) {
-      output.segmentTableAddress = headers;
-      output.edits.push({ address: headers, bytes: Buffer.alloc(runEnd - headers) });
-      const staying = chooseStaying(run, packedFrom, runEnd);
-      const packed = pack(staying, packedFrom);
-      staying.forEach((table, position) => addresses.set(table, packed[position]));
-    } else if (
-      file.headers.type !== ET.EXEC ||
-      file.loads[0].offset !== 0 ||
-      file.loads[0].address < LOWEST_ADDRESS + PAGE
-    ) {
-      output.segmentTableAddress = output.addBlock(segmentCount * SEGMENT_ENTRY_SIZE, WORD).address;
-    }
+    const movable = this.tables.filter((table) => table.oldSize > 0 && !this.isUsedByProgram(table, isPinned));
+    const run = findRun(file, movable);
+    const addresses = run && repackRun(output, run, segmentCount);
     const values = new Map<number, number>();
     for (const table of this.tables) {
       const { tag, address: from, oldSize, contents } = table;
-      const mustMove = contents.length > oldSize || (packedFrom <= runEnd && run.includes(table));
-      const to = addresses.get(table) ?? (mustMove ? this.evict(output, table) : from);
+      const mustMove = contents.length > oldSize || (addresses && run.tables.includes(table));
+      const to = addresses?.get(table) ?? (mustMove ? this.evict(output, table) : from);
       output.edits.push({ address: to, bytes: contents });
       if (oldSize > 0) output.moves.push({ from, oldSize, to, newSize: contents.length });
       if (tag !== undefined) values.set(tag, to);
       if (SIZE_TAGS.has(tag!)) values.set(SIZE_TAGS.get(tag!)!, contents.length);
     }
+    if (!addresses) placeHeadersElsewhere(output, segmentCount);
     return values;
   }
 
@@ -94,21 +65,16 @@ export class LoaderTables {
     return output.addSection('.rela.dyn', contents.length, alignment, SHT.RELA, RELOCATION_SIZE).address;
   }
 
-  private runAfter(start: number, isPinned: (address: number) => boolean): Table[] {
-    const { file } = this.module;
-    const run: Table[] = [];
-    let end = start;
-    for (const table of this.tables.filter(({ address }) => address >= start)) {
-      if (table.address < end || table.address > end + LARGEST_GAP || isPinned(table.address)) break;
-      if (
-        file.loadAt(table.address) !== file.loads[0] ||
-        file.bytesAt(end, table.address - end, 'padding').some(Boolean)
-      )
-        break;
-      run.push(table);
-      end = table.address + table.oldSize;
-    }
-    return run;
+  /** Code that reads a linker's table starts at its start. A note may be an object of the program's, with fields. */
+  private isUsedByProgram({ tag, address, oldSize }: Table, isPinned: (address: number) => boolean): boolean {
+    if (tag !== undefined) return isPinned(address);
+    const extent = { start: address, end: address + oldSize };
+    for (let byte = extent.start; byte < extent.end; byte++) if (isPinned(byte)) return true;
+    const { dynamicSymbols, relocations } = this.module;
+    return (
+      dynamicSymbols.some((symbol) => isDefined(symbol) && contains(extent, symbol.address)) ||
+      relocations.some((relocation) => contains(extent, relocation.address))
+    );
   }
 
   private dynamicTables(): Table[] {
@@ -142,7 +108,12 @@ export class LoaderTables {
   private versionTableSize(tag: number, address: number): number {
     const [size, firstAuxiliary, auxiliarySize] = tag === DT.VERDEF ? [20, 12, 8] : [16, 8, 16];
     const reader = this.module.file.readerAt(address, 'symbol versions');
-    const fieldAt = (position: number): number => ((reader.position = position), reader.u32());
+    const fields = new Allowance(reader.bytes.length, 'symbol versions');
+    const fieldAt = (position: number): number => {
+      fields.spend(1);
+      reader.position = position;
+      return reader.u32();
+    };
     let end = 0;
     for (let entry = 0, step = 1; step !== 0; entry += step) {
       for (let auxiliary = entry + fieldAt(entry + firstAuxiliary), next = 1; next !== 0; auxiliary += next) {
@@ -157,43 +128,15 @@ export class LoaderTables {
   private segmentTables(): Table[] {
     const { file } = this.module;
     const tables: Table[] = [];
-    for (const { type, address, fileSize, alignment } of file.segments) {
+    for (const segment of file.segments) {
+      const { type, address, fileSize, alignment } = segment;
       const isListed = tables.some((table) => table.address === address);
       if ((type !== PT.INTERP && type !== PT.NOTE && type !== PT.GNU_PROPERTY) || fileSize === 0 || isListed) continue;
       if (file.offsetOf(address, fileSize) === undefined) continue;
+      if (type !== PT.INTERP && !mayMoveNotes(file, segment)) continue;
       const contents = file.bytesAt(address, fileSize, 'note');
-      if (type !== PT.INTERP && !parseNotes(contents, alignment).every(({ owner }) => MOVABLE_NOTES.has(owner)))
-        continue;
       tables.push({ tag: undefined, address, oldSize: fileSize, alignment: Math.min(alignment, WORD), contents });
     }
     return tables;
   }
-}
-
-/** The address of each table, then the end of the last. */
-function pack(tables: readonly Table[], start: number): number[] {
-  let end = start;
-  const addresses = tables.map(({ alignment, contents }) => {
-    const address = alignUp(end, alignment);
-    end = address + contents.length;
-    return address;
-  });
-  return [...addresses, end];
-}
-
-/** Evicts as few bytes as it can. Notes go last, as a core dump keeps the first page for the sake of the build id. */
-function chooseStaying(run: readonly Table[], start: number, end: number): Table[] {
-  const cost = (table: Table): number => table.contents.length + (table.tag === undefined ? 2 ** 32 : 0);
-  const candidates = [...run].sort((a, b) => cost(a) - cost(b));
-  let best = { staying: [] as Table[], cost: Infinity };
-  // Some of the cheapest, together with any one other.
-  for (let count = 0; count <= candidates.length; count++) {
-    for (const extra of [undefined, ...candidates.slice(count)]) {
-      const evicted = [...candidates.slice(0, count), ...(extra ? [extra] : [])];
-      const staying = run.filter((table) => !evicted.includes(table));
-      const total = evicted.reduce((sum, table) => sum + cost(table), 0);
-      if (total < best.cost && pack(staying, start).at(-1)! <= end) best = { staying, cost: total };
-    }
-  }
-  return best.staying;
 }

@@ -1,5 +1,6 @@
 // What is being added to and changed in a file. Each new section gets its address as it is added, so that what comes
 // later can refer to it; its contents may be filled in at any time before the file is written.
+import type { Range } from '../../support/collections.js';
 import { InputError } from '../../support/errors.js';
 import { alignUp } from '../../support/numbers.js';
 import { PAGE, PF, PT, SHF, SHT, WORD } from '../constants.js';
@@ -62,8 +63,12 @@ export class Output {
   /** The part of the input that segments cover, and that therefore keeps its place. */
   readonly keptSize: number;
   entry: number;
-  /** Where the program headers go; undefined for a page of their own below the image. */
+  /** Where the program headers go, unless that is in front. */
   segmentTableAddress: number | undefined;
+  /** How much is put in front of the file and below the image, for a new ELF header and the program headers. */
+  frontSize = 0;
+  /** The old program headers and the loader's tables behind them, if they are written anew. */
+  repacked: Range | undefined;
   private address: number;
   private offset: number;
 
@@ -91,6 +96,19 @@ export class Output {
   beginSegment(flags: number, alignment: number): void {
     this.offset = alignUp(this.offset, alignment);
     this.address = alignUp(this.address, PAGE) + (this.offset % PAGE);
+    this.addLoad(flags);
+  }
+
+  /** Starts a segment that is as far from the ELF header in memory as it is in the file, which is padded to that end. */
+  beginSegmentInStep(flags: number): void {
+    const header = this.file.loads[0].address - this.file.loads[0].offset;
+    const firstFree = alignUp(this.address, PAGE) - header;
+    this.offset += alignUp(Math.max(firstFree - this.offset, 0), PAGE);
+    this.address = header + this.offset;
+    this.addLoad(flags);
+  }
+
+  private addLoad(flags: number): void {
     const { address, offset } = this;
     this.segments.push({
       type: PT.LOAD,

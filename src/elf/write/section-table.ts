@@ -16,6 +16,8 @@ export interface OutputSection extends Section {
 export interface SectionTable {
   readonly sections: OutputSection[];
   readonly namesIndex: number;
+  /** From a section's index in the input to its index here. */
+  readonly renumber: (index: number) => number;
 }
 
 const SHF_INFO_LINK = 0x40;
@@ -44,11 +46,7 @@ export function moveCovering(output: Output, address: number): Move | undefined 
 
 export function buildSectionTable(module: Module, output: Output): SectionTable {
   const { file } = module;
-  // Tools such as dwz want everything that is loaded to come first.
-  const firstNew = file.sections.findLastIndex(({ flags }) => flags & SHF.ALLOC) + 1 || 1;
-  const renumber = (index: number): number =>
-    index >= firstNew && index < SHN.LORESERVE ? index + output.sections.length : index;
-  const sections = file.sections.map((section) => carryOver(module, output, section, renumber));
+  const old = file.sections.map((section) => carryOver(module, output, section));
   const symbolsIndex = file.sections.findIndex(({ type }) => type === SHT.DYNSYM);
   const added = output.sections.map(({ block, ...section }) => ({
     ...BLANK,
@@ -58,34 +56,55 @@ export function buildSectionTable(module: Module, output: Output): SectionTable 
     size: block.size,
     link: section.type === SHT.RELA ? Math.max(symbolsIndex, 0) : 0,
   }));
-  sections.splice(firstNew, 0, ...added);
-  if (sections.length + 2 >= SHN.LORESERVE) throw new InputError(`it has more than ${SHN.LORESERVE - 16} sections`);
+  const ordered = inToolOrder(old, added, output.keptSize);
+  if (ordered.length + 2 >= SHN.LORESERVE) throw new InputError(`it has more than ${SHN.LORESERVE - 16} sections`);
+  const positions = new Map(ordered.map((section, position) => [section, position]));
+  const renumber = (index: number): number => positions.get(old[index]) ?? index;
+  const sections = ordered.map((section) => ({
+    ...section,
+    link: renumber(section.link),
+    info: section.flags & SHF_INFO_LINK || section.type === SHT.RELA ? renumber(section.info) : section.info,
+  }));
   addSymbols(module, output, sections, renumber);
   const namesIndex = renumber(file.headers.sectionNamesIndex);
-  return { sections: withNames(module, sections, namesIndex), namesIndex };
+  return { sections: withNames(module, sections, namesIndex), namesIndex, renumber };
 }
 
-function carryOver(
-  { file }: Module,
-  output: Output,
-  section: Section,
-  renumber: (index: number) => number,
-): OutputSection {
-  const hasInfoLink = section.flags & SHF_INFO_LINK || section.type === SHT.RELA;
+/** dwz wants all that is loaded to come first, and patchelf takes the order of the table for the order of the file. */
+function inToolOrder(
+  old: readonly OutputSection[],
+  added: readonly OutputSection[],
+  keptSize: number,
+): OutputSection[] {
+  const loadedCount = old.findLastIndex(({ flags }) => flags & SHF.ALLOC) + 1 || 1;
+  const isBeyond = ({ type, flags, offset, size }: Section): boolean =>
+    (flags & SHF.ALLOC) !== 0 && type !== SHT.NULL && type !== SHT.NOBITS && size > 0 && offset >= keptSize;
+  const loaded = old.slice(0, loadedCount);
+  return [
+    ...loaded.filter((section) => !isBeyond(section)),
+    ...[...loaded.filter(isBeyond), ...added].sort((a, b) => a.address - b.address),
+    ...old.slice(loadedCount),
+  ];
+}
+
+export function renumberSymbols(table: Buffer, renumber: (index: number) => number): void {
+  for (let field: number = SYMBOL_FIELD.section; field + 2 <= table.length; field += SYMBOL_SIZE)
+    table.writeUInt16LE(renumber(table.readUInt16LE(field)), field);
+}
+
+function carryOver({ file }: Module, output: Output, section: Section): OutputSection {
   const name = output.renamedSections.get(section.name) ?? section.name;
-  const carried = {
-    ...section,
-    name,
-    nameOffset: name === section.name ? section.nameOffset : 0,
-    link: renumber(section.link),
-    info: hasInfoLink ? renumber(section.info) : section.info,
-  };
+  const carried = { ...section, name, nameOffset: name === section.name ? section.nameOffset : 0 };
   if (section.type === SHT.NULL) return carried;
   if (!(section.flags & SHF.ALLOC)) {
     return section.offset + section.size <= output.keptSize
       ? carried
       : { ...carried, contents: file.contentsOf(section) };
   }
+  // patchelf may move .bss among the headers, where `strip` would count it as room that the file need not have.
+  const isStored =
+    !(section.flags & SHF.TLS) && section.size > 0 && file.offsetOf(section.address, section.size) === section.offset;
+  if (section.type === SHT.NOBITS && isStored && output.frontSize > 0) return { ...carried, type: SHT.PROGBITS };
   const move = section.size > 0 && section.type !== SHT.NOBITS ? moveCovering(output, section.address) : undefined;
   if (!move) return carried;
   const address = move.to + section.address - move.from;
@@ -155,9 +174,9 @@ function updateSymbols(
   table: Buffer,
   renumber: (index: number) => number,
 ): void {
+  renumberSymbols(table, renumber);
   for (const symbol of staticSymbols) {
     const entry = symbol.index * SYMBOL_SIZE;
-    table.writeUInt16LE(renumber(symbol.sectionIndex), entry + SYMBOL_FIELD.section);
     const section = isDefined(symbol) ? file.sections.at(symbol.sectionIndex) : undefined;
     const isMovable =
       section && section.flags & SHF.ALLOC && !(section.flags & SHF.EXECINSTR) && section.type !== SHT.NOBITS;

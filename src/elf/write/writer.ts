@@ -7,7 +7,7 @@ import type { ElfFile } from '../file.js';
 import type { Section, Segment } from '../headers.js';
 import type { Module } from '../module.js';
 import type { Output } from './output.js';
-import { buildSectionTable, moveCovering } from './section-table.js';
+import { buildSectionTable, moveCovering, renumberSymbols } from './section-table.js';
 
 const HEADER_FIELD = {
   entry: 24,
@@ -19,17 +19,16 @@ const HEADER_FIELD = {
 } as const;
 
 /** Where the ELF header will be in memory. */
-export function headerAddress({ file, segmentTableAddress }: Output): number {
-  return file.loads[0].address - file.loads[0].offset - (segmentTableAddress === undefined ? PAGE : 0);
+export function headerAddress({ file, frontSize }: Output): number {
+  return file.loads[0].address - file.loads[0].offset - frontSize;
 }
 
 export function writeElf(module: Module, output: Output): Buffer {
   const { file } = module;
-  // With no room behind the old program headers, a fixed-address file gets one more page in front.
-  const front = output.segmentTableAddress === undefined ? PAGE : 0;
-  const table = file.sections.length > 0 ? buildSectionTable(module, output) : { sections: [], namesIndex: 0 };
+  const front = output.frontSize;
+  const table = file.sections.length > 0 ? buildSectionTable(module, output) : undefined;
   let end = output.fileSize;
-  const sections = table.sections.map((section) => {
+  const sections = (table?.sections ?? []).map((section) => {
     if (section.type === SHT.NULL) return section;
     if (!section.contents) return { ...section, offset: front + section.offset };
     const offset = alignUp(end, Math.min(section.alignment, PAGE));
@@ -43,6 +42,8 @@ export function writeElf(module: Module, output: Output): Buffer {
   for (const block of output.blocks) if (block.bytes.length > 0) bytes.set(block.bytes, front + block.offset);
   for (const edit of output.edits) bytes.set(edit.bytes, front + output.offsetOf(edit.address));
   for (const { contents, offset } of sections) if (contents) bytes.set(contents, offset);
+  for (const { offset, size } of sections.filter(({ type }) => type === SHT.DYNSYM))
+    renumberSymbols(bytes.subarray(offset, offset + size), table!.renumber);
   bytes.set(encodeSections(sections), sectionTable);
   bytes.set(trailer, bytes.length - trailer.length);
 
@@ -55,7 +56,7 @@ export function writeElf(module: Module, output: Output): Buffer {
   bytes.writeBigUInt64LE(BigInt(sections.length > 0 ? sectionTable : 0), HEADER_FIELD.sections);
   bytes.writeUInt16LE(segments.length, HEADER_FIELD.segmentCount);
   bytes.writeUInt16LE(sections.length, HEADER_FIELD.sectionCount);
-  bytes.writeUInt16LE(table.namesIndex, HEADER_FIELD.namesIndex);
+  bytes.writeUInt16LE(table?.namesIndex ?? 0, HEADER_FIELD.namesIndex);
   return bytes;
 }
 
@@ -96,18 +97,27 @@ function layOutSegments(output: Output, front: number, tableOffset: number): Seg
       segment.fileSize === move.oldSize ? move.newSize : segment.fileSize,
     );
   });
-  // The loader wants the loadable segments in address order.
-  const all = old.toSpliced(old.findLastIndex(({ type }) => type === PT.LOAD) + 1, 0, ...output.segments);
-  return front ? all.map((segment) => behindFrontPage(segment, segment === file.loads[0])) : all;
+  // The loader wants the loadable segments in address order. Of two that start together, llvm-strip lays out the first.
+  const head = old.slice(0, old.findLastIndex(({ type }) => type === PT.LOAD) + 1);
+  const startsNewSegment = ({ offset, fileSize }: Segment): boolean =>
+    fileSize > 0 && output.segments.some((added) => added.offset === offset);
+  const all = [
+    ...head.filter((segment) => !startsNewSegment(segment)),
+    ...output.segments,
+    ...head.filter(startsNewSegment),
+    ...old.slice(head.length),
+  ];
+  return front ? all.map((segment) => behindFront(segment, front, segment === file.loads[0])) : all;
 }
 
-function behindFrontPage(segment: Segment, isFirstLoad: boolean): Segment {
+function behindFront(segment: Segment, front: number, isFirstLoad: boolean): Segment {
   const { address, physicalAddress, offset, fileSize, memorySize } = segment;
-  const alignment = Math.min(segment.alignment, PAGE);
+  // At a fixed address, a loadable segment's alignment says only how its offset and its address agree.
+  const alignment = segment.type === PT.LOAD ? Math.min(segment.alignment, front) : segment.alignment;
   if (!isFirstLoad)
-    return memorySize === 0 && offset === 0 ? segment : { ...segment, alignment, offset: offset + PAGE };
-  const lowered = { address: address - PAGE, physicalAddress: Math.max(physicalAddress - PAGE, 0) };
-  return { ...segment, ...lowered, alignment, fileSize: fileSize + PAGE, memorySize: memorySize + PAGE };
+    return memorySize === 0 && offset === 0 ? segment : { ...segment, alignment, offset: offset + front };
+  const lowered = { address: address - front, physicalAddress: Math.max(physicalAddress - front, 0) };
+  return { ...segment, ...lowered, alignment, fileSize: fileSize + front, memorySize: memorySize + front };
 }
 
 function encodeSegments(segments: readonly Segment[]): Buffer {
