@@ -6,6 +6,8 @@ export interface Ending {
   /** A refusal is an InputError; anything else that goes wrong is a fault. */
   kind: 'success' | 'refusal' | 'fault';
   detail?: string;
+  /** The report's, if it has any. */
+  warnings?: readonly string[];
 }
 
 export type Trial = Record<'harden' | 'inspect', Ending>;

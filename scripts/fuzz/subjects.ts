@@ -23,6 +23,8 @@ const RECIPES: Record<string, Recipe> = {
   'gcc-pie': { flags: '-O2 -g' },
   'gcc-fixed': { flags: '-O0 -gdwarf-4 -fno-pie -no-pie -Wl,--hash-style=sysv' },
   'gcc-library': { flags: '-O2 -g -gz -fPIC -shared -Wl,-z,pack-relative-relocs,--default-symver' },
+  'gcc-zstd': { flags: '-O2 -g -Wl,--compress-debug-sections=zstd' },
+  'gcc-type-units': { flags: '-O2 -gdwarf-4 -fdebug-types-section -fuse-ld=gold' },
   'gcc-stripped': { flags: '-O2 -s -fno-rtti -fcf-protection' },
   'gcc-headless': { flags: '-O2 -s', finish: dropSectionHeaders },
   'gcc-static': { ...FREESTANDING, flags: '-O2 -g -nostdlib -static' },

@@ -1,12 +1,11 @@
 // What `explain` does: gathers the violations, finds each module, and prints what is known.
 import { basename } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import type { Evidence } from '../calls/knowledge.js';
 import { type Report, REPORT_VERSION } from '../report/model.js';
 import { plural } from '../report/summary.js';
 import { explain, type Explanation } from '../rollout/explain.js';
-import { decodeText } from '../rollout/text-files.js';
-import { parseViolations, type Violation } from '../rollout/violations.js';
+import { checkTextSize, decodeText } from '../rollout/text-files.js';
+import { parseLogs, type Violation } from '../rollout/violations.js';
 import { append, unique } from '../support/collections.js';
 import { InputError } from '../support/errors.js';
 import { concerning, FileError, UsageError } from './failures.js';
@@ -49,7 +48,8 @@ export async function explainLogs(operands: readonly string[], flags: ExplainFla
   for (const [module, violations] of byModule) {
     // Where the lines name several modules, the flags are for the one with the same file name.
     const isMeant = byModule.size === 1 || flags.module === undefined || basename(flags.module) === basename(module);
-    explanations.push(...(await (isMeant ? explainModule(violations, flags, report) : explainModule(violations, {}))));
+    const explained = await (isMeant ? explainModule(violations, flags, report) : explainModule(violations, {}));
+    for (const explanation of explained) explanations.push(explanation);
   }
   if (flags.json) printJson(explanations);
   else if (flags.rules) printLines(unique(explanations.map(({ rules }) => rules[0])));
@@ -61,15 +61,23 @@ async function readViolations(operands: readonly string[]): Promise<Violation[]>
   const texts: string[] = [];
   for (const operand of operands) {
     if (isLine(operand)) texts.push(operand);
-    else
-      texts.push(
-        decodeText(operand === STANDARD_INPUT ? await buffer(process.stdin) : (await readInput(operand)).bytes),
-      );
+    else if (operand === STANDARD_INPUT) texts.push(await concerning('standard input', readStandardInput));
+    else texts.push(await concerning(operand, async () => decodeText((await readInput(operand)).bytes)));
   }
-  const violations = parseViolations(texts.join('\n'));
+  const violations = parseLogs(texts);
   if (violations.length > 0) return violations;
   const names = operands.map((each) => (isLine(each) ? 'the line' : each === STANDARD_INPUT ? 'standard input' : each));
   throw new InputError(`no violation in ${names.join(', ')}: one reads "vtv: invalid vptr 0x... at FILE+0x..."`);
+}
+
+async function readStandardInput(): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    checkTextSize((size += chunk.length));
+    chunks.push(chunk);
+  }
+  return decodeText(Buffer.concat(chunks));
 }
 
 async function readReport(path: string): Promise<Report> {

@@ -7,6 +7,7 @@ import { harden, type HardenResult } from '../rewrite.js';
 import { check } from '../rollout/check.js';
 import { IgnoreList } from '../rollout/ignore-list.js';
 import { InputError } from '../support/errors.js';
+import { printableJson } from '../support/text.js';
 import { concerning, reportFailure } from './failures.js';
 import { type InputFile, readInput } from './input.js';
 import { canonical, type Job, type JobFlags, STANDARD_OUTPUT } from './jobs.js';
@@ -57,7 +58,7 @@ async function hardenFile(job: Job, flags: HardenFlags, ignored: IgnoreList): Pr
   if (shortfall) throw new InputError(`${shortfall}; nothing was written`);
 
   const files: OutputFile[] = [];
-  if (report && reportFile) files.push({ destination: reportFile, contents: `${JSON.stringify(report, null, 2)}\n` });
+  if (report && reportFile) files.push({ destination: reportFile, contents: printableJson(report) });
   if (result.status === 'hardened' || output.realPath !== canonical(input.path)) {
     files.push({ destination: output, contents: result.bytes, source: input });
   }

@@ -4,6 +4,7 @@ import { renderDot } from '../report/dot.js';
 import { renderHtml } from '../report/html.js';
 import type { Inspection } from '../report/inspection.js';
 import { renderText } from '../report/text-tree.js';
+import { printableJson } from '../support/text.js';
 import { last, operandsOf, pathOption } from './arguments.js';
 import { concerning, UsageError } from './failures.js';
 import { readInput } from './input.js';
@@ -80,7 +81,7 @@ function render(format: Format, report: Inspection, title: string, colour: boole
     case 'text':
       return renderText(report, title, { colour });
     case 'json':
-      return `${JSON.stringify(report, null, 2)}\n`;
+      return printableJson(report);
     case 'dot':
       return renderDot(report, title);
     case 'html':

@@ -1,6 +1,6 @@
 // All that the commands print. Names come from untrusted files, so every line is escaped here.
 import type { Progress } from '../options.js';
-import { printable } from '../support/text.js';
+import { printable, printableJson } from '../support/text.js';
 
 const COLOURS = { error: 31, warning: 33 } as const;
 const ERASE_LINE = '\r\x1b[K';
@@ -15,9 +15,7 @@ export function printLines(lines: readonly string[], stream: NodeJS.WriteStream 
 }
 
 export function printJson(value: unknown): void {
-  // JSON itself escapes only the first 32 control characters.
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  process.stdout.write(`${JSON.stringify(value, null, 2).replace(/[\x7f-\x9f]/g, escape)}\n`);
+  process.stdout.write(printableJson(value));
 }
 
 export function printError(message: string): void {

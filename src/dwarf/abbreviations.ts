@@ -1,9 +1,13 @@
+import { type Allowance, pastLimit } from '../support/allowance.js';
 import type { ByteReader } from '../support/byte-reader.js';
 import { getOrCreate } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { FORM } from './constants.js';
 import { type Encoding, OFFSET_SIZED, sizeOfForm, skipForm } from './forms.js';
 import type { DebugSections } from './sections.js';
+
+/** An attribute may take no room in an entry, and yet takes time. */
+const MOST_ATTRIBUTES = 256;
 
 /** The shape that entries share: a tag, and the name and form of each attribute. */
 export class Abbreviation {
@@ -24,7 +28,8 @@ export class Abbreviation {
       const attribute = reader.uleb();
       const form = reader.uleb();
       if (attribute === 0 && form === 0) break;
-      this.attributes.push(attribute);
+      if (this.attributes.push(attribute) > MOST_ATTRIBUTES)
+        throw pastLimit('attributes in a DWARF entry', MOST_ATTRIBUTES);
       this.forms.push(form);
       this.constants.push(form === FORM.implicit_const ? reader.sleb() : 0);
       const size = sizeOfForm(form);
@@ -50,13 +55,18 @@ export class Abbreviation {
 export type AbbreviationTable = readonly (Abbreviation | undefined)[];
 
 const LARGEST_CODE = 1 << 20;
+/** Past this, V8 keeps an array as a dictionary. */
+const LARGEST_HOLE = 1024;
 
 export class AbbreviationTables {
   private readonly tables = new Map<number, AbbreviationTable>();
   /** Thousands of units repeat the same few shapes, so equal ones are shared. */
   private readonly shapes = new Map<string, Abbreviation>();
 
-  constructor(private readonly sections: DebugSections) {}
+  constructor(
+    private readonly sections: DebugSections,
+    private readonly allowance: Allowance,
+  ) {}
 
   at(offset: number): AbbreviationTable {
     return getOrCreate(this.tables, offset, () => this.read(this.sections.reader('abbrev', offset)));
@@ -68,6 +78,8 @@ export class AbbreviationTables {
       if (code > LARGEST_CODE || table[code]) throw malformed(reader.structure, 'a code is repeated or too large');
       const start = reader.position;
       const abbreviation = new Abbreviation(reader);
+      // A code that skips others leaves their places in the table empty.
+      this.allowance.spend(reader.position - start + Math.min(Math.max(code - table.length, 0), LARGEST_HOLE));
       table[code] = getOrCreate(
         this.shapes,
         reader.bytes.toString('latin1', start, reader.position),

@@ -25,6 +25,30 @@ const LOCATION_ITEMS = [...COMMON_ITEMS, 'default', 'base', 'start-end', 'start-
 
 type Item = (typeof LOCATION_ITEMS)[number];
 
+interface ListKind {
+  readonly attribute: number;
+  readonly baseAttribute: number;
+  /** Before DWARF 5, and since. */
+  readonly oldSection: string;
+  readonly section: string;
+  readonly items: readonly Item[];
+}
+
+const RANGES: ListKind = {
+  attribute: AT.ranges,
+  baseAttribute: AT.rnglists_base,
+  oldSection: 'ranges',
+  section: 'rnglists',
+  items: RANGE_ITEMS,
+};
+const LOCATIONS: ListKind = {
+  attribute: AT.location,
+  baseAttribute: AT.loclists_base,
+  oldSection: 'loc',
+  section: 'loclists',
+  items: LOCATION_ITEMS,
+};
+
 /** Called for each item, dead or alive, with the reader just past its addresses. */
 type ItemVisitor = (range: Range | undefined, reader: ByteReader) => void;
 
@@ -32,10 +56,8 @@ type ItemVisitor = (range: Range | undefined, reader: ByteReader) => void;
 export function rangesOf(entry: Entry): Range[] {
   const ranges: Range[] = [];
   const add = (range: Range | undefined): void => void (range && ranges.push(range));
-  const { unit } = entry;
-  if (!entry.has(AT.ranges)) add(contiguousRange(entry));
-  else if (unit.version < 5) readPairs(unit, unit.set.sections.reader('ranges', entry.number(AT.ranges)!), add);
-  else readItems(unit, listReader(entry, AT.ranges, 'rnglists', AT.rnglists_base), RANGE_ITEMS, add);
+  if (entry.has(AT.ranges)) readList(entry, RANGES, add);
+  else add(contiguousRange(entry));
   return ranges;
 }
 
@@ -47,9 +69,16 @@ export function locationListOf(entry: Entry): LocatedRange[] {
     const expression = reader.take(unit.version < 5 ? reader.u16() : reader.uleb());
     if (range) list.push({ start: range.start, end: range.end, expression });
   };
-  if (unit.version < 5) readPairs(unit, unit.set.sections.reader('loc', entry.number(AT.location)!), add);
-  else readItems(unit, listReader(entry, AT.location, 'loclists', AT.loclists_base), LOCATION_ITEMS, add);
+  readList(entry, LOCATIONS, add);
   return list;
+}
+
+function readList(entry: Entry, kind: ListKind, visit: ItemVisitor): void {
+  const { unit } = entry;
+  const reader = listReader(entry, kind);
+  unit.set.limits.readList(entry.id, reader, () =>
+    unit.version < 5 ? readPairs(unit, reader, visit) : readItems(unit, reader, kind.items, visit),
+  );
 }
 
 function liveRange(start: number, end: number): Range | undefined {
@@ -74,9 +103,10 @@ function initialBase({ root }: Unit): number {
   return address === 0 && !root.has(AT.high_pc) ? 0 : baseFrom(address);
 }
 
-function listReader(entry: Entry, attribute: number, section: string, baseAttribute: number): ByteReader {
+function listReader(entry: Entry, { attribute, baseAttribute, oldSection, section }: ListKind): ByteReader {
   const { unit } = entry;
   const value = entry.number(attribute)!;
+  if (unit.version < 5) return unit.set.sections.reader(oldSection, value);
   const form = entry.formOf(attribute);
   if (form !== FORM.rnglistx && form !== FORM.loclistx) return unit.set.sections.reader(section, value);
   const base = unit.base(baseAttribute);

@@ -25,10 +25,13 @@ export interface Catalogue {
   readonly statics: readonly StaticVariable[];
 }
 
-/** FNV-1a of a string that ends in a zero byte or with the buffer. */
+const HASHED_LENGTH = 4096;
+
+/** FNV-1a of the start of a string that ends in a zero byte or with the buffer. */
 function hashName(bytes: Buffer, position: number): number {
   let hash = 0x811c9dc5 | 0;
-  while (bytes[position] > 0) hash = Math.imul(hash ^ bytes[position++], 0x01000193);
+  const end = position + HASHED_LENGTH;
+  while (bytes[position] > 0 && position < end) hash = Math.imul(hash ^ bytes[position++], 0x01000193);
   return hash >>> 0;
 }
 

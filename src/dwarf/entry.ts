@@ -96,7 +96,8 @@ export class Entry {
   }
 
   string(attribute: number): string | undefined {
-    return this.stringReader(attribute)?.cString();
+    const reader = this.stringReader(attribute);
+    return reader && this.unit.set.limits.readString(reader);
   }
 
   reference(attribute: number): Entry | undefined {

@@ -20,7 +20,8 @@ interface Header {
   readonly lineRange: number;
   /** By standard opcode, from 1. The opcodes after these are special. */
   readonly operandCounts: Buffer;
-  readonly files: readonly (string | undefined)[];
+  /** The parts of each path, which are joined only when it is asked for. */
+  readonly files: readonly (readonly string[] | undefined)[];
 }
 
 interface PathEntry {
@@ -55,6 +56,7 @@ function readSequences(unit: Unit): { sequences: Sequence[]; files: Header['file
   if (offset === undefined) return { sequences: [], files: [] };
   const section = unit.set.sections.reader('line', offset);
   const { end, offsetSize } = readExtent(section);
+  unit.set.limits.lineTables.spendOnce(unit.start, end - offset);
   const reader = new ByteReader(section.bytes.subarray(0, end), section.structure, section.position);
   const header = readHeader(reader, offsetSize, unit);
   const sequences: Sequence[] = [];
@@ -72,7 +74,9 @@ function lookUpIn(sequences: RangeIndex<Sequence>, files: Header['files']): Line
     const row = upperBound(sequence.offsets, address - sequence.start, Number) - 1;
     const file = files[sequence.files[row]];
     // Line 0 marks code that belongs to no line.
-    return file === undefined || sequence.lines[row] === 0 ? undefined : { file, line: sequence.lines[row] };
+    return file === undefined || sequence.lines[row] === 0
+      ? undefined
+      : { file: joinPath(file), line: sequence.lines[row] };
   };
 }
 
@@ -92,22 +96,18 @@ function readHeader(reader: ByteReader, offsetSize: number, unit: Unit): Header 
   return { instructionSize, lineBase, lineRange, operandCounts, files };
 }
 
-function joinPath(...parts: string[]): string {
-  return posix.join(
-    ...parts.slice(
-      Math.max(
-        parts.findLastIndex((part) => posix.isAbsolute(part)),
-        0,
-      ),
-    ),
-  );
+function joinPath(parts: readonly string[]): string {
+  const root = parts.findLastIndex((part) => posix.isAbsolute(part));
+  return posix.join(...parts.slice(Math.max(root, 0)));
 }
 
-function readFiles(reader: ByteReader, encoding: Encoding, unit: Unit): string[] {
+function readFiles(reader: ByteReader, encoding: Encoding, unit: Unit): Header['files'] {
   const directories = readPathEntries(reader, encoding, unit).map(({ path }) => path);
-  return readPathEntries(reader, encoding, unit).map(({ path, directory }) =>
-    joinPath(directories[0] ?? '', directory === 0 ? '' : (directories[directory] ?? ''), path),
-  );
+  return readPathEntries(reader, encoding, unit).map(({ path, directory }) => [
+    directories[0] ?? '',
+    directory === 0 ? '' : (directories[directory] ?? ''),
+    path,
+  ]);
 }
 
 function readPathEntries(reader: ByteReader, encoding: Encoding, unit: Unit): PathEntry[] {
@@ -119,20 +119,20 @@ function readPathEntries(reader: ByteReader, encoding: Encoding, unit: Unit): Pa
     for (const { content, form } of columns) {
       if (content === LNCT.directory_index) entry.directory = readNumber(reader, form, encoding);
       else if (content !== LNCT.path) reader.position = skipForm(reader.bytes, reader.position, form, encoding);
-      else entry.path = unit.locateString(reader, form, encoding).cString();
+      else entry.path = unit.set.limits.readString(unit.locateString(reader, form, encoding));
     }
     return entry;
   });
 }
 
-function readLegacyFiles(reader: ByteReader, unit: Unit): (string | undefined)[] {
+function readLegacyFiles(reader: ByteReader, unit: Unit): Header['files'] {
   const workingDirectory = unit.root.string(AT.comp_dir) ?? '';
   const directories = [''];
   for (let path = reader.cString(); path !== ''; path = reader.cString()) directories.push(path);
-  const files: (string | undefined)[] = [undefined];
+  const files: (string[] | undefined)[] = [undefined];
   for (let path = reader.cString(); path !== ''; path = reader.cString()) {
     const [directory] = [reader.uleb(), reader.uleb(), reader.uleb()];
-    files.push(joinPath(workingDirectory, directories[directory] ?? '', path));
+    files.push([workingDirectory, directories[directory] ?? '', path]);
   }
   return files;
 }

@@ -1,16 +1,22 @@
 import type { ElfFile } from '../elf/file.js';
+import { pastLimit } from '../support/allowance.js';
 import { findRange } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
 import { AbbreviationTables } from './abbreviations.js';
 import type { Diagnostics } from './diagnostics.js';
 import type { Entry } from './entry.js';
 import { readExtent } from './forms.js';
+import { DwarfLimits } from './limits.js';
 import { DebugSections } from './sections.js';
 import { Unit } from './unit.js';
+
+/** An entry's id is kept in 32 bits. */
+const MOST_BYTES = 2 ** 32 - 1;
 
 /** The units of one file, and the references between them. Opening it reads only their headers. */
 export class UnitSet {
   readonly sections: DebugSections;
+  readonly limits: DwarfLimits;
   readonly abbreviations: AbbreviationTables;
   readonly units: Unit[] = [];
   private readonly typeUnits = new Map<bigint, Unit>();
@@ -24,7 +30,8 @@ export class UnitSet {
     private readonly shared?: UnitSet,
   ) {
     this.sections = new DebugSections(file, diagnostics);
-    this.abbreviations = new AbbreviationTables(this.sections);
+    this.limits = new DwarfLimits(file.bytes.length);
+    this.abbreviations = new AbbreviationTables(this.sections, this.limits.abbreviations);
     this.start = this.end = shared?.end ?? 0;
     for (const section of ['info', 'types']) {
       diagnostics.attempt(undefined, () => this.readHeaders(section));
@@ -61,6 +68,8 @@ export class UnitSet {
       const isPadding = end === reader.position;
       reader.position = end;
       if (isPadding) continue;
+      this.limits.units.spend(1);
+      if (this.end + end > MOST_BYTES) throw pastLimit('bytes of DWARF entries', MOST_BYTES);
       this.diagnostics.attempt(undefined, () => {
         const unit = new Unit(this, reader.bytes.subarray(start, end), this.end + start, section === 'types');
         this.units.push(unit);

@@ -1,11 +1,15 @@
+import { pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { DT, DYNAMIC_ENTRY_SIZE, PT } from './constants.js';
 import type { ElfFile } from './file.js';
+import { StringTable } from './string-table.js';
 
 export interface DynamicEntry {
   readonly tag: number;
   readonly value: number;
 }
+
+const MOST_ENTRIES = 16_384;
 
 /** What the loader reads from `PT_DYNAMIC`. A static executable has no entries. */
 export class DynamicTable {
@@ -19,7 +23,10 @@ export class DynamicTable {
     if (segment) {
       const reader = new ByteReader(file.bytesAt(segment.address, segment.fileSize, 'dynamic table'), 'dynamic table');
       this.capacity = Math.floor(segment.fileSize / DYNAMIC_ENTRY_SIZE);
-      for (let tag = reader.u64(); tag !== DT.NULL; tag = reader.u64()) this.entries.push({ tag, value: reader.u64() });
+      for (let tag = reader.u64(); tag !== DT.NULL; tag = reader.u64()) {
+        if (this.entries.push({ tag, value: reader.u64() }) > MOST_ENTRIES)
+          throw pastLimit('entries in the dynamic table', MOST_ENTRIES);
+      }
     }
     this.strings = file.bytesAt(this.get(DT.STRTAB) ?? 0, this.get(DT.STRSZ) ?? 0, 'dynamic string table');
   }
@@ -29,8 +36,7 @@ export class DynamicTable {
   }
 
   get neededLibraries(): string[] {
-    return this.entries
-      .filter((entry) => entry.tag === DT.NEEDED)
-      .map((entry) => new ByteReader(this.strings, 'dynamic string table', entry.value).cString());
+    const names = new StringTable(this.strings, 'dynamic string table', 'libraries');
+    return this.entries.filter((entry) => entry.tag === DT.NEEDED).map((entry) => names.at(entry.value));
   }
 }

@@ -1,4 +1,5 @@
 // Runs a frame description's program to learn how the caller's registers are found at a given instruction.
+import { pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { malformed } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
@@ -36,6 +37,10 @@ export const CFA = {
 
 /** DWARF numbers registers differently from the instruction encoding. */
 export const DWARF_REGISTER = { RBX: 3, RBP: 6, RSP: 7, R12: 12, RETURN_ADDRESS: 16 } as const;
+
+/** The psABI assigns fewer numbers. */
+const REGISTER_COUNT = 256;
+const MOST_STATES = 4096;
 
 export interface FrameRules {
   /** The caller's stack pointer: a register plus an offset, or an encoded expression. */
@@ -92,6 +97,7 @@ class RuleMachine {
     const copyOf = (from: number): Uint8Array => Uint8Array.from(reader.bytes.subarray(from, reader.position));
     const save = (register: number, ...operands: ('number' | 'block')[]): void => {
       for (const operand of operands) reader.skip(reader.uleb() * (operand === 'block' ? 1 : 0));
+      if (register >= REGISTER_COUNT) throw malformed(reader.structure, `there is no register ${register}`);
       this.rules.saved.set(register, copyOf(start));
     };
     switch (opcode >= CFA.ADVANCE_LOC ? opcode & 0xc0 : opcode) {
@@ -126,6 +132,8 @@ class RuleMachine {
       case CFA.RESTORE_EXTENDED:
         return this.restore(reader.uleb());
       case CFA.REMEMBER_STATE:
+        if (this.remembered.length >= MOST_STATES)
+          throw pastLimit('remembered states in an unwind record', MOST_STATES);
         return void this.remembered.push({ ...this.rules, saved: new Map(this.rules.saved) });
       case CFA.RESTORE_STATE:
         this.rules = this.remembered.pop() ?? this.rules;

@@ -1,10 +1,12 @@
 // The only module that uses elfy. elfy names types and flags and drops those that it does not know, and it misreads
 // a section's last two fields, so those come from the raw entries.
 import elfy, { type RawHeader } from 'elfy';
+import { Allowance, MEBIBYTE, pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { InputError, malformed } from '../support/errors.js';
 import { compact } from '../support/numbers.js';
 import { HEADER_SIZE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHN, SHT } from './constants.js';
+import { StringTable } from './string-table.js';
 
 export interface Segment {
   readonly type: number;
@@ -45,6 +47,8 @@ export interface Headers {
 
 const EM_X86_64 = 62;
 const ADDRESS_LIMIT = 2 ** 47;
+/** Linux runs no program whose table is larger than 64 KiB. */
+const MOST_SEGMENTS = 1170;
 
 const OTHER_FORMATS: readonly [magic: string, description: string][] = [
   ['#!', 'a script'],
@@ -110,15 +114,23 @@ function firstSectionEntry(file: Buffer, header: RawHeader): Buffer {
   return entries(file, 'section header table', header.shoff, 1, SECTION_ENTRY_SIZE)[0];
 }
 
+/** A byte may be in a few segments at once, but every pass would read it once for each. */
+function allowanceForContents(file: Buffer, kind: string): Allowance {
+  return new Allowance(MEBIBYTE + 4 * file.length, `bytes in overlapping ${kind}`);
+}
+
 function readSegments(file: Buffer, parser: elfy.Parser, header: RawHeader): Segment[] {
   if (header.phnum === 0) return [];
   if (header.phentsize !== SEGMENT_ENTRY_SIZE) throw malformed('program header table', 'wrong entry size');
+  if (header.phnum > MOST_SEGMENTS) throw pastLimit('program headers', MOST_SEGMENTS);
+  const contents = allowanceForContents(file, 'segments');
   return entries(file, 'program header table', header.phoff, header.phnum, SEGMENT_ENTRY_SIZE).map((entry) => {
     const { offset, vaddr, paddr, filesz, memsz, align } = parser.parseProgram(entry, header, file);
     const type = entry.readUInt32LE(0);
     if (type === PT.LOAD && (filesz > memsz || vaddr + memsz > ADDRESS_LIMIT)) {
       throw malformed('program header table', 'a segment has an impossible address or size');
     }
+    contents.spend(Math.min(filesz, file.length));
     return {
       type,
       flags: entry.readUInt32LE(4),
@@ -136,11 +148,14 @@ function readSections(file: Buffer, parser: elfy.Parser, header: RawHeader): Sec
   if (header.shoff === 0) return [];
   if (header.shentsize !== SECTION_ENTRY_SIZE) throw malformed('section header table', 'wrong entry size');
   const count = header.shnum || firstSectionEntry(file, header).readUInt32LE(32);
+  const contents = allowanceForContents(file, 'sections');
   return entries(file, 'section header table', header.shoff, count, SECTION_ENTRY_SIZE).map((entry) => {
     const { name, addr, off, size, link, info } = parser.parseSection(entry, header, file);
     const type = entry.readUInt32LE(4);
-    if (type !== SHT.NOBITS && type !== SHT.NULL && off + size > file.length) {
-      throw malformed('section header table', 'a section lies beyond the end of the file');
+    if (type !== SHT.NOBITS && type !== SHT.NULL) {
+      if (off + size > file.length)
+        throw malformed('section header table', 'a section lies beyond the end of the file');
+      contents.spend(size);
     }
     const field = (position: number): number => new ByteReader(entry, 'section header', position).u64();
     return {
@@ -163,10 +178,10 @@ function nameSections(file: Buffer, sections: Section[], namesIndex: number): Se
   if (sections.length === 0) return sections;
   const names = sections.at(namesIndex);
   if (names?.type !== SHT.STRTAB) throw malformed('section header table', 'the section names are missing');
-  const table = file.subarray(names.offset, names.offset + names.size);
+  const table = new StringTable(file.subarray(names.offset, names.offset + names.size), 'section names', 'sections');
   return sections.map((section) => ({
     ...section,
     // The other fields of an inactive entry mean nothing, so it must not be found by name.
-    name: section.type === SHT.NULL ? '' : new ByteReader(table, 'section names', section.nameOffset).cString(),
+    name: section.type === SHT.NULL ? '' : table.at(section.nameOffset),
   }));
 }

@@ -39,6 +39,8 @@ export function readGuardedRanges(file: ElfFile, frame: FrameDescription): Guard
     const end = start + readEncodedNumber(reader, encoding);
     // When Clang splits a function, each part's table claims to run on through those of the later parts.
     if (end > frame.end || start < (ranges.at(-1)?.end ?? frame.start)) break;
+    if (ranges.length > frame.end - frame.start)
+      throw malformed(STRUCTURE, 'it has more call sites than its code has bytes');
     const pad = readEncodedNumber(reader, encoding);
     const action = reader.uleb();
     const catchClauses = (): CatchClause[] =>

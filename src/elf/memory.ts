@@ -1,3 +1,4 @@
+import { type Allowance, allowanceForNames } from '../support/allowance.js';
 import { contains, findRange, mergeRanges, type Range, sorted } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { int64At } from '../support/numbers.js';
@@ -21,6 +22,8 @@ export interface CopiedObject extends Range {
 }
 
 const UNKNOWN: Word = { kind: 'unknown' };
+/** A shorter one is paid for by the pointer to it. */
+const LONG_STRING = 1024;
 const POINTER_RELOCATIONS = new Set<number>([R_X86_64.ABS64, R_X86_64.GLOB_DAT, R_X86_64.JUMP_SLOT]);
 const LINKAGE_SECTIONS = new Set(['.got', '.got.plt', '.dynamic', '.ctors', '.dtors']);
 const LINKAGE_ARRAYS = [
@@ -38,6 +41,7 @@ export class Memory {
   readonly linkage: readonly Range[];
   private readonly relocationAt = new Map<number, Relocation>();
   private readonly relro: Range | undefined;
+  private readonly names: Allowance;
 
   constructor(
     private readonly file: ElfFile,
@@ -46,6 +50,7 @@ export class Memory {
     private readonly symbols: readonly ElfSymbol[],
   ) {
     this.isPositionIndependent = file.headers.type === ET.DYN;
+    this.names = allowanceForNames(file.bytes.length, 'classes');
     const copied: CopiedObject[] = [];
     for (const relocation of relocations) {
       const { address, type, symbolIndex } = relocation;
@@ -110,6 +115,8 @@ export class Memory {
     const offset = this.file.offsetOf(address);
     if (offset === undefined) return undefined;
     const length = this.file.bytes.subarray(offset, offset + longest + 1).indexOf(0);
+    const searched = length < 0 ? Math.min(longest, this.file.bytes.length - offset) : length;
+    if (searched >= LONG_STRING) this.names.spend(searched);
     return length < 0 ? undefined : this.file.bytes.toString('utf8', offset, offset + length);
   }
 

@@ -41,8 +41,10 @@ export class Module {
     checkConsistent(this);
     for (const symbol of this.staticSymbols.concat(this.dynamicSymbols)) {
       if (!isDefined(symbol) || symbol.type === STT.SECTION || symbol.name === '') continue;
-      if (this.symbolsAt(symbol.address).some(({ name }) => name === symbol.name)) continue;
       append(this.symbolsByAddress, symbol.address, symbol);
+    }
+    for (const [address, symbols] of this.symbolsByAddress) {
+      if (symbols.length > 1) this.symbolsByAddress.set(address, firstOfEachName(symbols));
     }
   }
 
@@ -64,6 +66,11 @@ export class Module {
     const index = file.segment(PT.GNU_EH_FRAME)?.address ?? unwind.records.start;
     return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code.at(0)?.start ?? 0);
   }
+}
+
+function firstOfEachName(symbols: readonly ElfSymbol[]): ElfSymbol[] {
+  const seen = new Set<string>();
+  return symbols.filter(({ name }) => !seen.has(name) && seen.add(name));
 }
 
 function checkLinked(file: ElfFile): void {

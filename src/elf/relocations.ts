@@ -1,3 +1,4 @@
+import { Allowance } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { InputError } from '../support/errors.js';
 import { DT, R_X86_64, RELOCATION_SIZE, WORD } from './constants.js';
@@ -36,7 +37,10 @@ export function readDynamicRelocations(file: ElfFile, dynamic: DynamicTable): Re
 /** An even word is an address to relocate; an odd one is a bitmap of the 63 words that follow. */
 function unpackRelative(file: ElfFile, table: Buffer): Relocation[] {
   const relocations: Relocation[] = [];
+  // Each relocates a word of the file, and none the same.
+  const allowance = new Allowance(Math.floor(file.bytes.length / WORD), 'packed relocations');
   const relocate = (address: number): void => {
+    allowance.spend(1);
     const addend = Number(file.bytesAt(address, WORD, 'packed relocation table').readBigInt64LE());
     relocations.push({ address, type: R_X86_64.RELATIVE, symbolIndex: 0, addend });
   };

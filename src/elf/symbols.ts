@@ -4,6 +4,7 @@ import { DT, SHN, SHT, STT, SYMBOL_SIZE } from './constants.js';
 import type { DynamicTable } from './dynamic.js';
 import type { ElfFile } from './file.js';
 import { readGnuHashTable, readSysvHashTable } from './hash-tables.js';
+import { StringTable } from './string-table.js';
 
 export interface ElfSymbol {
   /** Its position in its own table. */
@@ -30,11 +31,10 @@ export function isFunction(symbol: ElfSymbol): boolean {
 
 function parseSymbols(table: Buffer, strings: Buffer, structure: string): ElfSymbol[] {
   const reader = new ByteReader(table, structure);
-  const names = new ByteReader(strings, `${structure}'s names`);
+  const names = new StringTable(strings, `${structure}'s names`, 'symbols');
   const symbols: ElfSymbol[] = [];
   while (reader.position + SYMBOL_SIZE <= table.length) {
-    names.position = reader.u32();
-    const name = names.cString();
+    const name = names.at(reader.u32());
     const version = name.indexOf('@');
     const info = reader.u8();
     reader.skip(1);

@@ -1,3 +1,4 @@
+import { pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { type Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
@@ -42,6 +43,8 @@ export interface RelativeField {
 
 const STRUCTURE = 'unwind table (.eh_frame)';
 const EXTENDED_LENGTH = 0xffffffff;
+/** A CIE's instructions are run again for each of its frames. */
+const LONGEST_PRELUDE = 4096;
 
 export function readUnwindTables(file: ElfFile): UnwindTables {
   const extent = locateRecords(file);
@@ -131,6 +134,7 @@ class RecordParser {
       reader.position = dataEnd;
     }
     const instructions = reader.take(end - reader.position);
+    if (instructions.length > LONGEST_PRELUDE) throw pastLimit('bytes in a common unwind entry', LONGEST_PRELUDE);
     return { codeAlignment, dataAlignment, pointerEncoding, exceptionTableEncoding, hasAugmentationData, instructions };
   }
 

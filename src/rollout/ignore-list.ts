@@ -37,12 +37,14 @@ export class IgnoreList {
   /** Adds the rules of one list. Throws `InputError`, naming the line, if one cannot be understood. */
   add(contents: Uint8Array | string, name = 'ignore list'): this {
     let applies = true;
-    for (const [index, line] of linesOf(contents).entries()) {
+    let number = 0;
+    for (const line of linesOf(contents)) {
+      number++;
       const text = line.replace(/(^|\s)#.*/s, '').trim();
       const section = /^\[(.*)\]$/s.exec(text)?.[1];
       if (section !== undefined) applies = section.split('|').some((each) => SECTIONS.some(compileGlob(each.trim())));
       else if (applies && text !== '') {
-        this.rules.push({ origin: `${name}:${index + 1}`, text, matches: parseRule(text, index + 1) });
+        this.rules.push({ origin: `${name}:${number}`, text, matches: parseRule(text, number) });
       }
     }
     return this;

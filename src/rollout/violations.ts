@@ -17,18 +17,28 @@ export interface Violation {
   readonly count: number;
 }
 
-// Not anchored at the start, where a journal or a test runner puts its own prefix.
-const LINE = new RegExp(
-  String.raw`vtv: invalid vptr (?<vptr>0x[\da-f]+)(?: \(vtable of (?<vptrClass>\S+)\))?` +
+const OPENING = 'vtv: invalid vptr ';
+const FIELDS = new RegExp(
+  String.raw`^(?<vptr>0x[\da-f]+)(?: \(vtable of (?<vptrClass>\S+)\))?` +
     String.raw` at (?<module>.+?)(?: \(deleted\))?\+(?<address>0x[\da-f]+)` +
     String.raw`(?: in (?<function>.+?))?(?:: expected (?<expected>.+))?$`,
+  's',
 );
+
+/** What follows each opening. A journal or a test runner puts its own prefix first, and a cut line runs into the next. */
+function* messagesOf(logs: readonly (Uint8Array | string)[]): Iterable<string> {
+  for (const log of logs) for (const line of linesOf(log)) yield* line.split(OPENING).slice(1);
+}
 
 /** One entry for each site, in order of first appearance. Other lines are passed over. */
 export function parseViolations(log: Uint8Array | string): Violation[] {
+  return parseLogs([log]);
+}
+
+export function parseLogs(logs: readonly (Uint8Array | string)[]): Violation[] {
   const sites = new Map<string, Violation>();
-  for (const line of linesOf(log)) {
-    const fields = LINE.exec(line.trimEnd())?.groups;
+  for (const message of messagesOf(logs)) {
+    const fields = FIELDS.exec(message.trimEnd())?.groups;
     if (!fields) continue;
     const { module, address, expected, vptr, vptrClass } = fields;
     const key = `${module}+${address}`;
