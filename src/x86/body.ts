@@ -4,6 +4,7 @@ import { displacementAt, formAt, immediateAt } from './decoder.js';
 import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
 import { Register } from './registers.js';
 import { retpolineRegister } from './idioms.js';
+import { seeThroughMasks } from './mitigations.js';
 
 /** A function's instructions in address order. Everywhere else an instruction is its index here. */
 export class Body {
@@ -31,6 +32,7 @@ export class Body {
         offset += form.length;
       }
     }
+    seeThroughMasks(this.forms);
     this.callees = new Array<undefined>(this.forms.length);
     this.entry = this.indexAt(routine.entry);
   }
@@ -109,7 +111,7 @@ export class Body {
     return entry !== undefined && memory.isLinkage(entry) ? this.code.linkedCallee(memory.wordAt(entry)) : undefined;
   }
 
-  /** The register or `MEMORY` that holds the target of an indirect branch, be it made through a retpoline. */
+  /** The register or `MEMORY` that holds the target of an indirect branch, be it made through a thunk. */
   indirectOperand(index: number): Register | undefined {
     const form = this.forms[index];
     if (!isBranch(form)) return undefined;

@@ -6,7 +6,8 @@ import { countUpTo, findRange, getOrCreate, sorted } from '../support/collection
 import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
 import { type PartFacts, References } from './references.js';
-import { pltTarget, retpolineRegister } from './idioms.js';
+import { pltTarget } from './idioms.js';
+import { mayHaveThunks, thunkRegister } from './mitigations.js';
 import type { Register } from './registers.js';
 import { ReservedBytes } from './reserved-bytes.js';
 
@@ -26,6 +27,7 @@ export interface Callee {
   readonly name: string | undefined;
   /** True if the call passes through the PLT or the GOT, and so obeys the calling convention in full. */
   readonly isLinked: boolean;
+  /** For a retpoline, or another thunk that stands for an indirect jump, the register with the target. */
   readonly retpolineRegister: Register | undefined;
   readonly neverReturns: boolean;
 }
@@ -41,7 +43,6 @@ const NOP = 0x90;
 const DIRECT_CALL = 0xe8;
 /** The jump comes first, after `endbr64`, or after that and mold's load of the entry's number. */
 const PLT_JUMP_OFFSETS = [0, 4, 10];
-const SPECULATION_TRAP = Buffer.of(0xf3, 0x90, 0x0f, 0xae, 0xe8);
 
 /** A module's code as a whole: its functions, and every way into them. */
 export class CodeIndex {
@@ -147,8 +148,7 @@ export class CodeIndex {
       address,
       name,
       isLinked,
-      retpolineRegister:
-        address !== undefined && this.hasRetpolines ? retpolineRegister(this.module, address) : undefined,
+      retpolineRegister: address !== undefined && this.hasRetpolines ? thunkRegister(this.module, address) : undefined,
       neverReturns: NEVER_RETURNS.test(name ?? '') || (!isLinked && !!part && !this.facts.get(part)!.mayLeave),
     };
   }
@@ -161,16 +161,13 @@ export class CodeIndex {
 
   private noteRetpolineUsers(): void {
     const { calls, jumps } = this.references;
-    // Every retpoline traps speculation with `pause; lfence`.
-    this.hasRetpolines = this.module.memory.code.some(({ start, end }) =>
-      this.module.file.bytesAt(start, end - start, 'code').includes(SPECULATION_TRAP),
-    );
+    this.hasRetpolines = mayHaveThunks(this.module);
     if (!this.hasRetpolines) return;
     for (const target of [...calls.keys, ...jumps.keys]) {
       const sources = [...calls.get(target), ...jumps.get(target)];
       // An inlined retpoline is its own first call.
       const thunks = sources.length === 1 && Math.abs(target - sources[0]) < 32 ? [target, sources[0]] : [target];
-      if (thunks.every((thunk) => retpolineRegister(this.module, thunk) === undefined)) continue;
+      if (thunks.every((thunk) => thunkRegister(this.module, thunk) === undefined)) continue;
       for (const source of sources) {
         const part = this.partAt(source);
         if (part) this.facts.get(part)!.hasIndirectBranch = true;

@@ -2,6 +2,7 @@
 // is found by walking its leading bytes through a trie, which is some fifty times quicker.
 import { int32At, int64At } from '../support/numbers.js';
 import { disassembleOne, LONGEST_INSTRUCTION } from './capstone.js';
+import { decodeByEncoding } from './encodings.js';
 import { describeForm, type Form } from './forms.js';
 
 const FAN_OUT = 256;
@@ -20,7 +21,8 @@ export function formAt(bytes: Uint8Array, offset: number, end: number): Form | u
 }
 
 function learn(bytes: Uint8Array): Form | undefined {
-  const raw = disassembleOne(bytes);
+  const known = disassembleOne(bytes);
+  const raw = !known || /^ud[01]$/.test(known.mnemonic) ? decodeByEncoding(bytes) : known;
   if (!raw) return undefined;
   const form = describeForm(raw, bytes);
   let node = 0;

@@ -1,6 +1,7 @@
 // A form is an instruction less the values of its displacement and immediate. Capstone's account of the registers
 // that an instruction touches has gaps, so each set here errs on its safe side and is exact only for common forms.
 import type { RawInstruction } from './capstone.js';
+import { measureModrm, UNKNOWN_MNEMONIC } from './encodings.js';
 import { GENERAL, isGeneral, Register, type RegisterSet, setOf } from './registers.js';
 
 /** The operations that the analyses tell apart. Everything else is `Other`. */
@@ -103,6 +104,9 @@ const OVERWRITES_FLAGS = /^(cmp|test|add|sub|and|or|xor|neg|i?mul|i?div|xadd|cmp
 const HIDDEN_OPERANDS = /^(syscall|sysenter|int|enter|xlat|cmpxchg\d|[rw][dr]pkru|monitor|mwait|encl|x(save|rstor))/;
 const PINNED = /^(sys|int|enter|lcall|x(end|abort)|rdssp|incssp|pushf|popf|wait|fn?st?(env|save))/;
 
+/** An instruction that is known only by its encoding may do anything, except branch or move the stack. */
+const WORST_CASE: Partial<Form> = { mayRead: ~0, mayWrite: ~setOf(Register.Rsp), readsFlags: true, isMovable: false };
+
 export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
   const mnemonic = raw.mnemonic.slice(raw.mnemonic.lastIndexOf(' ') + 1);
   const [first, second] = [0, 1].map((position): Register => {
@@ -149,6 +153,7 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
     keyLength,
     displacementSize,
     immediateSize,
+    ...(mnemonic === UNKNOWN_MNEMONIC && WORST_CASE),
   };
 }
 
@@ -162,10 +167,7 @@ function measureFields(
     const immediateSize = immediates === 1 && raw.immediateOffset > 0 ? raw.length - raw.immediateOffset : 0;
     return { keyLength: raw.length - immediateSize, displacementSize: 0, immediateSize };
   }
-  const [mode, base] = [bytes[raw.modrmOffset] >> 6, bytes[raw.modrmOffset] & 7];
-  const hasSib = mode !== 3 && base === 4;
-  const hasNoBase = mode === 0 && (hasSib ? bytes[raw.modrmOffset + 1] & 7 : base) === 5;
-  const displacementSize = mode === 1 ? 1 : mode === 2 || hasNoBase ? 4 : 0;
+  const { hasSib, displacementSize } = measureModrm(bytes, raw.modrmOffset);
   const keyLength = raw.modrmOffset + (hasSib ? 2 : 1);
   const immediateSize = raw.length - keyLength - displacementSize;
   if (immediateSize < 0) return { keyLength: raw.length, displacementSize: 0, immediateSize: 0 };

@@ -8,7 +8,7 @@ import type { Part } from './functions.js';
 import { Register } from './registers.js';
 
 export interface PartFacts {
-  /** False if Capstone does not know one of its instructions, or it holds data. */
+  /** False if it holds data, or an instruction of unknown length. */
   isDecodable: boolean;
   hasIndirectBranch: boolean;
   /** Whether control may leave it other than by a call or an exception. */
