@@ -6,6 +6,7 @@ import { install } from './install/install.js';
 import { readBack } from './install/read-back.js';
 import { buildReport } from './report/build.js';
 import type { Report } from './report/model.js';
+import { callCountsOf } from './report/summary.js';
 import { type Manifest, readManifest } from './runtime/manifest.js';
 
 export type HardenResult =
@@ -31,7 +32,7 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   if (analysis.patches.length === 0) return { status: isDisabled ? 'disabled' : 'nothing-to-check', bytes, report };
 
   options.onProgress?.({ phase: 'writing patches', fraction: 0 });
-  const installation = install(analysis, policy, { ...report.summary.checked, skipped: report.summary.skipped });
+  const installation = install(analysis, policy, callCountsOf(report.summary));
   readBack(analysis, installation);
   return { status: 'hardened', bytes: installation.bytes, report };
 }

@@ -1,17 +1,18 @@
 // Everything that is learnt about a module before any byte is written.
 import { type Callbacks, findCallbacks } from '../calls/callbacks.js';
+import { isCompiled } from '../calls/language.js';
 import type { VirtualCall } from '../calls/model.js';
 import { CallNames } from '../calls/names.js';
-import { findStrayCalls } from '../calls/stray-calls.js';
 import { ValidSets } from '../classes/sets.js';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions, CallDescription } from '../options.js';
-import { type PlannedCall, REASONS } from '../patch/plan.js';
+import type { PlannedCall } from '../patch/plan.js';
 import type { Patch } from '../patch/steps.js';
 import { getOrCreate } from '../support/collections.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Analyst, type FunctionResult } from './analyst.js';
 import { Team } from './team.js';
+import { findUnexamined, type Unexamined } from './unexamined.js';
 
 export interface Analysis {
   readonly module: Module;
@@ -23,6 +24,7 @@ export interface Analysis {
   readonly patches: readonly Patch[];
   /** How many branches have the shape of a virtual call but are shown to go through a C function table. */
   readonly plainCallCount: number;
+  readonly unexamined: readonly Unexamined[];
   readonly callbacks: Callbacks;
   readonly warnings: readonly string[];
 }
@@ -34,19 +36,17 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
     const analyst = new Analyst(module, options);
     const names = new CallNames(module, analyst.debug);
     const results = applyExemptions(await team.analyseAll(analyst), analyst, names, options);
-    const strayCalls = findStrayCalls(analyst.code, analyst.hierarchy).map((call) => ({
-      call,
-      reason: REASONS.noBounds,
-      checkpoints: [],
-    }));
+    const calls = results.flatMap((result) => result.calls).sort((a, b) => a.call.address - b.call.address);
+    const sites = new Set(calls.map(({ call }) => call.address));
     return {
       module,
       code: analyst.code,
       sets: new ValidSets(analyst.hierarchy),
       names,
-      calls: [...results.flatMap(({ calls }) => calls), ...strayCalls].sort((a, b) => a.call.address - b.call.address),
+      calls,
       patches: results.flatMap(({ patches }) => patches).sort((a, b) => a.start - b.start),
       plainCallCount: results.reduce((sum, { plainCalls }) => sum + plainCalls.length, 0),
+      unexamined: analyst.holdsCxx ? findUnexamined(analyst.code, (routine) => isCompiled(module, routine), sites) : [],
       callbacks: findCallbacks(analyst.functions, analyst.hierarchy, new Set(results.flatMap(({ guards }) => guards))),
       // Debug information is read on demand, so more may come while the report is written.
       get warnings() {

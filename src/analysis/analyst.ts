@@ -24,6 +24,7 @@ export class Analyst {
   readonly debug: DebugInfo | undefined;
   readonly hierarchy: Hierarchy;
   readonly functions: FunctionCache;
+  readonly holdsCxx: boolean;
   /** The functions that may hold a virtual call. */
   readonly candidates: readonly Routine[];
   private readonly finder: CallFinder;
@@ -34,7 +35,8 @@ export class Analyst {
     this.hierarchy = recoverHierarchy(this.code, this.debug);
     this.functions = new FunctionCache(this.code);
     this.finder = new CallFinder(this.functions, this.hierarchy, this.debug);
-    const routines = holdsCxx(module, this.hierarchy) ? this.code.routines : [];
+    this.holdsCxx = holdsCxx(this.code, this.hierarchy, this.debug);
+    const routines = this.holdsCxx ? this.code.routines : [];
     this.candidates = routines.filter((routine) => routine.hasIndirectBranch && isCompiled(module, routine));
   }
 

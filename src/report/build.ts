@@ -1,5 +1,4 @@
 import type { Analysis } from '../analysis/analysis.js';
-import { isCompiled } from '../calls/language.js';
 import { STRENGTHS, weakestOf } from '../calls/model.js';
 import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';
@@ -27,7 +26,7 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
   const checkedClasses = calls.flatMap(({ checkpoints }) => checkpoints.flatMap(({ demand }) => demand.classes));
   const ids = numberClasses([...sets.hierarchy.ownClasses(), ...checkedClasses]);
   const sites = calls.map((call) => describeSite(analysis, ids, call));
-  const unexamined = findUnexamined(analysis);
+  const unexamined = describeUnexamined(analysis);
   return {
     version: REPORT_VERSION,
     toolVersion: VERSION,
@@ -80,13 +79,20 @@ export function describeHierarchy(
   return { classes, vtables };
 }
 
-export function summarise({ calls, sets, plainCallCount }: Analysis, classes: number): Summary {
+export function summarise({ calls, sets, plainCallCount, unexamined }: Analysis, classes: number): Summary {
   const checked = { class: 0, vtable: 0, table: 0 };
   for (const { reason, checkpoints } of calls) {
     if (!reason) checked[STRENGTHS.find((each) => checkpoints.some(({ demand }) => demand.strength === each))!]++;
   }
   const skipped = calls.filter(({ reason }) => reason).length;
-  return { classes, vtables: sets.hierarchy.points.length, checked, skipped, notVirtual: plainCallCount };
+  return {
+    classes,
+    vtables: sets.hierarchy.points.length,
+    checked,
+    skipped,
+    ...(unexamined.length > 0 && { unexamined: unexamined.reduce((sum, { callCount }) => sum + callCount, 0) }),
+    notVirtual: plainCallCount,
+  };
 }
 
 function describeSite(
@@ -111,33 +117,12 @@ function describeSite(
   };
 }
 
-/** Only code with an indirect branch can hide a virtual call. */
-function findUnexamined({ code, module }: Analysis): UnexaminedCode[] {
-  const describe = (start: number, end: number, reason: string): UnexaminedCode => {
+function describeUnexamined({ unexamined, module }: Analysis): UnexaminedCode[] {
+  return unexamined.map(({ start, end, reason }) => {
     const symbol = module.symbolsAt(start).at(0)?.name;
     return { address: hex(start), size: end - start, function: symbol ? demangle(symbol) : null, reason };
-  };
-  return [
-    ...code.routines
-      .filter((routine) => !routine.isDecodable && routine.hasIndirectBranch)
-      .flatMap(({ parts }) =>
-        parts.map(({ start, end }) =>
-          describe(start, end, 'it holds data, or an instruction that Capstone does not know'),
-        ),
-      ),
-    ...code.routines
-      .filter((routine) => routine.isDecodable && routine.hasIndirectBranch && !isCompiled(module, routine))
-      .map(({ parts: [{ start, end }] }) =>
-        describe(start, end, 'it has neither an unwind record nor a C++ name, as hand-written code does'),
-      ),
-    ...code.gaps
-      .filter((gap) => gap.hasIndirectBranch && gap.codeSize > START_UP_CODE_SIZE)
-      .map(({ start, end }) => describe(start, end, 'no unwind record or symbol gives the bounds of its functions')),
-  ];
+  });
 }
-
-/** GCC's own start-up code has no unwind records, and makes no virtual call. */
-const START_UP_CODE_SIZE = 256;
 
 function warnOfUnexamined(unexamined: readonly UnexaminedCode[]): string[] {
   const bytes = unexamined.reduce((sum, { size }) => sum + size, 0);

@@ -27,6 +27,8 @@ export interface Summary {
   /** Calls checked, by strength. */
   readonly checked: Readonly<Record<Strength, number>>;
   readonly skipped: number;
+  /** If some code could not be searched, the unchecked calls that it stands for: at least one for each stretch. */
+  readonly unexamined?: number;
   /** Calls that only have the shape of a virtual call, and are shown to use a C function table. They are not sites. */
   readonly notVirtual: number;
 }

@@ -3,21 +3,25 @@ import type { Policy } from '../options.js';
 import type { Manifest } from '../runtime/manifest.js';
 import type { Report, Summary } from './model.js';
 
-export type CallCounts = Manifest['calls'];
+export type CallCounts = Manifest['calls'] & Pick<Summary, 'unexamined'>;
 
 const MOST_REASONS = 5;
 
-export function callCountsOf({ checked, skipped }: Summary): CallCounts {
-  return { ...checked, skipped };
+export function callCountsOf({ checked, skipped, unexamined }: Summary): CallCounts {
+  return { ...checked, skipped, ...(unexamined && { unexamined }) };
 }
 
 export function countChecked(calls: CallCounts): number {
   return calls.class + calls.vtable + calls.table;
 }
 
-/** The percentage of the calls found that are checked, at any strength. Exempt calls count as unchecked. */
+function countAll(calls: CallCounts): number {
+  return countChecked(calls) + calls.skipped + (calls.unexamined ?? 0);
+}
+
+/** The percentage of the calls that are checked, at any strength. Exempt and unexamined ones count as unchecked. */
 export function coverageOf(calls: CallCounts): number {
-  return calls.skipped === 0 ? 100 : (100 * countChecked(calls)) / (countChecked(calls) + calls.skipped);
+  return countAll(calls) === 0 ? 100 : (100 * countChecked(calls)) / countAll(calls);
 }
 
 /** Says by how much the coverage misses `minimum`, if it does. */
@@ -45,6 +49,9 @@ export function formatSummary({ summary, sites }: Report): string[] {
     `  ${plural(summary.skipped, 'call')} skipped`,
     ...commonest.map(([reason, count]) => `    ${count}: ${reason}`),
     ...(rest > 0 ? [`    ${rest}: other reasons, which --report lists`] : []),
+    ...(summary.unexamined
+      ? [`  ${plural(summary.unexamined, 'call')} assumed in code that could not be searched`]
+      : []),
   ];
 }
 
@@ -55,6 +62,5 @@ export function plural(count: number, one: string, many = `${one}s`): string {
 function formatCoverage(calls: CallCounts): string {
   // Rounded down, so that 100% means all.
   const percent = Math.floor(coverageOf(calls) * 10) / 10;
-  const checked = countChecked(calls);
-  return `${checked} of ${plural(checked + calls.skipped, 'virtual call')} checked (${percent}%)`;
+  return `${countChecked(calls)} of ${plural(countAll(calls), 'virtual call')} checked (${percent}%)`;
 }

@@ -12,7 +12,7 @@ export interface Hardening {
   readonly toolVersion: string;
   readonly policy: Policy;
   readonly calls: CallCounts;
-  /** The percentage of the calls found that are checked. */
+  /** The percentage of the calls that are checked. Code that could not be searched counts against it. */
   readonly coverage: number;
 }
 
@@ -57,7 +57,13 @@ function isSound({ policy, calls, covered, siteEvidence, evidenceNames }: Partia
     VERIFY_MODES.some((mode) => mode === policy?.verify) &&
     FAILURE_MODES.some((mode) => mode === policy?.onFailure) &&
     [policy?.strict, policy?.debug].every((flag) => typeof flag === 'boolean') &&
-    [calls?.class, calls?.vtable, calls?.table, calls?.skipped].every(isCount) &&
+    [
+      calls?.class,
+      calls?.vtable,
+      calls?.table,
+      calls?.skipped,
+      (calls as CallCounts | undefined)?.unexamined ?? 0,
+    ].every(isCount) &&
     Number.isSafeInteger(siteEvidence) &&
     Array.isArray(evidenceNames) &&
     Array.isArray(covered) &&

@@ -6,15 +6,15 @@ const MEANINGS = {
   class: 'The vptr must belong to the declared class, or to one derived from it.',
   vtable: 'The vptr must be a real vtable that has the slot.',
   table: 'The call may be a C-style one, so a function table passes too.',
-  unchecked: 'Left as it is, for the reason that its row gives.',
+  unchecked: 'Left as it is, for the reason that its row gives, or in code that could not be searched.',
 } as const;
 
 export function badge(outcome: Outcome): HTMLElement {
   return element('span', { class: `badge is-${outcome}` }, outcome);
 }
 
-export function drawCoverage({ checked, skipped, notVirtual }: Summary): HTMLElement {
-  const counts = { ...checked, unchecked: skipped };
+export function drawCoverage({ checked, skipped, unexamined = 0, notVirtual }: Summary): HTMLElement {
+  const counts = { ...checked, unchecked: skipped + unexamined };
   const outcomes = Object.keys(MEANINGS) as (keyof typeof MEANINGS)[];
   const total = outcomes.reduce((sum, outcome) => sum + counts[outcome], 0);
   const bar = element('div', { class: 'bar', 'aria-hidden': 'true' });
@@ -35,7 +35,7 @@ export function drawCoverage({ checked, skipped, notVirtual }: Summary): HTMLEle
       element('p', { class: 'muted' }, MEANINGS[outcome]),
     ),
   );
-  const lead = `${figure(total - skipped)} of ${counted(total, 'virtual call')} checked (${percentage(total - skipped, total)}).`;
+  const lead = `${figure(total - counts.unchecked)} of ${counted(total, 'virtual call')} checked (${percentage(total - counts.unchecked, total)}).`;
   const plain = notVirtual > 0 && ` Not counted: ${counted(notVirtual, 'call')} shown to use a C function table.`;
   return element(
     'section',
