@@ -27,7 +27,10 @@ const FIELDS = new RegExp(
 
 /** What follows each opening. A journal or a test runner puts its own prefix first, and a cut line runs into the next. */
 function* messagesOf(logs: readonly (Uint8Array | string)[]): Iterable<string> {
-  for (const log of logs) for (const line of linesOf(log)) yield* line.split(OPENING).slice(1);
+  for (const log of logs) {
+    // A line that is copied from a web page or a chat may have no-break spaces.
+    for (const line of linesOf(log)) yield* line.replaceAll('\u00a0', ' ').split(OPENING).slice(1);
+  }
 }
 
 /** One entry for each site, in order of first appearance. Other lines are passed over. */

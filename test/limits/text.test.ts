@@ -27,6 +27,10 @@ test('a line that was cut short does not swallow the next', (t) => {
   );
 });
 
+test('a line with no-break spaces is read', (t) => {
+  t.deepEqual(parseViolations(LINE.replaceAll(' ', '\u00a0')), parseViolations(LINE));
+});
+
 test('a pattern with many stars is matched against a long name', (t) => {
   const matches = compileGlob(`${'*a'.repeat(30)}*b`);
   t.false(matches('a'.repeat(10_000)));
