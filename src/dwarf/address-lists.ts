@@ -32,6 +32,8 @@ interface ListKind {
   readonly oldSection: string;
   readonly section: string;
   readonly items: readonly Item[];
+  /** For a split unit before DWARF 5. Without them, its lists are pairs in the skeleton's file. */
+  readonly gnuSplitItems?: readonly Item[];
 }
 
 const RANGES: ListKind = {
@@ -47,6 +49,7 @@ const LOCATIONS: ListKind = {
   oldSection: 'loc',
   section: 'loclists',
   items: LOCATION_ITEMS,
+  gnuSplitItems: COMMON_ITEMS,
 };
 
 /** Called for each item, dead or alive, with the reader just past its addresses. */
@@ -76,8 +79,9 @@ export function locationListOf(entry: Entry): LocatedRange[] {
 function readList(entry: Entry, kind: ListKind, visit: ItemVisitor): void {
   const { unit } = entry;
   const reader = listReader(entry, kind);
-  unit.set.limits.readList(entry.id, reader, () =>
-    unit.version < 5 ? readPairs(unit, reader, visit) : readItems(unit, reader, kind.items, visit),
+  const items = unit.version === 5 ? kind.items : unit.isSplit ? kind.gnuSplitItems : undefined;
+  unit.source.limits.readList(entry.id, reader, () =>
+    items ? readItems(unit, reader, items, visit) : readPairs(unit, reader, visit),
   );
 }
 
@@ -97,20 +101,27 @@ function baseFrom(address: number): number {
   return isLiveAddress(address) ? address : NaN;
 }
 
-function initialBase({ root }: Unit): number {
+function initialBase(unit: Unit): number {
+  const { root } = unit.skeleton ?? unit;
   const address = root.address(AT.low_pc) ?? 0;
   // In a unit with scattered code, 0 is no tombstone: it makes the addresses in lists absolute.
   return address === 0 && !root.has(AT.high_pc) ? 0 : baseFrom(address);
 }
 
-function listReader(entry: Entry, { attribute, baseAttribute, oldSection, section }: ListKind): ByteReader {
+function listReader(
+  entry: Entry,
+  { attribute, baseAttribute, oldSection, section, gnuSplitItems }: ListKind,
+): ByteReader {
   const { unit } = entry;
   const value = entry.number(attribute)!;
-  if (unit.version < 5) return unit.set.sections.reader(oldSection, value);
+  const { skeleton } = unit;
+  if (unit.version < 5 && skeleton && !gnuSplitItems)
+    return skeleton.source.sections.reader(oldSection, value + (skeleton.root.number(AT.GNU_ranges_base) ?? 0));
+  if (unit.version < 5) return unit.source.sections.reader(oldSection, value);
   const form = entry.formOf(attribute);
-  if (form !== FORM.rnglistx && form !== FORM.loclistx) return unit.set.sections.reader(section, value);
+  if (form !== FORM.rnglistx && form !== FORM.loclistx) return unit.source.sections.reader(section, value);
   const base = unit.base(baseAttribute);
-  const reader = unit.set.sections.reader(section, base + value * unit.offsetSize);
+  const reader = unit.source.sections.reader(section, base + value * unit.offsetSize);
   reader.position = base + readUnsigned(reader, unit.offsetSize);
   return reader;
 }
@@ -129,11 +140,12 @@ function readPairs(unit: Unit, reader: ByteReader, visit: ItemVisitor): void {
 function readItems(unit: Unit, reader: ByteReader, items: readonly Item[], visit: ItemVisitor): void {
   let base = initialBase(unit);
   const indexed = (): number => unit.indexedAddress(reader.uleb());
-  const withLength = (start: number): Range | undefined => liveRange(start, start + reader.uleb());
+  const distance = (): number => (unit.version < 5 ? reader.u32() : reader.uleb());
+  const withLength = (start: number): Range | undefined => liveRange(start, start + distance());
   for (;;) {
     const item = items.at(reader.u8());
     if (item === 'end') return;
-    if (item === 'offsets') visit(liveRange(base + reader.uleb(), base + reader.uleb()), reader);
+    if (item === 'offsets') visit(liveRange(base + distance(), base + distance()), reader);
     else if (item === 'base') base = baseFrom(reader.u64());
     else if (item === 'base-index') base = baseFrom(indexed());
     else if (item === 'index-index') visit(liveRange(indexed(), indexed()), reader);

@@ -78,7 +78,7 @@ export function readCatalogue(set: UnitSet, diagnostics: Diagnostics): Catalogue
   const symbols = new NameTable();
   const statics: StaticVariable[] = [];
   // A supplementary file serves other programs too, so only the units that this one imports join the pass.
-  const units = new Set<Unit>(set.units);
+  const units = new Set<Unit>(set.units.filter((unit) => !unit.split));
 
   const addSymbol = (entry: Entry, depth: number): void => {
     // An entry without a linkage name has a symbol of its plain name only at the top level.

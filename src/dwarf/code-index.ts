@@ -29,15 +29,17 @@ export class CodeIndex {
     units: readonly Unit[],
     private readonly diagnostics: Diagnostics,
   ) {
-    const withCode = units.filter((unit) => !unit.exported);
-    const ranges = withCode.flatMap((unit) => diagnostics.attempt([], () => this.readUnitRanges(unit)));
+    const withCode = units.filter((unit) => !unit.exported && !unit.isSplit);
+    const ranges = withCode.flatMap((unit) => diagnostics.attempt([], () => readUnitRanges(unit)));
     this.units = new RangeIndex(ranges);
     this.unitsWithCode = unique(ranges.map(({ unit }) => unit));
   }
 
-  /** Throws if any unit at the address is damaged, because the answer must be complete. */
+  /** Throws if any unit at the address is damaged, and gives none if one is missing: the answer must be complete. */
   subprogramsAt(address: number): Entry[] {
-    return this.unitsAt(address).flatMap((unit) => {
+    const units = this.unitsAt(address).map((unit) => unit.split ?? unit);
+    if (units.some((unit) => !unit.isSplit && unit.isSkeleton)) return [];
+    return units.flatMap((unit) => {
       const ranges = getOrCreate(this.functions, unit, () => readFunctionRanges(unit)).at(address);
       return unique(ranges.map(({ offset }) => offset)).map((offset) => unit.entryAt(offset));
     });
@@ -67,25 +69,21 @@ export class CodeIndex {
   private unitsAt(address: number): Unit[] {
     return unique(this.units.at(address).map(({ unit }) => unit)).sort((a, b) => a.start - b.start);
   }
+}
 
-  private readUnitRanges(unit: Unit): UnitRange[] {
-    if (unit.isSkeleton)
-      this.diagnostics.warn('split DWARF (.dwo and .dwp files) is not supported; its types are ignored');
-    return rangesOf(unit.root).map(({ start, end }) => ({ start, end, unit }));
-  }
+function readUnitRanges(unit: Unit): UnitRange[] {
+  return rangesOf(unit.root).map(({ start, end }) => ({ start, end, unit }));
 }
 
 const noLines: LineTable = () => undefined;
 
 function readFunctionRanges(unit: Unit): RangeIndex<FunctionRange> {
   const subprograms: Entry[] = [];
-  if (!unit.isSkeleton) {
-    unit.walk((abbreviation, offset) => {
-      if (abbreviation.tag === TAG.subprogram && (abbreviation.has(AT.low_pc) || abbreviation.has(AT.ranges))) {
-        subprograms.push(new Entry(unit, offset, abbreviation));
-      }
-    });
-  }
+  unit.walk((abbreviation, offset) => {
+    if (abbreviation.tag === TAG.subprogram && (abbreviation.has(AT.low_pc) || abbreviation.has(AT.ranges))) {
+      subprograms.push(new Entry(unit, offset, abbreviation));
+    }
+  });
   return new RangeIndex(
     subprograms.flatMap((entry) => rangesOf(entry).map(({ start, end }) => ({ start, end, offset: entry.offset }))),
   );

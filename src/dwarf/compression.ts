@@ -2,7 +2,7 @@
 import { runInNewContext } from 'node:vm';
 import { inflateSync } from 'node:zlib';
 import { Decompress } from 'fzstd';
-import { MEBIBYTE, pastLimit } from '../support/allowance.js';
+import { Allowance, MEBIBYTE } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { InputError, malformed } from '../support/errors.js';
 import { readUnsigned } from './forms.js';
@@ -10,7 +10,7 @@ import { readUnsigned } from './forms.js';
 export const ELFCOMPRESS = { ZLIB: 1, ZSTD: 2 } as const;
 
 /** Real sections shrink to a third or a tenth, and small repetitive ones to far less. */
-const UNPACKED_SIZE = { fixed: 16 * MEBIBYTE, perPackedByte: 200, most: 2 ** 32 - 1 } as const;
+const UNPACKED_SIZE = { fixed: 16 * MEBIBYTE, perFileByte: 200 } as const;
 /** The default of zstd's own decoder. */
 const LARGEST_WINDOW = 128 * MEBIBYTE;
 /** A hundred times what sound data takes. */
@@ -21,13 +21,19 @@ const SKIPPABLE_MAGIC = 0x184d2a50;
 const FRAME_FLAG = { SINGLE_SEGMENT: 0x20, CHECKSUM: 4 } as const;
 const RUN_LENGTH_BLOCK = 1;
 
-export function decompress(reader: ByteReader, method: number, size: number): Buffer {
+export function allowanceForUnpacking(fileSize: number): Allowance {
+  return new Allowance(
+    UNPACKED_SIZE.fixed + UNPACKED_SIZE.perFileByte * fileSize,
+    'bytes of DWARF when it is decompressed',
+  );
+}
+
+export function decompress(reader: ByteReader, method: number, size: number, allowance: Allowance): Buffer {
   if (method !== ELFCOMPRESS.ZLIB && method !== ELFCOMPRESS.ZSTD) {
     throw new InputError(`debug sections are compressed by unknown method ${method}`);
   }
   const packed = reader.bytes.subarray(reader.position);
-  const limit = Math.min(UNPACKED_SIZE.fixed + UNPACKED_SIZE.perPackedByte * packed.length, UNPACKED_SIZE.most);
-  if (size > limit) throw pastLimit(`bytes in ${reader.structure} when it is decompressed`, limit);
+  allowance.spend(size);
   let bytes: Buffer;
   try {
     // With one chunk that holds it all, zlib has no pieces to join, which would double the memory needed.

@@ -86,6 +86,9 @@ export const AT = {
   loclists_base: 0x8c,
   MIPS_linkage_name: 0x2007,
   GNU_dwo_name: 0x2130,
+  GNU_dwo_id: 0x2131,
+  GNU_ranges_base: 0x2132,
+  GNU_addr_base: 0x2133,
 } as const;
 
 export const FORM = {
@@ -131,6 +134,8 @@ export const FORM = {
   addrx2: 0x2a,
   addrx3: 0x2b,
   addrx4: 0x2c,
+  GNU_addr_index: 0x1f01,
+  GNU_str_index: 0x1f02,
   GNU_ref_alt: 0x1f20,
   GNU_strp_alt: 0x1f21,
 } as const;
@@ -189,6 +194,8 @@ export const OP = {
   GNU_convert: 0xf7,
   GNU_reinterpret: 0xf9,
   GNU_parameter_ref: 0xfa,
+  GNU_addr_index: 0xfb,
+  GNU_const_index: 0xfc,
 } as const;
 
 export const UT = {
@@ -196,4 +203,6 @@ export const UT = {
   type: 0x02,
   partial: 0x03,
   skeleton: 0x04,
+  split_compile: 0x05,
+  split_type: 0x06,
 } as const;

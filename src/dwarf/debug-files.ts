@@ -11,6 +11,7 @@ import { InputError } from '../support/errors.js';
 import { alignUp } from '../support/numbers.js';
 import type { Diagnostics } from './diagnostics.js';
 import { hasDwarf } from './sections.js';
+import { isPackage } from './split/package.js';
 
 export interface SearchOptions {
   /** The binary's own path, from which `.gnu_debuglink` is followed. */
@@ -24,6 +25,8 @@ export interface SearchOptions {
 export interface DebugFile {
   readonly elf: ElfFile;
   readonly path?: string;
+  /** A `.dwp` file that was given in place of a debug file. */
+  readonly package?: ElfFile;
 }
 
 const DEFAULT_ROOT = '/usr/lib/debug';
@@ -39,7 +42,14 @@ export function findDebugFile(
     diagnostics.warn(`ignoring debug file ${path}: ${objection}`);
     return undefined;
   };
-  const given = options.debugFile === undefined ? undefined : accept(readElf(options.debugFile), options.debugFile);
+  const named = options.debugFile === undefined ? undefined : readElf(options.debugFile);
+  if (named && isPackage(named)) {
+    const skeletons = findDebugFile(binary, { ...options, debugFile: undefined }, diagnostics);
+    if (!skeletons)
+      diagnostics.warn(`ignoring debug file ${options.debugFile}: the binary has no DWARF that refers to it`);
+    return skeletons && { ...skeletons, package: named };
+  }
+  const given = named && accept(named, options.debugFile!);
   if (given) return given;
   if (hasDwarf(binary)) return { elf: binary, path: options.path };
   for (const path of diagnostics.attempt([], () => usualPlaces(binary, options))) {
@@ -112,12 +122,12 @@ function buildIdPath(root: string, buildId: string): string {
   return join(root, '.build-id', buildId.slice(0, 2), `${buildId.slice(2)}.debug`);
 }
 
-function folderOf(path: string): string {
+export function folderOf(path: string): string {
   return dirname(isFile(path) ? realpathSync(path) : resolve(path));
 }
 
 /** The binary chooses some of the paths, and reading a device or a pipe might never end. */
-function isFile(path: string): boolean {
+export function isFile(path: string): boolean {
   try {
     return statSync(path).isFile();
   } catch {
@@ -125,7 +135,7 @@ function isFile(path: string): boolean {
   }
 }
 
-function readElf(path: string): ElfFile {
+export function readElf(path: string): ElfFile {
   try {
     if (!statSync(path).isFile()) throw new InputError('not a regular file');
     return new ElfFile(readFileSync(path));

@@ -9,6 +9,7 @@ import { Diagnostics, once } from './diagnostics.js';
 import type { Entry } from './entry.js';
 import { Functions } from './functions.js';
 import { hasTellingName, inheritedFlag, isLocalType, qualifiedNameOf } from './scopes.js';
+import { joinSplitUnits } from './split/join.js';
 import { isSameType, sizeOf, TypeGraph } from './type-graph.js';
 import type { ClassType, DebugFunction, DebugInfo, DebugType, Global, SourceLine } from './types.js';
 import { UnitSet } from './unit-set.js';
@@ -28,6 +29,7 @@ export function openDebugInfo(file: ElfFile, options: DebugInfoOptions): DebugIn
   if (!debugFile) return undefined;
   const supplement = diagnostics.attempt(undefined, () => findSupplement(debugFile, options));
   const set = new UnitSet(debugFile.elf, diagnostics, supplement && new UnitSet(supplement, diagnostics));
+  joinSplitUnits(set, debugFile, options, diagnostics);
   return set.units.length > 0 ? new DwarfInfo(set, diagnostics) : undefined;
 }
 

@@ -71,6 +71,11 @@ export class Entry {
     return form === FORM.flag_present ? 1 : readNumber(this.readerOf(attribute), form, this.unit);
   }
 
+  /** An eight-byte hash, which a number could not hold. */
+  signature(attribute: number): bigint | undefined {
+    return this.has(attribute) ? this.readerOf(attribute).take(8).readBigUInt64LE() : undefined;
+  }
+
   flag(attribute: number): boolean {
     return Boolean(this.number(attribute));
   }
@@ -97,17 +102,17 @@ export class Entry {
 
   string(attribute: number): string | undefined {
     const reader = this.stringReader(attribute);
-    return reader && this.unit.set.limits.readString(reader);
+    return reader && this.unit.source.limits.readString(reader);
   }
 
   reference(attribute: number): Entry | undefined {
     const form = this.formOf(attribute);
     if (form === undefined) return undefined;
     const { set } = this.unit;
-    if (form === FORM.ref_sig8) return set.typeWithSignature(this.readerOf(attribute).take(8).readBigUInt64LE());
+    if (form === FORM.ref_sig8) return set.typeWithSignature(this.signature(attribute)!);
     const offset = this.number(attribute)!;
     if (form >= FORM.ref1 && form <= FORM.ref_udata) return this.unit.entryAt(offset);
-    if (form === FORM.ref_addr) return set.entryAtOffset(offset);
+    if (form === FORM.ref_addr) return this.unit.entryAtSectionOffset(offset);
     if (form === FORM.GNU_ref_alt || form === FORM.ref_sup4 || form === FORM.ref_sup8) {
       return set.supplement.entryAtOffset(offset);
     }

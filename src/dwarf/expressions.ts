@@ -65,7 +65,7 @@ export function readFrameBase(expression: Buffer, unit: Unit): FrameBase | undef
 
 /** The address of a variable with static storage. */
 export function readStaticAddress(expression: Buffer, unit: Unit): number | undefined {
-  if (expression[0] !== OP.addr && expression[0] !== OP.addrx) return undefined;
+  if (expression[0] !== OP.addr && expression[0] !== OP.addrx && expression[0] !== OP.GNU_addr_index) return undefined;
   const operations = decode(expression, unit);
   return matches(operations, OP.addr) ? operations[0].operand : undefined;
 }
@@ -134,6 +134,7 @@ function readOperation(reader: ByteReader, unit: Unit): Operation {
     case OP.addr:
       return { code, operand: reader.u64() };
     case OP.addrx:
+    case OP.GNU_addr_index:
       return { code: OP.addr, operand: unit.indexedAddress(reader.uleb()) };
     case OP.fbreg:
       return { code, operand: reader.sleb() };
@@ -166,6 +167,7 @@ function skipOperands(reader: ByteReader, code: number, unit: Unit): boolean {
       reader.skip(4);
       return true;
     case OP.constx:
+    case OP.GNU_const_index:
     case OP.convert:
     case OP.GNU_convert:
     case OP.reinterpret:

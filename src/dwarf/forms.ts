@@ -27,6 +27,7 @@ for (const [size, forms] of [
   [16, [FORM.data16]],
   [OFFSET_SIZED, [FORM.strp, FORM.sec_offset, FORM.strp_sup, FORM.line_strp, FORM.GNU_ref_alt, FORM.GNU_strp_alt]],
   [LEB_SIZED, [FORM.sdata, FORM.udata, FORM.ref_udata, FORM.strx, FORM.addrx, FORM.loclistx, FORM.rnglistx]],
+  [LEB_SIZED, [FORM.GNU_addr_index, FORM.GNU_str_index]],
 ] as const) {
   for (const form of forms) SIZES[form] = size;
 }

@@ -54,9 +54,9 @@ export function readSequenceStarts(unit: Unit): { address: number; line: number 
 function readSequences(unit: Unit): { sequences: Sequence[]; files: Header['files'] } {
   const offset = unit.root.number(AT.stmt_list);
   if (offset === undefined) return { sequences: [], files: [] };
-  const section = unit.set.sections.reader('line', offset);
+  const section = unit.source.sections.reader('line', offset);
   const { end, offsetSize } = readExtent(section);
-  unit.set.limits.lineTables.spendOnce(unit.start, end - offset);
+  unit.source.limits.lineTables.spendOnce(unit.start, end - offset);
   const reader = new ByteReader(section.bytes.subarray(0, end), section.structure, section.position);
   const header = readHeader(reader, offsetSize, unit);
   const sequences: Sequence[] = [];
@@ -119,7 +119,7 @@ function readPathEntries(reader: ByteReader, encoding: Encoding, unit: Unit): Pa
     for (const { content, form } of columns) {
       if (content === LNCT.directory_index) entry.directory = readNumber(reader, form, encoding);
       else if (content !== LNCT.path) reader.position = skipForm(reader.bytes, reader.position, form, encoding);
-      else entry.path = unit.set.limits.readString(unit.locateString(reader, form, encoding));
+      else entry.path = unit.source.limits.readString(unit.locateString(reader, form, encoding));
     }
     return entry;
   });

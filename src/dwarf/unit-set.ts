@@ -1,26 +1,31 @@
 import type { ElfFile } from '../elf/file.js';
 import { pastLimit } from '../support/allowance.js';
+import { ByteReader } from '../support/byte-reader.js';
 import { findRange } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
-import { AbbreviationTables } from './abbreviations.js';
 import type { Diagnostics } from './diagnostics.js';
 import type { Entry } from './entry.js';
 import { readExtent } from './forms.js';
-import { DwarfLimits } from './limits.js';
-import { DebugSections } from './sections.js';
+import { type Source, sourceOfFile } from './source.js';
 import { Unit } from './unit.js';
 
 /** An entry's id is kept in 32 bits. */
 const MOST_BYTES = 2 ** 32 - 1;
 
-/** The units of one file, and the references between them. Opening it reads only their headers. */
+interface Addition {
+  /** `info` or `types`. */
+  readonly section: string;
+  /** True if the bytes are all that references by section offset can mean. */
+  readonly isWhole?: boolean;
+  readonly accept?: (unit: Unit) => boolean;
+}
+
+/** The units of one file, the split units that they stand for, and the references between them. Only headers are read. */
 export class UnitSet {
-  readonly sections: DebugSections;
-  readonly limits: DwarfLimits;
-  readonly abbreviations: AbbreviationTables;
+  readonly source: Source;
   readonly units: Unit[] = [];
   private readonly typeUnits = new Map<bigint, Unit>();
-  /** `.debug_info`, `.debug_types` and the supplement are numbered end to end, so that one number names an entry. */
+  /** The supplement and all sections with units are numbered end to end, so that one number names an entry. */
   private readonly start: number;
   private end: number;
 
@@ -29,14 +34,19 @@ export class UnitSet {
     private readonly diagnostics: Diagnostics,
     private readonly shared?: UnitSet,
   ) {
-    this.sections = new DebugSections(file, diagnostics);
-    this.limits = new DwarfLimits(file.bytes.length);
-    this.abbreviations = new AbbreviationTables(this.sections, this.limits.abbreviations);
+    this.source = sourceOfFile(file, diagnostics);
     this.start = this.end = shared?.end ?? 0;
-    for (const section of ['info', 'types']) {
-      diagnostics.attempt(undefined, () => this.readHeaders(section));
-      this.end += this.sections.bytes(section).length;
-    }
+    for (const section of ['info', 'types']) this.add(this.source, this.source.sections.bytes(section), { section });
+  }
+
+  add(source: Source, bytes: Buffer, addition: Addition): void {
+    const count = this.units.length;
+    this.diagnostics.attempt(undefined, () => this.readHeaders(source, bytes, addition));
+    if (source === this.source || this.units.length > count) this.end += bytes.length;
+  }
+
+  hasType(signature: bigint): boolean {
+    return this.typeUnits.has(signature);
   }
 
   get supplement(): UnitSet {
@@ -61,17 +71,23 @@ export class UnitSet {
     return unit.entryAt(unit.exported.offset);
   }
 
-  private readHeaders(section: string): void {
-    for (const reader = this.sections.reader(section, 0); !reader.atEnd;) {
+  private readHeaders(source: Source, bytes: Buffer, { section, isWhole, accept }: Addition): void {
+    const infoStart = source === this.source ? this.start : isWhole ? this.end : undefined;
+    for (const reader = new ByteReader(bytes, `.debug_${section}`); !reader.atEnd;) {
       const start = reader.position;
       const { end } = readExtent(reader);
       const isPadding = end === reader.position;
       reader.position = end;
       if (isPadding) continue;
-      this.limits.units.spend(1);
+      source.limits.units.spend(1);
       if (this.end + end > MOST_BYTES) throw pastLimit('bytes of DWARF entries', MOST_BYTES);
       this.diagnostics.attempt(undefined, () => {
-        const unit = new Unit(this, reader.bytes.subarray(start, end), this.end + start, section === 'types');
+        const unit = new Unit(this, source, bytes.subarray(start, end), {
+          start: this.end + start,
+          infoStart,
+          isInTypesSection: section === 'types',
+        });
+        if (accept && !accept(unit)) return;
         this.units.push(unit);
         if (unit.exported) this.typeUnits.set(unit.exported.signature, unit);
       });

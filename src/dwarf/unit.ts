@@ -8,6 +8,7 @@ import { AT, FORM, TAG, UT } from './constants.js';
 import { WordList } from './containers.js';
 import { Entry } from './entry.js';
 import { type Encoding, lebAt, readExtent, readNumber, readUnsigned, skipLeb } from './forms.js';
+import type { Source } from './source.js';
 import type { UnitSet } from './unit-set.js';
 
 /** The entries that have children, in order. */
@@ -18,6 +19,14 @@ interface Branches {
   readonly parents: Uint32Array;
 }
 
+interface Place {
+  /** Numbers the unit's bytes among those of all units. */
+  readonly start: number;
+  /** The same for the section that references between units count from, if there can be any. */
+  readonly infoStart: number | undefined;
+  readonly isInTypesSection: boolean;
+}
+
 const STRUCTURE = '.debug_info';
 const ADDRESS_SIZE = 8;
 
@@ -26,6 +35,12 @@ export class Unit implements Encoding {
   readonly offsetSize: number;
   /** For a type unit: the signature by which others refer to it, and the offset of its type. */
   readonly exported?: { readonly signature: bigint; readonly offset: number };
+  readonly start: number;
+  /** Of a skeleton and its split unit, each is given the other once both are found. */
+  split?: Unit;
+  skeleton?: Unit;
+  private readonly infoStart: number | undefined;
+  private readonly headerId?: bigint;
   private readonly abbreviationOffset: number;
   private readonly rootOffset: number;
   private abbreviations?: AbbreviationTable;
@@ -33,25 +48,27 @@ export class Unit implements Encoding {
   private damage?: Error;
   private readonly bases = new Map<number, number>();
 
-  /** Offsets within the unit count from the start of `bytes`. `start` numbers its bytes among those of all units. */
+  /** Offsets within the unit count from the start of `bytes`. */
   constructor(
     readonly set: UnitSet,
+    readonly source: Source,
     readonly bytes: Buffer,
-    readonly start: number,
-    isInTypesSection: boolean,
+    { start, infoStart, isInTypesSection }: Place,
   ) {
+    this.start = start;
+    this.infoStart = infoStart;
     const reader = this.readerAt(0);
     this.offsetSize = readExtent(reader).offsetSize;
     this.version = reader.u16();
     if (this.version < 2 || this.version > 5) throw new InputError('a DWARF unit has an unsupported version');
     const kind = this.version === 5 ? reader.u8() : isInTypesSection ? UT.type : UT.compile;
-    if (kind < UT.compile || kind > UT.skeleton) throw new InputError('a DWARF unit is of an unsupported kind');
+    if (kind < UT.compile || kind > UT.split_type) throw new InputError('a DWARF unit is of an unsupported kind');
     let addressSize = this.version === 5 ? reader.u8() : undefined;
     this.abbreviationOffset = readUnsigned(reader, this.offsetSize);
     addressSize ??= reader.u8();
     if (addressSize !== ADDRESS_SIZE) throw malformed(STRUCTURE, 'wrong address size');
-    if (kind === UT.skeleton) reader.skip(8);
-    if (kind === UT.type) {
+    if (kind === UT.skeleton || kind === UT.split_compile) this.headerId = reader.take(8).readBigUInt64LE();
+    if (kind === UT.type || kind === UT.split_type) {
       this.exported = { signature: reader.take(8).readBigUInt64LE(), offset: readUnsigned(reader, this.offsetSize) };
     }
     this.rootOffset = reader.position;
@@ -69,6 +86,26 @@ export class Unit implements Encoding {
   get isSkeleton(): boolean {
     const { root } = this;
     return root.tag === TAG.skeleton_unit || root.has(AT.dwo_name) || root.has(AT.GNU_dwo_name);
+  }
+
+  /** Whether it comes from a `.dwo` or `.dwp` file. */
+  get isSplit(): boolean {
+    return this.source !== this.set.source;
+  }
+
+  /** What a skeleton and its split unit have in common. */
+  get splitId(): bigint | undefined {
+    return this.headerId ?? this.root.signature(AT.GNU_dwo_id);
+  }
+
+  entryAtSectionOffset(offset: number): Entry {
+    if (this.infoStart === undefined) throw malformed(STRUCTURE, 'a reference leads out of a split unit');
+    // Its references to the types needed relocations, which a .dwo file cannot have.
+    if (this.isSplit && offset === 0)
+      throw new InputError('GCC cannot split the DWARF of -flto code: link without -gsplit-dwarf');
+    const entry = this.set.entryWithId(this.infoStart + offset);
+    if (entry.unit.source !== this.source) throw malformed(STRUCTURE, 'a reference leads out of its file');
+    return entry;
   }
 
   readerAt(offset: number): ByteReader {
@@ -117,35 +154,49 @@ export class Unit implements Encoding {
   /** Reads a string's form, and returns a reader at the string itself. */
   locateString(reader: ByteReader, form: number, encoding: Encoding): ByteReader {
     if (form === FORM.string) return reader;
-    const { sections } = this.set;
+    const { sections } = this.source;
     const value = readNumber(reader, form, encoding);
     if (form === FORM.strp) return sections.reader('str', value);
-    if (form === FORM.strx || (form >= FORM.strx1 && form <= FORM.strx4)) {
+    if (form === FORM.strx || form === FORM.GNU_str_index || (form >= FORM.strx1 && form <= FORM.strx4)) {
       const slot = sections.reader('str_offsets', this.base(AT.str_offsets_base) + value * this.offsetSize);
       return sections.reader('str', readUnsigned(slot, this.offsetSize));
     }
     if (form === FORM.line_strp) return sections.reader('line_str', value);
-    if (form === FORM.GNU_strp_alt || form === FORM.strp_sup) return this.set.supplement.sections.reader('str', value);
+    if (form === FORM.GNU_strp_alt || form === FORM.strp_sup)
+      return this.set.supplement.source.sections.reader('str', value);
     throw malformed(STRUCTURE, 'a name is not a string');
   }
 
   indexedAddress(index: number): number {
-    return this.set.sections.reader('addr', this.base(AT.addr_base) + index * ADDRESS_SIZE).u64();
+    if (this.skeleton) return this.skeleton.indexedAddress(index);
+    return this.source.sections.reader('addr', this.base(AT.addr_base) + index * ADDRESS_SIZE).u64();
   }
 
   /** Where the unit's part of a shared table begins. */
   base(attribute: number): number {
     let base = this.bases.get(attribute);
     if (base === undefined) {
-      base = this.root.number(attribute);
+      base = this.isSplit ? this.impliedBase(attribute) : this.statedBase(attribute);
       if (base === undefined) throw malformed(STRUCTURE, 'an index has no table');
       this.bases.set(attribute, base);
     }
     return base;
   }
 
+  private statedBase(attribute: number): number | undefined {
+    const { root } = this;
+    return root.number(attribute) ?? (attribute === AT.addr_base ? root.number(AT.GNU_addr_base) : undefined);
+  }
+
+  /** A split unit has each table to itself, so its part follows the header, which the GNU extension does not have. */
+  private impliedBase(attribute: number): number | undefined {
+    if (attribute === AT.addr_base) return undefined;
+    const lengthSize = this.offsetSize === 8 ? 12 : 4;
+    return this.version < 5 ? 0 : lengthSize + (attribute === AT.str_offsets_base ? 4 : 8);
+  }
+
   private abbreviationAt(offset: number): Abbreviation {
-    this.abbreviations ??= this.set.abbreviations.at(this.abbreviationOffset);
+    this.abbreviations ??= this.source.abbreviations.at(this.abbreviationOffset);
     const abbreviation = this.abbreviations[lebAt(this.bytes, offset)];
     if (!abbreviation) throw malformed(STRUCTURE, 'an entry has no abbreviation');
     return abbreviation;

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { CLANG, compile, load, SHAPES, spell, testWith } from './programs.js';
+import { CLANG, compile, load, spell, testWith } from './programs.js';
 
 const SECTIONS = '-O2 -fno-ipa-icf -ffunction-sections -fdata-sections -Wl,--gc-sections';
 
@@ -36,12 +36,4 @@ test('finds a function from its cold part', (t) => {
   const [split] = info.functionsAt(cold);
   t.is(split, info.functionsAt(address('_Z5splitP3Cati'))[0]);
   t.true(split.variablesAt(cold).some(({ name, inScope }) => name === 'cat' && inScope));
-});
-
-test('warns of split DWARF, and still gives lines', (t) => {
-  const { info, address, warnings } = load(compile('g++', '-g -gsplit-dwarf', SHAPES));
-  t.deepEqual(info.functionsAt(address('main')), []);
-  t.regex(info.lineAt(address('main'))?.file ?? '', /main\.cc$/);
-  t.is(warnings.length, 1);
-  t.regex(warnings[0], /split DWARF/);
 });

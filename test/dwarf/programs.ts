@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { type DebugInfoOptions, openDebugInfo } from '../../src/dwarf/debug-info.js';
@@ -35,8 +35,14 @@ export function run(tool: string, ...parameters: string[]): string {
 export function compile(compiler: string, flags: string, sources: readonly string[]): string {
   const path = join(newFolder(), 'program');
   const inputs = sources.map((source) => (source.startsWith('-') ? source : join(FIXTURES, source)));
-  run(compiler, ...flags.split(' '), ...inputs, '-o', path);
+  // Clang writes .dwo files into its working directory.
+  execFileSync(compiler, [...flags.split(' '), ...inputs, '-o', path], { cwd: dirname(path), stdio: 'pipe' });
   return path;
+}
+
+export function splitFilesOf(path: string): string[] {
+  const names = readdirSync(dirname(path)).filter((name) => name.endsWith('.dwo'));
+  return names.sort().map((name) => join(dirname(path), name));
 }
 
 export function symbolsOf(path: string): Map<string, number> {

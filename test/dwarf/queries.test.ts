@@ -1,8 +1,20 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test, { type ExecutionContext } from 'ava';
 import type { Variable } from '../../src/dwarf/types.js';
-import { CLANG, classOf, compile, FIXTURES, load, type Program, run, SHAPES, spell, testWith } from './programs.js';
+import {
+  CLANG,
+  classOf,
+  compile,
+  FIXTURES,
+  load,
+  type Program,
+  run,
+  SHAPES,
+  spell,
+  splitFilesOf,
+  testWith,
+} from './programs.js';
 
 const [RCX, RDX, RBP, RSI, RDI] = [1, 2, 5, 6, 7];
 const MEASURE = '_Z7measurePN3app5ShapeER5NamediP6Shared';
@@ -14,6 +26,11 @@ const BUILDS: [compiler: string, flags: string, linker?: string][] = [
   ['g++', '-O3 -gdwarf-4 -fdebug-types-section'],
   ['g++', '-O2 -g -gdwarf64 -fdebug-types-section'],
   ['g++', '-O2 -g -flto'],
+  ['g++', '-O2 -gdwarf-4 -gsplit-dwarf'],
+  ['g++', '-O2 -gdwarf-5 -gsplit-dwarf -fdebug-types-section'],
+  ['g++', '-O2 -gdwarf-5 -gsplit-dwarf -gdwarf64'],
+  [CLANG, '-O2 -gdwarf-4 -gsplit-dwarf -fdebug-types-section -ffunction-sections'],
+  [CLANG, '-O2 -gdwarf-5 -gsplit-dwarf -fsplit-dwarf-inlining'],
   [CLANG, '-O0 -g'],
   [CLANG, '-O2 -g -ffunction-sections'],
   [CLANG, '-O2 -gdwarf-4 -ffunction-sections -fdebug-types-section'],
@@ -42,6 +59,21 @@ testWith('dwz')('follows references into the supplementary file that dwz makes',
   t.regex(run('readelf', '-SW', path), /gnu_debugaltlink/);
   checkAll(t, load(path), true);
 });
+
+for (const [compiler, flags, packer] of [
+  ['g++', '-gdwarf-4 -fdebug-types-section', 'dwp'],
+  ['g++', '-gdwarf-5', 'llvm-dwp-16'],
+  [CLANG, '-gdwarf-4', 'llvm-dwp-16'],
+  [CLANG, '-gdwarf-5 -fdebug-types-section', 'llvm-dwp-16'],
+]) {
+  testWith(compiler, packer)(`reads what ${packer} packs of ${compiler} ${flags}`, (t) => {
+    const path = compile(compiler, `-O2 -gsplit-dwarf ${flags}`, SHAPES);
+    const parts = splitFilesOf(path);
+    run(packer, '-o', `${path}.dwp`, ...parts);
+    for (const part of parts) rmSync(part);
+    checkAll(t, load(path), true);
+  });
+}
 
 test('leaves a class undefined if its definitions disagree', (t) => {
   const { info } = load(compile('g++', '-g', SHAPES));
