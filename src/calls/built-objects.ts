@@ -1,13 +1,20 @@
+// `constructor` evidence, where the code stores a vptr in the object. It holds if, on every path to the use, that store
+// is the last thing that can have filled the place:
+// - in fresh memory, an object is built on every path;
+// - in the frame, no call comes between, as a callee may reach the slot through a record around it;
+// - in borrowed memory, no call in between is given the address, and even so the class is not kept;
+// - in static storage, the file itself holds the vptr, or no function that names the place gives it a C table.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { PlacedPoint } from '../classes/model.js';
+import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
-import { alwaysPasses } from '../x86/paths.js';
+import { alwaysLeadsTo, alwaysPasses } from '../x86/paths.js';
 import { ARGUMENT_REGISTERS, Register } from '../x86/registers.js';
-import { constantValue, type Value } from '../x86/values.js';
+import { constantValue, haveSameOrigin, type Value } from '../x86/values.js';
 import { type Construction, type Constructions, isAllocator, overwritesVptr } from './constructions.js';
 import type { Folding } from './folding.js';
-import { anyOf, CONFLICT, type Knowledge, polymorphic, servedBy, widened, withoutClass } from './knowledge.js';
+import { allOf, anyOf, CONFLICT, type Knowledge, polymorphic, servedBy, widened, withoutClass } from './knowledge.js';
 import type { Parameters } from './parameters.js';
 
 const LONGEST_WALK = 500;
@@ -24,33 +31,54 @@ export class BuiltObjects {
     private readonly parameters: Parameters,
   ) {}
 
-  /** For what a call returned. Unless it is fresh memory, the object may have been another before it was built. */
+  /** For what a call returned. The address of fresh memory may be handed on before the object is built there. */
   ofResult(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
     const built = this.constructions.of(fn, object);
     if (built.length === 0) return undefined;
     const places = built.map(({ at }) => at);
-    const isFresh = isAllocator(fn.body.calleeOf(object.at)) || alwaysPasses(fn.graph, object.at, places, use);
-    return isFresh ? shownBy(built) : withoutClass(shownBy(built));
+    const isBuiltLater = (): boolean =>
+      isAllocator(fn.body.calleeOf(object.at)) && alwaysLeadsTo(fn.graph, object.at, places);
+    return alwaysPasses(fn.graph, object.at, places, use) || isBuiltLater() ? shownBy(built) : undefined;
   }
 
-  /** Stack slots are reused, so only what last initialised the slot counts, on each path to the use. */
   ofLocal(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
+    const built = this.lastBuilt(fn, object, use, (index) => mayInitialise(fn, index, object));
+    if (!built) return this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined;
+    // The local may be a member of a union in what a callee gets, or has kept a pointer to.
+    return this.lastBuilt(fn, object, use, (index) => fn.body.forms[index].op === Op.Call);
+  }
+
+  /** For memory that came from elsewhere, which other pointers may lead to. */
+  ofBorrowed(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
+    return withoutClass(this.lastBuilt(fn, object, use, (index) => mayInitialise(fn, index, object)));
+  }
+
+  /** Storage is reused, so only what last initialised it counts, on each path to the use. */
+  private lastBuilt(
+    fn: AnalysedFunction,
+    object: Value,
+    use: number,
+    mayReplace: (index: number) => boolean,
+  ): Knowledge | undefined {
     const { graph } = fn;
-    const built = this.constructions.of(fn, object);
-    if (built.length === 0) return this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined;
+    const isIt = (place: Value): boolean => haveSameOrigin(place, object);
+    const built = this.constructions
+      .of(fn, object)
+      .filter(({ objects }) => object.kind !== 'load' || objects.some(isIt));
+    if (built.length === 0) return undefined;
     const found: (Knowledge | undefined)[] = [];
     const reached = new Set([use]);
     for (const index of reached) {
       const here = index === use ? [] : built.filter(({ at }) => at === index);
       if (here.length > 0) found.push(this.leftBy(fn, here, object));
-      else if (index !== use && mayInitialise(fn, index, object)) found.push(undefined);
+      else if (index !== use && mayReplace(index)) return undefined;
       else if (graph.isEntrance(index) || reached.size > LONGEST_WALK) return undefined;
       else for (const source of graph.predecessorsOf(index)) reached.add(source);
     }
-    return anyOf(found) ?? (this.constructions.isGivenTable(fn, object) ? CONFLICT : undefined);
+    return allOf(found);
   }
 
-  /** What one instruction leaves in a stack slot. A destructor stores vptrs too, but frees the slot for anything. */
+  /** What one instruction leaves in a place. A destructor stores vptrs too, but frees the place for anything. */
   private leftBy(fn: AnalysedFunction, built: readonly Construction[], local: Value): Knowledge | undefined {
     const [{ at }] = built;
     const entry = fn.body.calleeOf(at)?.address;
@@ -65,19 +93,14 @@ export class BuiltObjects {
     if (point?.isCertain) return servedBy('constructor', [point]);
     if (this.functions.code.module.memory.addressAt(address) !== undefined) return point ? undefined : CONFLICT;
     const { stores, addressTaken } = this.functions.code.references;
-    for (const at of [...stores.get(address), ...addressTaken.get(address)].slice(0, MOST_USERS)) {
-      const [user] = this.functions.around(at) ?? [];
-      const object = user && constantValue(address);
-      const built =
-        object && (this.ofAny(user, object) ?? (this.constructions.isGivenTable(user, object) ? CONFLICT : undefined));
-      if (built) return built;
-    }
-    return undefined;
-  }
-
-  /** That an object is built somewhere in a function shows that it is polymorphic, but not what it is elsewhere. */
-  ofAny(fn: AnalysedFunction, object: Value): Knowledge | undefined {
-    return withoutClass(shownBy(this.constructions.of(fn, object)));
+    const object = constantValue(address);
+    const mentions = [...stores.get(address), ...addressTaken.get(address)].slice(0, MOST_USERS);
+    const users = unique(mentions.flatMap((at) => this.functions.around(at)?.[0] ?? []));
+    const built = users.map((user) => shownBy(this.constructions.of(user, object)));
+    const isGivenTable = users.some(
+      (user, position) => !built[position] && this.constructions.isGivenTable(user, object),
+    );
+    return isGivenTable ? CONFLICT : withoutClass(anyOf(built));
   }
 
   /** Whether a function builds something in the place of an object that it did not make. */
@@ -122,12 +145,12 @@ function fromConstructions(built: readonly Construction[]): Knowledge | undefine
   return points.includes(undefined) ? polymorphic('constructor') : servedBy('constructor', points as PlacedPoint[]);
 }
 
-/** Whether an instruction writes a local object's first word, or hands its address to a function. */
-function mayInitialise({ body, frame, flow }: AnalysedFunction, index: number, local: Value): boolean {
+/** Whether an instruction writes an object's first word, or hands its address to a function. */
+function mayInitialise({ body, frame, flow }: AnalysedFunction, index: number, object: Value): boolean {
   const { op, writesMemory, width } = body.forms[index];
-  const isIt = ({ kind, offset }: Value): boolean => kind === 'frame' && offset === local.offset;
+  const isIt = (place: Value): boolean => haveSameOrigin(place, object) && place.offset === object.offset;
   if (op === Op.Call) return ARGUMENT_REGISTERS.some((register) => flow.inRegister(index, register).some(isIt));
   if (!writesMemory) return false;
-  const lane = local.offset - frame.slotOf(index);
+  const lane = object.kind === 'frame' ? object.offset - frame.slotOf(index) : NaN;
   return Number.isNaN(lane) ? flow.addressOf(index).some(isIt) : lane >= 0 && lane < width;
 }

@@ -1,9 +1,11 @@
+// `catch` evidence. It holds if the exception comes straight from landing pads, and each type that their clauses name
+// is known to be polymorphic.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Register } from '../x86/registers.js';
 import { type Value } from '../x86/values.js';
-import { anyOf, declaredAs, type Knowledge } from './knowledge.js';
+import { allOf, declaredAs, type Knowledge } from './knowledge.js';
 
 /** For what `__cxa_begin_catch` returns. The exception may be of any type that a clause behind the same landing pad names. */
 export function ofCaught(
@@ -19,5 +21,5 @@ export function ofCaught(
     .map(({ address, isIndirect }) => (isIndirect ? memory.wordAt(address) : memory.pointerTo(address)));
   const types = unique(clauses.map((clause) => hierarchy.table.classAt(clause)));
   const subobjects = types.map((type) => type && hierarchy.subobjectAt(type, object.offset));
-  return anyOf(subobjects.map((type) => (type && hierarchy.isDynamic(type) ? declaredAs('catch', [type]) : undefined)));
+  return allOf(subobjects.map((type) => (type && hierarchy.isDynamic(type) ? declaredAs('catch', [type]) : undefined)));
 }

@@ -1,22 +1,30 @@
-// Types a value from DWARF: by how it was fetched (a field of a typed object, a call's result, a global), or failing
-// that by a variable that holds it. Each origin of a value is typed by itself, because merged code keeps the variables
-// of only one of the paths that lead into it.
+// `dwarf` evidence. Types a value by how it was fetched (a field of a typed object, a call's result, a global), or
+// failing that by a variable that holds it. It holds if
+// - each origin of the value is typed by itself, as merged code keeps the variables of only one path into it;
+// - the value came from no `void *`, number or union, whose users each cast it to a class of their own;
+// - an address means one thing only. A compiler moves constants between a base, an index and a displacement, so an
+//   indexed address must lie in an array that has no rival nearby, and a virtual base counts from its own object;
+// - the two ways agree, where both give a class.
 import { sizeOf } from '../dwarf/debug-info.js';
 import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../dwarf/types.js';
 import { WORD } from '../elf/constants.js';
 import { getOrCreate, unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Register } from '../x86/registers.js';
-import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
+import { haveSameOrigin, isNull, shifted, type Value } from '../x86/values.js';
 import type { ClassMatcher } from './class-matcher.js';
 import { DebugVariables } from './debug-variables.js';
 import { isAllocator } from './constructions.js';
+import type { CrossChecks } from './cross-checks.js';
 import type { Folding } from './folding.js';
 import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
 import {
   dereference,
   holdsUntyped,
+  inVariable,
   isInUnion,
+  mayBeInArray,
+  mayMeanNeighbour,
   moved,
   objectAt,
   type Place,
@@ -27,6 +35,8 @@ import {
 import type { CallShape } from './shapes.js';
 
 const DEEPEST_PATH = 8;
+/** How many words before an array's start a displacement may point, as for `items[letter - 'A']`. */
+const FURTHEST_ARRAY = 128;
 const COVARIANT_THUNK = '_ZTc';
 
 type Reader<T> = (place: Place) => T | undefined;
@@ -38,6 +48,7 @@ export class DebugTypes {
   constructor(
     private readonly debug: DebugInfo,
     private readonly matcher: ClassMatcher,
+    private readonly crossChecks: CrossChecks,
     private readonly folding: Folding,
     private readonly fn: AnalysedFunction,
     private readonly described: DebugFunction,
@@ -52,6 +63,14 @@ export class DebugTypes {
     const classes = found.filter((each) => each !== 'pointer');
     if (classes.length === 0) return found.length > 0 ? 'plain' : undefined;
     if (this.isUntyped(object)) return undefined;
+    const knowledge = this.declaredAs(classes);
+    const held = this.asHeld(object, uses, (place) => this.objectAt(place))?.filter((each) => each !== 'pointer');
+    return held?.length && this.crossChecks.areAtOdds(knowledge, this.declaredAs(held))
+      ? polymorphic('dwarf')
+      : knowledge;
+  }
+
+  private declaredAs(classes: readonly ClassType[]): Knowledge {
     const matches = classes.map((type) => this.matcher.match(type));
     return matches.every((each) => each.length > 0) ? declaredAs('dwarf', matches.flat()) : polymorphic('dwarf');
   }
@@ -98,8 +117,10 @@ export class DebugTypes {
 
   /** Applies `read` to what a value points at, preferring the way that it was fetched to the variables that hold it. */
   private resolve<T>(value: Value, uses: readonly number[], depth: number, read: Reader<T>): T[] | undefined {
-    const fetched = this.asFetched(value, uses, depth, read);
-    if (fetched) return fetched;
+    return this.asFetched(value, uses, depth, read) ?? this.asHeld(value, uses, read);
+  }
+
+  private asHeld<T>(value: Value, uses: readonly number[], read: Reader<T>): T[] | undefined {
     for (const index of [...uses, ...this.variables.handoverPoints(value)]) {
       const held = this.variables.pointeesOf(value, index).flatMap((place) => read(place) ?? []);
       if (held.length > 0) return held;
@@ -115,18 +136,14 @@ export class DebugTypes {
 
   /** Where a value's origin points, before its offset is added. Empty if unknown. */
   private byOrigin(value: Value, uses: readonly number[], depth: number): Place[] {
-    const { kind, at, lane, offset } = value;
+    const { kind, at, lane } = value;
     if (depth === 0) return [];
-    if (kind === 'constant') {
-      const global = this.debug.globalAt(offset);
-      return global ? [placeOf(global.type, global.offset - offset)] : [];
-    }
+    if (kind === 'constant' || kind === 'frame') return this.variablesAround(value, uses[0]);
     if (kind === 'import') return asPlaces(this.debug.globalNamed(value.symbol!.name));
     if (kind === 'argument')
       return this.variables
         .parametersIn(value.register)
         .flatMap(({ type, pieceOffset }) => dereference(placeOf(type, pieceOffset)) ?? []);
-    if (kind === 'frame') return this.variables.localsAt(offset, uses[0]);
     if (kind !== 'load' && kind !== 'result' && kind !== 'sum') return [];
     return getOrCreate(this.answers, `${kind} ${at} ${lane}`, () => {
       // A list's next pointer depends on itself; the other origins of the same variable decide.
@@ -134,6 +151,21 @@ export class DebugTypes {
       if (kind === 'sum') return this.ofSum(value, depth - 1);
       return kind === 'load' ? this.ofLoad(value, depth - 1) : this.ofResult(value, depth - 1);
     });
+  }
+
+  /** For an address in the frame or in static storage. With an index, it may lie before the array that is meant. */
+  private variablesAround({ kind, offset, stride }: Value, index: number): Place[] {
+    const placesAt = (address: number): Place[] => {
+      if (kind === 'frame') return this.variables.localsAt(address, index);
+      const global = this.debug.globalAt(address);
+      return global ? [inVariable(global.type, global.offset - address)] : [];
+    };
+    const places = placesAt(offset);
+    if (stride === 0 || places.length === 0) return places;
+    const following = Array.from({ length: FURTHEST_ARRAY }, (_, words) =>
+      placesAt(offset + (words + 1) * WORD),
+    ).flat();
+    return places.some((place) => following.some(({ type }) => mayMeanNeighbour(place, type))) ? [] : places;
   }
 
   private ofLoad(load: Value, depth: number): Place[] {
@@ -198,35 +230,44 @@ export class DebugTypes {
   private ofSum(sum: Value, depth: number): Place[] {
     const terms = this.fn.flow.termsOf(sum).map((values) => values.filter((value) => !isNull(value) && !value.isStale));
     for (const [pointers, distances] of [terms, [...terms].reverse()]) {
-      if (pointers.length !== 1) continue;
-      const entry = this.vtableEntryIn(distances);
-      const places = this.resolve(pointers[0], [sum.at], depth, (place) => {
-        if (entry === undefined) return isWholeStep(place, distances) ? moved(place, 0, true) : undefined;
-        const derived = this.objectAt(place);
-        const base = derived && derived !== 'pointer' ? virtualBaseAt(derived, entry) : undefined;
-        return base && placeOf(base);
-      });
+      const places = pointers.length === 1 ? this.steppingFrom(pointers[0], distances, sum.at, depth) : undefined;
       if (places) return places;
     }
     return [];
   }
 
-  /** If the values were read from before a vtable's address point, how far before. */
-  private vtableEntryIn(values: readonly Value[]): number | undefined {
-    const sources = values.length === 1 && values[0].kind === 'load' ? this.fn.flow.sourceOf(values[0]) : [];
-    const isEntry = sources.length === 1 && sources[0].kind === 'load' && sources[0].offset < -2 * WORD;
-    return isEntry ? sources[0].offset : undefined;
+  private steppingFrom(pointer: Value, distances: readonly Value[], at: number, depth: number): Place[] | undefined {
+    const sourcesOf = (values: readonly Value[]): Value[] =>
+      values
+        .flatMap((value) => (value.kind === 'load' ? this.fn.flow.sourceOf(value) : []))
+        .filter(({ isStale }) => !isStale);
+    const entries = sourcesOf(distances).filter(({ kind, offset }) => kind === 'load' && offset < -2 * WORD);
+    if (entries.length === 0) {
+      return this.resolve(pointer, [at], depth, (place) =>
+        isWholeStep(place, distances) ? moved(place, 0, true) : undefined,
+      );
+    }
+    // The distance counts from the object whose vtable holds it. The way there may be left to a later displacement.
+    const [object, ...others] = sourcesOf(entries);
+    if (distances.length > 1 || entries.length > 1 || !object || others.length > 0) return undefined;
+    const shift = pointer.offset - object.offset;
+    if (!this.fn.flow.areAlike(shifted(object, shift), pointer)) return undefined;
+    return this.resolve(object, [at], depth, (place) => {
+      const derived = this.objectAt(place);
+      const base = derived && derived !== 'pointer' ? virtualBaseAt(derived, entries[0].offset) : undefined;
+      return base && placeOf(base, shift + distances[0].offset);
+    });
   }
 }
 
 /** Whether adding the distances leads to the same part of another element. A field's offset may hide in them. */
-function isWholeStep({ type, isElement }: Place, distances: readonly Value[]): boolean {
-  const size = sizeOf(type) ?? Infinity;
-  return (isElement || type.kind === 'pointer') && distances.every(({ offset }) => offset % size === 0);
+function isWholeStep(place: Place, distances: readonly Value[]): boolean {
+  const size = sizeOf(place.type) ?? Infinity;
+  return mayBeInArray(place) && distances.every(({ offset }) => offset % size === 0);
 }
 
 function asPlaces(type: DebugType | undefined): Place[] {
-  return type ? [placeOf(type)] : [];
+  return type ? [inVariable(type)] : [];
 }
 
 /** A small class that wraps a pointer comes back in rax just as the pointer would. */

@@ -1,3 +1,5 @@
+// A variable gives a value's type only if its location holds that value and no other at that instruction. A home in
+// the frame counts only within the variable's scope and after its declaration, as the slot serves others before.
 import { sizeOf } from '../dwarf/debug-info.js';
 import type { DebugFunction, DebugInfo, Variable } from '../dwarf/types.js';
 import { WORD } from '../elf/constants.js';
@@ -6,7 +8,7 @@ import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
 import { Register } from '../x86/registers.js';
 import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
-import { dereference, moved, type Place, placeOf } from './places.js';
+import { dereference, inVariable, moved, type Place, placeOf } from './places.js';
 
 /** How many instructions after a value's origin a variable may take to receive it. */
 const LONGEST_HANDOVER = 6;
@@ -53,7 +55,7 @@ export class DebugVariables {
       const start = variable.location.kind === 'memory' && variable.inScope ? this.slotOf(variable, index) : NaN;
       const size = variable.pieceSize ?? sizeOf(variable.type) ?? 0;
       return slot >= start && slot < start + size && this.isDeclaredBy(variable, index)
-        ? [placeOf(variable.type, variable.pieceOffset - start)]
+        ? [inVariable(variable.type, variable.pieceOffset - start)]
         : [];
     });
   }

@@ -3,10 +3,11 @@ import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugFunction, DebugInfo } from '../dwarf/types.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import { alwaysPasses } from '../x86/paths.js';
 import { isNull, type Value } from '../x86/values.js';
 import { findCallbacks } from './callbacks.js';
+import { type DirectCall, findDirectCalls, fromCallees } from './callees.js';
 import { ClassMatcher } from './class-matcher.js';
+import { CrossChecks } from './cross-checks.js';
 import { DebugTypes } from './debug-types.js';
 import { Folding } from './folding.js';
 import { FunctionTables } from './function-tables.js';
@@ -22,8 +23,7 @@ import {
   withoutClass,
 } from './knowledge.js';
 import { ObjectOrigins } from './object-origins.js';
-import { type DirectCall, findDirectCalls, fromCallees } from './same-object.js';
-import type { CallShape, SlotUse } from './shapes.js';
+import { type CallShape, type SlotUse, soleObjectOf } from './shapes.js';
 import { TableUses } from './table-uses.js';
 
 export interface Verdict {
@@ -38,6 +38,7 @@ export class ModuleEvidence {
   readonly origins: ObjectOrigins;
   readonly matcher: ClassMatcher;
   readonly tables: FunctionTables;
+  readonly crossChecks: CrossChecks;
 
   constructor(
     functions: FunctionCache,
@@ -47,6 +48,7 @@ export class ModuleEvidence {
     this.folding = new Folding(functions.code, hierarchy, debug);
     this.origins = new ObjectOrigins(functions, hierarchy, this.folding);
     this.matcher = new ClassMatcher(hierarchy);
+    this.crossChecks = new CrossChecks(hierarchy);
     this.tables = new FunctionTables(functions, this.origins.parameters, this.folding, () =>
       findCallbacks(functions, hierarchy, new Set()),
     );
@@ -64,7 +66,7 @@ export class FunctionEvidence {
     private readonly fn: AnalysedFunction,
     shapes: readonly CallShape[],
   ) {
-    const { debug, matcher, folding } = shared;
+    const { debug, matcher, crossChecks, folding } = shared;
     const { entry } = fn.body.routine;
     this.tableUses = new TableUses(fn, shapes);
     // The debug information describes only one of the functions that a linker has folded.
@@ -74,7 +76,8 @@ export class FunctionEvidence {
         folding.mayHideNamesakes(entry) ||
         folding.mayHideMethod(entry));
     this.described = isFolded ? undefined : debug?.functionsAt(entry).at(0);
-    this.debugTypes = this.described && new DebugTypes(debug!, matcher, folding, fn, this.described, shapes);
+    this.debugTypes =
+      this.described && new DebugTypes(debug!, matcher, crossChecks, folding, fn, this.described, shapes);
   }
 
   weigh(shape: CallShape, use: SlotUse): Verdict {
@@ -91,49 +94,33 @@ export class FunctionEvidence {
         this.debugTypes!.restsOnVariable(object, [load, use.at, shape.branch]);
       return this.ofObject(object, load, mayBeOfSuccessor ? withoutClass(typed) : typed);
     });
-    // What is worked out only after the call is the next round's value of the same variable.
-    const firstRound = sources.filter(
-      (_, position) => objects.length === 1 || !this.comesAfter(use, objects[position][0]),
-    );
-    const known = use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr));
-    const knowledge = bestOf(
-      () => allOf([...sources, ...known]) ?? withoutClass(allOf([...firstRound, ...known])),
-      () => this.fromGuards(use),
-      () => this.fromCallees(use, objects),
-      () =>
-        withoutClass(anyOf(this.staleObjectsOf(use).map(([object, load]) => this.ofObject(object, load, undefined)))),
-    );
+    const byOrigin = allOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]);
+    const knowledge = this.agreedBy(byOrigin, this.fromGuards(use), this.fromCallees(use));
     return { knowledge, isPlain: isPlain || isConflict(knowledge) };
   }
 
   /** Each object whose vptr may get here, with the instruction that loads it. */
   objectsOf(use: SlotUse): [object: Value, load: number][] {
-    return this.allObjectsOf(use).filter(([object]) => !object.isStale);
-  }
-
-  private comesAfter(use: SlotUse, { at }: Value): boolean {
-    return at >= 0 && alwaysPasses(this.fn.graph, -1, [use.at], at);
-  }
-
-  private staleObjectsOf(use: SlotUse): [object: Value, load: number][] {
-    return this.allObjectsOf(use).filter(([object]) => object.isStale);
-  }
-
-  private allObjectsOf(use: SlotUse): [object: Value, load: number][] {
     return use.vptrs.flatMap((vptr) =>
       this.fn.flow
         .sourceOf(vptr)
-        .filter((object) => !isNull(object))
+        .filter((object) => !isNull(object) && !object.isStale)
         .map((object): [Value, number] => [object, vptr.at]),
     );
   }
 
   private ofObject(object: Value, load: number, described: Knowledge | undefined): Knowledge | undefined {
     const { origins } = this.shared;
-    return bestOf(
-      () => described && origins.built.allowingForRebuilding(this.fn, object, this.allowingForTwins(object, described)),
-      () => origins.of(this.fn, object, load),
+    return this.agreedBy(
+      described && origins.built.allowingForRebuilding(this.fn, object, this.allowingForTwins(object, described)),
+      origins.of(this.fn, object, load),
     );
+  }
+
+  /** The best of several independent accounts, with its class only if no other contradicts it. */
+  private agreedBy(...accounts: (Knowledge | undefined)[]): Knowledge | undefined {
+    const best = bestOf(...accounts.map((account) => () => account));
+    return accounts.some((other) => this.shared.crossChecks.areAtOdds(best, other)) ? withoutClass(best) : best;
   }
 
   private allowingForTwins(object: Value, described: Knowledge): Knowledge | undefined {
@@ -167,12 +154,12 @@ export class FunctionEvidence {
     );
   }
 
-  private fromCallees(use: SlotUse, objects: readonly [Value, number][]): Knowledge | undefined {
+  private fromCallees(use: SlotUse): Knowledge | undefined {
     const { origins } = this.shared;
-    if (objects.length !== 1 || use.otherVptrs.length > 0) return undefined;
+    const object = soleObjectOf(this.fn, use);
+    if (!object) return undefined;
     this.directCalls ??= findDirectCalls(this.fn, (entry) => origins.mayStateParameters(entry));
-    const [[object]] = objects;
-    const taken = fromCallees(this.fn, object, use.at, this.directCalls, (entry, register) =>
+    const taken = fromCallees(this.fn, this.shared.hierarchy, object, use.at, this.directCalls, (entry, register) =>
       origins.takenBy(entry, register),
     );
     return origins.built.allowingForRebuilding(this.fn, object, taken);

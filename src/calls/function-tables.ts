@@ -1,5 +1,6 @@
-// A call of virtual shape can only be a C-style call if the program has some function table to give it. In a program
-// that stands alone, but for the C and C++ libraries, every such table starts from an address that the program takes.
+// `no-tables` evidence. A call of virtual shape can only be a C-style call if the program has some function table to
+// give it. It holds if the program needs only the C and C++ libraries and loads no more, so that every such table
+// starts from an address that the program takes; and if each of those can be followed to the slots that it fills.
 import { WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { isDefined } from '../elf/symbols.js';

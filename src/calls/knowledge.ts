@@ -79,7 +79,13 @@ export function isConflict(knowledge: Knowledge | undefined): boolean {
   return knowledge?.evidence === CONFLICT.evidence;
 }
 
-/** For an object that is one of several. One source can show that a call is virtual; its class takes them all. */
+/** For an object that is one of several. Each must be known: a `void *` may carry a C handle at other times. */
+export function allOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
+  if (sources.some(isConflict)) return CONFLICT;
+  return sources.includes(undefined) ? undefined : anyOf(sources);
+}
+
+/** The same where each source is known to reach the call, so that one shows it to be virtual. Its class takes all. */
 export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
   const first = sources.find((source) => source !== undefined);
   if (!first || sources.length === 1) return first;
@@ -92,11 +98,6 @@ export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | 
   }
   const isFew = claims.size <= Math.max(MOST_CLAIMS, ...sources.map((source) => source!.claims!.length));
   return { evidence: first.evidence, claims: isFew ? [...claims.values()] : undefined };
-}
-
-/** The same where the sources may be different calls that share their code, so that each must be virtual. */
-export function allOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
-  return sources.includes(undefined) ? undefined : anyOf(sources);
 }
 
 /** For independent accounts of one object: the first that gives a class, else the first that gives anything. */

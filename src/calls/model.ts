@@ -29,6 +29,8 @@ export interface VirtualCall {
   readonly evidence: Evidence;
   /** Several where the compiler has merged calls; none for a stray call, or one through a relative vtable. */
   readonly checkpoints: readonly Checkpoint[];
+  /** True if, on some path, a checkpoint's register may hold data instead of a vptr. */
+  readonly mayCheckData?: boolean;
 }
 
 /** The demand that admits all that any of several do. */

@@ -1,8 +1,13 @@
 // Follows an object back to where its class shows, without debug information: to a typed parameter, a constructor or
-// a `catch`, through callers, callees and globals.
+// a `catch`, through callers, callees and globals. What arrives says something only if nothing else can arrive, since
+// any of these may be a `void *` that carries a C handle at other times. So
+// - of a parameter, all the callers must be known, and all that they pass. Failing that, it must be seen to have one
+//   type, and then any polymorphic argument shows a virtual call;
+// - of a result, all that the callee returns must be known;
+// - of a global, all the stores must be known, and no pointer may lead to it;
+// - a field, or a stack slot that other code can reach, says nothing.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
-import { WORD } from '../elf/constants.js';
 import { getOrCreate } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
@@ -13,6 +18,7 @@ import { BuiltObjects } from './built-objects.js';
 import { ofCaught } from './caught-objects.js';
 import { Constructions } from './constructions.js';
 import type { Folding } from './folding.js';
+import { Globals } from './globals.js';
 import {
   allOf,
   anyOf,
@@ -25,7 +31,7 @@ import {
   withoutClass,
 } from './knowledge.js';
 import { Parameters } from './parameters.js';
-import { accessesObject } from './same-object.js';
+import { accessesObject, isTypedOnEntry } from './typed-pointers.js';
 
 const DEEPEST_SEARCH = 4;
 const MOST_CALLERS = 20;
@@ -36,6 +42,7 @@ export class ObjectOrigins {
   readonly built: BuiltObjects;
   private readonly code: CodeIndex;
   private readonly constructions: Constructions;
+  private readonly globals: Globals;
   private readonly passed = new Map<string, readonly (Knowledge | undefined)[]>();
   private readonly answers = new Map<string, Knowledge | undefined>();
 
@@ -47,6 +54,7 @@ export class ObjectOrigins {
     this.code = functions.code;
     this.parameters = new Parameters(this.code, hierarchy, folding);
     this.constructions = new Constructions(functions, hierarchy);
+    this.globals = new Globals(functions);
     this.built = new BuiltObjects(functions, hierarchy, this.constructions, folding, this.parameters);
   }
 
@@ -61,7 +69,7 @@ export class ObjectOrigins {
       case 'argument':
         return bestOf(
           () => this.ofArgument(fn, object, depth),
-          () => this.built.ofAny(fn, object),
+          () => this.built.ofBorrowed(fn, object, use),
         );
       case 'result':
         return this.ofResult(fn, object, use, depth);
@@ -72,19 +80,25 @@ export class ObjectOrigins {
       case 'load':
         return (
           this.ofGlobalPointer(fn, object, depth) ??
-          (depth === DEEPEST_SEARCH ? this.built.ofAny(fn, object) : undefined)
+          (depth === DEEPEST_SEARCH ? this.built.ofBorrowed(fn, object, use) : undefined)
         );
       default:
         return undefined;
     }
   }
 
-  /** What the direct callers pass; with a class only if they are all the callers there are. */
+  /** What the callers pass, if they are all known. If the parameter has one type, any of them shows its kind. */
   fromCallers(fn: AnalysedFunction, argument: Value, depth = DEEPEST_SEARCH): Knowledge | undefined {
     const { entry } = fn.body.routine;
-    const passed = this.passedByDirectCallers(entry, argument, depth);
-    if (this.folding.allCallersKnown(entry)) return passed;
-    return this.folding.mayServeSeveral(entry) ? undefined : withoutClass(passed);
+    const passed = this.passedByEachCaller(entry, argument, depth);
+    const byAll = allOf(passed);
+    if (byAll && (this.folding.allCallersKnown(entry) || isConflict(byAll))) return byAll;
+    const byAny = this.folding.mayServeSeveral(entry) ? undefined : withoutClass(anyOf(passed));
+    return byAny && (this.hasDeclaredClass(fn, argument) || isTypedOnEntry(fn, argument)) ? byAny : undefined;
+  }
+
+  private hasDeclaredClass(fn: AnalysedFunction, argument: Value): boolean {
+    return !this.folding.mayHaveChangedParameters(fn.body.routine.entry) && this.parameters.pointsToClass(fn, argument);
   }
 
   /** Whether the callers are known to pass nothing but descendants of the classes that `knowledge` declares. */
@@ -131,7 +145,7 @@ export class ObjectOrigins {
       stated.evidence === 'method' ? this.folding.mayServeBeyondVtables(entry) : this.folding.mayHideNamesakes(entry)
     ) {
       if (this.folding.isPointedAtOutsideVtables(entry)) return CONFLICT;
-      const passed = this.passedByDirectCallers(entry, argument, depth);
+      const passed = allOf(this.passedByEachCaller(entry, argument, depth));
       return this.confirms(passed, stated) ? stated : allOf([stated, widened(passed)]);
     }
     return bestOf(
@@ -159,11 +173,6 @@ export class ObjectOrigins {
     return listed && this.code.callersOf(fn.body.routine.entry).length > 0 ? widened(listed) : listed;
   }
 
-  private passedByDirectCallers(entry: number, argument: Value, depth: number): Knowledge | undefined {
-    const passed = this.passedByEachCaller(entry, argument, depth);
-    return this.folding.mayServeSeveral(entry) ? allOf(passed) : anyOf(passed);
-  }
-
   private passedByEachCaller(entry: number, argument: Value, depth: number): readonly (Knowledge | undefined)[] {
     if (depth <= 0) return [undefined];
     return getOrCreate(this.passed, `${entry} ${argument.register} ${argument.offset} ${depth}`, () => {
@@ -173,7 +182,7 @@ export class ObjectOrigins {
         const [caller, call] = this.functions.around(address) ?? [];
         const values = caller?.flow.inRegister(call!, argument.register).filter((value) => !isNull(value));
         const objects = values?.map((value) => this.of(caller!, shifted(value, argument.offset), call!, depth - 1));
-        if (objects?.length !== 0) passed.push(objects && anyOf(objects));
+        if (objects?.length !== 0) passed.push(objects && allOf(objects));
       }
       return passed;
     });
@@ -219,7 +228,7 @@ export class ObjectOrigins {
       const callee = this.functions.startingAt(entry);
       if (!callee) return undefined;
       const { body, graph, flow } = callee;
-      return anyOf(
+      return allOf(
         body.forms.flatMap((form, index) => {
           const isTailCall = form.op > Op.Call && form.op < Op.Return && graph.targetsOf(index).length === 0;
           if (isTailCall) return [this.returnedBy(body.calleeOf(index)?.address, offset, depth - 1)];
@@ -231,42 +240,27 @@ export class ObjectOrigins {
     });
   }
 
-  /** One store shows that a global points to polymorphic objects. For their class, all the stores must be known. */
   private ofGlobalPointer(fn: AnalysedFunction, object: Value, depth: number): Knowledge | undefined {
     const [source, ...others] = fn.flow.sourceOf(object);
     if (source?.kind !== 'constant' || source.stride !== 0 || others.length > 0) return undefined;
     return this.remember(`global ${source.offset} ${object.offset}`, depth, () => {
       const initial = this.code.module.memory.addressAt(source.offset);
-      const stored = this.code.references.stores
-        .get(source.offset)
-        .slice(0, MOST_STORES)
-        .flatMap((address) => {
-          const [writer, store] = this.functions.around(address) ?? [];
-          if (writer?.body.forms[store!].op !== Op.Move) return [undefined];
-          const values = writer.flow
-            .ofOperand(store!, writer.body.forms[store!].second)
-            .filter((value) => !isNull(value));
-          // A local's address may be stored before the local is made, while its slot still holds an earlier one.
-          return values.map((value) =>
-            value.kind === 'frame' ? undefined : this.of(writer, shifted(value, object.offset), store!, depth - 1),
-          );
-        });
-      const held = anyOf([...stored, ...(initial === undefined ? [] : [this.built.ofStatic(initial + object.offset)])]);
-      return this.areAllStoresKnown(source.offset) ? widened(held) : withoutClass(held);
+      const stores = this.code.references.stores.get(source.offset);
+      const stored = stores.slice(0, MOST_STORES).flatMap((address) => {
+        const [writer, store] = this.functions.around(address) ?? [];
+        if (writer?.body.forms[store!].op !== Op.Move) return [undefined];
+        const values = writer.flow
+          .ofOperand(store!, writer.body.forms[store!].second)
+          .filter((value) => !isNull(value));
+        // A local's address may be stored before the local is made, while its slot still holds an earlier one.
+        return values.map((value) =>
+          value.kind === 'frame' ? undefined : this.of(writer, shifted(value, object.offset), store!, depth - 1),
+        );
+      });
+      const held = allOf([...stored, ...(initial === undefined ? [] : [this.built.ofStatic(initial + object.offset)])]);
+      const areAllSeen = stores.length <= MOST_STORES && this.globals.isClosed(source.offset);
+      return areAllSeen || isConflict(held) ? widened(held) : undefined;
     });
-  }
-
-  /** Only a symbol shows that a word is a variable of its own, and no field that a pointer to its start can reach. */
-  private areAllStoresKnown(address: number): boolean {
-    const { module, references, pointers } = this.code;
-    const isVariable = module.symbolsAt(address).some(({ size }) => size === WORD);
-    const isExported = module.dynamicSymbols.some((symbol) => symbol.address === address);
-    const isReachable =
-      isExported ||
-      pointers.has(address) ||
-      references.addressTaken.has(address) ||
-      module.memory.wordAt(address).kind === 'import';
-    return isVariable && !isReachable && references.stores.get(address).length <= MOST_STORES;
   }
 
   /** The depth is part of the question, so that an answer does not depend on what was asked before. */

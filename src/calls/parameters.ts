@@ -1,4 +1,9 @@
-// What a function's own names, and the vtables that list it, say about the objects in its argument registers.
+// `signature` and `method` evidence: what a function's own names, and the vtables that list it, say about the objects
+// in its argument registers. It holds if
+// - the register is known. A name shows no hidden result pointer, `this` or VTT, nor the size of a class that is passed
+//   by value: every reading that the code does not rule out is tried, and the check admits them all;
+// - the function still takes what its name says, and stands for no other (see `Folding`);
+// - a pointer that is declared as a class points to one.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
 import { getOrCreate } from '../support/collections.js';
@@ -11,7 +16,14 @@ import type { Folding } from './folding.js';
 import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
 import { Scopes } from './scopes.js';
-import { cannotHoldAddress, parseSignature, pointeeOf, registerCounts, type Signature } from './signatures.js';
+import {
+  cannotHoldAddress,
+  isRawMemory,
+  parseSignature,
+  pointeeOf,
+  registerCounts,
+  type Signature,
+} from './signatures.js';
 
 /** What one reading of a signature puts in a register: the class pointed to, or something that could be anything. */
 type Occupant = string | typeof ANYTHING;
@@ -63,6 +75,17 @@ export class Parameters {
       points.map((point) => this.hierarchy.pointAt(point!.address)!),
       ownSlot,
     );
+  }
+
+  /** Whether a function's name says that an argument points to some class, be it one that nothing is known of. */
+  pointsToClass(fn: AnalysedFunction, argument: Value): boolean {
+    const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
+    const occupants = signatures.flatMap((signature): Occupant[] =>
+      signature && !signature.isClone
+        ? [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))]
+        : [ANYTHING],
+    );
+    return occupants.length > 0 && occupants.every((name) => name !== ANYTHING && !isRawMemory(name));
   }
 
   firstIsPolymorphic(fn: AnalysedFunction): boolean {

@@ -10,6 +10,8 @@ export interface Place {
   readonly offset: number;
   /** True if the object is certainly one element of an array, so that any offset leads to some element. */
   readonly isElement: boolean;
+  /** True if the object is a variable, which unlike what a pointer leads to has nothing of its kind beside it. */
+  readonly isVariable: boolean;
   /** True if an unknown index has been added. */
   readonly isIndexed: boolean;
 }
@@ -19,7 +21,16 @@ const CONTIGUOUS =
   /^(std::(__\w+::)?(_Vector_base|vector|__vector_base|_Deque_iterator|__deque_iterator|__wrap_iter|span|initializer_list)|__gnu_cxx::__normal_iterator)</;
 
 export function placeOf(type: DebugType, offset = 0): Place {
-  return { type, offset, isElement: false, isIndexed: false };
+  return { type, offset, isElement: false, isVariable: false, isIndexed: false };
+}
+
+export function inVariable(type: DebugType, offset = 0): Place {
+  return { ...placeOf(type, offset), isVariable: true };
+}
+
+/** Whether more objects of its type may lie beside the one at a place. A pointer has no subclass to follow it. */
+export function mayBeInArray({ type, isElement, isVariable }: Place): boolean {
+  return isElement || (type.kind === 'pointer' && !isVariable);
 }
 
 export function moved(place: Place, by: number, isIndexed: boolean): Place {
@@ -31,7 +42,7 @@ function enclosing(place: Place): [type: DebugType, offset: number][] | undefine
   let { type, offset } = place;
   const size = sizeOf(type);
   // Beyond a class's end lies either the next element or the rest of a subclass.
-  if (size && (place.isElement || type.kind === 'pointer')) offset = ((offset % size) + size) % size;
+  if (size && mayBeInArray(place)) offset = ((offset % size) + size) % size;
   else if (offset < 0 || (size !== undefined && offset >= size)) return undefined;
   const path: [DebugType, number][] = [];
   for (let inner: [DebugType, number] | undefined = [type, offset]; inner; inner = partAt(type, offset)) {
@@ -45,9 +56,17 @@ function enclosing(place: Place): [type: DebugType, offset: number][] | undefine
 function mayMeanOtherArray(place: Place, path: readonly [DebugType, number][]): boolean {
   const arrays = arraysIn(place.type);
   const entered = path.flatMap(([type]) => (type.kind === 'array' ? type.element : []));
-  if (entered.length === 0 && !place.isElement) return arrays.length > 0;
-  const isRival = (element: DebugType): boolean => (sizeOf(element) ?? WORD) >= WORD && !entered.includes(element);
-  return arrays.some(isRival);
+  if (entered.length === 0 && !place.isElement) return place.isVariable || arrays.length > 0;
+  return arrays.some((element) => isRival(element, entered));
+}
+
+/** The same where the other array is in another variable, which follows the one that a place seems to lie in. */
+export function mayMeanNeighbour(place: Place, neighbour: DebugType): boolean {
+  return arraysIn(neighbour).some((element) => isRival(element, arraysIn(place.type)));
+}
+
+function isRival(element: DebugType, entered: readonly DebugType[]): boolean {
+  return (sizeOf(element) ?? WORD) >= WORD && !entered.includes(element);
 }
 
 function partAt(type: DebugType, offset: number): [DebugType, number] | undefined {

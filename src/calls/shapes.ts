@@ -4,7 +4,7 @@ import { WORD } from '../elf/constants.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
 import { isGeneral, Register } from '../x86/registers.js';
-import type { Value } from '../x86/values.js';
+import { haveSameOrigin, type Value } from '../x86/values.js';
 
 /** One use of a vptr to find a slot. A call has several where the compiler has merged calls. */
 export interface SlotUse {
@@ -72,6 +72,16 @@ export function findRelativeCalls(fn: AnalysedFunction): number[] {
       .flat()
       .some((term) => term.kind === 'load' && flow.overlap(flow.sourceOf(term), objects));
   });
+}
+
+/**
+ * The object, if it has one origin and nothing else can stand in for it. Not even null may: that is how a variable
+ * starts that holds the previous round's object, which has the same origin as this round's.
+ */
+export function soleObjectOf({ flow }: AnalysedFunction, { vptrs, otherVptrs }: SlotUse): Value | undefined {
+  const [object, ...others] = vptrs.flatMap((vptr) => flow.sourceOf(vptr)).filter(({ isStale }) => !isStale);
+  const isSame = (other: Value): boolean => haveSameOrigin(other, object) && other.offset === object.offset;
+  return otherVptrs.length === 0 && object?.stride === 0 && others.every(isSame) ? object : undefined;
 }
 
 type VptrTest = (value: Value) => boolean;

@@ -1,15 +1,21 @@
 // What else a function does with a call's table and its entry. A compiler only ever reads whole words from a vtable,
-// and compares an entry only with the function that it guesses to be the target.
+// and compares an entry only with the function that it guesses to be the target. Such a `guard` is evidence if every
+// path from the slot load meets it, and the guess is a method in that very slot: C code compares entries too.
 import { WORD } from '../elf/constants.js';
-import { append } from '../support/collections.js';
+import { unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { IMMEDIATE, Op } from '../x86/forms.js';
+import { isAlwaysUsed } from '../x86/forward-search.js';
 import { isGeneral, Register } from '../x86/registers.js';
 import { isNull, type Value } from '../x86/values.js';
 import type { CallShape, SlotUse } from './shapes.js';
 
 /** How far from a slot load, in instructions, signs of a C table are sought. */
 const NEARBY = 24;
+
+export function isFunctionAddress({ body }: AnalysedFunction, { kind, offset }: Value): boolean {
+  return kind === 'import' || (kind === 'constant' && body.code.module.memory.isCode(offset));
+}
 
 export class TableUses {
   /** By slot load, the functions that its result is compared with. */
@@ -19,8 +25,10 @@ export class TableUses {
     private readonly fn: AnalysedFunction,
     shapes: readonly CallShape[],
   ) {
-    for (const { uses, branch } of shapes)
-      for (const { slotLoad } of uses) if (slotLoad !== branch) this.findGuards(slotLoad);
+    const slotLoads = shapes.flatMap(({ uses, branch }) =>
+      uses.flatMap(({ slotLoad }) => (slotLoad === branch ? [] : slotLoad)),
+    );
+    for (const slotLoad of unique(slotLoads).sort((a, b) => a - b)) this.findGuards(slotLoad);
   }
 
   /** The functions that GCC's guessed devirtualisation compares a slot with. */
@@ -47,23 +55,41 @@ export class TableUses {
     return false;
   }
 
-  /** The comparisons follow the slot load, one after another if there are several guesses. */
+  /** Every path must meet a guard. A call that can be reached around it may be another, merged with the guarded one. */
   private findGuards(slotLoad: number): void {
-    const { body, graph, flow } = this.fn;
-    if (this.guesses.has(slotLoad)) return;
-    const isEntry = (value: Value): boolean => value.kind === 'load' && value.at === slotLoad && value.offset === 0;
-    const isFunction = ({ kind, offset }: Value): boolean =>
-      kind === 'import' || (kind === 'constant' && body.code.module.memory.isCode(offset));
-    const entry = body.forms[slotLoad].first;
-    for (let index = slotLoad + 1; index < slotLoad + NEARBY && graph.fallsThrough[index - 1]; index++) {
-      const { op, width, first, second } = body.forms[index];
-      // A call that can be reached around the guard may be another call, merged with the guarded one.
-      if (op === Op.Call || (op === Op.ConditionalJump && !this.guesses.has(slotLoad))) return;
-      if (op !== Op.Compare || width !== WORD || (first !== entry && second !== entry)) continue;
-      const guesses = flow.ofOperand(index, first === entry ? second : first);
-      if (!flow.inRegister(index, entry).some(isEntry) || !guesses.every(isFunction)) continue;
-      for (const guess of guesses) append(this.guesses, slotLoad, guess);
+    const { body, graph } = this.fn;
+    if (!graph.fallsThrough[slotLoad]) return;
+    const uses = new Set<number>();
+    const isUsed = isAlwaysUsed(this.fn, slotLoad + 1, body.forms[slotLoad].first, (index, holds) => {
+      const { op, first, second } = body.forms[index];
+      const isUse =
+        op === Op.Compare ? holds(first) || holds(second) : holds(body.indirectOperand(index) ?? Register.None);
+      if (isUse) uses.add(index);
+      return isUse;
+    });
+    if (!isUsed || [...uses].some((index) => this.guessesAt(index, slotLoad).length === 0)) return;
+    const guards = new Set(uses);
+    // Further guesses follow the first.
+    for (const first of uses) {
+      for (let index = first + 1; index < first + NEARBY && graph.fallsThrough[index - 1]; index++) {
+        if (body.forms[index].op === Op.Call) break;
+        guards.add(index);
+      }
     }
+    this.guesses.set(slotLoad, unique([...guards].flatMap((index) => this.guessesAt(index, slotLoad))));
+  }
+
+  /** What an instruction compares a slot's entry with. Past a guard, GCC may use that guard's entry for its guess. */
+  private guessesAt(index: number, slotLoad: number): readonly Value[] {
+    const { body, flow } = this.fn;
+    const { op, width, first, second } = body.forms[index];
+    if (op !== Op.Compare || width !== WORD) return [];
+    const isEntry = (value: Value): boolean => value.kind === 'load' && value.at === slotLoad && value.offset === 0;
+    const entry = [first, second].find((operand) => flow.ofOperand(index, operand).some(isEntry));
+    const guesses = (entry === undefined ? [] : flow.ofOperand(index, entry === first ? second : first)).flatMap(
+      (value) => (value.kind === 'load' && this.guesses.get(value.at)) || value,
+    );
+    return guesses.every((guess) => isFunctionAddress(this.fn, guess)) ? guesses : [];
   }
 
   private isEntry(value: Value, use: SlotUse): boolean {

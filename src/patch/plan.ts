@@ -26,6 +26,7 @@ export const REASONS = {
   undecodable: 'the function holds data, or an instruction that Capstone does not know',
   relative: "it goes through one of Clang's relative vtables, which are not supported",
   noBounds: 'no unwind record or symbol gives the bounds of its function: harden the file before stripping it',
+  sharedLoad: 'the load of its vptr also serves a path that makes no such call',
   noRoom: 'no patch fits between the jump targets around it',
 } as const;
 
@@ -41,9 +42,7 @@ export function planFunction(
   const isReachable = findReachable(graph, new Set(found.map(({ address }) => address)));
   const calls = found.filter(({ address }) => isReachable[body.indexAt(address)]);
   const obstacle = body.routine.isDecodable && !graph.isMisaligned ? undefined : REASONS.undecodable;
-  const reasons = new Map(
-    calls.map((call) => [call, exemption(call) ?? (call.checkpoints.length > 0 ? obstacle : REASONS.relative)]),
-  );
+  const reasons = new Map(calls.map((call) => [call, exemption(call) ?? ownObstacle(call) ?? obstacle]));
   const placeOf = ({ address, register }: Checkpoint): number => address * 16 + register;
   const sharers = new Map<number, Checkpoint[]>();
   for (const call of calls) for (const checkpoint of call.checkpoints) append(sharers, placeOf(checkpoint), checkpoint);
@@ -70,6 +69,11 @@ export function planFunction(
     })),
     patches: planner.windows.map((window) => spellOut(fn, window)),
   };
+}
+
+function ownObstacle({ checkpoints, mayCheckData }: VirtualCall): string | undefined {
+  if (checkpoints.length === 0) return REASONS.relative;
+  return mayCheckData ? REASONS.sharedLoad : undefined;
 }
 
 /** Whether every path comes from a check, no weaker, of the same value, which has stayed in its register since. */
