@@ -4,7 +4,6 @@
 // - that call comes first on every path. On another path the pointer may be cast to something else, so it counts there
 //   only if one of the object's fields is tested before the paths part, and then it gives only the root class.
 import type { Hierarchy } from '../classes/hierarchy.js';
-import type { CxxClass } from '../classes/model.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
 import { alwaysPasses } from '../x86/paths.js';
@@ -60,6 +59,9 @@ export function fromCallees(
 /** Each path may cast the pointer down to a class of its own, so all that they share is the hierarchy. */
 function atRoots(hierarchy: Hierarchy, knowledge: Knowledge): Knowledge {
   const roots = knowledge.claims?.map(({ type }) => hierarchy.highestWithSlot(type, 0));
-  const areKnown = roots?.every((each) => each !== undefined);
-  return areKnown ? declaredAs(knowledge.evidence, roots!.flat() as CxxClass[]) : polymorphic(knowledge.evidence);
+  if (!roots || roots.includes(undefined)) return polymorphic(knowledge.evidence);
+  return declaredAs(
+    knowledge.evidence,
+    roots.flatMap((each) => each!),
+  );
 }

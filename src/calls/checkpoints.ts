@@ -54,15 +54,22 @@ export class Checkpoints {
 
   private isAlwaysCalled(slotLoad: number): boolean {
     const { body, graph, flow } = this.fn;
-    // GCC knows the first of two entries to equal its guess, and may compare the second with that.
-    const isGuess = (value: Value): boolean =>
-      isFunctionAddress(this.fn, value) || (value.kind === 'load' && this.slotLoads.has(value.at));
     const isUse: UseTest = (index, holds) => {
       const { op, first, second } = body.forms[index];
       if (op >= Op.Call) return !this.plainCalls.has(index) && holds(body.indirectOperand(index) ?? Register.None);
       if (op !== Op.Compare || !(holds(first) || holds(second))) return false;
-      return flow.ofOperand(index, holds(first) ? second : first).some(isGuess);
+      return flow.ofOperand(index, holds(first) ? second : first).some((value) => this.mayBeGuess(value));
     };
     return graph.fallsThrough[slotLoad] === 1 && isAlwaysUsed(this.fn, slotLoad + 1, body.forms[slotLoad].first, isUse);
+  }
+
+  /** GCC may use an entry that has passed a guard for its guess. The large code model adds the guess to the GOT's address. */
+  private mayBeGuess(value: Value): boolean {
+    if (value.kind === 'load') return this.slotLoads.has(value.at);
+    if (value.kind !== 'sum') return isFunctionAddress(this.fn, value);
+    return this.fn.flow
+      .termsOf(value)
+      .flat()
+      .some(({ kind }) => kind === 'constant');
   }
 }

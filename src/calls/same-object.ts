@@ -6,7 +6,7 @@ import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { alwaysPasses } from '../x86/paths.js';
 import { haveSameOrigin, type Value } from '../x86/values.js';
 import type { Verdict } from './evidence.js';
-import { type Knowledge, polymorphic } from './knowledge.js';
+import { polymorphic } from './knowledge.js';
 import type { ObjectOrigins } from './object-origins.js';
 import { type CallShape, type SlotUse, soleObjectOf } from './shapes.js';
 
