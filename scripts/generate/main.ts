@@ -14,7 +14,7 @@ const options = await yargs(process.argv.slice(2))
   .options({
     from: { type: 'number', default: 1, describe: 'The first seed, if none is named' },
     count: { type: 'number', default: 100, describe: 'How many seeds to try, if none is named' },
-    only: { type: 'string', default: '', describe: 'Keep only the scenarios whose names start with this' },
+    only: { type: 'string', default: '', describe: 'Keep only the scenarios whose names start with this pattern' },
     reduce: { type: 'boolean', describe: 'Drop the scenarios that a failure does not need' },
     sanitize: { type: 'boolean', describe: 'Test the generator: look for undefined behaviour in its programs' },
     keep: {
@@ -52,10 +52,11 @@ await runScript(async () => {
     options._.length > 0
       ? options._.map(Number)
       : Array.from({ length: options.count }, (_, index) => options.from + index);
+  const wanted = new RegExp(`^(${options.only})`);
   const totals = { failed: 0, unusable: 0, class: 0, vtable: 0, table: 0, skipped: 0 };
   for (const seed of seeds) {
     const whole = generateProgram(seed);
-    const program = { ...whole, scenarios: whole.scenarios.filter(({ name }) => name.startsWith(options.only)) };
+    const program = { ...whole, scenarios: whole.scenarios.filter(({ name }) => wanted.test(name)) };
     const build = options.sanitize ? sanitizedBuild() : randomBuild(seed);
     const trial = await inScratchFolder((folder) => tryProgram(program, build, folder));
     for (const { check } of trial.sites) totals[check ?? 'skipped']++;

@@ -3,9 +3,11 @@ import { globalPointerTo, writeClasses } from './class-source.js';
 import { concreteDescendants, type Hierarchy, randomHierarchy, upcast } from './hierarchy.js';
 import * as casts from './patterns/casts.js';
 import * as mergedCode from './patterns/merged-code.js';
+import * as neighbours from './patterns/misleading-neighbours.js';
 import * as parameters from './patterns/parameters.js';
 import * as standardLibrary from './patterns/standard-library.js';
 import * as storage from './patterns/storage.js';
+import * as untypedPlaces from './patterns/untyped-places.js';
 import { Random } from './random.js';
 import { Scenario } from './scenario.js';
 import type { Source } from './source.js';
@@ -13,6 +15,8 @@ import { PRELUDE } from './values.js';
 
 const LIGHT_PATTERNS = Object.entries({ ...parameters, ...mergedCode, ...casts, ...storage });
 const HEAVY_PATTERNS = Object.entries(standardLibrary);
+/** Each of these breaks the premise of some source of evidence. */
+const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
 const SHARE_WITH_HEAVY_PATTERNS = 0.1;
 
 export interface Program {
@@ -22,12 +26,15 @@ export interface Program {
   readonly scenarios: readonly Scenario[];
 }
 
-export function generateProgram(seed: number): Program {
+/** The traps come last and are drawn apart, so that the rest of a seed's program is the same without them. */
+export function generateProgram(seed: number, { hasTraps = true } = {}): Program {
   const random = new Random(`program ${seed}`);
   const hierarchy = randomHierarchy(random);
   const patterns = random.several(6, 12, () => random.pick(LIGHT_PATTERNS));
   if (random.chance(SHARE_WITH_HEAVY_PATTERNS))
     patterns.push(...random.several(2, 2, () => random.pick(HEAVY_PATTERNS)));
+  const traps = new Random(`traps ${seed}`);
+  if (hasTraps) patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)));
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),
