@@ -1,5 +1,5 @@
 // Builds a generated program, hardens it with and without its debug information and symbols, and compares the runs.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SiteReport } from '../../src/report/model.js';
 import { harden } from '../../src/rewrite.js';
@@ -78,7 +78,8 @@ async function hardenView(
   mkdirSync(to, { recursive: true });
   for (const name of build.hasLibrary ? [PROGRAM, LIBRARY] : [PROGRAM]) {
     const path = join(to, name);
-    await succeed([...(view === 'DWARF' ? ['cp'] : ['objcopy', ...VIEWS[view]]), join(from, name), path]);
+    if (view === 'DWARF') copyFileSync(join(from, name), path);
+    else await succeed(['objcopy', ...VIEWS[view], join(from, name), path]);
     if (!build.hardened.includes(name)) continue;
     // Logging lets a run go on, so that one false alarm does not hide the next.
     const result = await harden(readFileSync(path), { path, onFailure: 'log' });

@@ -84,7 +84,8 @@ export class BuiltObjects {
     const entry = fn.body.calleeOf(at)?.address;
     if (entry === undefined) return shownBy(built);
     const isDestructor = this.folding.namesOf(entry).some(({ name }) => DESTRUCTOR.test(name));
-    if (isDestructor || this.hierarchy.listingsOf(entry).length > 0) return undefined;
+    if (isDestructor || this.hierarchy.listingsOf(entry).length > 0 || this.constructions.buildsThroughAlias(entry))
+      return undefined;
     return this.constructions.isRebuiltBy(fn, at, local) ? withoutClass(shownBy(built)) : shownBy(built);
   }
 

@@ -61,8 +61,7 @@ export class Constructions {
 
   /** Those that give `object` a vptr. */
   of(fn: AnalysedFunction, object: Value): Construction[] {
-    const all = getOrCreate(this.byRoutine, fn.body.routine, () => this.find(fn, true));
-    return all.filter(({ objects }) => fn.flow.overlap([object], objects));
+    return this.allIn(fn).filter(({ objects }) => fn.flow.overlap([object], objects));
   }
 
   /** Whether a callee builds something in an object's place without showing what: it leaves that to a constructor. */
@@ -85,6 +84,22 @@ export class Constructions {
     return [Register.Rdi, Register.Rsi].some(
       (register) => isPassed(register) && this.rebuildsArgument(address, register),
     );
+  }
+
+  /** Whether a function also builds through a pointer from memory, which may lead back to what it was given. */
+  buildsThroughAlias(entry: number): boolean {
+    const fn = this.functions.startingAt(entry);
+    if (!fn) return true;
+    const isAlias = ({ kind }: Value): boolean => kind === 'load';
+    const callsConstructor = (call: number): boolean => {
+      const callee = fn.body.calleeOf(call);
+      return !!callee && this.isHiddenConstructor(callee) && fn.flow.inRegister(call, Register.Rdi).every(isAlias);
+    };
+    return this.allIn(fn).some(({ objects }) => objects.every(isAlias)) || fn.branches.some(callsConstructor);
+  }
+
+  private allIn(fn: AnalysedFunction): readonly Construction[] {
+    return getOrCreate(this.byRoutine, fn.body.routine, () => this.find(fn, true));
   }
 
   private mayRebuild(callee: Callee): boolean {
