@@ -32,7 +32,7 @@ export class Constructions {
   private builders: ReadonlySet<Routine | undefined> | undefined;
   private stubs: ReadonlySet<number> | undefined;
   private readonly suspectCalls = new Map<Routine, readonly number[]>();
-  private readonly rebuilders = new Map<number, boolean>();
+  private readonly rebuilders = new Map<string, boolean>();
   private readonly byRoutine = new Map<Routine, readonly Construction[]>();
   private readonly builtByCall = new Map<number, readonly [offset: number, PlacedPoint | undefined][]>();
 
@@ -78,11 +78,23 @@ export class Constructions {
 
   isRebuiltBy({ body, flow }: AnalysedFunction, call: number, object: Value): boolean {
     const address = body.calleeOf(call)?.address;
-    const isPassed = (register: Register): boolean =>
-      flow.overlap([object, shifted(object, -object.offset)], flow.inRegister(call, register));
-    if (address === undefined) return isPassed(Register.Rdi);
-    return [Register.Rdi, Register.Rsi].some(
-      (register) => isPassed(register) && this.rebuildsArgument(address, register),
+    // What is passed may be an object around it.
+    const offsetsIn = (register: Register): number[] =>
+      flow
+        .inRegister(call, register)
+        .filter(
+          (passed) =>
+            passed.offset <= object.offset && flow.overlap([shifted(object, passed.offset - object.offset)], [passed]),
+        )
+        .map((passed) => object.offset - passed.offset);
+    const isWhole = (offset: number): boolean => offset === 0 || offset === object.offset;
+    if (address === undefined) return offsetsIn(Register.Rdi).some(isWhole);
+    return [Register.Rdi, Register.Rsi].some((register) =>
+      offsetsIn(register).some(
+        (offset) =>
+          this.rebuildsArgument(address, register, offset) ||
+          (isWhole(offset) && this.rebuildsArgument(address, register, 0)),
+      ),
     );
   }
 
@@ -141,11 +153,11 @@ export class Constructions {
   }
 
   /** Only a vptr that it stores itself, last of all, into the object in rdi is in sight. */
-  private rebuildsArgument(entry: number, register: Register): boolean {
-    return getOrCreate(this.rebuilders, entry * 2 + Number(register === Register.Rsi), () => {
+  private rebuildsArgument(entry: number, register: Register, offset: number): boolean {
+    return getOrCreate(this.rebuilders, `${entry} ${register} ${offset}`, () => {
       const fn = this.functions.startingAt(entry);
       if (!fn) return false;
-      const argument = argumentValue(register);
+      const argument = shifted(argumentValue(register), offset);
       const last = this.of(fn, argument).at(-1);
       const isBuiltElsewhere = (call: number): boolean => {
         const callee = call > (last?.at ?? -1) ? fn.body.calleeOf(call) : undefined;

@@ -2,6 +2,7 @@
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugFunction, DebugInfo } from '../dwarf/types.js';
 import { unique } from '../support/collections.js';
+import { demangle } from '../support/demangle.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import { isNull, type Value } from '../x86/values.js';
 import { findCallbacks } from './callbacks.js';
@@ -178,13 +179,9 @@ export class FunctionEvidence {
     );
   }
 
-  private signatures(): string[] {
+  private hasSeveralSignatures(): boolean {
     // A class's complete-object and base-object constructors often share one body, as do its destructors.
     const names = this.shared.folding.namesOf(this.fn.body.routine.entry);
-    return unique(names.map(({ name }) => name.replace(/\.localalias.*/, '').replace(/([CD])[125]([EI])/, '$1$2')));
-  }
-
-  private hasSeveralSignatures(): boolean {
-    return this.signatures().length > 1;
+    return names.length > 1 && unique(names.map(({ name }) => demangle(name.replace(/\.localalias.*/, '')))).length > 1;
   }
 }

@@ -197,7 +197,10 @@ export function recoverHierarchy(code: CodeIndex, debug?: DebugInfo): Hierarchy 
   const { module } = code;
   const table = new ClassTable(module, code.pointerLocations);
   checkAcyclic(table.all);
-  const points = placePoints(module.memory, findAddressPoints(code, table, debug && new DebugClasses(debug, table)));
+  const points = placePoints(
+    module.memory,
+    findAddressPoints(code, table, debug && new DebugClasses(debug, table, module)),
+  );
   const copied = new Set(module.memory.copiedObjects.map(({ symbol }) => symbol));
   const importedVtables = module.dynamicSymbols
     .filter((symbol) => symbol.name.startsWith('_ZTV') && (symbol.sectionIndex === 0 || copied.has(symbol)))
