@@ -1,0 +1,37 @@
+// The matrix shows that these cases run. This shows what their calls get instead of the wrong check.
+import test from 'ava';
+import { REASONS } from '../../src/patch/plan.js';
+import { compile, fixture, hardenFile } from '../support/programs.js';
+
+async function sitesOf(...words: string[]) {
+  const { report } = await hardenFile(await compile(['-O2', ...words]));
+  return (name: string) => report.sites.filter((site) => site.function?.split('(')[0] === name);
+}
+
+const described = await sitesOf('-g', fixture('cases/misleading_neighbours.cc'));
+const named = await sitesOf(fixture('cases/misleading_neighbours.cc'));
+const untyped = await sitesOf(fixture('cases/untyped_places.cc'), fixture('cases/parts/shared-loads.S'));
+
+test('a callee on another path gives only the root class', (t) => {
+  t.like(named('measure'), [{ evidence: 'callee', class: 'Frame' }]);
+});
+
+test('where a result pointer may shift the parameters, both readings pass', (t) => {
+  t.deepEqual(named('Importer::flag')[0].class?.split(' | ').sort(), ['Importer', 'Page']);
+});
+
+test("a virtual base's field has its own class, not that of the variable at the stack pointer", (t) => {
+  t.like(described('through_virtual_base')[0], { evidence: 'dwarf', class: 'Page' });
+});
+
+for (const name of ['on_global_file', 'on_field_file', 'in_slot', 'by_tag', 'by_merged_tag']) {
+  test(`the C handle in ${name} is checked as a table`, (t) => {
+    t.deepEqual([...new Set(untyped(name).map(({ check }) => check))], ['table']);
+  });
+}
+
+for (const name of ['call_or_read_entry', 'call_or_read_word']) {
+  test(`${name} is left alone, and the report says why`, (t) => {
+    t.like(untyped(name), [{ check: null, reason: REASONS.sharedLoad }]);
+  });
+}
