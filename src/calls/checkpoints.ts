@@ -8,24 +8,22 @@ import { isAlwaysUsed, type UseTest } from '../x86/forward-search.js';
 import { alwaysLeadsTo } from '../x86/paths.js';
 import { Register } from '../x86/registers.js';
 import type { Value } from '../x86/values.js';
-import type { CallShape, SlotUse } from './shapes.js';
+import type { WeighedUse } from './same-object.js';
+import type { SlotUse } from './shapes.js';
 import { isFunctionAddress } from './table-uses.js';
-
-export interface ShapeUse {
-  readonly shape: CallShape;
-  readonly use: SlotUse;
-}
 
 export class Checkpoints {
   private readonly slotLoads: ReadonlySet<number>;
+  private readonly optionalEntries: ReadonlySet<number>;
 
   /** `plainCalls` are the branches that are shown to go through a C function table. */
   constructor(
     private readonly fn: AnalysedFunction,
-    private readonly checked: readonly ShapeUse[],
+    private readonly checked: readonly WeighedUse[],
     private readonly plainCalls: ReadonlySet<number>,
   ) {
     this.slotLoads = new Set(checked.map(({ use }) => use.slotLoad));
+    this.optionalEntries = new Set(checked.flatMap(({ use, isPlain }) => (isPlain ? use.slotLoad : [])));
   }
 
   alwaysLeadsToCall(use: SlotUse): boolean {
@@ -57,6 +55,8 @@ export class Checkpoints {
     const isUse: UseTest = (index, holds) => {
       const { op, first, second } = body.forms[index];
       if (op >= Op.Call) return !this.plainCalls.has(index) && holds(body.indirectOperand(index) ?? Register.None);
+      // A table's entry may be null, and that passes.
+      if (op === Op.Test) return first === second && holds(first) && this.optionalEntries.has(slotLoad);
       if (op !== Op.Compare || !(holds(first) || holds(second))) return false;
       return flow.ofOperand(index, holds(first) ? second : first).some((value) => this.mayBeGuess(value));
     };

@@ -2,7 +2,8 @@
 // branch on one of the object's fields, a function must know a type that suits all that it may be given.
 import { WORD } from '../elf/constants.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
+import { parameterHomes } from '../x86/exposed-slots.js';
+import { IMMEDIATE, Op } from '../x86/forms.js';
 import { Register } from '../x86/registers.js';
 import { haveSameOrigin, type Value } from '../x86/values.js';
 
@@ -42,15 +43,21 @@ export function testsField(fn: AnalysedFunction, index: number, object: Value): 
   return false;
 }
 
-/** Whether the first thing that a function branches on, other than an argument's being null, is one of its fields. */
+/**
+ * Whether a function shows an argument's type before it branches on anything but its being null. Unoptimised code has
+ * nothing hoisted or merged, so there any access shows it.
+ */
 export function isTypedOnEntry(fn: AnalysedFunction, argument: Value): boolean {
-  const { body, graph, flow } = fn;
+  const { body, graph, frame, flow } = fn;
+  const showsType = parameterHomes(body, frame).size > 0 ? accessesObject : testsField;
   const isNullTest = (index: number): boolean => {
     const { op, first, second } = body.forms[index];
-    return op === Op.Test && first === second && flow.overlap([argument], flow.ofOperand(index, first));
+    const isTest =
+      op === Op.Test ? first === second : op === Op.Compare && second === IMMEDIATE && body.immediate(index) === 0;
+    return isTest && flow.overlap([argument], flow.ofOperand(index, first));
   };
   for (let index = body.entry; graph.fallsThrough[index]; index++) {
-    if (testsField(fn, index, argument)) return true;
+    if (showsType(fn, index, argument)) return true;
     const { op, mnemonic } = body.forms[index];
     if (op === Op.ConditionalJump && !(mnemonic === 'je' && index > 0 && isNullTest(index - 1))) return false;
   }

@@ -42,7 +42,7 @@ export class ExposedSlots {
 }
 
 /** Unoptimised code gives each parameter a slot of its own: it stores it at once, and reads it back before any call. */
-function parameterHomes(body: Body, frame: StackFrame): Set<number> {
+export function parameterHomes(body: Body, frame: StackFrame): Set<number> {
   const stored = new Set<number>();
   const homes = new Set<number>();
   for (let index = Math.max(body.entry, 0); index < body.length && body.forms[index].op !== Op.Call; index++) {
