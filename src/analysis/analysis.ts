@@ -1,6 +1,5 @@
 // Everything that is learnt about a module before any byte is written.
 import { type Callbacks, findCallbacks } from '../calls/callbacks.js';
-import { isCompiled } from '../calls/language.js';
 import type { VirtualCall } from '../calls/model.js';
 import { CallNames } from '../calls/names.js';
 import { ValidSets } from '../classes/sets.js';
@@ -46,7 +45,7 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
       calls,
       patches: results.flatMap(({ patches }) => patches).sort((a, b) => a.start - b.start),
       plainCallCount: results.reduce((sum, { plainCalls }) => sum + plainCalls.length, 0),
-      unexamined: analyst.holdsCxx ? findUnexamined(analyst.code, (routine) => isCompiled(module, routine), sites) : [],
+      unexamined: analyst.holdsCxx ? findUnexamined(analyst.code, sites) : [],
       callbacks: findCallbacks(analyst.functions, analyst.hierarchy, new Set(results.flatMap(({ guards }) => guards))),
       // Debug information is read on demand, so more may come while the report is written.
       get warnings() {

@@ -1,4 +1,4 @@
-import { holdsCxx, isCompiled } from '../calls/language.js';
+import { holdsCxx } from '../calls/language.js';
 import type { VirtualCall } from '../calls/model.js';
 import { CallFinder } from '../calls/sites.js';
 import { type Hierarchy, recoverHierarchy } from '../classes/hierarchy.js';
@@ -9,6 +9,10 @@ import type { AnalysisOptions } from '../options.js';
 import { type FunctionPlan, planFunction } from '../patch/plan.js';
 import { FunctionCache } from '../x86/analysed-function.js';
 import { CodeIndex, type Routine } from '../x86/code-index.js';
+import { InPlaceCode } from './in-place.js';
+import { isEntered } from './unexamined.js';
+
+const MAY_BE_COPIED = 'nothing shows that its code runs where it lies, and is no constant or template';
 
 export interface FunctionResult extends FunctionPlan {
   /** The branches that have the shape of a virtual call, but are shown to go through a C function table. */
@@ -28,6 +32,7 @@ export class Analyst {
   /** The functions that may hold a virtual call. */
   readonly candidates: readonly Routine[];
   private readonly finder: CallFinder;
+  private readonly inPlace: InPlaceCode;
 
   constructor(module: Module, { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>) {
     this.debug = openDebugInfo(module.file, { path, debugFile, warn: (message) => this.warnings.add(message) });
@@ -35,16 +40,19 @@ export class Analyst {
     this.hierarchy = recoverHierarchy(this.code, this.debug);
     this.functions = new FunctionCache(this.code);
     this.finder = new CallFinder(this.functions, this.hierarchy, this.debug);
+    this.inPlace = new InPlaceCode(this.functions, this.hierarchy, this.debug);
     this.holdsCxx = holdsCxx(this.code, this.hierarchy, this.debug);
     const routines = this.holdsCxx ? this.code.routines : [];
-    this.candidates = routines.filter((routine) => routine.hasIndirectBranch && isCompiled(module, routine));
+    this.candidates = routines.filter((routine) => routine.hasIndirectBranch && isEntered(this.code, routine));
   }
 
   /** `exemption` says why a call is to be left alone, if it is. */
   analyse(routine: Routine, exemption: (call: VirtualCall) => string | undefined = () => undefined): FunctionResult {
     const fn = this.functions.of(routine);
     const { calls, plainCalls, guards } = this.finder.findIn(fn);
-    const plan = calls.length > 0 ? planFunction(fn, calls, exemption) : { calls: [], patches: [] };
+    if (calls.length === 0) return { calls: [], patches: [], plainCalls, guards };
+    const obstacle = this.inPlace.includes(routine) ? undefined : MAY_BE_COPIED;
+    const plan = planFunction(fn, calls, (call) => exemption(call) ?? obstacle);
     return { calls: plan.calls, patches: plan.patches, plainCalls, guards };
   }
 }

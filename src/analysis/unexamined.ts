@@ -12,32 +12,27 @@ export interface Unexamined extends Range {
 
 const REASONS = {
   undecodable: 'it holds data, or an instruction of unknown length',
-  handWritten: 'it has neither an unwind record nor a C++ name, as hand-written code does',
-  noBounds: 'no unwind record or symbol gives the bounds of its functions',
+  notEntered: 'it is no whole function, and nothing shows which function it belongs to',
+  untraced: 'it is data, or code whose flow cannot be followed',
 } as const;
 
-/** GCC's own start-up code has no unwind records, and makes no virtual call. */
-const START_UP_CODE_SIZE = 256;
+/** Whether it is known how control gets into a function. Cold parts that no function was seen to jump to lack that. */
+export function isEntered(code: CodeIndex, { parts }: Routine): boolean {
+  return parts.some((part) => !part.foundAs || !code.isFragment(part));
+}
 
 /** Only code with an indirect branch can hide a virtual call. `sites` are the calls that were found. */
-export function findUnexamined(
-  code: CodeIndex,
-  isCompiled: (routine: Routine) => boolean,
-  sites: ReadonlySet<number>,
-): Unexamined[] {
+export function findUnexamined(code: CodeIndex, sites: ReadonlySet<number>): Unexamined[] {
   const describe = (part: Part, reason: string): Unexamined => {
     const strayCalls = findStrayCalls(code.module.file.bytes, part).filter((address) => !sites.has(address));
     return { start: part.start, end: part.end, reason, callCount: Math.max(strayCalls.length, 1) };
   };
   return [
     ...code.routines
-      .filter((routine) => routine.hasIndirectBranch && !(routine.isDecodable && isCompiled(routine)))
-      .filter(({ entry }) => code.calleeAt(entry).retpolineRegister === undefined)
+      .filter((routine) => routine.hasIndirectBranch && !(routine.isDecodable && isEntered(code, routine)))
       .flatMap(({ parts, isDecodable }) =>
-        parts.map((part) => describe(part, isDecodable ? REASONS.handWritten : REASONS.undecodable)),
+        parts.map((part) => describe(part, isDecodable ? REASONS.notEntered : REASONS.undecodable)),
       ),
-    ...code.gaps
-      .filter((gap) => gap.hasIndirectBranch && gap.codeSize > START_UP_CODE_SIZE)
-      .map((gap) => describe(gap, REASONS.noBounds)),
-  ];
+    ...code.gaps.filter((gap) => gap.hasIndirectBranch).map((gap) => describe(gap, REASONS.untraced)),
+  ].sort((a, b) => a.start - b.start);
 }

@@ -22,13 +22,6 @@ export function holdsCxx({ module, routines }: CodeIndex, hierarchy: Hierarchy, 
   );
 }
 
-/**
- * Code that has neither unwind records nor a C++ name is hand-written or generated. It makes no virtual call, and may
- * be copied elsewhere at run time, as V8 does with its built-ins.
- */
-export function isCompiled(module: Module, { entry, parts }: Routine): boolean {
-  return (
-    parts.some(({ frame }) => frame) ||
-    module.symbolsAt(entry).some(({ name }) => name === 'main' || CXX_NAME.test(name))
-  );
+export function hasCxxName(module: Module, entry: number): boolean {
+  return module.symbolsAt(entry).some(({ name }) => name === 'main' || CXX_NAME.test(name));
 }

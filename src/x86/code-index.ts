@@ -3,6 +3,7 @@ import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
 import { countUpTo, findRange, getOrCreate, sorted } from '../support/collections.js';
+import { discoverParts } from './discovery/discover.js';
 import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
 import { type PartFacts, References } from './references.js';
@@ -49,7 +50,7 @@ export class CodeIndex {
   readonly references: References;
   readonly reserved: ReservedBytes;
   readonly routines: Routine[] = [];
-  /** Code that belongs to no known function. */
+  /** What belongs to no function and is no padding: data, or code that could not be followed. */
   readonly gaps: readonly (Part & PartFacts)[];
   /** By address, the words of data that point at it. */
   readonly pointers = new AddressIndex();
@@ -57,7 +58,7 @@ export class CodeIndex {
   /** By table, the targets of each position-independent jump table. */
   readonly relativeTables = new Map<number, number[]>();
   hasRetpolines = false;
-  private readonly parts: readonly Part[];
+  private parts: readonly Part[] = [];
   private readonly facts = new Map<Part, PartFacts>();
   private readonly routineOf = new Map<Part, Routine>();
   private readonly callers = new Map<number, readonly number[]>();
@@ -66,16 +67,19 @@ export class CodeIndex {
   private readonly entrances: readonly number[];
 
   constructor(readonly module: Module) {
-    this.parts = findParts(module);
     this.reserved = new ReservedBytes(module);
     this.references = new References(module);
-    for (const part of this.parts) this.facts.set(part, this.references.scan(part));
-    this.gaps = findGaps(module, this.parts).map((gap) => Object.assign(gap, this.references.scan(gap)));
     this.pointerLocations = module.memory.pointerLocations();
     for (const location of this.pointerLocations) {
       const target = module.memory.addressAt(location);
       if (target !== undefined) this.pointers.add(target, location);
     }
+    this.addParts(findParts(module));
+    this.addParts(discoverParts(this, findGaps(module, this.parts)));
+    this.gaps = findGaps(module, this.parts).flatMap((gap) => {
+      const facts = this.references.scan(gap);
+      return facts.codeSize > 0 ? { ...gap, ...facts } : [];
+    });
     this.noteRetpolineUsers();
     this.groupParts();
     this.entrances = this.collectEntrances();
@@ -141,6 +145,12 @@ export class CodeIndex {
     return this.describeCallee(undefined, word.kind === 'import' ? word.symbol.name : undefined, true);
   }
 
+  private addParts(parts: readonly Part[]): void {
+    for (const part of parts) this.facts.set(part, this.references.scan(part));
+    this.parts = this.parts.concat(parts).sort((a, b) => a.start - b.start);
+    this.callees.clear();
+  }
+
   private describeCallee(address: number | undefined, symbol: string | undefined, isLinked: boolean): Callee {
     const name = symbol ?? (address === undefined ? undefined : this.module.symbolsAt(address).at(0)?.name);
     const part = address === undefined ? undefined : this.partAt(address);
@@ -181,6 +191,8 @@ export class CodeIndex {
     const join = (from: Part | undefined, target: number): void => {
       const to = this.partAt(target);
       if (!from || !to || groups.get(from) === groups.get(to)) return;
+      // Data beside a function may decode as a jump into it. What an unwind record describes, it describes whole.
+      if ((from.frame && to.foundAs) || (from.foundAs && to.frame)) return;
       if (target === to.start ? !this.isFragment(to) : this.calleeAt(target).isLinked) return;
       const [smaller, larger] = [groups.get(from)!, groups.get(to)!].sort((a, b) => a.length - b.length);
       for (const part of smaller) groups.set(part, larger);
@@ -210,14 +222,23 @@ export class CodeIndex {
 
   private mainPart(parts: readonly Part[]): Part {
     const whole = parts.filter((part) => !this.isFragment(part));
-    const { calls, jumps } = this.references;
+    const { calls, jumps, addressTaken } = this.references;
     const isCalled = ({ start }: Part): boolean => calls.has(start);
-    return whole.find(isCalled) ?? whole.find(({ start }) => !jumps.has(start)) ?? whole.at(0) ?? parts[0];
+    const isTaken = ({ start, foundAs }: Part): boolean =>
+      !!foundAs && (this.pointers.has(start) || addressTaken.has(start));
+    return (
+      whole.find(isCalled) ??
+      whole.find(isTaken) ??
+      whole.find(({ start }) => !jumps.has(start)) ??
+      whole.at(0) ??
+      parts[0]
+    );
   }
 
   /** A cold part: it is named as one, or starts with a frame already on the stack. */
   isFragment(part: Part | undefined): boolean {
     if (!part || this.references.calls.has(part.start)) return false;
+    if (part.foundAs) return part.foundAs === 'fragment';
     if (this.module.symbolsAt(part.start).some(({ name }) => /\.cold(\.\d+)?$/.test(name))) return true;
     if (pltTarget(this.module, part.start + 16) ?? pltTarget(this.module, part.start + 32)) return false;
     // A landing pad cannot lie at offset zero, so GCC puts a `nop` first, and describes the frame only after it.

@@ -43,7 +43,9 @@ export class ControlFlow {
       else if (form.op > Op.Call) this.link(index, body.targetOf(index));
     }
     for (const { landingPad } of this.guardedRanges) this.markLabel(landingPad);
-    this.linkIndirectJumps(indirectJumps, this.markEntrances());
+    const takenLabels = this.markEntrances();
+    this.linkIndirectJumps(indirectJumps, takenLabels);
+    if (this.isFound) this.doubtLabels(takenLabels);
   }
 
   /** The jumps, and the calls that may throw, that lead to an instruction. */
@@ -71,6 +73,23 @@ export class ControlFlow {
 
   guardedRangeAt(index: number): GuardedRange | undefined {
     return findRange(this.guardedRanges, this.body.addresses[index]);
+  }
+
+  /** Whether the function's bounds were found from the code alone, so that it may hold more than one function. */
+  private get isFound(): boolean {
+    return this.body.routine.parts.some(({ foundAs }) => foundAs);
+  }
+
+  /** A label that is pointed at, or that no jump here explains, may be where another function is entered. */
+  private doubtLabels(takenLabels: readonly number[]): void {
+    const { body } = this;
+    const unexplained = body.routine.parts
+      .flatMap((part) => body.code.entrancesIn(part))
+      .filter((address) => this.jumpsTo(body.indexAt(address)).length === 0);
+    for (const address of [...takenLabels, ...unexplained]) {
+      const index = body.indexAt(address);
+      if (index >= 0 && index !== body.entry) this.entrances.add(index);
+    }
   }
 
   /** Hand-written code calls a label of its own to learn the address of the data that follows the call. */
@@ -147,6 +166,7 @@ export class ControlFlow {
       const isComputed = this.isComputed(jump);
       // With `&&a - &&b`, only the base label is visible.
       this.hasWildJump ||= isComputed && labels.some((label) => code.references.addressTaken.has(label));
+      this.hasWildJump ||= isComputed && relative.length === 0 && this.isFound;
       for (const target of isComputed ? unique([...relative, ...labels]) : labels) this.link(jump, target);
     }
   }

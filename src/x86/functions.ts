@@ -8,6 +8,8 @@ export interface Part extends Range {
   /** Where `start` lies in the file. */
   readonly offset: number;
   readonly frame: FrameDescription | undefined;
+  /** If its bounds were found from the code alone: whether a call can enter at its start, or only a jump. */
+  readonly foundAs?: 'function' | 'fragment';
 }
 
 /** Function bounds from the unwind tables, and from symbols where those are silent; sorted and disjoint. */
@@ -37,7 +39,7 @@ function disjointParts(module: Module, candidates: readonly Omit<Part, 'offset'>
   return parts;
 }
 
-/** The code that no part covers: padding, and whatever was built without unwind tables. */
+/** The code that no part covers: padding, data, and functions that are yet to be found. */
 export function findGaps(module: Module, parts: readonly Part[]): Part[] {
   const gaps: Part[] = [];
   const add = (start: number, end: number): void => {

@@ -20,6 +20,7 @@ const GCC = 'g++';
 export const MUSL = 'musl-gcc';
 const BARE = '-O2 -fno-exceptions -fno-threadsafe-statics';
 const SECTIONS = '-O2 -g -ffunction-sections';
+const NO_UNWIND_TABLES = '-O2 -fno-exceptions -fno-asynchronous-unwind-tables -ffunction-sections';
 const STRIPPED = { without: 'symbols' } as const;
 
 const RECIPES: Record<string, Recipe> = {
@@ -37,6 +38,7 @@ const RECIPES: Record<string, Recipe> = {
   'gcc-no-rtti-g': [GCC, '-O2 -g -fno-rtti'],
   'gcc-no-rtti-stripped': [GCC, '-O2 -g -fno-rtti', '', STRIPPED],
   'gcc-no-exceptions': [GCC, '-O2 -fno-exceptions'],
+  'gcc-no-unwind-stripped': [GCC, NO_UNWIND_TABLES, '-Wl,--gc-sections', STRIPPED],
   'gcc-retpoline': [GCC, '-O2 -fcf-protection=none -mindirect-branch=thunk -mfunction-return=thunk'],
   'gcc-retpoline-inline': [GCC, '-O2 -fcf-protection=none -mindirect-branch=thunk-inline'],
   'gcc-large-model': [GCC, '-O2 -mcmodel=large'],
