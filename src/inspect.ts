@@ -14,6 +14,7 @@ import { type AnalysisOptions, DEFAULT_POLICY } from './options.js';
 import { buildReport, describeHierarchy, numberClasses } from './report/build.js';
 import type { HardenedSite, Inspection } from './report/inspection.js';
 import { type Report, REPORT_VERSION } from './report/model.js';
+import type { CallCounts } from './report/summary.js';
 import { check, readSoundManifest } from './rollout/check.js';
 import { findConfig } from './runtime/manifest.js';
 import { readSiteTable } from './runtime/site-table.js';
@@ -47,8 +48,15 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
   const sites = [...new Map(readSiteTable(file, manifest).map(({ address, evidence }) => [address, evidence]))]
     .sort(([a], [b]) => a - b)
     .map(([address, evidence]): HardenedSite => {
-      const routine = code.routineAt(address);
-      if (!routine || typeof evidence !== 'string') throw malformed('table of sites', 'an entry matches no call');
+      if (!module.memory.isCode(address) || typeof evidence !== 'string')
+        throw malformed('table of sites', 'an entry matches no call');
+      // Patches also hide the flow from which a function without unwind record or symbol was traced.
+      const routine = code.routineAt(address) ?? {
+        entry: address,
+        parts: [],
+        isDecodable: false,
+        hasIndirectBranch: true,
+      };
       const call: VirtualCall = { address, routine, evidence: evidence as Evidence, checkpoints: [] };
       const source = names.lineOf(call);
       return {
@@ -59,11 +67,11 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
       };
     });
   const report = reportClasses(code, debug);
-  const { skipped, ...checked } = manifest.calls;
+  const { skipped, unexamined, ...checked }: CallCounts = manifest.calls;
   return {
     ...report,
     policy: manifest.policy,
-    summary: { ...report.summary, checked, skipped },
+    summary: { ...report.summary, checked, skipped, ...(unexamined && { unexamined }) },
     warnings,
     hardened: { toolVersion: manifest.version, sites },
   };

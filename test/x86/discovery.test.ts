@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { compareWithTruth } from '../../scripts/discovery/compare.js';
+import { inspect } from '../../src/inspect.js';
 import { run, succeed, testWith } from '../support/process.js';
 import { compile, fixture, hardenFile } from '../support/programs.js';
 import { CLANG, words } from '../support/toolchains.js';
@@ -29,6 +30,8 @@ for (const [compiler, flags] of BUILDS) {
         t.is((await run([path, attack])).signal, 'SIGABRT', attack);
       }
       t.is(report.sites.filter(({ reason }) => reason?.includes('constant or template')).length, 2);
+      const { hardened } = await inspect(readFileSync(path));
+      t.true(hardened!.sites.length > 0);
     },
   );
 

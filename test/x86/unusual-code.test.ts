@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
+import { inspect } from '../../src/inspect.js';
 import { callCountsOf, coverageOf } from '../../src/report/summary.js';
 import { check } from '../../src/rollout/check.js';
 import { run, succeed, testWith } from '../support/process.js';
@@ -34,6 +35,7 @@ test('code that cannot be decoded counts against coverage, in the report and in 
   t.true(report.unexamined.some((code) => code.function?.startsWith('measure')));
   t.is(coverageOf(callCountsOf(report.summary)), 50);
   t.like(check(readFileSync(path)), { status: 'intact', coverage: 50 });
+  t.deepEqual(callCountsOf((await inspect(readFileSync(path))).summary), callCountsOf(report.summary));
 });
 
 for (const [clue, flags] of [
