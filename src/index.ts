@@ -1,14 +1,17 @@
-// The library. It works on bytes, and writes no file; docs/library.md describes it.
+// The library. docs/library.md describes it.
 export type { Evidence } from './calls/knowledge.js';
 export type { Strength } from './calls/model.js';
-export { inspect } from './inspect.js';
+export { explain, type ExplainOptions, harden, inspect } from './debuginfod/operations.js';
 export type { AnalysisOptions, CallDescription, HardenOptions, Policy, Progress } from './options.js';
 export type { HardenedSite, Inspection } from './report/inspection.js';
 export type * from './report/model.js';
-export { harden, type HardenResult } from './rewrite.js';
+export type * from './report/tree/model.js';
+export type { HardenResult } from './rewrite.js';
 export { check, type CheckResult, type Hardening } from './rollout/check.js';
-export { explain, type ExplainOptions, type Explanation } from './rollout/explain.js';
+export type { Explanation } from './rollout/explain.js';
 export { IgnoreList, type IgnoreRule } from './rollout/ignore-list.js';
 export { parseViolations, type Violation } from './rollout/violations.js';
 export { InputError } from './support/errors.js';
+export type { HardenTreeOptions, TreeOptions, TreeProgress } from './tree/model.js';
+export { checkTree, hardenTree, inspectTree } from './tree/tree.js';
 export { VERSION } from './version.js';

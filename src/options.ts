@@ -34,6 +34,8 @@ export interface AnalysisOptions {
   /** The input's own path, beside which a separate debug file is sought. */
   readonly path?: string;
   readonly debugFile?: string;
+  /** Fetch missing DWARF from the servers in `DEBUGINFOD_URLS`. */
+  readonly debuginfod?: boolean;
   /** Says why a call is to be left unchecked, or returns undefined. */
   readonly exempt?: (call: CallDescription) => string | undefined;
   /** How many threads may analyse a large file. The result does not depend on it. */

@@ -18,6 +18,40 @@ export function pathOption(flag: string, describe: string): Options & { coerce: 
   return { type: 'string', requiresArg: true, describe, coerce };
 }
 
+export const RECURSIVE_OPTION = {
+  ...SWITCH,
+  alias: 'r',
+  describe: 'Take every x86-64 program and library below a folder',
+} as const;
+
+export const IGNORE_OPTION = {
+  type: 'string',
+  requiresArg: true,
+  coerce: (value: string | string[]): string[] => [value].flat(),
+  describe: 'Leave the calls that this list names unchecked; may be repeated',
+} as const;
+
+export const THREADS_OPTION = {
+  type: 'string',
+  requiresArg: true,
+  describe: 'The most cores to use for a large file, or for a tree',
+  coerce(value: string | string[]): number {
+    const text = last(value);
+    if (!/^[1-9]\d{0,3}$/.test(text)) throw new UsageError(`--threads needs a number from 1 to 9999, not "${text}"`);
+    return Number(text);
+  },
+} as const;
+
+export const DEBUG_FILE_OPTION = {
+  ...pathOption('debug-file', 'Read DWARF from this file, which may be a .dwp'),
+  conflicts: 'recursive',
+};
+
+export const DEBUGINFOD_OPTION = {
+  ...SWITCH,
+  describe: 'Fetch missing DWARF from the servers in DEBUGINFOD_URLS',
+} as const;
+
 export const MIN_COVERAGE_OPTION = {
   type: 'string',
   requiresArg: true,

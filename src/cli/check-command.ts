@@ -1,12 +1,25 @@
 import type { Argv, CommandModule } from 'yargs';
+import { concerning, type FileError } from '../files/errors.js';
+import { readInput } from '../files/input.js';
 import { coverageShortfall, formatCalls, formatPolicy } from '../report/summary.js';
 import type { CheckResult } from '../rollout/check.js';
-import { MIN_COVERAGE_OPTION, operandsOf, SWITCH } from './arguments.js';
-import { concerning, fail, type FileError, reportFailure, UsageError } from './failures.js';
-import { readInput } from './input.js';
+import {
+  DEBUGINFOD_OPTION,
+  IGNORE_OPTION,
+  MIN_COVERAGE_OPTION,
+  operandsOf,
+  RECURSIVE_OPTION,
+  SWITCH,
+  THREADS_OPTION,
+} from './arguments.js';
+import { fail, reportFailure, UsageError } from './failures.js';
 import { printError, printJson, printLines } from './terminal.js';
 
 interface CheckFlags {
+  readonly recursive?: boolean;
+  readonly ignore?: readonly string[];
+  readonly debuginfod?: boolean;
+  readonly threads?: number;
   readonly json?: boolean;
   readonly minCoverage?: number;
   readonly quiet?: boolean;
@@ -14,17 +27,29 @@ interface CheckFlags {
 
 type Finding = { readonly file: string } & (CheckResult | { readonly status: 'refused'; readonly problem: string });
 
+const USAGE = `Usage: $0 check [options] FILE...
+       $0 check [options] --recursive FOLDER...
+
+Exits 0 only if every file is hardened and intact. In a folder, files with no virtual call pass.`;
+
 export const checkCommand: CommandModule<object, CheckFlags> = {
   command: 'check',
   describe: 'Say whether files are hardened, how, and whether they are intact',
   builder: (yargs: Argv) =>
-    yargs.usage('Usage: $0 check [options] FILE...\n\nExits 0 only if every file is hardened and intact.').options({
+    yargs.usage(USAGE).options({
       json: { ...SWITCH, describe: 'Print a JSON array, with an object for each file' },
       'min-coverage': MIN_COVERAGE_OPTION,
+      recursive: RECURSIVE_OPTION,
+      ignore: { ...IGNORE_OPTION, describe: 'Let a file in a folder pass if this list names all its calls' },
+      debuginfod: DEBUGINFOD_OPTION,
+      threads: THREADS_OPTION,
     }),
   async handler(args) {
     const paths = operandsOf(args, 'command');
     if (paths.length === 0) throw new UsageError('name a file to check; a file called "check" is given as ./check');
+    if (args.recursive) return (await import('./trees.js')).checkTrees(paths, args);
+    const misplaced = (['ignore', 'debuginfod', 'threads'] as const).find((flag) => args[flag] !== undefined);
+    if (misplaced) throw new UsageError(`check takes --${misplaced} only with --recursive`);
     const findings: Finding[] = [];
     for (const path of paths) findings.push(await checkFile(path, args));
     if (args.json) printJson(findings);

@@ -1,5 +1,5 @@
 import type { Argv, CommandModule } from 'yargs';
-import { operandsOf, pathOption, SWITCH } from './arguments.js';
+import { DEBUG_FILE_OPTION, DEBUGINFOD_OPTION, operandsOf, pathOption, SWITCH } from './arguments.js';
 import type { ExplainFlags } from './explain-logs.js';
 
 export const explainCommand: CommandModule<object, ExplainFlags> = {
@@ -11,7 +11,8 @@ export const explainCommand: CommandModule<object, ExplainFlags> = {
       .options({
         module: pathOption('module', 'The program or library, if it is not where the lines say'),
         report: pathOption('report', 'The report that was written when it was hardened'),
-        'debug-file': pathOption('debug-file', 'Read DWARF from this file'),
+        'debug-file': DEBUG_FILE_OPTION,
+        debuginfod: DEBUGINFOD_OPTION,
         json: { ...SWITCH, describe: 'Print a JSON array, with an object for each site' },
         rules: { ...SWITCH, conflicts: 'json', describe: 'Print only an ignore list that exempts every site' },
       }),

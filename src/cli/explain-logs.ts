@@ -1,21 +1,24 @@
 // What `explain` does: gathers the violations, finds each module, and prints what is known.
 import { basename } from 'node:path';
 import type { Evidence } from '../calls/knowledge.js';
+import { explain } from '../debuginfod/operations.js';
+import { concerning, FileError } from '../files/errors.js';
+import { readInput } from '../files/input.js';
 import { type Report, REPORT_VERSION } from '../report/model.js';
 import { plural } from '../report/summary.js';
-import { explain, type Explanation } from '../rollout/explain.js';
+import type { Explanation } from '../rollout/explain.js';
 import { checkTextSize, decodeText } from '../rollout/text-files.js';
 import { parseLogs, type Violation } from '../rollout/violations.js';
 import { append, unique } from '../support/collections.js';
 import { InputError } from '../support/errors.js';
-import { concerning, FileError, UsageError } from './failures.js';
-import { readInput } from './input.js';
+import { UsageError } from './failures.js';
 import { printJson, printLines, printWarning } from './terminal.js';
 
 export interface ExplainFlags {
   readonly module?: string;
   readonly report?: string;
   readonly debugFile?: string;
+  readonly debuginfod?: boolean;
   readonly json?: boolean;
   readonly rules?: boolean;
 }
@@ -48,7 +51,9 @@ export async function explainLogs(operands: readonly string[], flags: ExplainFla
   for (const [module, violations] of byModule) {
     // Where the lines name several modules, the flags are for the one with the same file name.
     const isMeant = byModule.size === 1 || flags.module === undefined || basename(flags.module) === basename(module);
-    const explained = await (isMeant ? explainModule(violations, flags, report) : explainModule(violations, {}));
+    const explained = await (isMeant
+      ? explainModule(violations, flags, report)
+      : explainModule(violations, { debuginfod: flags.debuginfod }));
     for (const explanation of explained) explanations.push(explanation);
   }
   if (flags.json) printJson(explanations);
@@ -93,11 +98,13 @@ async function readReport(path: string): Promise<Report> {
 }
 
 async function explainModule(violations: Violation[], flags: ExplainFlags, report?: Report): Promise<Explanation[]> {
-  const { module: path = violations[0].module, debugFile } = flags;
+  const { module: path = violations[0].module, debugFile, debuginfod } = flags;
   let explanations: Explanation[];
   try {
     const { bytes } = await readInput(path);
-    explanations = await concerning(path, () => explain(violations, { module: bytes, path, debugFile, report }));
+    explanations = await concerning(path, () =>
+      explain(violations, { module: bytes, path, debugFile, debuginfod, report }),
+    );
   } catch (error) {
     if (flags.module !== undefined) throw error;
     // A log often comes from another machine, and still says something by itself.

@@ -1,16 +1,28 @@
 import { basename, extname } from 'node:path';
 import type { Argv, CommandModule } from 'yargs';
+import { concerning } from '../files/errors.js';
+import { readInput } from '../files/input.js';
+import { findDestination, writeFiles } from '../files/output.js';
+import { canonical } from '../files/paths.js';
 import { renderDot } from '../report/dot.js';
 import { renderHtml } from '../report/html.js';
 import type { Inspection } from '../report/inspection.js';
 import { renderText } from '../report/text-tree.js';
+import { renderTreeHtml } from '../report/tree/html.js';
+import { renderTreeText } from '../report/tree/text.js';
 import { printableJson } from '../support/text.js';
-import { last, operandsOf, pathOption } from './arguments.js';
-import { concerning, UsageError } from './failures.js';
-import { readInput } from './input.js';
-import { canonical, STANDARD_OUTPUT } from './jobs.js';
-import { findDestination, writeFiles } from './output.js';
-import { clearProgress, printJson, printWarning, showProgress } from './terminal.js';
+import {
+  DEBUG_FILE_OPTION,
+  DEBUGINFOD_OPTION,
+  last,
+  operandsOf,
+  pathOption,
+  RECURSIVE_OPTION,
+  THREADS_OPTION,
+} from './arguments.js';
+import { UsageError } from './failures.js';
+import { STANDARD_OUTPUT } from './jobs.js';
+import { clearProgress, printWarning, showProgress } from './terminal.js';
 
 const FORMATS = ['text', 'json', 'dot', 'html'] as const;
 type Format = (typeof FORMATS)[number];
@@ -27,14 +39,22 @@ interface InspectFlags {
   readonly format?: Format;
   readonly output?: string;
   readonly debugFile?: string;
+  readonly debuginfod?: boolean;
+  readonly recursive?: boolean;
+  readonly threads?: number;
   readonly quiet?: boolean;
 }
+
+const USAGE = `Usage: $0 inspect [options] FILE
+       $0 inspect [options] --recursive FOLDER
+
+FILE is a program, a library or an object file. For a folder, shows which files are weakest.`;
 
 export const inspectCommand: CommandModule<object, InspectFlags> = {
   command: 'inspect',
   describe: "Show a file's classes, vtables and virtual calls, and change nothing",
   builder: (yargs: Argv) =>
-    yargs.usage('Usage: $0 inspect [options] FILE\n\nFILE is a program, a library or an object file.').options({
+    yargs.usage(USAGE).options({
       format: {
         choices: FORMATS,
         requiresArg: true,
@@ -42,38 +62,47 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
         describe: 'By default the extension of -o decides, and otherwise text',
       },
       output: { ...pathOption('output', 'Write to this file instead of standard output'), alias: 'o' },
-      'debug-file': pathOption('debug-file', 'Read DWARF from this file'),
+      'debug-file': DEBUG_FILE_OPTION,
+      debuginfod: DEBUGINFOD_OPTION,
+      recursive: RECURSIVE_OPTION,
+      threads: THREADS_OPTION,
     }),
   async handler(args) {
     const [path, ...others] = operandsOf(args, 'command');
     if (path === undefined)
       throw new UsageError('name a file to inspect; a file called "inspect" is given as ./inspect');
     if (others.length > 0) throw new UsageError('inspect takes one file');
-    await concerning(path, () => inspectFile(path, args));
+    const output = args.output === STANDARD_OUTPUT || args.output === '/dev/stdout' ? undefined : args.output;
+    if (output && [path, args.debugFile].some((input) => input && canonical(input) === canonical(output))) {
+      throw new UsageError(`the output ${output} would overwrite an input`);
+    }
+    const format = args.format ?? FORMAT_BY_EXTENSION[extname(output ?? '').toLowerCase()] ?? 'text';
+    const destination = output ? await findDestination(output) : undefined;
+    const colour = !output && process.stdout.isTTY === true && process.env.TERM !== 'dumb' && !process.env.NO_COLOR;
+    const contents = args.recursive
+      ? await viewTree(path, format, args)
+      : render(format, await inspectFile(path, args), basename(path), colour);
+    if (destination) await writeFiles([{ destination, contents }]);
+    else process.stdout.write(contents);
   },
 };
 
-async function inspectFile(path: string, flags: InspectFlags): Promise<void> {
-  const { debugFile, quiet } = flags;
-  const output = flags.output === STANDARD_OUTPUT || flags.output === '/dev/stdout' ? undefined : flags.output;
-  if (output && [path, debugFile].some((input) => input && canonical(input) === canonical(output))) {
-    throw new UsageError(`the output ${output} would overwrite an input`);
-  }
+async function inspectFile(path: string, { debugFile, debuginfod, threads, quiet }: InspectFlags): Promise<Inspection> {
   const { bytes } = await readInput(path);
-  const destination = output ? await findDestination(output) : undefined;
-  const { inspect } = await import('../inspect.js');
-  const report = await inspect(bytes, {
-    path,
-    debugFile,
-    onProgress: quiet ? undefined : (progress) => showProgress(path, progress),
-  }).finally(clearProgress);
+  const { inspect } = await import('../debuginfod/operations.js');
+  const onProgress = quiet ? undefined : showProgress.bind(undefined, path);
+  const options = { path, debugFile, debuginfod, threads, onProgress };
+  const report = await concerning(path, () => inspect(bytes, options)).finally(clearProgress);
   for (const warning of report.warnings) printWarning(`${path}: ${warning}`);
+  return report;
+}
 
-  const format = flags.format ?? FORMAT_BY_EXTENSION[extname(output ?? '').toLowerCase()] ?? 'text';
-  const colour = !destination && process.stdout.isTTY === true && process.env.TERM !== 'dumb' && !process.env.NO_COLOR;
-  if (destination) await writeFiles([{ destination, contents: render(format, report, basename(path), colour) }]);
-  else if (format === 'json') printJson(report);
-  else process.stdout.write(render(format, report, basename(path), colour));
+async function viewTree(folder: string, format: Format, flags: InspectFlags): Promise<string> {
+  if (format === 'dot') throw new UsageError('a tree has no graph: choose text, json or html');
+  const { inspectFolder } = await import('./trees.js');
+  return { text: renderTreeText, json: printableJson, html: renderTreeHtml }[format](
+    await inspectFolder(folder, flags),
+  );
 }
 
 function render(format: Format, report: Inspection, title: string, colour: boolean): string {

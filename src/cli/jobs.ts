@@ -1,7 +1,8 @@
 // Decides where each input's output and report go, and refuses a command line that would lose a file.
-import { realpathSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
+import { canonical } from '../files/paths.js';
 import { UsageError } from './failures.js';
 
 export const STANDARD_OUTPUT = '-';
@@ -53,15 +54,6 @@ function checkClashes(jobs: readonly Job[], reads: readonly string[]): void {
   for (const { input, output, report } of jobs) {
     claim(output, 'output', input);
     if (report !== undefined && report !== STANDARD_OUTPUT) claim(report, 'report', input);
-  }
-}
-
-/** One spelling for each file, whether or not it exists yet. */
-export function canonical(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return dirname(path) === path ? resolve(path) : join(canonical(dirname(path)), basename(path));
   }
 }
 

@@ -2,6 +2,7 @@
 // Commands import the analysis only when they run, so that --help and --version are quick.
 import { setFlagsFromString } from 'node:v8';
 import yargs from 'yargs';
+import { V8_FLAGS } from '../support/v8-flags.js';
 import { VERSION } from '../version.js';
 import { SWITCH } from './arguments.js';
 import { checkCommand } from './check-command.js';
@@ -12,10 +13,7 @@ import { inspectCommand } from './inspect-command.js';
 
 const WIDEST_HELP = 100;
 
-// By default V8 lets each thread's heap grow to four times what is in use, which for a large library is gigabytes.
-setFlagsFromString('--heap-growing-percent=70');
-// A run is short and its hot code is spread thin, so deep inlining costs more to compile than it saves.
-setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
+V8_FLAGS.forEach((flag) => setFlagsFromString(flag));
 
 // A reader such as `head` may leave early; the files must still be finished.
 for (const stream of [process.stdout, process.stderr]) {
@@ -28,7 +26,7 @@ try {
   await yargs(process.argv.slice(2))
     .scriptName('vtv-rewrite')
     .usage(
-      'Usage: $0 [options] FILE...\n\nAdds vtable verification to linked x86-64 C++ programs and libraries, in place.',
+      'Usage: $0 [options] FILE...\n       $0 [options] --recursive FOLDER...\n\nAdds vtable verification to linked x86-64 C++ programs and libraries, in place.',
     )
     .locale('en')
     .parserConfiguration({

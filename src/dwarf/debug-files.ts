@@ -9,6 +9,7 @@ import { findGnuNote, NT_GNU_BUILD_ID } from '../elf/notes.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { InputError } from '../support/errors.js';
 import { alignUp } from '../support/numbers.js';
+import { cachedDebugFile } from './debuginfod-cache.js';
 import type { Diagnostics } from './diagnostics.js';
 import { hasDwarf } from './sections.js';
 import { isPackage } from './split/package.js';
@@ -30,6 +31,7 @@ export interface DebugFile {
 }
 
 const DEFAULT_ROOT = '/usr/lib/debug';
+const DEEPEST_NAME = 16;
 
 export function findDebugFile(
   binary: ElfFile,
@@ -59,25 +61,51 @@ export function findDebugFile(
   return undefined;
 }
 
-/** The file into which dwz moved what several debug files had in common. */
-export function findSupplement({ elf, path }: DebugFile, options: SearchOptions): ElfFile | undefined {
+/** Names the file into which dwz moved what several debug files had in common. */
+export function supplementLinkOf(elf: ElfFile): { name: string; buildId: string } | undefined {
   const section = elf.section('.gnu_debugaltlink');
   if (!section) return undefined;
   const reader = new ByteReader(elf.contentsOf(section), section.name);
-  const name = reader.cString();
-  const buildId = reader.bytes.toString('hex', reader.position);
+  return { name: reader.cString(), buildId: reader.bytes.toString('hex', reader.position) };
+}
+
+export function findSupplement({ elf, path }: DebugFile, options: SearchOptions): ElfFile | undefined {
+  const link = supplementLinkOf(elf);
+  if (!link) return undefined;
+  const { name, buildId } = link;
   const root = options.debugRoot ?? DEFAULT_ROOT;
+  const folder = path === undefined ? root : folderOf(path);
   const places = [
-    name.startsWith(`${DEFAULT_ROOT}/`)
-      ? join(root, name.slice(DEFAULT_ROOT.length))
-      : resolve(path === undefined ? root : folderOf(path), name),
+    name.startsWith(`${DEFAULT_ROOT}/`) ? join(root, name.slice(DEFAULT_ROOT.length)) : resolve(folder, name),
     buildIdPath(root, buildId),
+    // The name is where it will be installed. In a staged tree, any folder above may stand for any part of that path.
+    ...foldersFrom(folder).flatMap((above) => [
+      buildIdPath(above, buildId),
+      ...name
+        .split('/')
+        .slice(-DEEPEST_NAME)
+        .map((_, index, parts) => join(above, ...parts.slice(index))),
+    ]),
+    cachedDebugFile(buildId),
   ];
-  for (const place of places.filter(isFile)) {
-    const supplement = readElf(place);
-    if (buildIdOf(supplement) === buildId) return supplement;
+  for (const place of places) {
+    const supplement = readIfElf(place);
+    if (supplement && buildIdOf(supplement) === buildId) return supplement;
   }
   throw new InputError(`the supplementary debug file ${name} is missing or from another build`);
+}
+
+function foldersFrom(folder: string): string[] {
+  return dirname(folder) === folder ? [folder] : [folder, ...foldersFrom(dirname(folder))];
+}
+
+/** For a guess at a place, where another kind of file is no cause for complaint. */
+export function readIfElf(path: string): ElfFile | undefined {
+  try {
+    return readElf(path);
+  } catch {
+    return undefined;
+  }
 }
 
 function usualPlaces(binary: ElfFile, { path, debugRoot = DEFAULT_ROOT }: SearchOptions): string[] {
@@ -90,7 +118,8 @@ function usualPlaces(binary: ElfFile, { path, debugRoot = DEFAULT_ROOT }: Search
   return [...places, ...linked.filter((place) => place !== join(folder, basename(path)))];
 }
 
-function objectTo(candidate: ElfFile, binary: ElfFile): string | undefined {
+/** Says why `candidate` is not the debug file of `binary`, if it is not. */
+export function objectTo(candidate: ElfFile, binary: ElfFile): string | undefined {
   if (!hasDwarf(candidate)) return 'it holds no DWARF';
   // The build id outranks the checksum, which compressing the debug file or running dwz on it changes.
   const buildId = buildIdOf(binary);
@@ -105,7 +134,7 @@ function layoutOf(file: ElfFile): string {
   return loaded.map(({ name, address, size }) => `${name} ${address} ${size}`).join();
 }
 
-function readDebugLink(binary: ElfFile): { name: string; checksum: number } | undefined {
+export function readDebugLink(binary: ElfFile): { name: string; checksum: number } | undefined {
   const section = binary.section('.gnu_debuglink');
   if (!section) return undefined;
   const reader = new ByteReader(binary.contentsOf(section), section.name);
@@ -114,7 +143,7 @@ function readDebugLink(binary: ElfFile): { name: string; checksum: number } | un
   return { name, checksum: reader.u32() };
 }
 
-function buildIdOf(file: ElfFile): string | undefined {
+export function buildIdOf(file: ElfFile): string | undefined {
   return findGnuNote(file, NT_GNU_BUILD_ID)?.toString('hex');
 }
 

@@ -1,12 +1,16 @@
 // Gives a new file the owner, extended attributes and mode of the file that it was made from.
-import { execFile } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { promisify } from 'node:util';
+import { text } from 'node:stream/consumers';
 import type { InputFile } from './input.js';
+import { native } from './paths.js';
 
 const PERMISSIONS = 0o7777;
 const SET_UID = 0o4000;
 const SET_GID = 0o2000;
+const NO_CP = 'GNU cp could not be run';
 
 /**
  * Returns a warning for each thing that could not be kept. The order matters: a write or a change of owner clears
@@ -46,11 +50,19 @@ export async function copyMetadata(
 async function copyAttributes(from: string, to: string): Promise<string | undefined> {
   // "mode" brings the ACLs, and "ownership" makes cp drop the set-id bits where it must.
   const flags = ['--attributes-only', '--dereference', '--preserve=mode,ownership,xattr'];
+  const descriptors: number[] = [];
+  // An argument must be UTF-8, so a file with another name is handed over open, after the three standard streams.
+  const spell = (path: string): string =>
+    native(path) === path ? path : `/dev/fd/${2 + descriptors.push(openSync(native(path), 'r'))}`;
   try {
-    await promisify(execFile)('cp', [...flags, '--', from, to]);
-    return undefined;
-  } catch (error) {
-    const complaint = (error as { stderr?: string }).stderr?.split('\n')[0];
-    return complaint ? complaint.replace(/^cp: /, '').replaceAll(to, from) : 'GNU cp could not be run';
+    const operands = [from, to].map(spell);
+    const cp = spawn('cp', [...flags, '--', ...operands], { stdio: ['ignore', 'ignore', 'pipe', ...descriptors] });
+    const [complaints] = await Promise.all([text(cp.stderr!), once(cp, 'close')]);
+    if (cp.exitCode === 0) return undefined;
+    return complaints.split('\n')[0].replace(/^cp: /, '').replaceAll(to, from) || NO_CP;
+  } catch {
+    return NO_CP;
+  } finally {
+    descriptors.forEach((descriptor) => closeSync(descriptor));
   }
 }

@@ -1,9 +1,10 @@
 import { constants, type Stats } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { InputError } from '../support/errors.js';
-import { concerning } from './failures.js';
+import { concerning } from './errors.js';
+import { native } from './paths.js';
 
-const SIZE_LIMIT = 2 ** 31;
+export const SIZE_LIMIT = 2 ** 31;
 
 export interface InputFile {
   readonly path: string;
@@ -14,8 +15,8 @@ export interface InputFile {
 /** Reads a regular file. Anything else is refused unopened: a FIFO would block, and a device might never end. */
 export function readInput(path: string): Promise<InputFile> {
   return concerning(path, async () => {
-    checkReadable(await stat(path));
-    const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    checkReadable(await stat(native(path)));
+    const file = await open(native(path), constants.O_RDONLY | constants.O_NONBLOCK);
     try {
       const stats = await file.stat();
       checkReadable(stats);

@@ -1,0 +1,16 @@
+import type { FileOptions } from '../files/harden-file.js';
+import type { JobFlags } from './jobs.js';
+
+/** The flags that are options of the same name, for one file and for a tree. */
+type PlainFlags = Omit<FileOptions, 'debugFile' | 'exempt' | 'onProgress' | 'warn'>;
+
+export interface HardenFlags extends PlainFlags, JobFlags {
+  readonly recursive?: boolean;
+  readonly counts?: boolean;
+  readonly quiet?: boolean;
+}
+
+export function optionsOf(flags: HardenFlags): PlainFlags {
+  const { verify, onFailure, strict, debug, debuginfod, minCoverage, threads } = flags;
+  return { verify, onFailure, strict, debug, debuginfod, minCoverage, threads };
+}

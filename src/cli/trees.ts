@@ -1,0 +1,71 @@
+// What the commands do with --recursive.
+import { devNull } from 'node:os';
+import { formatTreeSummary } from '../report/tree/overview.js';
+import type { FileFindings, TreeFindings } from '../report/tree/model.js';
+import type { TreeOptions } from '../tree/model.js';
+import { checkTree, hardenTree, inspectTree } from '../tree/tree.js';
+import { fail, reportFailure, UsageError } from './failures.js';
+import { type HardenFlags, optionsOf } from './harden-flags.js';
+import { STANDARD_OUTPUT } from './jobs.js';
+import { clearProgress, printError, printJson, printLines, printWarning, showProgress } from './terminal.js';
+
+type Flags = TreeOptions & { readonly quiet?: boolean; readonly json?: boolean };
+
+export async function hardenTrees(folders: readonly string[], flags: HardenFlags): Promise<void> {
+  const { output, ignore } = flags;
+  const report = flags.report === devNull ? undefined : flags.report;
+  if (folders.length === 0) throw new UsageError('name a folder to harden');
+  if (output !== undefined && output !== devNull)
+    throw new UsageError('--recursive works in place: copy the tree instead of giving -o');
+  if (flags.counts) throw new UsageError('--counts is for single files; with --recursive, use --report');
+  if (report === STANDARD_OUTPUT || report === '/dev/stdout')
+    throw new UsageError('with --recursive, --report needs a folder');
+  if (report !== undefined && folders.length > 1) throw new UsageError('with --report, --recursive takes one folder');
+  const options = { ...optionsOf(flags), ignore, report, dryRun: output === devNull };
+  await summarise(folders, flags, (folder) => hardenTree(folder, { ...options, ...watch(folder, flags) }));
+  if (options.dryRun && !flags.quiet) printLines(['This was a dry run: no file was changed.']);
+}
+
+export async function checkTrees(folders: readonly string[], flags: Flags): Promise<void> {
+  const { ignore, debuginfod, minCoverage, threads } = flags;
+  const options = { ignore, debuginfod, minCoverage, threads };
+  const trees = await summarise(folders, flags, (folder) => checkTree(folder, { ...options, ...watch(folder, flags) }));
+  if (flags.json) printJson(trees.flatMap(({ files }) => files.map((file) => ({ file: file.path, ...file }))));
+}
+
+export function inspectFolder(folder: string, flags: Flags): Promise<TreeFindings> {
+  const { debuginfod, threads } = flags;
+  return inspectTree(folder, { debuginfod, threads, ...watch(folder, flags) }).finally(clearProgress);
+}
+
+async function summarise(
+  folders: readonly string[],
+  { quiet, json }: Flags,
+  run: (folder: string) => Promise<TreeFindings>,
+): Promise<TreeFindings[]> {
+  const trees: TreeFindings[] = [];
+  for (const folder of folders) {
+    const tree = await run(folder).finally(clearProgress).catch(reportFailure);
+    if (!tree) continue;
+    trees.push(tree);
+    tree.warnings.forEach((warning) => printWarning(warning));
+    if (!quiet && !json) printLines(formatTreeSummary(tree));
+  }
+  return trees;
+}
+
+function watch(folder: string, { quiet }: Flags): Pick<TreeOptions, 'onFile' | 'onProgress'> {
+  return {
+    onFile: reportFile,
+    onProgress: quiet
+      ? undefined
+      : ({ done, total, fraction }) => showProgress(folder, { phase: `${done} of ${total} files,`, fraction }),
+  };
+}
+
+function reportFile({ path, problem, warnings }: FileFindings): void {
+  warnings.forEach((warning) => printWarning(warning));
+  if (problem === undefined) return;
+  printError(`${path}: ${problem}`);
+  fail();
+}

@@ -1,0 +1,56 @@
+// `harden`, `inspect` and `explain` as the command and the library offer them: with the `debuginfod` option.
+import { ET } from '../elf/constants.js';
+import { ElfFile } from '../elf/file.js';
+import { inspect as inspectOffline } from '../inspect.js';
+import type { AnalysisOptions, HardenOptions } from '../options.js';
+import type { Inspection } from '../report/inspection.js';
+import type { Report } from '../report/model.js';
+import { harden as hardenOffline, type HardenResult } from '../rewrite.js';
+import {
+  explain as explainOffline,
+  type ExplainOptions as OfflineOptions,
+  type Explanation,
+} from '../rollout/explain.js';
+import type { Violation } from '../rollout/violations.js';
+import { findConfig } from '../runtime/manifest.js';
+import type { Fetched } from './missing-dwarf.js';
+
+export type ExplainOptions = OfflineOptions & Pick<AnalysisOptions, 'debuginfod'>;
+
+/** Adds vtable verification to a linked x86-64 ELF file. Throws `InputError` if the input is refused. */
+export async function harden(input: Uint8Array, options: HardenOptions = {}): Promise<HardenResult> {
+  const isWanted = (file: ElfFile): boolean => options.verify !== 'none' && findConfig(file) === undefined;
+  const { debugFile, warnings } = await fetchIfAsked(input, options, isWanted);
+  const result = await hardenOffline(input, { ...options, debugFile });
+  return 'report' in result ? { ...result, report: withWarnings(result.report, warnings) } : result;
+}
+
+/** The report that `harden` would give, with nothing built. Throws `InputError` if the input is refused. */
+export async function inspect(input: Uint8Array, options: AnalysisOptions = {}): Promise<Inspection> {
+  const { debugFile, warnings } = await fetchIfAsked(input, options);
+  return withWarnings(await inspectOffline(input, { ...options, debugFile }), warnings);
+}
+
+/** Explains the violations of one module. Throws `InputError` if `options.module` is refused. */
+export async function explain(violations: readonly Violation[], options: ExplainOptions = {}): Promise<Explanation[]> {
+  const { debugFile } = options.module ? await fetchIfAsked(options.module, options) : options;
+  return explainOffline(violations, { ...options, debugFile });
+}
+
+async function fetchIfAsked(
+  input: Uint8Array,
+  options: AnalysisOptions,
+  isWanted: (file: ElfFile) => boolean = () => true,
+): Promise<Fetched> {
+  const file = options.debuginfod && new ElfFile(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
+  if (!file || (file.headers.type !== ET.EXEC && file.headers.type !== ET.DYN) || !isWanted(file)) {
+    return { debugFile: options.debugFile, warnings: [] };
+  }
+  // Without the option, no code that could reach a network is even loaded.
+  const { fetchMissingDwarf } = await import('./missing-dwarf.js');
+  return fetchMissingDwarf(file, options);
+}
+
+function withWarnings<T extends Report>(report: T, warnings: readonly string[]): T {
+  return { ...report, warnings: [...warnings, ...report.warnings] };
+}

@@ -1,0 +1,36 @@
+// Gives each failure one line, with the name of the file that it concerns.
+import { getSystemErrorMap } from 'node:util';
+import { InputError } from '../support/errors.js';
+
+export class FileError extends Error {
+  readonly reason: string;
+
+  constructor(
+    readonly path: string,
+    cause: unknown,
+  ) {
+    super(`${path}: ${describeError(cause)}`, { cause });
+    this.reason = describeError(cause);
+  }
+}
+
+/** Runs `work`, and puts `path` in front of any failure that names no file yet. */
+export async function concerning<T>(path: string, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof FileError ? error : new FileError(path, error);
+  }
+}
+
+/** What the system says of a failed call, as in "no such file or directory". */
+export function systemCause(error: unknown): string | undefined {
+  const errno = error instanceof Error ? (error as NodeJS.ErrnoException).errno : undefined;
+  return errno === undefined ? undefined : getSystemErrorMap().get(errno)?.[1];
+}
+
+export function describeError(error: unknown): string {
+  if (error instanceof InputError || error instanceof FileError) return error.message;
+  const detail = error instanceof Error ? error.message : String(error);
+  return systemCause(error) ?? `internal error, a bug in vtv-rewrite: ${detail} (VTV_REWRITE_STACK=1 shows where)`;
+}

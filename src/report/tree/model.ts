@@ -1,0 +1,41 @@
+// What is known of a tree after it has been hardened, checked or inspected. Fields may be added in later releases.
+import type { Policy } from '../../options.js';
+import type { CallCounts } from '../summary.js';
+
+export type FileStatus =
+  /** By this run. */
+  | 'hardened'
+  /** Hardened before, and unchanged since. */
+  | 'intact'
+  | 'damaged'
+  /** It has virtual calls, and no checks. */
+  | 'not-hardened'
+  /** Ignore rules name all its virtual calls. */
+  | 'exempt'
+  | 'no-calls'
+  | 'failed';
+
+export interface FileFindings {
+  readonly path: string;
+  /** Its other hard links in the tree. */
+  readonly otherNames: readonly string[];
+  readonly status: FileStatus;
+  /** Set if the file makes the run fail. */
+  readonly problem?: string;
+  /** For a file that is not hardened, the checks that its calls would get. */
+  readonly calls?: CallCounts;
+  readonly policy?: Policy;
+  /** What would strengthen it. Only an inspection gives this. */
+  readonly advice?: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+export interface TreeFindings {
+  readonly toolVersion: string;
+  readonly root: string;
+  /** Each x86-64 program and library, and whatever could not be read, in the order of their paths. */
+  readonly files: readonly FileFindings[];
+  /** How many regular files were passed over. */
+  readonly otherFiles: number;
+  readonly warnings: readonly string[];
+}

@@ -1,0 +1,55 @@
+// What is asked of a tree, and what comes back.
+import type { FileOptions } from '../files/harden-file.js';
+import type { FileFindings } from '../report/tree/model.js';
+
+export interface TreeProgress {
+  readonly done: number;
+  readonly total: number;
+  /** From 0 to 1, by the sizes of the files. */
+  readonly fraction: number;
+}
+
+export interface TreeOptions extends Pick<FileOptions, 'debuginfod' | 'minCoverage'> {
+  /** The paths of ignore lists. */
+  readonly ignore?: readonly string[];
+  /** The most cores to use. The result does not depend on it. */
+  readonly threads?: number;
+  readonly onProgress?: (progress: TreeProgress) => void;
+  /** Called as soon as a file is finished. */
+  readonly onFile?: (file: FileFindings) => void;
+}
+
+export interface HardenTreeOptions
+  extends TreeOptions, Omit<FileOptions, 'debugFile' | 'exempt' | 'onProgress' | 'warn'> {
+  /** The folder in which the reports mirror the tree. */
+  readonly report?: string;
+  /** Change nothing in the tree. */
+  readonly dryRun?: boolean;
+}
+
+/** An x86-64 program or library. */
+export interface Program {
+  /** Its hard links in the tree, from the root. */
+  readonly names: readonly string[];
+  /** The files in the tree that may hold its DWARF, the likeliest first. */
+  readonly debugFiles: readonly string[];
+  /** The bytes that are loaded, and the bytes of DWARF once unpacked: these decide its time and memory. */
+  readonly loadedSize: number;
+  readonly dwarfSize: number;
+}
+
+export type Action = 'harden' | 'check' | 'inspect';
+
+/** What a worker is sent. */
+export interface Task {
+  readonly action: Action;
+  readonly root: string;
+  readonly program: Program;
+  readonly options: Omit<HardenTreeOptions, 'onProgress' | 'onFile'>;
+}
+
+export interface Answer {
+  readonly findings: FileFindings;
+  /** The origins of the ignore rules that have matched nothing in this worker; undefined if the file was not analysed. */
+  readonly unmatchedRules?: readonly string[];
+}

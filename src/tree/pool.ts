@@ -1,0 +1,60 @@
+// Runs a schedule on worker processes.
+import { availableParallelism, freemem } from 'node:os';
+import { MEBIBYTE } from '../support/allowance.js';
+import type { Answer, Program, Task } from './model.js';
+import { type Machine, Schedule, type Turn } from './schedule.js';
+import { type Death, WorkerProcess } from './worker-process.js';
+
+const SHARE_OF_MEMORY = 0.8;
+/** A worker that has needed more is replaced, as V8 is slow to give memory back. */
+const MOST_MEMORY_KEPT = 512 * MEBIBYTE;
+const SMALLEST_HEAP_LIMIT = 2048 * MEBIBYTE;
+
+export function measureMachine(mostCores = Infinity): Machine {
+  // In a container, only the second knows of the limit.
+  const memory = SHARE_OF_MEMORY * Math.min(freemem(), process.constrainedMemory() || Infinity);
+  return { cores: Math.min(availableParallelism(), mostCores), memory };
+}
+
+/** Returns how many workers died, each of which may have left a temporary file. */
+export async function runAll(
+  programs: readonly Program[],
+  { action, root, options }: Omit<Task, 'program'>,
+  machine: Machine,
+  onResult: (program: Program, result: Answer | Death) => void,
+): Promise<number> {
+  let deaths = 0;
+  const schedule = new Schedule(programs, machine);
+  const workers = new Set<WorkerProcess>();
+  const idle: WorkerProcess[] = [];
+  const dismiss = async (some: Iterable<WorkerProcess>): Promise<void> => {
+    await Promise.all([...some].map((worker) => worker.stop().then(() => workers.delete(worker))));
+  };
+  const take = async (turn: Turn): Promise<void> => {
+    const { program, threads, isAlone, memory } = turn;
+    if (isAlone) await dismiss(idle.splice(0));
+    const worker = idle.pop() ?? new WorkerProcess(Math.max(machine.memory, SMALLEST_HEAP_LIMIT));
+    workers.add(worker);
+    const result = await worker.run({ action, root, program, options: { ...options, threads } });
+    if ('cause' in result || memory > MOST_MEMORY_KEPT) await dismiss([worker]);
+    else idle.push(worker);
+    schedule.finish(turn);
+    if ('cause' in result) deaths++;
+    if ('cause' in result && !isAlone) schedule.repeatAlone(turn);
+    else onResult(program, result);
+  };
+
+  const running = new Set<Promise<unknown>>();
+  try {
+    for (;;) {
+      for (let turn; (turn = schedule.next());) {
+        const work: Promise<unknown> = take(turn).then(() => running.delete(work));
+        running.add(work);
+      }
+      if (running.size === 0) return deaths;
+      await Promise.race(running);
+    }
+  } finally {
+    await dismiss(workers);
+  }
+}

@@ -1,0 +1,91 @@
+// Finds a tree's programs, and the debug files in it that may be theirs.
+import { basename, join } from 'node:path';
+import { describeError } from '../files/errors.js';
+import { isTemporary, settleTemporary } from '../files/temporaries.js';
+import type { FileFindings } from '../report/tree/model.js';
+import { append } from '../support/collections.js';
+import { type Glance, glanceAt } from './glance.js';
+import type { Program } from './model.js';
+import { type Entry, hasVanished, walk } from './walk.js';
+
+export interface Survey {
+  readonly programs: readonly Program[];
+  /** How many regular files are no x86-64 program or library. */
+  readonly otherFiles: number;
+  /** The files and folders that could not be read, and so may hide a program. */
+  readonly failures: readonly FileFindings[];
+}
+
+interface Linked extends Glance {
+  readonly names: readonly string[];
+}
+
+/** `isTidying` first finishes or removes what a killed run left. */
+export function survey(root: string, isTidying: boolean): Survey {
+  const failures: FileFindings[] = [];
+  const noteFailure = (name: string, error: unknown): void =>
+    void failures.push(failureOf(root, [name], describeError(error)));
+  let entries = walk(root, noteFailure);
+  if (isTidying && tidy(root, entries, noteFailure)) entries = walk(root, () => undefined);
+  const files = new Map<string, Entry[]>();
+  for (const entry of entries) if (!isLeftOver(entry)) append(files, entry.identity, entry);
+
+  const linked: Linked[] = [];
+  let otherFiles = 0;
+  for (const links of files.values()) {
+    const [{ name, size }] = links;
+    try {
+      const glance = glanceAt(join(root, name), size);
+      if (glance) linked.push({ ...glance, names: links.map((link) => link.name) });
+      if (!glance?.hasCode) otherFiles += links.length;
+    } catch (error) {
+      if (!hasVanished(error)) noteFailure(name, error);
+    }
+  }
+  return { programs: withDebugFiles(root, linked), otherFiles, failures };
+}
+
+/** Returns whether there was anything to do. */
+export function tidy(
+  root: string,
+  entries: readonly Entry[],
+  onFailure: (name: string, error: unknown) => void,
+): boolean {
+  const inUse = new Set(entries.filter((entry) => !isLeftOver(entry)).map(({ identity }) => identity));
+  const leftOvers = entries.filter(isLeftOver);
+  for (const { name, identity } of leftOvers) {
+    try {
+      settleTemporary(join(root, name), inUse.has(identity));
+    } catch (error) {
+      onFailure(name, error);
+    }
+  }
+  return leftOvers.length > 0;
+}
+
+export function failureOf(root: string, names: readonly string[], problem: string): FileFindings {
+  const [path, ...otherNames] = names.map((name) => join(root, name));
+  return { path, otherNames, status: 'failed', problem, warnings: [] };
+}
+
+function isLeftOver({ name }: Entry): boolean {
+  return isTemporary(basename(name));
+}
+
+/** By build id or by the name in `.gnu_debuglink`, wherever they lie. A worker checks that one belongs before using it. */
+function withDebugFiles(root: string, linked: readonly Linked[]): Program[] {
+  const [byBuildId, byName] = [new Map<string | undefined, Linked[]>(), new Map<string, Linked[]>()];
+  // Debug-only files come first, as they are not being replaced meanwhile.
+  for (const file of linked.filter(({ dwarfSize }) => dwarfSize > 0).sort((a, b) => +a.hasCode - +b.hasCode)) {
+    append(byBuildId, file.buildId, file);
+    if (!file.hasCode) for (const name of file.names) append(byName, basename(name), file);
+  }
+  return linked
+    .filter(({ hasCode }) => hasCode)
+    .map(({ names, loadedSize, dwarfSize, buildId, debugLink = '' }) => {
+      const candidates =
+        dwarfSize > 0 ? [] : ((buildId ? byBuildId.get(buildId) : byName.get(basename(debugLink))) ?? []);
+      const debugFiles = candidates.map((file) => join(root, file.names[0]));
+      return { names, debugFiles, loadedSize, dwarfSize: candidates.at(0)?.dwarfSize ?? dwarfSize };
+    });
+}

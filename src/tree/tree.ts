@@ -1,0 +1,92 @@
+// Hardens, checks or inspects every x86-64 program and library below a folder.
+import { mkdirSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { describeError } from '../files/errors.js';
+import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
+import { canonical } from '../files/paths.js';
+import type { FileFindings, TreeFindings } from '../report/tree/model.js';
+import { InputError } from '../support/errors.js';
+import { VERSION } from '../version.js';
+import type { Action, Answer, HardenTreeOptions, TreeOptions } from './model.js';
+import { measureMachine, runAll } from './pool.js';
+import { weightOf } from './schedule.js';
+import { failureOf, survey, tidy } from './survey.js';
+import { walk } from './walk.js';
+
+/** In place. One file's failure is in the result; `InputError` is thrown only if nothing can be started. */
+export function hardenTree(folder: string, options: HardenTreeOptions = {}): Promise<TreeFindings> {
+  return runTree('harden', folder, options);
+}
+
+/** The release gate: a file has a `problem` if it has virtual calls and is not hardened, or is damaged. */
+export function checkTree(folder: string, options: TreeOptions = {}): Promise<TreeFindings> {
+  return runTree('check', folder, options);
+}
+
+/** Says how strong each file is or would be, and what would strengthen it. */
+export function inspectTree(folder: string, options: Omit<TreeOptions, 'minCoverage'> = {}): Promise<TreeFindings> {
+  return runTree('inspect', folder, options);
+}
+
+async function runTree(action: Action, folder: string, allOptions: HardenTreeOptions): Promise<TreeFindings> {
+  const { onProgress, onFile, ...options } = allOptions;
+  const ignored = await readIgnoreLists(options.ignore).catch((error: unknown) => {
+    throw new InputError(describeError(error));
+  });
+  // `join` would shorten "link/.." to somewhere else than the system does.
+  const root = canonical(resolve(folder)) === canonical(folder) ? folder : canonical(folder);
+  const isWriting = action === 'harden' && !options.dryRun;
+  const { programs, otherFiles, failures } = refusing(folder, () => survey(root, isWriting));
+  const { report } = options;
+  if (report !== undefined) refusing(report, () => prepareReportFolder(report, root));
+
+  const files: FileFindings[] = [];
+  const note = (file: FileFindings): void => {
+    files.push(file);
+    onFile?.(file);
+  };
+  failures.forEach(note);
+  const unmatched: NonNullable<Answer['unmatchedRules']>[] = [];
+  const totalWeight = programs.reduce((sum, program) => sum + weightOf(program), 0);
+  let [done, doneWeight] = [0, 0];
+  onProgress?.({ done, total: programs.length, fraction: 0 });
+  const deaths = await runAll(
+    programs,
+    { action, root, options },
+    measureMachine(options.threads),
+    (program, result) => {
+      note('cause' in result ? failureOf(root, program.names, result.cause) : result.findings);
+      if ('findings' in result && result.unmatchedRules) unmatched.push(result.unmatchedRules);
+      doneWeight += weightOf(program);
+      onProgress?.({ done: ++done, total: programs.length, fraction: totalWeight && doneWeight / totalWeight });
+    },
+  );
+  if (deaths > 0 && isWriting) sweep(root);
+  if (deaths > 0 && report !== undefined) sweep(report);
+
+  const isUnmatched = (origin: string): boolean =>
+    unmatched.length > 0 && unmatched.every((each) => each.includes(origin));
+  const rules = action === 'harden' ? ignored.unmatchedRules().filter(({ origin }) => isUnmatched(origin)) : [];
+  files.sort((a, b) => (a.path < b.path ? -1 : 1));
+  return { toolVersion: VERSION, root, files, otherFiles, warnings: warningsOfUnmatchedRules(rules) };
+}
+
+function prepareReportFolder(folder: string, root: string): void {
+  if (canonical(folder) === canonical(root)) throw new InputError("the reports could overwrite the tree's own files");
+  mkdirSync(folder, { recursive: true });
+  sweep(folder);
+}
+
+/** What cannot be removed now is reported by the next survey. */
+function sweep(folder: string): void {
+  const passOver = (): void => undefined;
+  tidy(folder, walk(folder, passOver), passOver);
+}
+
+function refusing<T>(path: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw new InputError(`${path}: ${describeError(error)}`, { cause: error });
+  }
+}
