@@ -2,24 +2,22 @@
 #            [MIN_COVERAGE <percent>] [REPORT <file>] [OPTIONS <flag>...])
 #
 # Hardens an executable or a shared library each time it is linked. Call it in the directory that creates the target.
+#
+# vtv_harden_tree(<folder> [DEBUGINFOD] [REPORT <folder>] [the other arguments above])
+#
+# Hardens all that is in a folder below the install prefix, at install time. Call it after the rules that fill it.
+#
 # The command is that of this package, unless VTV_REWRITE_COMMAND names another.
 include_guard(GLOBAL)
 cmake_policy(VERSION 3.17...3.25)
 
-function(vtv_harden target)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "STRICT;DEBUG" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;OPTIONS")
+# From the caller's parsed arguments, sets `command` and the absolute paths of its `ignore_lists`.
+function(_vtv_command caller)
   if(DEFINED arg_UNPARSED_ARGUMENTS)
-    message(FATAL_ERROR "vtv_harden: unknown arguments: ${arg_UNPARSED_ARGUMENTS}")
+    message(FATAL_ERROR "${caller}: unknown arguments: ${arg_UNPARSED_ARGUMENTS}")
   endif()
   if(DEFINED arg_KEYWORDS_MISSING_VALUES)
-    message(FATAL_ERROR "vtv_harden: no value follows ${arg_KEYWORDS_MISSING_VALUES}")
-  endif()
-  if(NOT TARGET "${target}")
-    message(FATAL_ERROR "vtv_harden: ${target} is not a target")
-  endif()
-  get_target_property(type "${target}" TYPE)
-  if(NOT type MATCHES "^(EXECUTABLE|SHARED_LIBRARY|MODULE_LIBRARY)$")
-    message(FATAL_ERROR "vtv_harden: ${target} is not linked; harden the program or shared library that uses it")
+    message(FATAL_ERROR "${caller}: no value follows ${arg_KEYWORDS_MISSING_VALUES}")
   endif()
 
   if(VTV_REWRITE_COMMAND)
@@ -27,16 +25,16 @@ function(vtv_harden target)
   else()
     find_program(VTV_NODE NAMES node nodejs DOC "Node.js, which runs vtv-rewrite")
     if(NOT VTV_NODE)
-      message(FATAL_ERROR "vtv_harden: Node.js was not found; set VTV_NODE or VTV_REWRITE_COMMAND")
+      message(FATAL_ERROR "${caller}: Node.js was not found; set VTV_NODE or VTV_REWRITE_COMMAND")
     endif()
     set(command "${VTV_NODE}" "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/../dist/cli/main.js")
   endif()
 
   # Each of these keywords is the name of a flag.
-  foreach(keyword STRICT DEBUG VERIFY ON_FAILURE MIN_COVERAGE REPORT)
+  foreach(keyword STRICT DEBUG DEBUGINFOD VERIFY ON_FAILURE MIN_COVERAGE REPORT)
     string(TOLOWER "--${keyword}" flag)
     string(REPLACE "_" "-" flag "${flag}")
-    if(keyword MATCHES "^(STRICT|DEBUG)$")
+    if(keyword MATCHES "^(STRICT|DEBUG|DEBUGINFOD)$")
       if(arg_${keyword})
         list(APPEND command "${flag}")
       endif()
@@ -45,17 +43,55 @@ function(vtv_harden target)
     endif()
   endforeach()
 
+  set(ignore_lists)
   foreach(list IN LISTS arg_IGNORE)
     get_filename_component(list "${list}" ABSOLUTE)
     list(APPEND command --ignore "${list}")
-    # A hardened file cannot be hardened again, so a changed list needs a new link.
-    set_property(TARGET "${target}" APPEND PROPERTY LINK_DEPENDS "${list}")
+    list(APPEND ignore_lists "${list}")
   endforeach()
+  set(command ${command} ${arg_OPTIONS} PARENT_SCOPE)
+  set(ignore_lists "${ignore_lists}" PARENT_SCOPE)
+endfunction()
 
+function(vtv_harden target)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "STRICT;DEBUG" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;OPTIONS")
+  _vtv_command(vtv_harden)
+  if(NOT TARGET "${target}")
+    message(FATAL_ERROR "vtv_harden: ${target} is not a target")
+  endif()
+  get_target_property(type "${target}" TYPE)
+  if(NOT type MATCHES "^(EXECUTABLE|SHARED_LIBRARY|MODULE_LIBRARY)$")
+    message(FATAL_ERROR "vtv_harden: ${target} is not linked; harden the program or shared library that uses it")
+  endif()
+
+  # A hardened file cannot be hardened again, so a changed list needs a new link.
+  set_property(TARGET "${target}" APPEND PROPERTY LINK_DEPENDS ${ignore_lists})
   add_custom_command(
     TARGET "${target}" POST_BUILD
-    COMMAND ${command} ${arg_OPTIONS} -- "$<TARGET_FILE:${target}>"
+    COMMAND ${command} -- "$<TARGET_FILE:${target}>"
     WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}"
     COMMENT "Hardening ${target}"
     VERBATIM)
+endfunction()
+
+function(vtv_harden_tree folder)
+  cmake_parse_arguments(
+    PARSE_ARGV 1 arg "STRICT;DEBUG;DEBUGINFOD" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;OPTIONS")
+  _vtv_command(vtv_harden_tree)
+  list(JOIN command "]==] [==[" words)
+  # The prefix and DESTDIR are known only at install time, and may be relative to where that runs.
+  string(CONFIGURE [=[
+    get_filename_component(vtv_prefix "${CMAKE_INSTALL_PREFIX}/" ABSOLUTE)
+    get_filename_component(vtv_folder [==[@folder@]==] ABSOLUTE BASE_DIR "${vtv_prefix}")
+    get_filename_component(vtv_folder "$ENV{DESTDIR}${vtv_folder}" ABSOLUTE)
+    message(STATUS "Hardening: ${vtv_folder}")
+    execute_process(
+      COMMAND [==[@words@]==] --recursive -- "${vtv_folder}"
+      WORKING_DIRECTORY [==[@CMAKE_CURRENT_BINARY_DIR@]==]
+      RESULT_VARIABLE vtv_status)
+    if(NOT vtv_status EQUAL 0)
+      message(FATAL_ERROR "vtv_harden_tree: ${vtv_folder} could not be hardened")
+    endif()
+  ]=] code @ONLY)
+  install(CODE "${code}")
 endfunction()
