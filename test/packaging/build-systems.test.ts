@@ -58,7 +58,7 @@ testWith('cmake')('vtv_harden refuses a static library and a mistyped keyword', 
 /** A project whose build file is the manual's recipe, with the command on PATH. */
 function projectFromManual(language: string, buildFile: string) {
   const cwd = scratchFolder();
-  const manual = fs.readFileSync(join(ROOT, 'docs/usage.md'), 'utf8');
+  const manual = fs.readFileSync(join(ROOT, 'docs/build-systems.md'), 'utf8');
   fs.writeFileSync(join(cwd, buildFile), manual.split(`\`\`\`${language}\n`)[1].split('```')[0]);
   fs.writeFileSync(join(cwd, 'main.cc'), `#include "${SHOP}"\n#include "${TILL}"\n`);
   fs.writeFileSync(join(cwd, 'vtv.ignore'), 'fun:shop::checkout\n');

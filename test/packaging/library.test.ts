@@ -18,8 +18,9 @@ test("the manual's example works against the package's entry point", async (t) =
 
 test('the manual names every flag', async (t) => {
   const { vtv } = await workspace();
-  for (const command of [[], ['inspect'], ['check'], ['explain']]) {
+  const pages = { 'usage.md': [], 'inspect.md': ['inspect'], 'check.md': ['check'], 'violations.md': ['explain'] };
+  for (const [page, command] of Object.entries(pages)) {
     const flags = (await vtv(...command, '--help')).stdout.match(/--[a-z-]+/g)!;
-    for (const flag of flags) t.true(manual('usage.md').includes(`\`${flag}`), flag);
+    for (const flag of flags) t.true((manual('usage.md') + manual(page)).includes(`\`${flag}`), flag);
   }
 });
