@@ -1,12 +1,12 @@
 // Lays out the code that is added: the run time, the hook that starts it, and the trampolines.
 import type { Checkpoint } from '../calls/model.js';
-import { STT } from '../elf/constants.js';
+import { DT, STT, WORD } from '../elf/constants.js';
 import { CFA, DWARF_REGISTER, ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
 import type { Module } from '../elf/module.js';
 import type { Edit, NewSymbol } from '../elf/write/output.js';
 import { emitHook, type HookKind } from '../runtime/hooks.js';
 import { CONFIG_DISTANCE, runtimeProgram } from '../runtime/program.js';
-import type { CheckEnvironment } from '../patch/check-code.js';
+import type { CheckEnvironment } from '../patch/inline-test.js';
 import { replacementsFor } from '../patch/replacements.js';
 import type { Patch } from '../patch/steps.js';
 import { TrampolineWriter } from '../patch/trampolines.js';
@@ -15,6 +15,8 @@ import { UnwoundCode } from '../patch/unwound-code.js';
 export interface AddedCode {
   readonly code: UnwoundCode;
   readonly hook: number;
+  /** Only a library has one. */
+  readonly finaliser: number | undefined;
   readonly verify: number;
   /** The word that must be set to its own distance from the Config. */
   readonly configDistance: number;
@@ -23,7 +25,7 @@ export interface AddedCode {
   readonly symbols: readonly NewSymbol[];
 }
 
-const ENTRY_POINTS = ['verify', 'initialise', 'visit_module'];
+const ENTRY_POINTS = ['verify', 'manage', 'visit_module'];
 const { RBP, RBX, R12, RETURN_ADDRESS } = DWARF_REGISTER;
 
 /** The frame that `enter_frame` sets up. */
@@ -62,13 +64,42 @@ export function layOutCode(
     symbols.push({ name: `__vtv_${symbol}`, address, size: code.address - address, type: STT.FUNC });
     return address;
   };
-  const hook = name('start', () => emitHook(code, hookKind, module, addressOf('initialise')));
+  const manage = addressOf('manage');
+  const hook = name('start', () => emitHook(code, hookKind, module, manage, addressOf('start_module')));
+  const finaliser =
+    hookKind === 'init'
+      ? name('finish', () => emitFinaliser(code, module, manage, addressOf('finish_module')))
+      : undefined;
   const verify = addressOf('verify');
   const writer = new TrampolineWriter(code, { ...environment, verify }, patches.length <= ALIGNED_UP_TO ? 32 : 1);
   const edits: Edit[] = [];
   name('trampolines', () => patches.forEach((patch) => edits.push(...replacementsFor(patch, writer.add(patch)))));
   name('trampolines_cold', () => writer.finish());
-  return { code, hook, verify, configDistance: addressOf(CONFIG_DISTANCE), edits, siteKeys: writer.siteKeys, symbols };
+  return {
+    code,
+    hook,
+    finaliser,
+    verify,
+    configDistance: addressOf(CONFIG_DISTANCE),
+    edits,
+    siteKeys: writer.siteKeys,
+    symbols,
+  };
+}
+
+/** It takes the place of `DT_FINI`, which runs after the library's destructors. */
+function emitFinaliser(code: UnwoundCode, { dynamic }: Module, manage: number, finish: number): void {
+  code.emit('endbr64');
+  const original = dynamic.get(DT.FINI);
+  if (original !== undefined) {
+    code.emit('push rax');
+    code.grewStack(WORD);
+    code.emitRelative('call $', original);
+    code.emit('pop rax');
+    code.grewStack(-WORD);
+  }
+  code.emitRelative('lea rax, [rip + $]', finish);
+  code.emitRelative('jmp $', manage);
 }
 
 function emitRuntime(code: UnwoundCode): NewSymbol[] {

@@ -2,7 +2,7 @@
 // memory that the init routine seals, the code, and the constant tables.
 import type { Analysis } from '../analysis/analysis.js';
 import type { Checkpoint, VirtualCall } from '../calls/model.js';
-import { DT, PAGE, PF, PT, RELOCATION_SIZE, SYMBOL_SIZE, WORD } from '../elf/constants.js';
+import { DT, HEADER_SIZE, PAGE, PF, PT, RELOCATION_SIZE, SYMBOL_SIZE, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { DynamicTableWriter } from '../elf/write/dynamic-table.js';
 import { addRelocations } from '../elf/write/imports.js';
@@ -14,11 +14,14 @@ import { headerAddress, writeElf } from '../elf/write/writer.js';
 import type { Policy } from '../options.js';
 import { CheckCatalogue } from '../runtime/checks.js';
 import { chooseHook, HOOK_TAGS, type HookKind, PreinitArray } from '../runtime/hooks.js';
+import { State } from '../runtime/layout.js';
 import { completeManifest, draftManifest, type Manifest } from '../runtime/manifest.js';
+import { Relaxations } from '../runtime/relaxations.js';
 import { addSealedMemory, type SealedMemory } from '../runtime/sealed-memory.js';
 import { type SiteEntry, writeSiteTable } from '../runtime/site-table.js';
+import { findFirstLink } from '../runtime/static-loader.js';
 import { TableImage } from '../runtime/table-image.js';
-import { pointsToRegister, TableWriter } from '../runtime/tables.js';
+import { TableWriter } from '../runtime/tables.js';
 import type { Range } from '../support/collections.js';
 import { type AddedCode, layOutCode } from './added-code.js';
 import { checksOf } from '../patch/steps.js';
@@ -31,8 +34,6 @@ export interface Installation {
   readonly added: AddedCode;
 }
 
-/** The lookup tables may have this many entries, or one for so many bytes of the file. */
-const LOOKUP_BUDGET = { entries: 64 * 1024, bytesPerEntry: 64 } as const;
 const CODE_ALIGNMENT = 64;
 
 export function install(analysis: Analysis, policy: Policy, calls: Manifest['calls']): Installation {
@@ -44,6 +45,7 @@ class Installer {
   private readonly output: Output;
   private readonly image = new TableImage();
   private readonly checkpoints: readonly Checkpoint[];
+  private readonly relaxations: Relaxations;
   private readonly catalogue: CheckCatalogue;
   private readonly hook: HookKind;
   private dynamic: DynamicTableWriter | undefined;
@@ -57,13 +59,9 @@ class Installer {
     const module = (this.module = analysis.module);
     this.output = new Output(module.file);
     this.checkpoints = analysis.patches.flatMap(checksOf).map(({ checkpoint }) => checkpoint);
-    const tableWords = Math.max(LOOKUP_BUDGET.entries, module.file.bytes.length / LOOKUP_BUDGET.bytesPerEntry);
-    this.catalogue = new CheckCatalogue(
-      analysis.sets,
-      this.checkpoints.map(({ demand }) => demand),
-      this.image,
-      tableWords,
-    );
+    this.relaxations = new Relaxations(analysis.code, analysis.sets.hierarchy, policy);
+    const demands = this.checkpoints.map(({ demand }) => demand);
+    this.catalogue = new CheckCatalogue(module, analysis.sets, demands, this.relaxations, this.image);
     this.hook = chooseHook(module, policy, this.isPinned);
   }
 
@@ -77,7 +75,7 @@ class Installer {
     const records = encodeRecords(added.code.rows, added.code.address);
     const room = findRoom(module, records, this.isPinned);
     if (room) image.offerRoom({ start: room.unused.start - config, end: room.unused.end - config });
-    const tables = new TableWriter(image, config);
+    const tables = new TableWriter(module, image, sealed, config);
     const sites = this.fillTables(tables, added, config);
     const spare = image.spareBytes();
     if (spare.length > 0) output.addSectionAt('.vtv.tables.spare', room!.unused.start, spare);
@@ -90,12 +88,13 @@ class Installer {
     image.configure({ manifest: image.addText(draftManifest({ policy, calls, ...sites, covered })) });
     const tableBlock = output.addSection('.vtv.tables', image.size, WORD);
     addUnwindRecords(module, output, records, room);
-    const symbolCount = this.linkIn(sealed, added.hook);
+    const symbolCount = this.linkIn(sealed, added);
 
-    tables.writeSettings(module, policy, sealed, {
+    tables.writeSettings(policy, {
       elfHeader: headerAddress(output),
+      segments: output.segmentTableAddress ?? headerAddress(output) + HEADER_SIZE,
+      firstLink: findFirstLink(this.analysis.code),
       dynamicSymbolCount: symbolCount,
-      registersOwnPoints: catalogue.registersOwnPoints,
     });
     image.toBuffer().copy(tableBlock.bytes);
     added.code.finish().copy(text.bytes);
@@ -116,15 +115,14 @@ class Installer {
         ? this.analysis.callbacks.imports
         : [],
       checkCount: checkpoints.length,
-      ownRegistrations: pointsToRegister(catalogue).length,
     });
   }
 
   /** The code's bytes are filled in last, once the tables that it refers to have their places. */
   private addCodeSegment(sealed: SealedMemory): [AddedCode, Block] {
-    const { module, output, catalogue } = this;
+    const { module, output, catalogue, policy } = this;
     output.beginSegment(PF.R | PF.X, CODE_ALIGNMENT);
-    const environment = { ...sealed, catalogue, isTracing: this.policy.debug };
+    const environment = { catalogue, map: sealed.state + State.map, isTracing: policy.debug, isStrict: policy.strict };
     const added = layOutCode(output.nextAddress(CODE_ALIGNMENT), module, this.hook, this.analysis.patches, environment);
     for (const edit of added.edits) output.edits.push(edit);
     output.symbols.push(...added.symbols);
@@ -136,7 +134,7 @@ class Installer {
     added: AddedCode,
     config: number,
   ): Pick<Manifest, 'siteEvidence' | 'evidenceNames'> {
-    const { module, catalogue, analysis } = this;
+    const { catalogue, analysis } = this;
     const guarded = new Map<Checkpoint, VirtualCall>();
     for (const { call, checkpoints } of analysis.calls.toReversed())
       for (const checkpoint of checkpoints) guarded.set(checkpoint, call);
@@ -144,25 +142,24 @@ class Installer {
       const { address, evidence } = guarded.get(checkpoint)!;
       return { key, address, evidence };
     });
-    tables.writeLookupTables(catalogue);
-    tables.writeFunctionTableRules(module, analysis.callbacks.addresses);
-    tables.writeSets(catalogue);
-    tables.writeOwnScans(module, pointsToRegister(catalogue));
+    tables.writePoints(catalogue);
+    tables.writeStaticVtables(this.relaxations.staticVtables());
+    tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks.addresses);
     tables.writeCodeNames(analysis.names.codeNames([...guarded.values()]));
     if (this.policy.debug) tables.writeTrace(catalogue);
     return writeSiteTable(this.image, config, sites);
   }
 
   /** Tells the loader of the imports, the new segments and the hook. Returns how many dynamic symbols there now are. */
-  private linkIn(sealed: SealedMemory, hookAddress: number): number {
+  private linkIn(sealed: SealedMemory, { hook, finaliser }: AddedCode): number {
     const { module, output, preinit } = this;
     const tables = new LoaderTables(module);
-    addRelocations(module, tables, [...(preinit?.fill(hookAddress) ?? []), ...sealed.relocations]);
+    addRelocations(module, tables, [...(preinit?.fill(hook) ?? []), ...sealed.imports.relocations]);
     const values = tables.place(output, module.file.segments.length + output.segments.length, this.isPinned);
     if (values.has(DT.RELA)) values.set(DT.RELAENT, RELOCATION_SIZE);
     if (preinit) values.set(DT.PREINIT_ARRAY, preinit.block.address).set(DT.PREINIT_ARRAYSZ, preinit.block.size);
-    else if (this.hook === 'init') values.set(DT.INIT, hookAddress);
-    else output.entry = hookAddress;
+    else if (this.hook === 'init') values.set(DT.INIT, hook).set(DT.FINI, finaliser!);
+    else output.entry = hook;
     this.dynamic?.write(values);
     return (tables.contentsOf(DT.SYMTAB)?.length ?? 0) / SYMBOL_SIZE;
   }

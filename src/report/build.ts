@@ -5,13 +5,15 @@ import type { ValidSets } from '../classes/sets.js';
 import { STANDARD_BASES } from '../classes/standard-classes.js';
 import type { Policy } from '../options.js';
 import { type PlannedCall, REASONS } from '../patch/plan.js';
-import { mapVariableName } from '../runtime/tables.js';
+import { Relaxations } from '../runtime/relaxations.js';
+import { mapVariableName } from '../runtime/sealed-memory.js';
 import { append, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
 import { hex } from '../support/numbers.js';
 import { VERSION } from '../version.js';
 import {
   type ClassReport,
+  type RelaxationReport,
   type Report,
   REPORT_VERSION,
   type SiteReport,
@@ -27,6 +29,7 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
   const ids = numberClasses([...sets.hierarchy.ownClasses(), ...checkedClasses]);
   const sites = calls.map((call) => describeSite(analysis, ids, call));
   const unexamined = describeUnexamined(analysis);
+  const relaxations = describeRelaxations(analysis, policy);
   return {
     version: REPORT_VERSION,
     toolVersion: VERSION,
@@ -37,7 +40,19 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     sites,
     unexamined,
     warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined), ...warnOfRelativeVtables(analysis)],
+    ...(relaxations.length > 0 && { relaxations }),
   };
+}
+
+function describeRelaxations({ code, sets, calls }: Analysis, policy: Policy): RelaxationReport[] {
+  const relaxations = new Relaxations(code, sets.hierarchy, policy);
+  return relaxations.runtimes.flatMap((runtime) => {
+    const sites = calls.filter(
+      ({ reason, checkpoints }) =>
+        !reason && checkpoints.some(({ demand }) => relaxations.of(demand).includes(runtime)),
+    ).length;
+    return sites > 0 ? { runtime: runtime.name, kind: runtime.relaxation, reason: runtime.why, sites } : [];
+  });
 }
 
 export function numberClasses(classes: readonly CxxClass[]): ClassIds {

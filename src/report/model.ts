@@ -2,6 +2,7 @@
 import type { Evidence } from '../calls/knowledge.js';
 import type { Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
+import type { RelaxationKind } from '../runtime/known-runtimes.js';
 
 export const REPORT_VERSION = 1;
 
@@ -19,6 +20,16 @@ export interface Report {
   /** Code that could not be searched for calls. */
   readonly unexamined: readonly UnexaminedCode[];
   readonly warnings: readonly string[];
+  /** The known run times whose unusual vtables some checks admit. Absent if there are none. */
+  readonly relaxations?: readonly RelaxationReport[];
+}
+
+export interface RelaxationReport {
+  readonly runtime: string;
+  readonly kind: RelaxationKind;
+  readonly reason: string;
+  /** How many of the checked calls admit them. */
+  readonly sites: number;
 }
 
 export interface Summary {

@@ -38,7 +38,7 @@ export function formatPolicy({ verify, onFailure, strict, debug }: Policy): stri
   return `--verify ${verify} --on-failure ${onFailure}${strict ? ' --strict' : ''}${debug ? ' --debug' : ''}`;
 }
 
-export function formatSummary({ summary, sites }: Report): string[] {
+export function formatSummary({ summary, sites, relaxations = [] }: Report): string[] {
   const reasons = new Map<string, number>();
   for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
   const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
@@ -52,6 +52,10 @@ export function formatSummary({ summary, sites }: Report): string[] {
     ...(summary.unexamined
       ? [`  ${plural(summary.unexamined, 'call')} assumed in code that could not be searched`]
       : []),
+    ...relaxations.map(
+      ({ runtime, kind, sites: count }) =>
+        `  ${plural(count, 'call')} relaxed for the ${kind} vtables of ${runtime}; --strict turns that off`,
+    ),
   ];
 }
 

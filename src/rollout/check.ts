@@ -71,11 +71,12 @@ function isSound({ policy, calls, covered, siteEvidence, evidenceNames }: Partia
   );
 }
 
-function isIntact(file: ElfFile, { covered, digest }: Manifest): boolean {
+function isIntact(file: ElfFile, manifest: Manifest): boolean {
+  const { covered, digest } = manifest;
   const actual = unlessDamaged(() => {
     const size = covered.reduce((sum, { start, end }) => sum + end - start, 0);
     if (size > file.bytes.length) throw malformed('record of hardening', 'it covers more than the file');
-    return digestOf(covered.map(({ start, end }) => file.bytesAt(start, end - start, 'hardened code')));
+    return digestOf(file, manifest);
   });
   return actual !== undefined && actual === digest;
 }

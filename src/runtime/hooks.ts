@@ -1,4 +1,4 @@
-// How the init routine gets to run before anything else in its module.
+// How the init routine gets to run before anything else in its module, and a library's finaliser after all else.
 import { DT, PT, R_X86_64, SHT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { hasRoomFor } from '../elf/write/dynamic-table.js';
@@ -18,7 +18,7 @@ export type HookKind =
 export const HOOK_TAGS: Readonly<Record<HookKind, readonly number[]>> = {
   preinit: [DT.PREINIT_ARRAY, DT.PREINIT_ARRAYSZ],
   entry: [],
-  init: [DT.INIT],
+  init: [DT.INIT, DT.FINI],
 };
 
 export function chooseHook(module: Module, policy: Policy, isPinned: (address: number) => boolean): HookKind {
@@ -31,16 +31,17 @@ export function chooseHook(module: Module, policy: Policy, isPinned: (address: n
 }
 
 /** Writes the code that the loader calls, which passes the first environment in rdx. */
-export function emitHook(code: Emitter, kind: HookKind, module: Module, initialise: number): void {
+export function emitHook(code: Emitter, kind: HookKind, module: Module, manage: number, start: number): void {
   code.emit('endbr64');
-  if (kind === 'preinit') return code.emitRelative('jmp $', initialise);
+  code.emitRelative('lea rax, [rip + $]', start);
+  if (kind === 'preinit') return code.emitRelative('jmp $', manage);
   code.emit('mov r11, rdx');
   if (kind === 'init') code.emit('xor edx, edx');
   else {
     code.emit('mov rdx, [rsp]'); // argc
     code.emit('lea rdx, [rsp + rdx * 8 + 16]'); // past argc, argv and its null
   }
-  code.emitRelative('call $', initialise);
+  code.emitRelative('call $', manage);
   code.emit('mov rdx, r11');
   const next = kind === 'init' ? module.dynamic.get(DT.INIT) : module.file.headers.entry;
   if (next === undefined) code.emit('ret');

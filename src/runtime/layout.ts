@@ -22,7 +22,7 @@ function record<Field extends string>(types: Record<Field, FieldType | number>):
 }
 
 /** The first bytes of the tables' segment. Hardened modules consult each other's tables only if all eight match. */
-export const MAGIC = Buffer.from('VTVRW\0\0\x01', 'latin1');
+export const MAGIC = Buffer.from('VTVRW\0\0\x02', 'latin1');
 
 // Written into the file. Unless a comment says otherwise, an address is relative to the Config, and 0 means none.
 
@@ -34,6 +34,8 @@ export const Table = record({
   stride: 'u32',
 });
 
+export const Span = record({ start: 'i32', length: 'u32' });
+
 export const Config = record({
   magic: MAGIC.length,
   /** The Config's own address at a load bias of zero. */
@@ -42,79 +44,77 @@ export const Config = record({
   manifest: 'i32',
   options: 'u32',
   elfHeader: 'i32',
+  /** The program headers, for when they do not follow it. */
+  segments: 'i32',
   /** The program's own `__vtv_verify_fail`. */
   failureHandler: 'i32',
-  /** The registrations that were made at rewrite time, as lines to trace. */
+  /** The members of each class's set, as lines to trace. */
   traceText: 'i32',
   sealedStart: 'i32',
   sealedSize: 'u32',
   imports: 'i32',
-  importCount: 'u32',
   mapVariables: 'i32',
   state: 'i32',
-  registry: 'i32',
-  /** The registry's size in bytes, less one entry. */
-  registryMask: 'u32',
   /** One writable bit for each site: whether it has been logged. */
   loggedSites: 'i32',
-  points: Table.size,
-  classes: Table.size,
-  classNames: Table.size,
+  /** The head of a static program's own list of modules. */
+  firstLink: 'i32',
+  /** Words that hold the vptr of a root's typeinfo, of one with a single base and of one with several. */
+  rootTypeinfo: 'i32',
+  singleTypeinfo: 'i32',
+  multipleTypeinfo: 'i32',
+  /** The point table, which point-table.ts describes. */
+  top: 'i32',
+  wordCount: 'u32',
+  points: 'i32',
+  outliers: Table.size,
+  ancestries: Table.size,
+  /** The vtables that the loader copies here from other modules. */
+  copies: Table.size,
+  staticEntries: Table.size,
   callbacks: Table.size,
-  linkage: Table.size,
-  ownScans: Table.size,
+  /** Sealed or read-only words that hold the functions of other modules whose address this one takes. */
+  importedCallbacks: Table.size,
+  /** Where no function table starts, and where none has an entry. */
+  noTables: Table.size,
+  noEntries: Table.size,
   siteBlocks: Table.size,
   siteCount: 'u32',
   namedCode: Table.size,
   dynamicSymbolCount: 'u32',
 });
 
-export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8, REGISTERS_OWN_POINTS: 16 } as const;
+export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;
 
-/** An address point of this module. */
-export const Point = record({
-  address: 'i32',
-  number: 'u32',
-  slotCount: 'u16',
-  /** How many of the slots cannot belong to a function table that follows. */
-  certainSlotCount: 'u16',
-  flags: 'u32',
-});
+/** What an address point serves. Its classes' keys follow, each an odd u32, and then an `End`. */
+export const Descriptor = record({ slotCount: 'u32' });
 
-export const PointFlag = {
-  /** Its class has ancestors that only another module describes. */
-  OPEN: 1,
-  /** Its class is unknown, so it may be any. */
-  UNTYPED: 2,
-  /** It cannot be a C function table that merely looks like a vtable. */
-  CERTAIN: 4,
+/** Any other even value is the distance from its own end to more keys. */
+export const End = {
+  /** Only its RTTI shows whether there are more classes. */
+  OPEN: 0,
+  CLOSED: 2,
+  /** Without RTTI it may be any class's. */
+  ANY: 4,
 } as const;
 
-/** What a map variable points to. The class's tag in the registry is its index plus one. */
-export const ClassSet = record({
-  /** The mangled name; 0 if no other module can name the class. */
-  name: 'i32',
-  runs: 'i32',
-  runCount: 'u32',
-});
+export const PointTable = {
+  /** The entry 0 names the table's own start as its Descriptor, so no address point lies among these top words. */
+  UNUSED_WORDS: 4,
+  /** The Descriptors lie within this many bytes before the table. */
+  REACH: 256 * 1024,
+} as const;
 
-/** Consecutively numbered address points. */
-export const Run = record({ first: 'u32', count: 'u32' });
+/** An address point beyond the point table. */
+export const Outlier = record({ address: 'i32', descriptor: 'i32' });
 
-/** Finds the classes that checks ask for by name. */
-export const ClassName = record({ hash: 'i32', index: 'u32' });
+/** The init routine notes at `keys` the classes at `offset` in the class whose typeinfo the word at `place` names. */
+export const Ancestry = record({ place: 'i32', offset: 'u32', keys: 'i32' });
 
-export const Callback = record({ address: 'i32' });
+/** A slot of a vtable in writable data. The target is 0 if only its relocation says. */
+export const StaticEntry = record({ place: 'i32', vtable: 'i32', target: 'i32' });
 
-export const Span = record({ start: 'i32', length: 'u32' });
-
-/** Where the init routine looks for vtables that the static tables do not settle. */
-export const OwnScan = record({
-  start: 'i32',
-  length: 'u32',
-  /** If set, `start` is a GOT entry that says where the vtable really is. */
-  isIndirect: 'u32',
-});
+export const Place = record({ address: 'i32' });
 
 /** Leads into the packed list of sites that site-table.ts describes. */
 export const SiteBlock = record({ key: 'i32', data: 'i32' });
@@ -122,53 +122,47 @@ export const SiteBlock = record({ key: 'i32', data: 'i32' });
 /** Code that holds a site. What is not listed here is named from the dynamic symbols. */
 export const NamedCode = record({ start: 'i32', length: 'u32', name: 'i32' });
 
-/** What one check demands. `classCount` class indexes follow, each a u32. */
-export const Check = record({ strength: 'u16', classCount: 'u16', slot: 'u32', expected: 'i32' });
+/** What one check demands. A Wanted follows for each of its classes. */
+export const Check = record({
+  strength: 'u16',
+  classCount: 'u16',
+  slot: 'u32',
+  expected: 'i32',
+  admitsCopies: 'u32',
+  /** If generated vtables pass, the key of the class that their typeinfo must name. */
+  generator: 'i32',
+});
+
+/** The name is 0 if no other module can name the class. */
+export const Wanted = record({ key: 'i32', name: 'i32', mapVariable: 'i32' });
 
 export const Strength = { TABLE: 0, VTABLE: 1, CLASS: 2 } as const;
 
+export const Hash = { SEED: 5381, OF_SYMBOL: 33, OF_CLASS: 0x01000193 } as const;
+
 // Filled at run time, then sealed. Addresses are absolute.
 
-/** Words that the loader fills, 0 where it has no such symbol. Imported functions used as callbacks follow. */
-export const Imports = record({
+/** What is taken from the C library itself, in the order of `texts_services`. */
+export const Services = record({
   iterateModules: 'i64',
   findObject: 'i64',
+  atExit: 'i64',
+  finalize: 'i64',
   secureGetenv: 'i64',
-  failureHandler: 'i64',
   free: 'i64',
+  isSingleThreaded: 'i64',
 });
 
-export const IMPORTED_SYMBOLS: Readonly<Record<(typeof Imports.fields)[number][0], string>> = {
-  iterateModules: 'dl_iterate_phdr',
-  findObject: '_dl_find_object',
-  secureGetenv: 'secure_getenv',
-  failureHandler: '_Z17__vtv_verify_failPPvPKv',
-  free: 'free',
-};
-
-export const Loaded = record({
-  start: 'i64',
-  end: 'i64',
-  bias: 'i64',
-  segments: 'i64',
-  segmentCount: 'i64',
-  path: 'i64',
-  dynamic: 'i64',
-  unwindIndex: 'i64',
-  /** Set if the module is hardened. */
-  config: 'i64',
-  relroStart: 'i64',
-  relroEnd: 'i64',
-  codeStart: 'i64',
-  codeEnd: 'i64',
-  nameHash: 'i64',
-  flags: 'i64',
+/** Words that the loader fills, or leaves 0. The Services stand in where the C library cannot be found. */
+export const Imports = record({
+  services: Services.size,
+  loaderList: 'i64',
+  /** musl exports a pointer to it instead. */
+  loaderListPointer: 'i64',
+  failureHandler: 'i64',
 });
-
-export const LoadedFlag = { C_RUNTIME: 1, CXX_RUNTIME: 2, PERMANENT: 4, FOLLOWED: 8, NEIGHBOUR: 16 } as const;
 
 export const Limit = {
-  MODULES: 512,
   LOG_DIRECTORY: 1024,
   LINE: 1024,
   PATH: 512,
@@ -176,51 +170,141 @@ export const Limit = {
   /** The most words that a trampoline puts on the stack after the return address that identifies its site. */
   WORDS_ABOVE_SITE: 5,
   SITES_PER_BLOCK: 32,
-  /** The largest stretch of another module that is searched for vtables, and the most that start-up searches in all. */
-  SCAN: 256 * 1024,
-  SCAN_TOTAL: 1024 * 1024,
-  /** The same for a module that shows no sign of sharing objects with this one. */
-  SCAN_OF_STRANGER: 64 * 1024,
-  SAMPLED_EXPORTS: 16,
+  /** The room for a list of keys that is made at run time. The classes that do not fit are found through RTTI. */
+  KEYS: 32,
+  /** Past so many plugins, asking the loader is quicker than following its list. */
+  LINKS: 32,
 } as const;
 
+/** A hardened module's own page. It turns to zeros when the module leaves. */
 export const State = record({
+  map: 'i64',
   isInitialised: 'i64',
-  /** One of `VectorSave`. */
-  vectorSave: 'i64',
-  registered: 'i64',
-  /** The vtables of `__class_type_info`, `__si_class_type_info` and `__vmi_class_type_info`, once seen. */
-  typeinfoVtables: 3 * 8,
-  moduleCount: 'i64',
+  /** The last of the records that last only as long as this module; 0 if it is never unloaded. */
+  held: 'i64',
   logDirectory: Limit.LOG_DIRECTORY,
-  /** The modules that cannot be unloaded before this one, sorted by address. */
-  modules: Limit.MODULES * Loaded.size,
 });
 
-export const VectorSave = { UNKNOWN: 0, FXSAVE: 1, XSAVE: 2 } as const;
+/** A module. It starts as the loader's `link_map` does. The map holds one for each module that it knows. */
+export const Loaded = record({
+  bias: 'i64',
+  path: 'i64',
+  dynamic: 'i64',
+  segments: 'i64',
+  segmentCount: 'i64',
+  start: 'i64',
+  /** Set if the module is hardened. */
+  config: 'i64',
+  // The rest, but for `extent`, is filled in only for the map.
+  top: 'i64',
+  points: 'i64',
+  /** Sorted i32s. Each, plus `functionsBias`, is a function's distance from `codeStart`. */
+  functions: 'i64',
+  functionsSize: 'u32',
+  functionsAlignment: 'i32',
+  functionsBias: 'i64',
+  codeStart: 'i64',
+  /** A bit for each 16 bytes from `codeStart`, set if a virtual method starts there; 0 if there is none. */
+  methods: 'i64',
+  /** Set if the next record has a point table for this module's copied vtables. */
+  hasCopies: 'i64',
+  /** The mapping that holds an unhardened module's point table and `methods`. */
+  index: 'i64',
+  indexSize: 'i64',
+  previous: 'i64',
+  leftAt: 'i64',
+  // Every reader tests one of these first, so they are written last and cleared first.
+  wordCount: 'i64',
+  codeSize: 'i64',
+  extent: 'i64',
+});
 
-/** One member of one set. Tag 0 is the set of all vtables. */
-export const RegistryEntry = record({ vptr: 'i64', tag: 'u32', slotCount: 'u32' });
+/** Takes the place of the map's first record, and reads as an empty one. */
+export const Header = record({
+  empty: Loaded.size,
+  services: Services.size,
+  /** One of `VectorSave`. */
+  vectorSave: 'i64',
+  /** Where the records of the permanent modules end. From there on each record has a page of its own. */
+  permanentEnd: 'i64',
+  /** The loader's entry for the last permanent module. */
+  lastPermanentLink: 'i64',
+});
 
-/** A pair's home in the registry is at byte `(2 * vptr + tag * TAG_STEP) & mask`, so neighbours do not collide. */
-export const Registry = { TAG_STEP: 0x9e370 } as const;
+export const ProcessMap = {
+  SIZE: 4 * 2 ** 20,
+  RECORD: 256,
+  /** Turns any hint into the offset of a record. */
+  MASK: 4 * 2 ** 20 - 256,
+  /** How many modules must join before a record's page is used again, as a slow thread may still be reading it. */
+  GRACE: 256,
+} as const;
 
-export const NameHash = { SEED: 5381, FACTOR: 33 } as const;
+export const VectorSave = { FXSAVE: 1, XSAVE: 2, IF_IN_USE: 3 } as const;
 
-// On the stack, for the length of one check.
+// Writable, just below the map. Whatever they hold, they decide only how soon a verdict is reached.
+
+const BY_LOW_BITS = 2 ** 16 + 16;
+
+export const HintArea = record({
+  /** By a vptr's low 16 bits: its module's record, with `Hinted.TABLE` if it was a C table; then a plugin's vptr. */
+  vptrs: BY_LOW_BITS,
+  /** By a function's low 16 bits: its module's record, and its place among that module's `functions`. */
+  functions: BY_LOW_BITS,
+  /** By a vptr's low 16 bits: the loader's entry for its plugin, or the vtable that it is a copy of. */
+  origins: BY_LOW_BITS,
+  /** By page: its module's record, or the page's number with the top bit set if it has none. */
+  pages: 4096 * 4,
+  /** The hashed names of the libraries that have been sought for the map. */
+  names: 1024 * 4,
+  claimedPages: ProcessMap.SIZE / 4096 / 8,
+  clock: 'i64',
+  isExiting: 'i64',
+  hasExitHandlerRun: 'i64',
+});
+
+export const Hinted = {
+  SIZE: Math.ceil(HintArea.size / 4096) * 4096,
+  TABLE: -(2 ** 31),
+  PAGE_MASK: 4095,
+  NAME_MASK: 1023,
+  METHOD_SHIFT: 4,
+} as const;
+
+/** The HintArea's fields, from the map's start. */
+export const Hints = Object.fromEntries(
+  HintArea.fields.map(([name]) => [name, HintArea[name] - Hinted.SIZE]),
+) as Readonly<Record<(typeof HintArea.fields)[number][0], number>>;
+
+// For the length of one entry into the run time.
+
+/** A module in the loader's list. It starts as a `dl_phdr_info` does. */
+export const Listed = record({ info: 32, nameHash: 'u32', need: 'u32' });
+
+export const Need = { NONE: 0, NEEDED: 1, FOLLOWED: 2, LIST_SIZE: 2 ** 20 } as const;
 
 export const Frame = record({
   /** The last module that the loader was asked for. It is forgotten on return, as it may be unloaded. */
   transient: Loaded.size,
-  lastModule: 'i64',
-  isLearning: 'i64',
-  scanBudget: 'i64',
-  moduleCount: 'i64',
+  /** The loader's entry for it, if its ELF header lies at its bias. */
+  link: 'i64',
+  /** The code that a slot last led to. */
+  codeStart: 'i64',
+  codeSize: 'i64',
   query: 'i64',
   sought: 'i64',
   vtable: 'i64',
-  slotCount: 'i64',
-  visitor: 'i64',
+  offset: 'i64',
+  queue: 'i64',
+  classVisitor: 'i64',
+  pointVisitor: 'i64',
+  nextDescriptor: 'i64',
+  nextKey: 'i64',
+  keysEnd: 'i64',
+  list: 'i64',
+  listEnd: 'i64',
+  /** Set while the map is being made. */
+  isPermanent: 'i64',
   lineEnd: 'i64',
 });
 
@@ -229,4 +313,4 @@ export const Region = { MAPPED: 1, CONSTANT: 2, CODE: 4 } as const;
 export const Kind = { NONE: 0, ROOT: 1, SINGLE: 2, MULTIPLE: 3 } as const;
 
 /** What a pointer can be: the kernel maps nothing lower, and nothing with more bits. */
-export const Address = { LOWEST: 0x10000, BITS: 56 } as const;
+export const Address = { LOWEST: 0x10000, BITS: 56, PAGE: 4096 } as const;

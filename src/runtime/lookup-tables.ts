@@ -1,5 +1,5 @@
-// The tables that trampolines index by `(top - vptr) / 8`. They are constant, so checks work before the init routine
-// has run. An entry says no more than the module's checks ask, which nearly always fits a byte.
+// The table of classes that trampolines index by `(top - vptr) / 8`. It is constant, so checks work before the init
+// routine has run. An entry says no more than the module's checks ask, which nearly always fits a byte.
 import type { PlacedPoint } from '../classes/model.js';
 import type { Run } from '../classes/sets.js';
 import { WORD } from '../elf/constants.js';
@@ -38,30 +38,6 @@ export function densestStretch(points: readonly PlacedPoint[], mostWords: number
     if (end - start > bestEnd - bestStart) [bestStart, bestEnd] = [start, end];
   }
   return points.slice(bestStart, bestEnd);
-}
-
-/** Ranks the slots that are called, so that a vtable has a slot if its own rank is greater. */
-export class SlotRanks {
-  private readonly thresholds: readonly number[];
-
-  /** Beyond 255 slots the rarest take the next higher one's rank, and the run time admits what that leaves out. */
-  constructor(calledSlots: readonly number[]) {
-    const uses = new Map<number, number>();
-    for (const slot of calledSlots) uses.set(slot, (uses.get(slot) ?? 0) + 1);
-    const highest = [...uses.keys()].reduce((a, b) => Math.max(a, b), 0);
-    const commonest = [...uses].sort(([a, aUses], [b, bUses]) => bUses - aUses || a - b).map(([slot]) => slot);
-    this.thresholds = unique([highest, ...commonest])
-      .slice(0, 0xff)
-      .sort((a, b) => a - b);
-  }
-
-  ofSlot(slot: number): number {
-    return countUpTo(this.thresholds, slot - 1);
-  }
-
-  ofPoint({ slots }: PlacedPoint): number {
-    return countUpTo(this.thresholds, slots.length - 1);
-  }
 }
 
 /** Gives one group number to all the neighbouring point numbers that no run tells apart. */

@@ -1,7 +1,9 @@
 // What a hardened file says about itself. It lies among the run time's tables, so it survives `strip`.
 import { createHash } from 'node:crypto';
-import { PF } from '../elf/constants.js';
+import { DT, PF, WORD } from '../elf/constants.js';
+import { DynamicTable } from '../elf/dynamic.js';
 import { ElfFile } from '../elf/file.js';
+import { readDynamicRelocations } from '../elf/relocations.js';
 import type { Policy } from '../options.js';
 import { ByteReader } from '../support/byte-reader.js';
 import type { Range } from '../support/collections.js';
@@ -9,7 +11,7 @@ import { malformed } from '../support/errors.js';
 import { VERSION } from '../version.js';
 import { Config, MAGIC } from './layout.js';
 
-export const MANIFEST_FORMAT = 1;
+export const MANIFEST_FORMAT = 2;
 
 export interface Manifest {
   readonly format: number;
@@ -23,7 +25,7 @@ export interface Manifest {
   readonly evidenceNames: readonly string[];
   /** All the code, old and new, and the run time's tables. */
   readonly covered: readonly Range[];
-  /** The SHA-256 of the covered bytes. It reveals accidents; it is no signature. */
+  /** See `digestOf`. It reveals accidents; it is no signature. */
   readonly digest: string;
 }
 
@@ -39,11 +41,15 @@ export function findConfig(file: ElfFile): number | undefined {
   )?.address;
 }
 
+function manifestText(file: ElfFile, config: number): string {
+  const distance = new ByteReader(file.bytesAt(config, Config.size, STRUCTURE), STRUCTURE, Config.manifest).i32();
+  return file.readerAt(config + distance, STRUCTURE).cString();
+}
+
 export function readManifest(file: ElfFile): Manifest | undefined {
   const config = findConfig(file);
   if (config === undefined) return undefined;
-  const distance = new ByteReader(file.bytesAt(config, Config.size, STRUCTURE), STRUCTURE, Config.manifest).i32();
-  const text = file.readerAt(config + distance, STRUCTURE).cString();
+  const text = manifestText(file, config);
   try {
     const manifest = JSON.parse(text) as Manifest;
     if (typeof manifest.version === 'string' && typeof manifest.format === 'number') return manifest;
@@ -64,9 +70,7 @@ export function draftManifest(contents: Omit<Manifest, 'format' | 'version' | 'd
 /** Fills in the digest. */
 export function completeManifest(bytes: Buffer): Buffer {
   const file = new ElfFile(bytes);
-  const digest = digestOf(
-    readManifest(file)!.covered.map(({ start, end }) => file.bytesAt(start, end - start, STRUCTURE)),
-  );
+  const digest = digestOf(file, readManifest(file)!);
   bytes.write(
     digest,
     bytes.indexOf(`"digest":"${BLANK_DIGEST}"`, file.offsetOf(findConfig(file)!)) + '"digest":"'.length,
@@ -75,6 +79,22 @@ export function completeManifest(bytes: Buffer): Buffer {
   return bytes;
 }
 
-export function digestOf(parts: readonly Uint8Array[]): string {
-  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest('hex');
+/** The SHA-256 of the covered bytes and, from format 2 on, of the manifest itself and of the hooks. */
+export function digestOf(file: ElfFile, { format, covered, digest }: Manifest): string {
+  const hash = createHash('sha256');
+  for (const { start, end } of covered) hash.update(file.bytesAt(start, end - start, 'hardened code'));
+  if (format > 1) hash.update(manifestText(file, findConfig(file)!).replace(digest, '')).update(describeHooks(file));
+  return hash.digest('hex');
+}
+
+/** All that decides whether the init routine and the finaliser run. Tools that move tables leave these values alone. */
+function describeHooks(file: ElfFile): string {
+  const dynamic = new DynamicTable(file);
+  const values = [DT.INIT, DT.FINI, DT.PREINIT_ARRAY, DT.PREINIT_ARRAYSZ].map((tag) => dynamic.get(tag));
+  const preinit = dynamic.get(DT.PREINIT_ARRAY);
+  const first = preinit && [
+    file.bytesAt(preinit, WORD, 'preinit array').toString('hex'),
+    readDynamicRelocations(file, dynamic).find(({ address }) => address === preinit)?.addend,
+  ];
+  return JSON.stringify([file.headers.entry, values, first]);
 }

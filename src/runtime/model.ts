@@ -1,7 +1,7 @@
 // What the injected run time must decide, free of its byte layouts. The tests hold the emitted code to it.
 import type { Strength } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
-import { contains, getOrCreate, type Range } from '../support/collections.js';
+import { contains, type Range } from '../support/collections.js';
 
 /** `either` is what no correct program does, but what the evidence at run time may not be enough to refuse. */
 export type Verdict = 'pass' | 'refuse' | 'either';
@@ -50,25 +50,22 @@ export interface Process {
   wordAt(address: number): number | undefined;
   /** Whether something that is no vtable has the shape of one. */
   resemblesVtable(address: number): boolean;
+  /** Whether a word of a module's image still holds what the file says. */
+  isPristine(address: number): boolean;
 }
 
 export interface Check {
   readonly strength: Strength;
   readonly classes: readonly string[];
   readonly slot: number;
+  /** Set for the checks that a known run time relaxes. */
+  readonly admitsCopies?: boolean;
+  /** The typeinfo that generated vtables bear, if they pass. */
+  readonly generator?: number;
 }
 
-/** The set that checks without a class consult. */
-export const ALL_VTABLES = Symbol('all vtables');
-export type SetName = string | typeof ALL_VTABLES;
-
-export class SealedError extends Error {}
-
-/** The run time of one hardened module. */
+/** The verdicts of one hardened module. They depend on what is loaded, and never on the map or on a hint. */
 export class RuntimeModel {
-  private readonly sets = new Map<SetName, Map<number, Vtable>>();
-  private isWritable = true;
-
   constructor(
     private readonly process: Process,
     private readonly own: LoadedModule,
@@ -76,59 +73,52 @@ export class RuntimeModel {
     private readonly isStrict = false,
   ) {}
 
-  changePermission(permission: 'read-write' | 'read-only'): void {
-    this.isWritable = permission === 'read-write';
-  }
-
-  registerPair(set: SetName, vtable: Vtable): void {
-    this.registerSet(set, [vtable]);
-  }
-
-  registerSet(set: SetName, vtables: readonly Vtable[]): void {
-    if (!this.isWritable) throw new SealedError('the sets are sealed');
-    const members = getOrCreate(this.sets, set, () => new Map<number, Vtable>());
-    for (const vtable of vtables) members.set(vtable.addressPoint, vtable);
-  }
-
-  membersOf(set: SetName): Vtable[] {
-    return [...(this.sets.get(set)?.values() ?? [])];
-  }
-
-  /** Registers what cannot be unloaded before this module, and seals it. This changes no verdict, only the speed. */
-  initialise(): void {
-    if (!this.isWritable) return;
-    const permanent = new Set([this.process.modules[0], this.own]);
-    for (const module of permanent) {
-      for (const needed of module.needs) permanent.add(needed);
-      const vtables = module.vtables.filter(({ slotCount }) => slotCount > 0);
-      this.registerSet(ALL_VTABLES, vtables);
-      for (const vtable of vtables) for (const name of vtable.classes ?? []) this.registerPair(name, vtable);
-    }
-    this.changePermission('read-only');
-  }
-
   verify(vptr: number, check: Check): Verdict {
-    const asVtable = this.judgeVtable(vptr, check);
-    if (asVtable === 'pass' || check.strength !== 'table') return asVtable;
-    const asTable = this.judgeTable(vptr, check.slot);
-    return asTable === 'refuse' ? asVtable : asTable;
+    const verdicts = [
+      this.judgeVtable(vptr, check),
+      check.strength === 'table' && this.judgeTable(vptr, check.slot),
+      check.admitsCopies && this.judgeCopy(vptr, check),
+      check.generator !== undefined && this.judgeGenerated(vptr, check),
+    ];
+    return verdicts.includes('pass') ? 'pass' : verdicts.includes('either') ? 'either' : 'refuse';
   }
 
   private judgeVtable(vptr: number, { strength, classes, slot }: Check): Verdict {
-    const sets: readonly SetName[] = strength === 'class' ? classes : [ALL_VTABLES];
-    const registered = sets.map((set) => this.sets.get(set)?.get(vptr)).find((member) => member);
     // A vtable with no slots may end its module.
     const { module, kind } = this.locate(vptr - WORD) ?? {};
-    const vtable = registered ?? module?.vtables.find(({ addressPoint }) => addressPoint === vptr);
+    const vtable = module?.vtables.find(({ addressPoint }) => addressPoint === vptr);
     if (!vtable) {
       const isInspected = module?.kind === 'hardened' ? kind === 'unprotected' : module?.kind !== 'C library';
       return kind && kind !== 'variable' && isInspected && this.process.resemblesVtable(vptr) ? 'either' : 'refuse';
     }
+    const place = vptr + slot * WORD;
+    // The `static` relaxation. Such a vtable's RTTI can be written too, so its class is not held against it.
+    if (kind === 'variable' && !this.process.isPristine(place)) return 'refuse';
     const servesClass = vtable.classes?.some((name) => classes.includes(name)) ?? true;
-    if (strength === 'class' && !registered && !servesClass) return 'refuse';
+    if (strength === 'class' && !servesClass) return kind === 'variable' ? 'either' : 'refuse';
     if (slot >= vtable.slotCount) return slot < vtable.apparentSlotCount ? 'either' : 'refuse';
     // The destructors of an abstract class are left null, and never called.
-    return this.process.wordAt(vptr + slot * WORD) === 0 ? 'either' : 'pass';
+    return this.process.wordAt(place) === 0 ? 'either' : 'pass';
+  }
+
+  /** The call must go where it would through one of this module's vtables that the check admits. */
+  private judgeCopy(vptr: number, check: Check): Verdict {
+    const agrees = (original: number, slot: number): boolean =>
+      this.process.wordAt(original + slot * WORD) === this.process.wordAt(vptr + slot * WORD);
+    const originals = this.own.vtables
+      .map(({ addressPoint }) => addressPoint)
+      .filter((original) => agrees(original, check.slot) && this.judgeVtable(original, check) !== 'refuse');
+    const isFaithful = (original: number): boolean =>
+      this.judgeVtable(original, check) === 'pass' &&
+      Array.from({ length: check.slot }).every((_, slot) => agrees(original, slot));
+    if (originals.some(isFaithful) && !this.locate(vptr)) return 'pass';
+    return originals.length > 0 ? 'either' : 'refuse';
+  }
+
+  private judgeGenerated(vptr: number, { generator, slot }: Check): Verdict {
+    const entry = this.process.wordAt(vptr + slot * WORD);
+    const isOutside = entry !== undefined && !this.locate(entry) && !this.locate(vptr);
+    return isOutside && this.process.wordAt(vptr - WORD) === generator ? 'pass' : 'refuse';
   }
 
   private judgeTable(table: number, slot: number): Verdict {
@@ -137,16 +127,18 @@ export class RuntimeModel {
     if (entry === undefined) return 'refuse';
     const { module, kind } = this.locate(table) ?? {};
     if (!module) return this.isStrict ? 'refuse' : this.judgeCallback(entry);
-    // They hand out no constant tables, but musl keeps the first thread's variables among its own.
-    if (kind !== 'variable' && (module.kind === 'C library' || module.kind === 'C++ library')) return 'refuse';
-    if (module.kind === 'hardened') {
-      if (isOffLimits(module, table, place)) return 'refuse';
-      const isProtected = kind !== 'variable' && module.regions.every((region) => region.kind !== 'unprotected');
-      if (!isProtected) return this.judgeCallback(entry);
-    } else if (kind === 'variable' || this.locate(entry)?.module.kind === 'C library') {
-      // An unhardened module's GOT cannot be told from its tables, so neither may lead just anywhere in the C library.
-      return kind === 'variable' || this.locate(entry)?.kind === 'code' ? this.judgeCallback(entry) : 'either';
-    }
+    if (kind === 'variable') return this.judgeCallback(entry);
+    const target = this.locate(entry);
+    // An unhardened module's GOT cannot be told from its tables, so neither may lead just anywhere in the C library.
+    const isNoTable = {
+      hardened: isOffLimits(module, table, place),
+      plain: target?.module.kind === 'C library' && target.kind === 'code',
+      'C library': true,
+      'C++ library': true,
+    }[module.kind];
+    if (isNoTable) return target?.kind === 'code' ? this.judgeCallback(entry) : 'refuse';
+    if (module.kind === 'hardened' && module.regions.some((region) => region.kind === 'unprotected'))
+      return this.judgeCallback(entry);
     return module.functionTables.some(({ start, end }) => start === table && place < end) ? 'pass' : 'either';
   }
 

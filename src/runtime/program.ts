@@ -15,22 +15,12 @@ export interface RuntimeProgram {
 /** An i64 that the rewriter sets to the distance from itself to the Config. */
 export const CONFIG_DISTANCE = 'config_distance';
 
+/** The entry points come first. */
 const SOURCES = [
-  'entry',
-  'judge',
-  'function-tables',
-  'plain-callbacks',
-  'vtables',
-  'rtti',
-  'modules',
-  'loader',
-  'initialise',
-  'registry',
-  'search',
-  'violation',
-  'sites',
-  'messages',
-  'log',
+  ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'plain-callbacks', 'relaxations'],
+  ...['vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
+  ...['lifetime', 'needed', 'records', 'pages'],
+  ...['messages', 'violation', 'sites', 'log'],
 ];
 
 // The same path serves the sources and the build, which lie equally deep.
@@ -53,7 +43,11 @@ export function runtimeProgram(): RuntimeProgram {
 
 function assembleProgram(): RuntimeProgram {
   const text = SOURCES.map((name) => readFileSync(new URL(`${name}.s`, SOURCE_FOLDER), 'utf8')).join('\n');
-  const lines = scopeLabels([...text.split('\n').map(expandLine), `${CONFIG_DISTANCE}:`, '.quad 0']);
+  const lines = scopeLabels([
+    ...text.split('\n').map(expandLine).flatMap(splitStackOperands),
+    `${CONFIG_DISTANCE}:`,
+    '.quad 0',
+  ]);
   const names = lines.flatMap((line) => /^([a-z]\w*):$/.exec(line)?.[1] ?? []);
   // Keystone reports no symbols, so a table of them is assembled after the code and then cut off.
   const bytes = assemble([...lines, ...names.map((name) => `.long ${name} - ${names[0]}`)].join('\n'));
@@ -72,6 +66,11 @@ function expandLine(line: string): string {
     if (typeof value !== 'number') throw new Error(`the run time's assembly names an unknown constant, ${reference}`);
     return String(value);
   });
+}
+
+function splitStackOperands(line: string): string[] {
+  const [, mnemonic, operands] = /^(push|pop) (.*)$/.exec(line) ?? [];
+  return mnemonic ? operands.split(', ').map((operand) => `${mnemonic} ${operand}`) : [line];
 }
 
 /** Makes each label that starts with a dot unique to its routine. */

@@ -16,6 +16,7 @@ export interface SiteEntry {
   readonly evidence: string;
 }
 
+const CONFIG_OF_FORMAT_1 = { siteBlocks: 144, siteCount: 156 } as const;
 const STRUCTURE = 'table of checked calls';
 
 /** There are fewer than 16 kinds of evidence, so two sites share a byte. */
@@ -54,14 +55,11 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
   const config = findConfig(file)!;
   const fieldAt = (offset: number): number =>
     new ByteReader(file.bytesAt(config + offset, 4, STRUCTURE), STRUCTURE).i32();
-  const count = fieldAt(Config.siteCount) >>> 0;
+  const { siteBlocks, siteCount } = manifest.format === 1 ? CONFIG_OF_FORMAT_1 : Config;
+  const count = fieldAt(siteCount) >>> 0;
   const nibbles = file.bytesAt(config + manifest.siteEvidence, Math.ceil(count / 2), STRUCTURE);
   const sites: SiteEntry[] = [];
-  for (
-    let block = Config.siteBlocks + fieldAt(Config.siteBlocks + Table.start);
-    sites.length < count;
-    block += SiteBlock.size
-  ) {
+  for (let block = siteBlocks + fieldAt(siteBlocks + Table.start); sites.length < count; block += SiteBlock.size) {
     const stream = file.readerAt(config + fieldAt(block + SiteBlock.data), STRUCTURE);
     let key = config + fieldAt(block + SiteBlock.key);
     for (let left = Limit.SITES_PER_BLOCK, distance = 0; left > 0 && sites.length < count; left--) {

@@ -1,8 +1,8 @@
 import { ByteWriter } from '../support/byte-writer.js';
-import { getOrCreate, type Range } from '../support/collections.js';
+import { contains, getOrCreate, type Range } from '../support/collections.js';
 import { Config, type RecordLayout, Table } from './layout.js';
 
-type ConfigField = (typeof Config.fields)[number][0];
+export type ConfigField = (typeof Config.fields)[number][0];
 
 /** The bytes of the run time's constant tables. The Config comes first, and every offset is from its start. */
 export class TableImage {
@@ -34,6 +34,12 @@ export class TableImage {
     if (offset + bytes.length > this.spareRoom.end || bytes.length === 0) return this.addBytes(bytes, 4);
     this.spare.bytes(bytes).align(4);
     return offset;
+  }
+
+  /** Replaces what has been added at an offset. */
+  overwrite(offset: number, bytes: Buffer): void {
+    if (contains(this.spareRoom, offset)) bytes.copy(this.spareBytes(), offset - this.spareRoom.start);
+    else bytes.copy(this.toBuffer(), offset);
   }
 
   spareBytes(): Buffer {

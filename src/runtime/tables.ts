@@ -1,138 +1,88 @@
 // Fills in the tables that the run time reads.
-import type { Callbacks } from '../calls/callbacks.js';
 import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
 import type { PlacedPoint } from '../classes/model.js';
-import { R_X86_64, WORD } from '../elf/constants.js';
+import type { StaticVtable } from '../classes/static-vtables.js';
+import { WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
-import { type ElfSymbol, isFunction } from '../elf/symbols.js';
+import { isFunction } from '../elf/symbols.js';
 import type { Policy } from '../options.js';
 import { mergeRanges, type Range } from '../support/collections.js';
 import { hex } from '../support/numbers.js';
 import { printable } from '../support/text.js';
 import type { CheckCatalogue } from './checks.js';
-import {
-  Callback,
-  ClassName,
-  ClassSet,
-  IMPORTED_SYMBOLS,
-  MAGIC,
-  NamedCode,
-  NameHash,
-  Option,
-  OwnScan,
-  Point,
-  PointFlag,
-  Run,
-  Span,
-} from './layout.js';
+import { FAILURE_HANDLER } from './imports.js';
+import { Ancestry, Limit, MAGIC, NamedCode, Option, Outlier, Place, Span, StaticEntry } from './layout.js';
 import type { SealedMemory } from './sealed-memory.js';
-import type { TableImage } from './table-image.js';
+import type { ConfigField, TableImage } from './table-image.js';
 
-const HANDLER_NAMES = [IMPORTED_SYMBOLS.failureHandler, '__vtv_verify_fail'];
+const HANDLER_NAMES = [FAILURE_HANDLER, '__vtv_verify_fail'];
 
-/** Enough of an imported vtable, whose size is unknown, to hold its first address point. */
-const IMPORTED_VTABLE_SIZE = 8 * WORD;
-
-function isVtable({ name }: ElfSymbol): boolean {
-  return /^_ZT[VC]/.test(name);
-}
-
-export function nameHash(name: string): number {
-  return Buffer.from(name).reduce(
-    (hash, byte) => (Math.imul(hash, NameHash.FACTOR) + byte) | 0,
-    NameHash.SEED as number,
-  );
-}
-
-export function mapVariableName(mangledClass: string): string {
-  return `_ZN4_VTVI${mangledClass}E12__vtable_mapE`;
-}
-
-/** The own address points that need registering, as no lookup table settles every check of them. */
-export function pointsToRegister(catalogue: CheckCatalogue): PlacedPoint[] {
-  const asksForImportedClass = catalogue.checkedClasses.some((type) => type.nameAddress === undefined);
-  return catalogue.sets.hierarchy.points.filter(
-    (point) => point.slots.length > 0 && (!catalogue.covers(point) || (point.isOpen && asksForImportedClass)),
-  );
+/** Where the finished file has some things that the run time must find. */
+export interface Landmarks {
+  readonly elfHeader: number;
+  readonly segments: number;
+  readonly firstLink: number | undefined;
+  readonly dynamicSymbolCount: number;
 }
 
 export class TableWriter {
   constructor(
+    private readonly module: Module,
     private readonly image: TableImage,
+    private readonly sealed: SealedMemory,
     /** Where the Config will be. */
     private readonly base: number,
   ) {}
 
-  writeSets(catalogue: CheckCatalogue): void {
-    const { image, base } = this;
-    const { sets, classes, checkedClasses } = catalogue;
+  writePoints({ points, classTable, ancestries }: CheckCatalogue): void {
+    const { image, base, sealed } = this;
+    const keysOf = (ancestry: number): number => sealed.ancestryKeys + ancestry * Limit.KEYS;
+    const start = image.addBulk(Buffer.alloc(points.size));
+    const table = start + points.lead;
+    points.label.address = base + table;
+    image.overwrite(start, points.encode(keysOf));
+    image.configure({ top: points.top - base, wordCount: points.wordCount, points: table });
     image.addTable(
-      'points',
-      Point,
-      sets.hierarchy.points.map((point) => ({
-        address: point.address - base,
-        number: sets.numberOf(point),
-        slotCount: point.slots.length,
-        certainSlotCount: point.certainSlotCount,
-        flags:
-          (point.isOpen ? PointFlag.OPEN : 0) |
-          (point.owner ? 0 : PointFlag.UNTYPED) |
-          (point.isCertain ? PointFlag.CERTAIN : 0),
-      })),
+      'outliers',
+      Outlier,
+      points.outliers.map(([address, descriptor]) => ({ address: address - base, descriptor: table + descriptor })),
     );
-    const records = classes.map((type) => {
-      const runs = sets.runsOf(sets.membersOf([type]));
-      const name = type.isLocal
-        ? 0
-        : type.nameAddress === undefined
-          ? image.addText(type.mangledName)
-          : type.nameAddress - base;
-      return { name, runs: image.addRecords(Run, runs), runCount: runs.length };
+    image.addTable(
+      'ancestries',
+      Ancestry,
+      ancestries.all.map(({ place, offset }, number) => ({ place: place - base, offset, keys: keysOf(number) - base })),
+    );
+    this.writeSpans('copies', this.copiedVtables());
+    classTable.label.address = base + image.addBulk(classTable.entries);
+  }
+
+  writeStaticVtables(vtables: readonly StaticVtable[]): void {
+    const { base } = this;
+    const entries = vtables.flatMap(({ address, slots }) =>
+      slots.flatMap((word, slot) => {
+        const isSettled = word.kind === 'address' && (!word.symbol || this.module.kind !== 'library');
+        const entry = { place: address + slot * WORD - base, vtable: address - base };
+        return word.kind === 'number' ? [] : { ...entry, target: isSettled ? word.value - base : 0 };
+      }),
+    );
+    this.image.addTable('staticEntries', StaticEntry, entries);
+  }
+
+  writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: readonly number[]): void {
+    const { image, base } = this;
+    const places = (addresses: readonly number[]): { address: number }[] =>
+      addresses.map((address) => ({ address: address - base }));
+    image.addTable('callbacks', Place, places(callbacks));
+    image.addTable('importedCallbacks', Place, places(this.sealed.imports.callbacks));
+    const linkage = [...this.module.memory.linkage, ...this.copiedVtables()];
+    const extentOf = ({ address, certainSlotCount }: PlacedPoint): Range => ({
+      start: address - VTABLE_HEADER_SIZE,
+      end: address + certainSlotCount * WORD,
     });
-    image.addTable('classes', ClassSet, records);
-    const names = checkedClasses
-      .filter((type) => !type.isLocal)
-      .map((type) => ({ hash: nameHash(type.mangledName), index: catalogue.indexOf(type) }));
-    image.addTable(
-      'classNames',
-      ClassName,
-      names.sort((a, b) => a.hash - b.hash),
-    );
-  }
-
-  writeFunctionTableRules({ memory }: Module, callbacks: Callbacks['addresses']): void {
-    // A copied vtable has no Points to show its extent.
-    const linkage = mergeRanges([...memory.linkage, ...memory.copiedObjects.filter(({ symbol }) => isVtable(symbol))]);
-    const { image, base } = this;
-    image.addTable(
-      'callbacks',
-      Callback,
-      callbacks.map((address) => ({ address: address - base })),
-    );
-    image.addTable(
-      'linkage',
-      Span,
-      linkage.map(({ start, end }) => ({ start: start - base, length: end - start })),
-    );
-  }
-
-  writeOwnScans(module: Module, points: readonly PlacedPoint[]): void {
-    const direct = mergeRanges([
-      ...points.map(({ address }) => ({ start: address - VTABLE_HEADER_SIZE, end: address + WORD })),
-      ...module.memory.copiedObjects.filter(({ symbol }) => isVtable(symbol)),
-    ]).map(({ start, end }) => ({ start: start - this.base, length: end - start, isIndirect: 0 }));
-    const indirect = module.relocations
-      .filter(({ type, symbolIndex }) => type === R_X86_64.GLOB_DAT && isVtable(module.dynamicSymbols[symbolIndex]))
-      .map(({ address, symbolIndex }) => ({
-        start: address - this.base,
-        length: Math.min(module.dynamicSymbols[symbolIndex].size || IMPORTED_VTABLE_SIZE, 2 ** 20),
-        isIndirect: 1,
-      }));
-    this.image.addTable('ownScans', OwnScan, [...direct, ...indirect]);
-  }
-
-  writeLookupTables({ slotTable, classTable }: CheckCatalogue): void {
-    for (const { label, entries } of [slotTable, classTable]) label.address = this.base + this.image.addBulk(entries);
+    const certain = points.filter(({ isCertain }) => isCertain);
+    this.writeSpans('noTables', [...linkage, ...certain.map(extentOf)]);
+    // What seems a vtable without RTTI may be the rest of a function table, after two null entries.
+    this.writeSpans('noEntries', [...linkage, ...certain.filter(({ owner }) => owner).map(extentOf)]);
   }
 
   writeCodeNames(parts: readonly (Range & { readonly name: string })[]): void {
@@ -148,39 +98,35 @@ export class TableWriter {
     );
   }
 
-  writeSettings(
-    module: Module,
-    policy: Policy,
-    sealed: SealedMemory,
-    image: { elfHeader: number; dynamicSymbolCount: number; registersOwnPoints: boolean },
-  ): void {
-    const { base } = this;
-    const handler = module.definedSymbols().find((symbol) => isFunction(symbol) && HANDLER_NAMES.includes(symbol.name));
+  writeSettings(policy: Policy, { elfHeader, segments, firstLink, dynamicSymbolCount }: Landmarks): void {
+    const { base, sealed } = this;
+    const handler = this.module
+      .definedSymbols()
+      .find((symbol) => isFunction(symbol) && HANDLER_NAMES.includes(symbol.name));
     const failureOption = { abort: 0, trap: Option.TRAP, log: Option.LOG }[policy.onFailure];
+    const addresses = {
+      ...sealed.imports.typeinfos,
+      elfHeader,
+      segments,
+      firstLink: firstLink ?? base,
+      failureHandler: handler?.address ?? base,
+      sealedStart: sealed.start,
+      imports: sealed.imports.address,
+      mapVariables: sealed.mapVariables,
+      state: sealed.state,
+      loggedSites: sealed.loggedSites,
+    };
     MAGIC.copy(this.image.toBuffer());
     this.image.configure({
+      ...Object.fromEntries(Object.entries(addresses).map(([field, address]) => [field, address - base])),
       linkAddress: base,
-      options:
-        failureOption |
-        (image.registersOwnPoints ? Option.REGISTERS_OWN_POINTS : 0) |
-        (policy.strict ? Option.STRICT : 0) |
-        (policy.debug ? Option.DEBUG : 0),
-      elfHeader: image.elfHeader - base,
-      dynamicSymbolCount: image.dynamicSymbolCount,
-      failureHandler: handler ? handler.address - base : 0,
-      sealedStart: sealed.start - base,
+      options: failureOption | (policy.strict ? Option.STRICT : 0) | (policy.debug ? Option.DEBUG : 0),
+      dynamicSymbolCount,
       sealedSize: sealed.end - sealed.start,
-      imports: sealed.imports - base,
-      importCount: sealed.importCount,
-      mapVariables: sealed.mapVariables - base,
-      state: sealed.state - base,
-      registry: sealed.registry - base,
-      registryMask: sealed.registryMask,
-      loggedSites: sealed.loggedSites - base,
     });
   }
 
-  /** What `--debug` prints for the members that the sets have from the start. */
+  /** What `--debug` prints for the members of the sets. */
   writeTrace({ sets, classes }: CheckCatalogue): void {
     const lines = classes.flatMap((type) =>
       sets.membersOf([type]).map(({ address, owner }) => {
@@ -189,5 +135,14 @@ export class TableWriter {
       }),
     );
     if (lines.length > 0) this.image.configure({ traceText: this.image.addText(lines.join('')) });
+  }
+
+  private copiedVtables(): Range[] {
+    return this.module.memory.copiedObjects.filter(({ symbol }) => /^_ZT[VC]/.test(symbol.name));
+  }
+
+  private writeSpans(name: ConfigField, ranges: readonly Range[]): void {
+    const spans = mergeRanges(ranges).map(({ start, end }) => ({ start: start - this.base, length: end - start }));
+    this.image.addTable(name, Span, spans);
   }
 }

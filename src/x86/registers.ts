@@ -44,6 +44,10 @@ export function name32(register: Register): string {
   return register < Register.R8 ? `e${LEGACY_NAMES[register]}` : `r${register}d`;
 }
 
+export function name16(register: Register): string {
+  return register < Register.R8 ? LEGACY_NAMES[register] : `r${register}w`;
+}
+
 /** The register that a name of any width belongs to. */
 export function registerNamed(name: string): Register {
   if (name === 'rip') return Register.Rip;

@@ -26,7 +26,7 @@ export function decode(bytes: Buffer, address: number): Instruction {
   const texts = raw.operandText.split(', ');
   const operands = raw.operands.map(({ kind, size, register, index, scale, isSpecialAddress }, position): Operand => {
     if (kind === 'immediate') return { kind, size, value: numberIn(texts[position], /^(-?)(\w+)$/) };
-    const isPlain = kind === 'memory' ? !isSpecialAddress : register <= Register.R15 && !/^.h$/.test(texts[position]);
+    const isPlain = kind === 'memory' ? !isSpecialAddress : register < Register.Rip && !/^.h$/.test(texts[position]);
     if (!isPlain) throw new UnknownInstruction(`unsupported operand in ${text}`);
     if (kind === 'register') return { kind, size, register };
     const displacement = numberIn(texts[position], /(?:\[|([+-]) )(\d\w*)\]/);

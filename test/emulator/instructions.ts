@@ -12,6 +12,7 @@ export const ALL_FLAGS = Object.values(Flag).reduce<number>((all, flag) => all |
 export class Trap extends Error {}
 
 const OSXSAVE = 1n << 27n;
+const XGETBV_IN_USE = 4n;
 const XSAVE = { alignment: 64, header: 512, headerSize: 64, size: 2688 };
 const FXSAVE = { alignment: 16, size: 512 };
 const FIRST_VECTOR = 160;
@@ -69,7 +70,7 @@ function shiftRight(read: (machine: Machine, operand: Operand) => bigint): Execu
   };
 }
 
-function testBit(sets: boolean): Execute {
+function testBit(change?: (value: bigint, bit: bigint) => bigint): Execute {
   return (machine, [first, second]) => {
     const bits = BigInt(first.size * 8);
     const position = machine.get(second);
@@ -77,7 +78,7 @@ function testBit(sets: boolean): Execute {
     const target = first.kind === 'memory' ? { ...first, displacement: first.displacement + beyond } : first;
     const [value, bit] = [machine.get(target), 1n << (position % bits)];
     setFlag(machine, Flag.CARRY, (value & bit) !== 0n);
-    if (sets) machine.set(target, value | bit);
+    if (change) machine.set(target, change(value, bit));
   };
 }
 
@@ -122,6 +123,7 @@ const PLAIN: Record<string, Execute> = {
   mov: move,
   movabs: move,
   movzx: move,
+  movsx: moveSigned,
   movsxd: moveSigned,
   lea: (machine, [to, from]) => machine.set(to, machine.addressOf(from)),
   add: arithmetic(1n, true),
@@ -165,8 +167,26 @@ const PLAIN: Record<string, Execute> = {
     machine.set(low, dividend / divisor);
     machine.set(high, dividend % divisor);
   },
-  bt: testBit(false),
-  bts: testBit(true),
+  bt: testBit(),
+  bts: testBit((value, bit) => value | bit),
+  btr: testBit((value, bit) => value & ~bit),
+  neg: (machine, [operand]) => {
+    const value = machine.get(operand);
+    machine.set(operand, 0n);
+    arithmetic(-1n, true)(machine, [operand, { kind: 'immediate', size: operand.size, value }]);
+  },
+  'rep stosq': ({ registers, memory }) => {
+    for (; registers[Register.Rcx] > 0n; registers[Register.Rcx]--, registers[Register.Rdi] += 8n)
+      memory.write(Number(registers[Register.Rdi]), registers[Register.Rax]);
+  },
+  movups: (machine, [to, from]) => {
+    if (to.kind === 'memory') machine.memory.write(Number(machine.addressOf(to)), machine.vectors);
+    else machine.vectors = machine.memory.read(Number(machine.addressOf(from)));
+  },
+  xgetbv: ({ registers, areUpperHalvesInUse }) => {
+    registers[Register.Rax] = areUpperHalvesInUse ? 7n : 3n;
+    registers[Register.Rdx] = 0n;
+  },
   push: (machine, [from]) => machine.push(machine.get(from)),
   pop: (machine, [to]) => machine.set(to, machine.pop()),
   pushfq: (machine) => machine.push(BigInt(machine.flags)),
@@ -187,9 +207,11 @@ const PLAIN: Record<string, Execute> = {
     machine.onSyscall();
   },
   cpuid: ({ registers, hasXsave }) => {
-    if (registers[Register.Rax] !== 1n) throw new UnknownInstruction('unsupported cpuid leaf');
-    registers[Register.Rax] = registers[Register.Rbx] = registers[Register.Rdx] = 0n;
-    registers[Register.Rcx] = hasXsave ? OSXSAVE : 0n;
+    const leaf = registers[Register.Rax];
+    if (leaf !== 1n && (leaf !== 13n || !hasXsave)) throw new UnknownInstruction('unsupported cpuid leaf');
+    registers[Register.Rbx] = registers[Register.Rdx] = 0n;
+    registers[Register.Rax] = leaf === 13n ? XGETBV_IN_USE : 0n;
+    registers[Register.Rcx] = leaf === 1n && hasXsave ? OSXSAVE : 0n;
   },
   xsave: saveVectors(XSAVE),
   xrstor: restoreVectors(XSAVE),

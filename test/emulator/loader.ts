@@ -68,17 +68,17 @@ export class Image {
     return this.bias + symbol.address;
   }
 
-  /** The first of `scope` to define a symbol supplies it; those in `missing` are supplied by none. */
-  relocate(scope: readonly Image[], missing: readonly string[]): void {
+  /** The first of `scope` to define a symbol supplies it, unless `overrides` has a value for it. */
+  relocate(scope: readonly Image[], overrides: ReadonlyMap<string, number>): void {
     const { memory, bias, binary } = this;
     for (const { address, type, symbolIndex, addend } of binary.relocations) {
       const { name, size } = binary.dynamicSymbols[symbolIndex];
       const supplier = scope.find((image) => {
-        const symbol = missing.includes(name) ? undefined : image.binary.exports.get(name);
+        const symbol = image.binary.exports.get(name);
         if (type === R_X86_64.COPY && image === this) return false;
         return symbol && (type !== R_X86_64.JUMP_SLOT || symbol.sectionIndex !== SHN.UNDEF);
       });
-      const value = supplier ? supplier.bias + supplier.binary.exports.get(name)!.address : 0;
+      const value = overrides.get(name) ?? (supplier ? supplier.bias + supplier.binary.exports.get(name)!.address : 0);
       if (type === R_X86_64.COPY) memory.writeBytes(bias + address, memory.readBytes(value, size));
       else if (type === R_X86_64.RELATIVE || type === R_X86_64.IRELATIVE)
         memory.write(bias + address, BigInt(bias + addend));
@@ -87,6 +87,18 @@ export class Image {
     const relro = binary.file.segment(PT.GNU_RELRO);
     const end = relro && bias + relro.address + relro.memorySize;
     if (end) memory.protect(bias + relro.address, relro.memorySize - (end % PAGE), PF.R);
+  }
+
+  /** Makes one of its exports impossible to find, as if it had none. */
+  hide(name: string): void {
+    const { file, dynamic } = this.binary;
+    const table = dynamic.get(DT.STRTAB)!;
+    const position = file.bytesAt(table, dynamic.get(DT.STRSZ)!, 'names').indexOf(`\0${name}\0`);
+    const address = this.bias + table + position + 1;
+    if (position < 0) return;
+    this.memory.protect(address, 1, PF.W);
+    this.memory.write(address, 0n, 1);
+    this.memory.protect(address, 1, PF.R);
   }
 
   /** What the loader would call first: the preinit array's first entry, or else `DT_INIT`. */

@@ -34,7 +34,16 @@ const SAMPLES: [instructions: string[], flags: number][] = [
   [['add', 'sub', 'cmp', 'mov'].flatMap(inEachWidth), ALL_FLAGS],
   [['and', 'or', 'xor', 'test'].flatMap(inEachWidth), LOGIC_FLAGS],
   [
-    ['inc rax', 'dec eax', 'movzx eax, sil', 'movsxd rax, esi', 'lea eax, [rax + rsi * 8 - 9]', 'push -2; pop rax'],
+    [
+      'inc rax',
+      'dec eax',
+      'movzx eax, sil',
+      'movsxd rax, esi',
+      'movsx rax, si',
+      'neg rax',
+      'lea eax, [rax + rsi * 8 - 9]',
+      'push -2; pop rax',
+    ],
     ALL_FLAGS,
   ],
   [
@@ -42,7 +51,10 @@ const SAMPLES: [instructions: string[], flags: number][] = [
     SHIFT_FLAGS,
   ],
   [['imul rax, rsi', 'imul eax, esi, -33', 'imul rax, rsi, 120'], Flag.CARRY | Flag.OVERFLOW],
-  [['bt eax, esi', 'bts rax, rsi', 'push rax; and esi, 63; lock bts dword ptr [rsp], esi; pop rax'], Flag.CARRY],
+  [
+    ['bt eax, esi', 'bts rax, rsi', 'btr rax, rsi', 'push rax; and esi, 63; lock bts dword ptr [rsp], esi; pop rax'],
+    Flag.CARRY,
+  ],
   [['or rsi, 1; xor edx, edx; div rsi; xor rax, rdx', 'or esi, 1; xor edx, edx; div esi; xor rax, rdx'], 0],
   [
     CONDITIONS.flatMap(([name, opposite]) => [

@@ -19,6 +19,7 @@ export class Machine {
   /** Stands for all the vector registers, which the run time only saves and restores. */
   vectors = 0n;
   hasXsave = true;
+  areUpperHalvesInUse = false;
   /** Functions that the host runs in place of the code at an address. */
   readonly stubs = new Map<number, () => void>();
   onSyscall: () => void = () => {

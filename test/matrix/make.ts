@@ -32,7 +32,7 @@ export async function make(subject: Case, build: Build, folder: string): Promise
   };
 
   for (const shared of subject.sharedObjects)
-    await link(shared.file, [shared], ['-shared', `-Wl,-soname,${shared.file}`, ...shared.flags], true);
+    await link(shared.file, [shared], ['-shared', `-Wl,-soname,${shared.file}`, `-L${folder}`, ...shared.flags], true);
   for (const name of subject.systemLibraries)
     copyFileSync((await succeed([build.compiler, `-print-file-name=${name}`])).trim(), join(folder, name));
 

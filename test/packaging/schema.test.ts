@@ -18,6 +18,8 @@ const BUILDS = {
     hardenFile(await compile(['-O2', '-s', '-shared', '-fPIC', '-fno-rtti', SHOP])),
   'a static program with virtual bases': async () =>
     hardenFile(await compile(['-O1', '-static', fixture('rollout/heap-table.cc'), '-Wl,-u,_ZTVSd'])),
+  'a program that uses a known run time': async () =>
+    hardenFile(await compile(['-O1', fixture('cases/copied_vtables.cc')])),
   'an object file': async () => ({ report: await inspect(readFileSync(await compile(['-c', SHOP]))) }),
   'a hardened file': async () => ({ report: await inspect(readFileSync((await hardenFile(await buildTill())).path)) }),
   'a C program': async () => hardenFile(await compile([fixture('rollout/plain.c')], { compiler: 'gcc' })),

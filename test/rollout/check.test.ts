@@ -1,5 +1,7 @@
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import test from 'ava';
+import { DT, PT } from '../../src/elf/constants.js';
+import { DynamicTable } from '../../src/elf/dynamic.js';
 import { ElfFile } from '../../src/elf/file.js';
 import { check, InputError, VERSION } from '../../src/index.js';
 import { buildTill, workspace } from '../cli/command.js';
@@ -76,6 +78,16 @@ test('a changed bit in a patch, the added code or the tables shows', (t) => {
   for (const offset of [patchOffset, text + 100, tables, tables + 20]) t.is(check(flipped(offset)).status, 'damaged');
 });
 
+test('a changed manifest or hook shows', (t) => {
+  t.is(check(withManifest('"skipped":1', '"skipped":0')).status, 'damaged');
+  const tagOffset = (tag: number) =>
+    file.segment(PT.DYNAMIC)!.offset + 16 * new DynamicTable(file).entries.findIndex((entry) => entry.tag === tag);
+  const hook = file.section('.preinit_array')!;
+  const relocation = hardened.indexOf(Buffer.from(BigUint64Array.of(BigInt(hook.address), 8n).buffer));
+  for (const offset of [tagOffset(DT.PREINIT_ARRAY), tagOffset(DT.PREINIT_ARRAYSZ) + 8, hook.offset, relocation + 16])
+    t.is(check(flipped(offset)).status, 'damaged');
+});
+
 test('no damage to the manifest makes it crash', (t) => {
   for (let offset = manifestStart; offset <= manifestEnd; offset++) t.truthy(check(flipped(offset)).status);
   for (const [from, to] of [
@@ -89,5 +101,5 @@ test('no damage to the manifest makes it crash', (t) => {
 });
 
 test('a later format is refused rather than misjudged', (t) => {
-  t.throws(() => check(withManifest('"format":1', '"format":9')), { instanceOf: InputError, message: /cannot read/ });
+  t.throws(() => check(withManifest('"format":2', '"format":9')), { instanceOf: InputError, message: /cannot read/ });
 });

@@ -14,9 +14,11 @@ export const isVtableSymbol = (name: string) => /^_ZT[VC]/.test(name);
 
 const LINKAGE_SECTIONS = ['.got', '.got.plt', '.dynamic', '.init_array', '.fini_array'];
 /** The fixture takes the address of `puts`, and the start-up files that of `__cxa_finalize`. */
-const CALLBACKS_OF_LIBC = ['free', 'puts', '__cxa_finalize'];
+const CALLBACKS_OF_LIBC = ['puts', '__cxa_finalize'];
 
 export class Description implements Process {
+  /** The words of static vtables that a test has changed. */
+  readonly overwritten = new Set<number>();
   private readonly described = new Map<Image, LoadedModule>();
 
   constructor(
@@ -55,6 +57,10 @@ export class Description implements Process {
     return typeinfo === 0 || this.wordAt(typeinfo!) !== undefined;
   }
 
+  isPristine(address: number): boolean {
+    return !this.overwritten.has(address);
+  }
+
   private describe(image: Image): LoadedModule {
     const { bias, binary } = image;
     const sections = binary.file.sections.filter(({ name }) => LINKAGE_SECTIONS.includes(name));
@@ -80,7 +86,7 @@ export class Description implements Process {
       functionTables: table ? [{ start: bias + table.address + WORD, end: bias + table.address + table.size }] : [],
       linkage: sections.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
       procedures: runtime ? [] : this.proceduresOf(image),
-      importedCallbacks: imports.map((name) => libc.addressOf(name)),
+      importedCallbacks: ['free', ...imports].map((name) => libc.addressOf(name)),
       constantImports: taken
         .filter(
           ({ address }) => relro && contains({ start: relro.address, end: relro.address + relro.memorySize }, address),

@@ -8,6 +8,7 @@ import { Killed, LinuxProcess, STACK } from '../emulator/linux.js';
 import { Binary, type Image } from '../emulator/loader.js';
 import { Fault } from '../emulator/memory.js';
 import { succeed } from '../support/process.js';
+import { hintsOf } from './process-map.js';
 
 export const RED_ZONE = 128;
 const SIGABRT = 6;
@@ -42,7 +43,7 @@ export function keptForCallee({ registers, vectors }: LinuxProcess): bigint[] {
 export interface SiteRun {
   /** `dispatched` means that the virtual call was made. */
   readonly ending: 'dispatched' | 'aborted' | 'faulted';
-  /** The addresses written, the stack's apart. */
+  /** The addresses written, the stack's and the hints apart. */
   readonly strayWrites: readonly number[];
   /** Whether the trampoline left the decision to the run time. */
   readonly askedRuntime: boolean;
@@ -53,7 +54,9 @@ export function runToDispatch(process: LinuxProcess, image: Image, end?: number)
   const isHardened = image.binary.symbols.has('__vtv_verify');
   const runtime = isHardened && { start: image.addressOf('__vtv_verify'), end: image.addressOf('__vtv_start') };
   const run = { strayWrites: [] as number[], askedRuntime: false };
-  process.memory.onWrite = (address) => void (contains(STACK, address) || run.strayWrites.push(address));
+  const allowed = [STACK, ...(isHardened ? [hintsOf(process, image)] : [])];
+  process.memory.onWrite = (address) =>
+    void (allowed.some((range) => contains(range, address)) || run.strayWrites.push(address));
   Object.assign(process, { syscalls: [], loaderCalls: [], stderr: '' });
   try {
     process.run((last, address) => {

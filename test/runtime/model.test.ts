@@ -1,5 +1,6 @@
 import test from 'ava';
-import { ALL_VTABLES, type LoadedModule, RuntimeModel, SealedError, type Vtable } from '../../src/runtime/model.js';
+import { MapModel } from '../../src/runtime/map-model.js';
+import { type LoadedModule, RuntimeModel, type Vtable } from '../../src/runtime/model.js';
 
 const vtable = (addressPoint: number, ...classes: string[]): Vtable => ({
   addressPoint,
@@ -33,36 +34,32 @@ const ofShape = { strength: 'class', classes: ['Shape'], slot: 1 } as const;
 
 function setUp() {
   const library = moduleAt(0x1000, [SHAPE]);
-  const modules = [moduleAt(0x2000, [CIRCLE, PEN], [library]), library, moduleAt(0x3000, [SQUARE])];
-  return { modules, model: new RuntimeModel({ modules, wordAt: () => 1, resemblesVtable: () => false }, modules[0]) };
+  const helper: LoadedModule = { ...moduleAt(0x4000, []), kind: 'plain' };
+  const modules = [moduleAt(0x2000, [CIRCLE, PEN], [library]), library, moduleAt(0x3000, [SQUARE], [helper]), helper];
+  const process = { modules, wordAt: () => 1, resemblesVtable: () => false, isPristine: () => true };
+  return { modules, model: new RuntimeModel(process, modules[0]), map: new MapModel(process) };
 }
 
-test('a registered pair passes for its own set and slots alone', (t) => {
+test('a vtable passes for its own classes and slots alone', (t) => {
   const { model } = setUp();
-  t.is(model.verify(0x9010, ofShape), 'refuse');
-  model.registerPair('Shape', vtable(0x9010, 'Shape'));
-  t.is(model.verify(0x9010, ofShape), 'pass');
-  t.is(model.verify(0x9010, { ...ofShape, classes: ['Pen'] }), 'refuse');
-  t.is(model.verify(0x9010, { ...ofShape, slot: 2 }), 'refuse');
-});
-
-test('sealed sets cannot be written until they are opened again', (t) => {
-  const { model } = setUp();
-  model.changePermission('read-only');
-  t.throws(() => model.registerPair('Shape', PEN), { instanceOf: SealedError });
-  t.throws(() => model.registerSet(ALL_VTABLES, [PEN]), { instanceOf: SealedError });
+  t.is(model.verify(CIRCLE.addressPoint, ofShape), 'pass');
   t.is(model.verify(PEN.addressPoint, ofShape), 'refuse');
-  model.changePermission('read-write');
-  model.registerSet('Shape', [SHAPE, CIRCLE, SHAPE]);
-  t.deepEqual(model.membersOf('Shape'), [SHAPE, CIRCLE]);
+  t.is(model.verify(CIRCLE.addressPoint, { ...ofShape, slot: 2 }), 'refuse');
 });
 
-test("start-up seals the sets, and a plugin's vtables pass only while it is loaded", (t) => {
+test("a plugin's vtables pass only while it is loaded", (t) => {
   const { modules, model } = setUp();
-  model.initialise();
-  t.throws(() => model.registerPair('Shape', SQUARE), { instanceOf: SealedError });
-  t.deepEqual(model.membersOf('Shape'), [CIRCLE, SHAPE]);
   t.is(model.verify(SQUARE.addressPoint, ofShape), 'pass');
-  modules.pop();
+  modules.length = 2;
   t.is(model.verify(SQUARE.addressPoint, ofShape), 'refuse');
+});
+
+test('a plugin holds its own record and those of its libraries', (t) => {
+  const { modules, map } = setUp();
+  map.start(modules[0]);
+  t.deepEqual(map.recorded, modules.slice(0, 2));
+  map.start(modules[2]);
+  t.deepEqual(map.recorded, modules);
+  map.finish(modules[2]);
+  t.deepEqual(map.recorded, modules.slice(0, 2));
 });

@@ -8,7 +8,9 @@ import { Module } from '../../src/elf/module.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
 import { install } from '../../src/install/install.js';
 import { checksOf } from '../../src/patch/steps.js';
+import type { RelaxationKind } from '../../src/runtime/known-runtimes.js';
 import type { Check } from '../../src/runtime/model.js';
+import { Relaxations } from '../../src/runtime/relaxations.js';
 import { append } from '../../src/support/collections.js';
 import { Binary } from '../emulator/loader.js';
 import { scratchFolder, succeed } from '../support/process.js';
@@ -27,14 +29,13 @@ export interface Site {
   readonly module: ModuleName;
   readonly symbol: string;
   readonly check: Check;
+  readonly relaxations: readonly RelaxationKind[];
 }
 
 export interface Scenario {
   readonly binaries: Readonly<Record<ModuleName, Binary>>;
   readonly notes: Notes;
   readonly sites: readonly Site[];
-  /** For each hardened module, the classes in the order of their map variables. */
-  readonly classes: Partial<Record<ModuleName, string[]>>;
 }
 
 // Each site must keep its own code and its own indirect branch. With strict aliasing, GCC 12 leaves stale vptrs in
@@ -56,12 +57,11 @@ export async function buildScenario({ seed, hardened, flags = {}, strict = false
     binaries[name] = new Binary(pathOf(name), readFileSync(pathOf(name)));
   }
   const notes = readNotes(await succeed([pathOf('program'), pathOf('plugin')]), binaries);
-  const scenario = { binaries, notes, sites: [] as Site[], classes: {} as Scenario['classes'] };
+  const scenario = { binaries, notes, sites: [] as Site[] };
   for (const name of hardened) {
-    const { bytes, catalogue, sites } = await hardenWithRandomDemands(binaries[name], seed, strict);
+    const { bytes, sites } = await hardenWithRandomDemands(binaries[name], seed, strict);
     binaries[name] = new Binary(pathOf(name), bytes);
     scenario.sites.push(...sites.map((site) => ({ ...site, module: name })));
-    scenario.classes[name] = catalogue.classes.map(({ mangledName }) => mangledName);
   }
   return scenario;
 }
@@ -88,6 +88,8 @@ async function hardenWithRandomDemands({ file }: Binary, seed: number, strict: b
   const known = analysis.sets.hierarchy.table.all.filter(({ mangledName }) => /^\dC\d+$/.test(mangledName));
   const strengths = [...STRENGTHS, 'class', 'class'] as const;
   const lots = fc.sample(fc.subarray(known, { minLength: 1, maxLength: 3 }), { seed, numRuns: checkpoints.length });
+  const policy = { ...DEFAULT_POLICY, strict };
+  const relaxations = new Relaxations(analysis.code, analysis.sets.hierarchy, policy);
   const sites = checkpoints.map((checkpoint, position) => {
     const strength = strengths[position % strengths.length];
     const classes = strength === 'class' ? lots[position].slice(0, position % 3 ? 1 : 3) : [];
@@ -96,8 +98,12 @@ async function hardenWithRandomDemands({ file }: Binary, seed: number, strict: b
     const { name } = module.staticSymbols.find(
       ({ address, size }) => checkpoint.address >= address && checkpoint.address < address + size,
     )!;
-    return { symbol: name, check: { strength, slot, classes: classes.map(({ mangledName }) => mangledName) } };
+    return {
+      symbol: name,
+      check: { strength, slot, classes: classes.map(({ mangledName }) => mangledName) },
+      relaxations: relaxations.of(checkpoint.demand).map(({ relaxation }) => relaxation),
+    };
   });
   const counts = { class: 0, vtable: 0, table: 0, skipped: 0 };
-  return { ...install(analysis, { ...DEFAULT_POLICY, strict }, counts), sites };
+  return { ...install(analysis, policy, counts), sites };
 }

@@ -24,8 +24,6 @@ function protectedPlaces({ file, symbols }: Binary): Record<string, number> {
   return {
     'a map variable': symbols.get('_ZN4_VTVI5ShapeE12__vtable_mapE')!.address,
     'the imports': config + field(Config.imports),
-    "the registry's start": config + field(Config.registry),
-    "the registry's end": config + field(Config.registry) + field(Config.registryMask),
     "the state's start": config + field(Config.state),
     "the state's end": config + field(Config.state) + State.size - WORD,
     'the constant tables': config,

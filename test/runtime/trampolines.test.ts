@@ -193,17 +193,15 @@ for (const isInitialised of [false, true]) {
     const routes = new Set<string>();
     forEachTrial(Number(isInitialised), (trial, state) => {
       for (const name of trial.passing) {
+        // The first call leaves a hint.
+        assert.equal(run(process, trial, addressPoint(process, name), state).ending, 'dispatched');
         const { ending, askedRuntime } = run(process, trial, addressPoint(process, name), state);
         assert.equal(ending, 'dispatched');
         routes.add(`${name.startsWith('_ZTVSt') ? 'foreign' : 'own'} ${askedRuntime ? 'slow' : 'fast'}`);
         if (isInitialised) assert.deepEqual(process.loaderCalls, []);
       }
     });
-    // Until start-up has filled the registry, the checks that look there fall back on the run time.
-    t.deepEqual(
-      [...routes].sort(),
-      isInitialised ? ['foreign fast', 'own fast'] : ['foreign slow', 'own fast', 'own slow'],
-    );
+    t.deepEqual([...routes].sort(), isInitialised ? ['foreign fast', 'own fast'] : ['foreign slow', 'own fast']);
   });
 }
 
@@ -215,6 +213,20 @@ test('a table on the heap is judged by way of the loader, with nothing live chan
     t.is(run(process, trial, HEAP.start, state).ending, 'dispatched');
     t.true(process.loaderCalls.length > 0);
   });
+});
+
+test('a table on the heap that leads to a callback needs the run time only once, and changes nothing live', (t) => {
+  const process = start(true);
+  const free = process.images.at(-1)!.addressOf('free');
+  process.memory.write(HEAP.start + WORD, BigInt(free));
+  const routes: boolean[] = [];
+  forEachTrial(4, (trial, state) => {
+    if (trial.check.checkpoint.demand.strength !== 'table') return;
+    const { ending, askedRuntime } = run(process, trial, HEAP.start, state);
+    t.is(ending, 'dispatched');
+    routes.push(askedRuntime);
+  });
+  t.deepEqual([routes.lastIndexOf(true), routes.length > 100], [0, true]);
 });
 
 test('a check that fails names its own site', (t) => {

@@ -13,6 +13,7 @@ const KINDS = [
   'misaligned',
   'copied',
   'forged',
+  'generated',
   'linkage',
   'after null words',
   'table',
@@ -75,6 +76,11 @@ export function makeVptr(
       return forge((offset) => description.wordAt(addressPoint + offset) ?? 0);
     case 'forged':
       return forge((offset) => (offset < 0 ? 0 : pick(callTargets(process, generated), c)));
+    case 'generated': {
+      const entry = a % 2 ? HEAP.end : pick(callTargets(process, generated), c);
+      const typeinfo = a % 3 ? (check.generator ?? 0) : description.wordAt(addressPoint - WORD)!;
+      return forge((offset) => (offset < -WORD ? 0 : offset < 0 ? typeinfo : entry));
+    }
     case 'linkage':
       return wordIn(pick(pick(modules, a).linkage, b));
     case 'after null words': {
@@ -96,7 +102,7 @@ export function makeVptr(
   }
 }
 
-/** Without RELRO, the init routine would take a forgery that was made before it ran for a vtable. */
+/** Without RELRO, a forgery that was left in a module's data would be taken for a vtable. */
 export function eraseForgeries(process: LinuxProcess): void {
   for (const place of writablePlaces(process))
     process.memory.writeBytes(place, Buffer.alloc((FORGED_WORDS + 2) * WORD));

@@ -1,71 +1,49 @@
 # The run time's entry points, and the conventions of all its files.
 #
 # Checks run in signal handlers, after fork and before libc is ready. So a check that passes makes no system call,
-# writes nothing but its own stack, and touches no vector register unless it has saved them all.
+# writes nothing but its own stack and hints, and touches no vector register unless it has saved them all.
 #
-# Throughout:  rbx = this module's Config    r15 = its State    rbp = the entry point's frame
+# Throughout:  rbx = this module's Config    r15 = the map, or 0 if it has none yet    rbp = the entry point's frame
 # A routine may change rax, rcx, rdx, rsi, rdi and r8 to r11, and keeps the rest, unless it says otherwise.
+# One that answers a question, or seeks something, returns eax or rax = 0 with ZF set for "no", and ZF clear otherwise.
 # Only entry points have frames, so that one unwind rule covers all other code.
 # A label that starts with a dot belongs to the routine above it. `Local.x` is field x of the Frame, from rbp.
+# `push` and `pop` take several operands, from left to right.
+
+# Turns a field of a Config into an address.
+.macro address_of register, field, config=rbx
+    movsxd \register, dword ptr [\config + \field]
+    add \register, \config
+.endm
 
 .macro enter_frame
     push rbp
     mov rbp, rsp
-    push rbx
-    push r12
-    push r13
-    push r14
-    push r15
+    push rbx, r12, r13, r14, r15
 .endm
 
-.macro leave_frame
-    lea rsp, [rbp - 40]
-    pop r15
-    pop r14
-    pop r13
-    pop r12
-    pop rbx
-    pop rbp
+.macro find_config
+    lea rbx, [rip + config_distance]
+    add rbx, [rbx]
 .endm
 
 # Completes a frame so that the caller sees no register change, and sets up rbx and r15.
 .macro begin_work
-    push rax
-    push rcx
-    push rdx
-    push rsi
-    push rdi
-    push r8
-    push r9
-    push r10
-    push r11
+    push rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11
     sub rsp, Frame.size
-    lea rbx, [rip + config_distance]
-    add rbx, [rbx]
+    find_config
     movsxd r15, dword ptr [rbx + Config.state]
-    add r15, rbx
-    xor eax, eax
-    mov [rbp + Local.transient + Loaded.start], rax
-    mov [rbp + Local.transient + Loaded.end], rax
-    mov [rbp + Local.isLearning], rax
-    lea rax, [rbp + Local.transient]
-    mov [rbp + Local.lastModule], rax
+    mov r15, [rbx + r15 + State.map]
+    mov qword ptr [rbp + Local.transient + Loaded.extent], 0
+    mov qword ptr [rbp + Local.codeSize], 0
 .endm
 
 .macro end_work
     add rsp, Frame.size
-    pop r11
-    pop r10
-    pop r9
-    pop r8
-    pop rdi
-    pop rsi
-    pop rdx
-    pop rcx
-    pop rax
+    pop r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax, r15, r14, r13, r12, rbx, rbp
 .endm
 
-# Decides what a trampoline's own test could not. Returns only if the call may go on, with nothing changed but flags.
+# Decides what a trampoline's own tests could not. Returns only if the call may go on, with nothing changed but flags.
 # On the stack, and removed on return: the Check's distance from the Config, then the vptr.
 verify:
     enter_frame
@@ -75,33 +53,27 @@ verify_body:
     add r13, rbx                                # r13 = the Check, from here on
     mov r12, [rbp + 24]                         # r12 = the vptr
     call judge
-    test eax, eax
-    jz .refused
+    jnz .passed
+    call handle_violation
+    jmp .done
+.passed:
     test byte ptr [rbx + Config.options], Option.DEBUG
     jz .done
     call trace_check
-    jmp .done
-.refused:
-    call handle_violation
 .done:
     end_work
-    leave_frame
 verify_return:
     ret 16
 
-# The init routine. rdx = the process's first environment, or 0 in a library. Changes nothing but flags.
-initialise:
+# The init routine and the last finaliser. Changes nothing but flags.
+# rax = `start_module` or `finish_module`, rdx = the process's first environment, or 0 in a library
+manage:
     enter_frame
-initialise_body:
+manage_body:
     begin_work
-    cmp qword ptr [r15 + State.isInitialised], 0
-    jne .done
-    mov rdi, rdx
-    call fill_and_seal
-.done:
+    call rax
     end_work
-    leave_frame
-initialise_return:
+manage_return:
     ret
 
 # The callback of dl_iterate_phdr. rdi = a dl_phdr_info, rdx = an array of a routine and the frame to pass it in r13.
@@ -109,15 +81,25 @@ visit_module:
     endbr64
     enter_frame
 visit_module_body:
-    lea rbx, [rip + config_distance]
-    add rbx, [rbx]
-    movsxd r15, dword ptr [rbx + Config.state]
-    add r15, rbx
+    find_config
     mov r13, [rdx + 8]
     call qword ptr [rdx]
-    leave_frame
+    pop r15, r14, r13, r12, rbx, rbp
 visit_module_return:
+    ret
+
+# The handler that `join_as_plugin` gives to __cxa_atexit. rdi = a flag
+note_exit_handler:
+    endbr64
+    mov byte ptr [rdi], 1
     ret
 
 # The code from here on runs within one of the frames above.
 routines:
+yes:
+    or eax, 1
+return:
+    ret
+no:
+    xor eax, eax
+    ret

@@ -1,156 +1,150 @@
 # What a check of `table` strength admits besides vtables: the function tables of C.
 
-# r12 = the table, r13 = the Check  ->  eax = 1 if it passes
-judge_table:
-    cmp r12, Address.LOWEST
-    jb .refuse
-    mov rax, r12
-    shr rax, Address.BITS
-    jnz .refuse
+# r12 = the table, r13 = the Check  ->  whether it passes
+is_function_table:
+    call may_be_pointer
+    jz no
     mov rdi, r12
     call locate
-    test eax, eax
-    jz .built_at_run_time
-    mov r14d, eax
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jnz .in_hardened_module
-    test eax, Region.CONSTANT                   # musl keeps the first thread's variables in its own data
-    jz .by_entry
-    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME + LoadedFlag.CXX_RUNTIME
-    jnz .refuse                                 # they hand out no function tables, but are full of useful pointers
-    call load_entry                             # it may be that module's GOT, which must not lead into libc
-    call locate
-    test eax, eax
-    jz .pass
-    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-    jnz is_libc_callback
-    jmp .pass
-.in_hardened_module:
-    call is_off_limits
-    test eax, eax
-    jnz .refuse
-    test r14d, Region.CONSTANT
-    jz .by_entry
-    mov rdi, r12                                # without RELRO, even what seems constant can be written
-    call locate
-    cmp qword ptr [r8 + Loaded.relroEnd], 0
-    je .by_entry
-.pass:
-    mov eax, 1
-    ret
-.built_at_run_time:
+    jnz .in_module
     test byte ptr [rbx + Config.options], Option.STRICT
-    jnz .refuse
-.by_entry:
-    call load_entry
-    jmp is_callback
-.refuse:
-    xor eax, eax
-    ret
-
-# r12 = the table, r13 = the Check  ->  rdi = the entry that the call will use
-load_entry:
-    mov edi, [r13 + Check.slot]
-    mov rdi, [r12 + rdi * 8]
-    ret
-
-# r12 = the table, r13 = the Check, rsi = the Config of the table's module
-#   ->  eax = 1 if the table or its entry lies in the loader's tables or in a vtable
-is_off_limits:
-    mov r9, rsi
-    mov r10d, [r13 + Check.slot]
-    lea r10, [r12 + r10 * 8]
-    mov rdi, r12
-    call is_linkage
-    jb .yes
-    mov rdi, r10
-    call is_linkage
-    jb .yes
-    mov rdi, r12
-    call find_vtable_around
-    test rax, rax
-    jnz .yes
-    mov rdi, r10
-    call find_vtable_around
-    test rax, rax
-    jz .return
-    test byte ptr [rax + Point.flags], PointFlag.UNTYPED
-    jz .yes
-    xor eax, eax                                # it may be the rest of the table, after two null entries
-    ret
-.yes:
-    mov eax, 1
-.return:
-    ret
-
-# rdi = an address, r9 = a Config  ->  CF set if the loader fills it. Keeps r8 to r11.
-is_linkage:
-    sub rdi, r9
-    lea rsi, [r9 + Config.linkage]
-    call find_floor
-    test rax, rax
-    jz .return
-    movsxd rcx, dword ptr [rax + Span.start]
-    sub rdi, rcx
-    mov ecx, [rax + Span.length]
-    cmp rdi, rcx
-.return:
-    ret
-
-# rdi = an address, r9 = a Config  ->  rax = the Point of the vtable that certainly holds it, or 0. Keeps r8 to r11.
-find_vtable_around:
-    add rdi, 16                                 # a vtable's two header words count as part of it
-    sub rdi, r9
-    lea rsi, [r9 + Config.points]
-    call find_floor
-    test rax, rax
-    jz .return
-    test byte ptr [rax + Point.flags], PointFlag.CERTAIN
-    jz .none
-    movsxd rcx, dword ptr [rax + Point.address]
-    sub rdi, rcx
-    movzx ecx, word ptr [rax + Point.certainSlotCount]
-    lea ecx, [rcx * 8 + 16]
-    cmp rdi, rcx
-    jb .return
-.none:
-    xor eax, eax
-.return:
-    ret
-
-# rdi = an entry of a writable table  ->  eax = 1 if a correct program may have put it there
-is_callback:
-    call locate
+    jnz no
+.writable:
+    call locate_entry
     test eax, Region.CODE
-    jz .pass                                    # generated code, or something that cannot run at all
-    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-    jnz is_libc_callback
-    call is_imported_callback
-    test eax, eax
-    jnz .pass
+    jz yes                                      # generated code, or something that cannot run at all
+    jmp is_callback
+.in_module:
+    test eax, Region.CONSTANT
+    jz .writable
     mov rsi, [r8 + Loaded.config]
     test rsi, rsi
-    jz is_plain_callback
-    sub rdi, rsi
-    add rsi, Config.callbacks
-    call find_exact
-    test rax, rax
-    jnz .pass
+    jz .unhardened
+    mov ecx, Config.noTables
+    call is_in_span
+    jnz .no_table
+    call entry_place
+    mov ecx, Config.noEntries
+    call is_in_span
+    jnz .no_table
+    mov esi, PT.GNU_RELRO                       # without RELRO, even what seems constant can be written
+    call find_segment
+    jz .writable
     ret
-.pass:
-    mov eax, 1
-    ret
+.unhardened:
+    call is_c_library                           # these two hand out no function tables, but are full of useful pointers
+    jnz .no_table
+    lea rdi, [rip + text_mark_of_libstdcxx]
+    call find_symbol
+    jnz .no_table
+    call locate_entry                           # it may be the module's GOT, which must not lead into libc
+    test eax, Region.CODE
+    jz yes
+    call is_c_library
+    jz yes
+.no_table:                                      # then it is worth as much as a table on the heap
+    call locate_entry
+    test eax, Region.CODE
+    jz no
 
-# rdi = a function of libc or the loader  ->  eax = 1 if this module or another takes its address
-is_libc_callback:
-    call is_imported_callback
-    test eax, eax
+# rdi = an entry of a table that an attacker may have chosen, r8 = its module  ->  whether a correct program may call it
+is_callback:
+    push rdi
+    cmp qword ptr [r8 + Loaded.config], 0
+    je .unhardened
+    call find_function
+    jz .by_import
+    cmp rdi, [rsp]
+    jne .by_import
+.yes:
+    pop rdi
+    jmp yes
+.unhardened:
+    call is_c_library
+    jnz .of_libc
+    call is_plain_callback
     jnz .return
+    jmp .by_import
+.of_libc:
     mov [rbp + Local.sought], rdi
+    mov esi, Services.free
+    call service
+    cmp rax, [rsp]
+    je .yes
+    mov rdi, [rsp]
+    call is_imported_callback
+    jnz .return
     lea rsi, [rip + holds_sought_address]
     call iterate_modules
+    jmp .return
+.by_import:
+    mov rdi, [rsp]
+    call is_imported_callback
 .return:
+    pop rdi
+    ret
+
+# r12 = the table, r13 = the Check  ->  rdi = the entry that the call will use, and all that `locate` says of it
+locate_entry:
+    call entry_place
+    mov rdi, [rdi]
+    jmp locate
+
+# Lets the trampolines pass this table's entry by themselves, if it is a callback. r12 = the table, r13 = the Check
+#   ->  yes
+remember_function_table:
+    cmp word ptr [r13 + Check.strength], Strength.TABLE
+    jne yes
+    test r15, r15
+    jz yes
+    call locate_entry
+    jz yes
+    mov r11, r8
+    sub r11, r15
+    cmp r11, ProcessMap.SIZE
+    jae yes
+    movzx r10d, di
+    push r10
+    call find_function
+    pop r10
+    sub rax, [r8 + Loaded.functions]
+    shl rax, 32
+    or rax, r11
+    mov [r15 + r10 + Hints.functions], rax
+    or dword ptr [r14 + Hints.vptrs], Hinted.TABLE
+    jmp yes
+
+# r8 = a module  ->  whether it lists functions: if hardened its callbacks, and otherwise all that have unwind records.
+# rsi = the sorted list, edx = their number, ecx = the size of each, r9 = what they are relative to. Keeps rdi and r11.
+list_functions:
+    mov r9, [r8 + Loaded.config]
+    test r9, r9
+    jz .unhardened
+    lea rsi, [r9 + Config.callbacks]
+    jmp open_table
+.unhardened:
+    mov esi, PT.GNU_EH_FRAME
+    call find_segment
+    jz return
+    cmp dword ptr [rcx], 0x3b031b01             # version 1, in the encodings that every linker uses
+    jne no
+    mov r9, rcx
+    lea rsi, [r9 + 12]
+    mov edx, [r9 + 8]
+    mov ecx, 8
+    test edx, edx
+    ret
+
+# rdi = an address, r8 = its module  ->  rax = the last listed function that starts no later, rdi = its start,
+# r9 as above. Keeps r8 and r11.
+find_function:
+    call list_functions
+    jz no
+    sub rdi, r9
+    call search_array
+    jz return
+    movsxd rdi, dword ptr [rax]
+    add rdi, r9
     ret
 
 # A visitor for iterate_modules that stops at a module with Local.sought in a read-only word of its GOT or its data.
@@ -158,52 +152,50 @@ holds_sought_address:
     endbr64
     sub rsp, Loaded.size
     mov r8, rsp
-    call describe_from_info
-    xor eax, eax
+    call describe_module
     cmp rbx, [r8 + Loaded.config]               # this module's list has been consulted, and is more exact
-    je .return
+    je .no
     mov rdi, [r13 + Local.sought]
-    cmp rdi, [r8 + Loaded.start]                # libc's own references show nothing
-    jb .search
-    cmp rdi, [r8 + Loaded.end]
-    jb .return
-.search:
-    call symbolic_relocations
+    call region_in                              # libc's own references show nothing
+    jnz .no
+    mov esi, PT.GNU_RELRO
+    call find_segment
+    dec rdx                                     # without RELRO no word is read-only, so any will do
+    mov r11, rcx
+    call relocations
+    mov esi, DT.RELACOUNT
+    call dynamic_value
+    imul rax, rax, Relocation.size
+    add r9, rax
 .next:
-    xor eax, eax
-    cmp r9, r10
-    jae .return
-    mov rcx, [r9 + Relocation.address]
     add r9, Relocation.size
-    add rcx, [r8 + Loaded.bias]
-    cmp qword ptr [r8 + Loaded.relroEnd], 0     # without RELRO no word is read-only, so any will do
-    je .compare
-    cmp rcx, [r8 + Loaded.relroStart]
+    cmp r9, r10
+    jae .no
+    mov rax, [r9 + Relocation.address]
+    add rax, [r8 + Loaded.bias]
+    cmp rax, r11
     jb .next
-    cmp rcx, [r8 + Loaded.relroEnd]
-    jae .next
-.compare:
-    cmp rdi, [rcx]
+    cmp rax, rdx
+    ja .next
+    cmp rdi, [rax]
     jne .next
-    inc eax
-.return:
     add rsp, Loaded.size
-    ret
+    jmp yes
+.no:
+    add rsp, Loaded.size
+    jmp no
 
-# rdi = a function of another module  ->  eax = 1 if it is `free`, or this module takes its address. Keeps rdi and r8.
+# rdi = a function of another module  ->  whether this module takes its address
 is_imported_callback:
-    movsxd rsi, dword ptr [rbx + Config.imports]
-    add rsi, rbx
-    mov ecx, [rbx + Config.importCount]
-    lea rcx, [rsi + rcx * 8]
-    add rsi, Imports.free
-    mov eax, 1
+    lea rsi, [rbx + Config.importedCallbacks]
+    call open_table
 .next:
-    cmp rdi, [rsi]
-    je .return
-    add rsi, 8
-    cmp rsi, rcx
-    jb .next
-    xor eax, eax
-.return:
-    ret
+    sub edx, 1
+    jb no
+    movsxd rax, dword ptr [rsi + rdx * 4]
+    cmp rdi, [rbx + rax]
+    jne .next
+    jmp yes
+
+text_mark_of_libstdcxx:                         # a version, which a library that merely contains it does not define
+    .asciz "CXXABI_1.3"

@@ -1,142 +1,168 @@
 # The decision: may this vptr pass this check? model.ts states the same rules in TypeScript.
 
-# r12 = the vptr, r13 = the Check  ->  eax = 1 if it passes
+# r12 = the vptr, r13 = the Check  ->  whether it passes. Changes r14.
 judge:
-    call is_registered
-    test eax, eax
-    jnz .return
+    test r15, r15
+    jz .in_full
+    movzx r14d, r12w
+    add r14, r15                                # r14 + Hints.x = this vptr's hint
+    cmp r12d, [r14 + Hints.vptrs + 4]
+    jne .not_of_plugin
+    call is_plain_plugin_vtable
+    jnz return
+.not_of_plugin:
+    mov rdi, [r14 + Hints.origins]
+    call is_copy_of
+    jnz return
+.in_full:
+    call is_admitted_vtable
+    jnz return
+    cmp word ptr [r13 + Check.strength], Strength.TABLE
+    jne is_made_at_run_time
+    call is_function_table
+    jz is_made_at_run_time
+    jmp remember_function_table
+
+# r12 = the vptr, r13 = the Check  ->  whether it is an address point that the check admits
+is_admitted_vtable:
     mov rdi, r12
-    mov rsi, rbx
+    call locate
+    jz no
     call find_point
-    test rax, rax
     jz .by_inspection
-    movzx ecx, word ptr [rax + Point.slotCount]
-    cmp ecx, [r13 + Check.slot]
-    jbe .no_vtable
-    cmp word ptr [r13 + Check.strength], Strength.CLASS
-    jne .pass
-    test byte ptr [rax + Point.flags], PointFlag.UNTYPED
-    jnz .pass
-    mov r14, rax
-    mov edi, [rax + Point.number]
-    call is_in_static_set
-    test eax, eax
-    jnz .return
-    test byte ptr [r14 + Point.flags], PointFlag.OPEN
-    jnz .by_ancestry
-    ret
+    mov rdi, r12
+    sub r8, r15
+    cmp r8, ProcessMap.SIZE
+    jae admits
+    cmp r8, [r14 + Hints.vptrs]                 # threads share the hints, so write only what changes
+    je admits
+    mov [r14 + Hints.vptrs], r8
+    jmp admits
 .by_inspection:
+    lea rax, [rbp + Local.transient]
+    cmp r8, rax
+    jne .inspect
+    test r15, r15
+    jz .inspect
+    mov rax, [rbp + Local.link]
+    mov [r14 + Hints.origins], rax
+    mov dword ptr [r14 + Hints.vptrs], 0
+    mov [r14 + Hints.vptrs + 4], r12d
+.inspect:
+    call is_static_vtable
+    jnz remember_function_table
     mov rdi, r12
     mov esi, [r13 + Check.slot]
     inc esi
     call count_slots
     cmp eax, [r13 + Check.slot]
-    jbe .no_vtable
-    cmp word ptr [r13 + Check.strength], Strength.CLASS
-    jne .pass
+    jbe no
+    call entry_place
+    call is_pristine
+    jz no
+    mov rdi, r12
+    cmp word ptr [r13 + Check.classCount], 0
+    je yes
     cmp qword ptr [r12 - 8], 0                  # without RTTI it may be any class's
-    je .pass
-.by_ancestry:
-    mov rdi, r12
-    lea rsi, [rip + is_wanted_class]
-    jmp visit_classes
-.no_vtable:
-    cmp word ptr [r13 + Check.strength], Strength.TABLE
-    je judge_table
-    xor eax, eax
-    ret
-.pass:
-    mov eax, 1
-.return:
+    je yes
+    jmp has_wanted_class
+
+# r12 = the vptr, r13 = the Check  ->  rdi = where the call will read its target. Changes nothing else.
+entry_place:
+    mov edi, [r13 + Check.slot]
+    lea rdi, [r12 + rdi * 8]
     ret
 
-# r12 = the vptr, r13 = the Check  ->  eax = 1 if the init routine put the vptr into a set that the check admits
-is_registered:
-    movzx r8d, word ptr [r13 + Check.classCount]
-    xor esi, esi                                # a check with no class asks for tag 0
-    test r8d, r8d
-    jz .look
-.next_class:
-    dec r8d
-    mov esi, [r13 + r8 * 4 + Check.size]
-    inc esi
-.look:
-    mov rdi, r12
-    call find_pair
-    mov ecx, [rax + RegistryEntry.slotCount]    # 0 in a free entry
-    mov eax, 1
+# rax = a Descriptor, rdi = its address point, r13 = the Check  ->  whether the check admits it
+admits:
+    mov ecx, [rax + Descriptor.slotCount]
     cmp ecx, [r13 + Check.slot]
-    ja .return
-    test r8d, r8d
-    jnz .next_class
-    xor eax, eax
-.return:
-    ret
-
-# edi = an address point's number, r13 = the Check  ->  eax = 1 if one of the check's classes has that point
-is_in_static_set:
-    movzx r8d, word ptr [r13 + Check.classCount]
+    jbe no
+    cmp word ptr [r13 + Check.classCount], 0
+    je yes
+.next_key:
+    add rax, 4
+    mov ecx, [rax]
+    test cl, 1
+    jz .ended
+    call wanted_classes
 .next_class:
-    xor eax, eax
-    sub r8d, 1
-    jb .return
-    mov eax, [r13 + r8 * 4 + Check.size]
-    call class_set
-    movsxd rsi, dword ptr [rax + ClassSet.runs]
-    mov ecx, [rax + ClassSet.runCount]
-.next_run:
-    sub ecx, 1
-    jb .next_class
-    mov eax, edi
-    sub eax, [rbx + rsi + Run.first]
-    add rsi, Run.size
-    cmp eax, [rbx + rsi + Run.count - Run.size]
-    jae .next_run
-    mov eax, 1
-.return:
-    ret
+    sub r8, Wanted.size
+    jb .next_key
+    cmp ecx, [r13 + r8 + Check.size + Wanted.key]
+    jne .next_class
+    jmp yes
+.ended:
+    cmp ecx, End.CLOSED
+    je no
+    cmp ecx, End.ANY
+    je yes
 
-# A visitor for visit_classes. rdi = a mangled name, r13 = the Check  ->  eax = 1 if it names one of its classes
+# rdi = an address point with RTTI, r13 = the Check  ->  whether it serves one of the check's classes
+has_wanted_class:
+    lea rax, [rip + is_wanted_class]
+    jmp visit_classes
+
+# A visitor for visit_classes. rdi = a mangled name, r13 = the Check  ->  whether it names one of its classes
 is_wanted_class:
     endbr64
-    movzx r8d, word ptr [r13 + Check.classCount]
-.next_class:
-    xor eax, eax
-    sub r8d, 1
-    jb .return
-    mov eax, [r13 + r8 * 4 + Check.size]
-    call class_set
-    call is_named
-    test eax, eax
-    jz .next_class
-.return:
-    ret
-
-# eax = a class's index  ->  rax = its ClassSet. Changes only rax and rdx.
-class_set:
-    imul eax, eax, ClassSet.size
-    movsxd rdx, dword ptr [rbx + Config.classes + Table.start]
-    add rax, rdx
-    lea rax, [rbx + rax + Config.classes]
-    ret
-
-# rax = a ClassSet, rdi = a mangled name  ->  eax = 1 if they are the same class. Keeps rdi and r8 to r11.
-is_named:
-    movsxd rsi, dword ptr [rax + ClassSet.name]
-    xor eax, eax
+    call wanted_classes
+.next:
+    sub r8, Wanted.size
+    jb no
+    movsxd rsi, dword ptr [r13 + r8 + Check.size + Wanted.name]
     test rsi, rsi
-    jz .return
+    jz .next
     add rsi, rbx
-    call starts_with
-    test eax, eax
-    jz .return
-    cmp byte ptr [rdi + rcx], 0
-    sete al
-.return:
+    call equals
+    jz .next
     ret
 
-# rdi = an address, rsi = a Config  ->  rax = that module's Point exactly there, or 0. Keeps r8 to r11.
+# r13 = the Check  ->  r8 = the size of its list of classes. Changes nothing else.
+wanted_classes:
+    movzx r8d, word ptr [r13 + Check.classCount]
+    imul r8d, r8d, Wanted.size
+    ret
+
+# rdi = an address, r8 = its module  ->  rax = the Descriptor of the address point there, r8 = the record that led to it
 find_point:
-    sub rdi, rsi
-    add rsi, Config.points
-    jmp find_exact
+    mov rsi, [r8 + Loaded.config]
+    test rsi, rsi
+    jz .indexed
+    push rdi
+    call find_listed_point
+    pop rdi
+    jnz return
+    cmp qword ptr [r8 + Loaded.hasCopies], 0
+    je no
+    add r8, ProcessMap.RECORD
+.indexed:
+    mov rcx, [r8 + Loaded.wordCount]
+    mov rax, [r8 + Loaded.top]
+    mov rdx, [r8 + Loaded.points]
+
+# The same in one point table. rax = its top, rcx = its number of words, rdx = the table. Keeps rdi, rsi and r8 to r11.
+find_in_point_table:
+    sub rax, rdi
+    ror rax, 3                                  # a misaligned address becomes huge, as does one above the top
+    cmp rax, rcx
+    jae no
+    movsx rax, word ptr [rdx + rax * 2]
+    test rax, rax
+    jz return
+    lea rax, [rdx + rax * 8]
+    ret
+
+# The same among the points that a hardened module lists. rsi = its Config. Keeps r8 to r11.
+find_listed_point:
+    address_of rax, Config.top, rsi
+    address_of rdx, Config.points, rsi
+    mov ecx, [rsi + Config.wordCount]
+    call find_in_point_table
+    jnz return
+    mov ecx, Config.outliers
+    call find_listed
+    jz return
+    movsxd rax, dword ptr [rax + Outlier.descriptor]
+    add rax, rsi
+    ret

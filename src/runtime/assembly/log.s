@@ -1,7 +1,7 @@
 # Where lines go: stderr, or a private file under VTV_LOGS_DIR.
 
 # Copies VTV_LOGS_DIR into the State, unless the program runs with raised privileges.
-# rdi = the process's first environment, or 0 in a library
+# rdi = the process's first environment, or 0 in a library; r12 = the State
 remember_log_directory:
     test rdi, rdi
     jz .ask_libc
@@ -13,8 +13,9 @@ remember_log_directory:
     test rdi, rdi
     jz .skip_gap
     lea rsi, [rip + text_logs_variable]
-    call starts_with
-    jz .next_variable
+    call equals
+    cmp byte ptr [rsi + rcx], 0
+    jne .next_variable
     cmp byte ptr [rdi + rcx], 0x3d              # an equals sign
     jne .next_variable
     lea r9, [rdi + rcx + 1]
@@ -28,54 +29,50 @@ remember_log_directory:
     mov rax, [r8]
     add r8, 16
     test rax, rax
-    jz .return
+    jz return
     cmp rax, Linux.AT_SECURE
     jne .next_auxiliary
     cmp qword ptr [r8 - 8], 0
-    jne .return
+    jne return
     mov rax, r9
     jmp .copy
 .ask_libc:
-    movsxd rax, dword ptr [rbx + Config.imports]
-    mov rax, [rbx + rax + Imports.secureGetenv]
-    test rax, rax
-    jz .return
+    mov esi, Services.secureGetenv
+    call service
+    jz return
     lea rdi, [rip + text_logs_variable]
-    call call_outside
+    call call_aligned
 .copy:
     test rax, rax
-    jz .return
+    jz return
     xor ecx, ecx
 .next_character:
     movzx edx, byte ptr [rax + rcx]
-    mov [r15 + rcx + State.logDirectory], dl
+    mov [r12 + rcx + State.logDirectory], dl
     test edx, edx
     jz .trim
     inc ecx
     cmp ecx, Limit.LOG_DIRECTORY
     jb .next_character
-    mov byte ptr [r15 + State.logDirectory], 0
+    mov byte ptr [r12 + State.logDirectory], 0
     ret
 .trim:                                          # a trailing slash would make the kernel follow a symlink
     dec ecx
-    jle .return
-    cmp byte ptr [r15 + rcx + State.logDirectory], 0x2f
-    jne .return
-    mov byte ptr [r15 + rcx + State.logDirectory], 0
+    jle return
+    cmp byte ptr [r12 + rcx + State.logDirectory], 0x2f
+    jne return
+    mov byte ptr [r12 + rcx + State.logDirectory], 0
     jmp .trim
-.return:
-    ret
 
 # rsi = text, rdx = its length. The file is opened anew each time, as the program may fork or close descriptors.
 write_to_log:
     endbr64
-    cmp byte ptr [r15 + State.logDirectory], 0
+    address_of rax, Config.state
+    cmp byte ptr [rax + State.logDirectory], 0
     je write_to_stderr
-    push rsi
-    push rdx
+    push rsi, rdx
     call open_log
-    pop rdx
-    pop rsi
+    pop rdx, rsi
     test eax, eax
     js write_to_stderr
     mov edi, eax
@@ -95,17 +92,15 @@ write_all:
     cmp rax, -Linux.EINTR
     je write_all
     test rax, rax
-    jle .return
+    jle return
     add rsi, rax
     sub rdx, rax
     jnz write_all
-.return:
     ret
 
 # Opens <directory>/vtv-<program>-<pid>.log  ->  eax = its descriptor, or a negative number
 open_log:
-    push r12
-    push qword ptr [rbp + Local.lineEnd]
+    push r12, qword ptr [rbp + Local.lineEnd]
     begin_line
     lea rdi, [rip + text_log_prefix]
     call append_text
@@ -124,7 +119,8 @@ open_log:
     lea rdi, [rip + text_log_suffix]
     call append_text
     mov byte ptr [r14], 0
-    lea rdi, [r15 + State.logDirectory]
+    address_of rdi, Config.state
+    add rdi, State.logDirectory
     mov esi, Linux.PRIVATE_DIRECTORY
     mov eax, Syscall.MKDIR
     syscall
@@ -168,8 +164,7 @@ open_log:
 .return:
     mov eax, r12d
     drop_line
-    pop qword ptr [rbp + Local.lineEnd]
-    pop r12
+    pop qword ptr [rbp + Local.lineEnd], r12
     ret
 
 text_logs_variable:

@@ -46,8 +46,8 @@ report_check:
     add rdi, [rbx + Config.linkAddress]
     call append_hex
     pop rdi
+    add rdi, rbx
     call function_name
-    test rax, rax
     jz .expectation
     mov r8, rax
     lea rdi, [rip + text_in]
@@ -66,36 +66,10 @@ report_check:
     pop rsi
     ret
 
-# Writes "vtv: registered <vptr> in the set of <class>" for Local.vtable. esi = the set's tag
-trace_registration:
-    push r12
-    mov r12d, esi
-    begin_line
-    lea rdi, [rip + text_registered]
-    call append_text
-    mov rdi, [rbp + Local.vtable]
-    call append_vtable
-    lea rdi, [rip + text_in_set]
-    call append_text
-    lea rdi, [rip + text_all_vtables]
-    test r12d, r12d
-    jz .name
-    lea eax, [r12 - 1]
-    call class_set
-    movsxd rdi, dword ptr [rax + ClassSet.name]
-    add rdi, rbx
-.name:
-    call append_text
-    finish_line
-    call write_to_log
-    drop_line
-    pop r12
-    ret
-
-trace_static_sets:
+trace_sets:
     movsxd rsi, dword ptr [rbx + Config.traceText]
     test rsi, rsi
-    jz .return
+    jz return
     add rsi, rbx
     mov rdx, -1
 .measure:
@@ -103,8 +77,6 @@ trace_static_sets:
     cmp byte ptr [rsi + rdx], 0
     jne .measure
     jmp write_to_log
-.return:
-    ret
 
 # Appends a vptr and, if it is a real vtable with RTTI, its mangled class. rdi = the vptr
 append_vtable:
@@ -114,26 +86,23 @@ append_vtable:
     mov esi, 0xffff
     call count_slots
     pop rdi
-    test eax, eax
-    jz .return
+    jz return
     mov r8, [rdi - 8]
     test r8, r8
-    jz .return
+    jz return
     lea rdi, [rip + text_vtable_of]
     call append_text
     mov rdi, [r8 + Typeinfo.name]
     call append_name
     mov al, 0x29                                # a closing parenthesis
     jmp append_character
-.return:
-    ret
 
 append_module_path:
     mov rdi, rbx
-    call locate
-    test eax, eax
+    call ask_loader
+    mov rdi, [rbp + Local.transient + Loaded.path]
+    test rdi, rdi
     jz append_program_path
-    mov rdi, [r8 + Loaded.path]
     cmp byte ptr [rdi], 0                       # the loader gives the program no name
     jne append_text
 
@@ -154,10 +123,9 @@ read_program_path:
     syscall
     lea rdi, [rip + text_program]
     test rax, rax
-    jle .return
+    jle return
     mov byte ptr [rsi + rax], 0
     mov rdi, rsi
-.return:
     ret
 
 # rdi = a name, which is cut short before it crowds out the rest of the line. Keeps r8 to r11.
@@ -171,23 +139,54 @@ append_name:
     pop qword ptr [rbp + Local.lineEnd]
     ret
 
-# rdi = a string. Control characters become question marks. Keeps r8 to r11.
+# rdi = a string. Control characters become question marks, the C1 ones in UTF-8 or as lone bytes. Keeps r8 to r11.
 append_text:
+    xor ecx, ecx                                # shifted left, its top bit says whether a character goes on
+.next:
     movzx eax, byte ptr [rdi]
     inc rdi
     test eax, eax
-    jz .return
-    cmp eax, 0x7f
+    jz return
+    add cl, cl
+    cmp al, 0xc0
+    jae .first_byte
+    test al, al
+    jns .ascii
+    test cl, cl
+    js .append
+    xor ecx, ecx
+    cmp al, 0xa0
+    jae .append
+    jmp .replace
+.first_byte:
+    mov ecx, 0xc0
+    cmp al, 0xe0
+    jb .of_two
+    mov ecx, 0xe0
+    cmp al, 0xf0
+    jb .append
+    mov ecx, 0xf0
+    jmp .append
+.of_two:
+    cmp al, 0xc2
+    jb .replace
+    ja .append
+    cmp byte ptr [rdi], -0x60                   # up to U+009F
+    jge .append
+    inc rdi
+    jmp .replace
+.ascii:
+    xor ecx, ecx
+    cmp al, 0x7f
     je .replace
-    cmp eax, 0x20
+    cmp al, 0x20
     jae .append
 .replace:
+    xor ecx, ecx
     mov al, 0x3f
 .append:
     call append_character
-    jmp append_text
-.return:
-    ret
+    jmp .next
 
 # rdi = a number
 append_hex:
@@ -213,22 +212,15 @@ append_number:
 # al = a character. Changes only r14.
 append_character:
     cmp r14, [rbp + Local.lineEnd]
-    jae .return
+    jae return
     mov [r14], al
     inc r14
-.return:
     ret
 
 text_verified:
     .asciz "vtv: verified vptr "
-text_registered:
-    .asciz "vtv: registered vptr "
 text_vtable_of:
     .asciz " (vtable of "
-text_in_set:
-    .asciz " in the set of "
-text_all_vtables:
-    .asciz "all vtables"
 text_at:
     .asciz " at "
 text_in:

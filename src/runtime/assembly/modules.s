@@ -1,71 +1,120 @@
 # Which module an address belongs to, and what kind of memory it is there.
 
-# rdi = an address  ->  eax = its Region flags, 0 if it is in no module; rcx to rdx = the region; r8 = the module.
-# Keeps rdi.
+# rdi = an address  ->  whether it is an aligned word of some module, and all that `locate` says of it
+is_readable:
+    test dil, 7
+    jnz no
+
+# rdi = an address  ->  eax = its Region flags, if it is in a module; rcx to rdx = the region; r8 = the module. Keeps rdi.
 locate:
-    mov r8, [rbp + Local.lastModule]
-    cmp rdi, [r8 + Loaded.start]
-    jb .find
-    cmp rdi, [r8 + Loaded.end]
-    jb .in_module
-.find:
-    call find_module
-    test rax, rax
-    jz .return
-    mov r8, rax
-    mov [rbp + Local.lastModule], rax
-.in_module:
-    mov rcx, [r8 + Loaded.codeStart]
-    mov rdx, [r8 + Loaded.codeEnd]
-    mov eax, Region.MAPPED + Region.CONSTANT + Region.CODE
-    cmp rdi, rcx
-    jb .try_relro
-    cmp rdi, rdx
-    jb .return
-.try_relro:
-    mov rcx, [r8 + Loaded.relroStart]
-    mov rdx, [r8 + Loaded.relroEnd]
+    lea r8, [rbp + Local.transient]
+    call region_in
+    jnz return
+    test r15, r15
+    jz .ask_loader
+    mov r11, rdi
+    shr r11, 12
+    mov r10d, r11d
+    or r10d, Hinted.TABLE                       # what the page's hint is if it has no record
+    and r11d, Hinted.PAGE_MASK
+    lea r11, [r15 + r11 * 4 + Hints.pages]
+    mov r8d, [r11]
+    cmp r8d, r10d
+    je .ask_loader
+    and r8d, ProcessMap.MASK
+    add r8, r15
+    push r10
+    call region_in
+    jnz .found
+    mov r8, r15
+.next:
+    call next_record
+    jz .unrecorded
+    cmp r8, [r15 + Header.permanentEnd]
+    jb .look
+    cmp byte ptr [r15 + Hints.isExiting], 0     # from then on a plugin may go without leaving
+    jne .unrecorded
+.look:
+    call region_in
+    jz .next
+    mov r10, r8
+    sub r10, r15
+    mov [r11], r10d
+.found:
+    pop r10
+    test eax, eax
+    ret
+.unrecorded:
+    pop r10
+    mov [r11], r10d
+.ask_loader:
+    cmp rdi, Address.LOWEST
+    jb no
+    push rdi
+    call ask_loader
+    pop rdi
+    lea r8, [rbp + Local.transient]
+
+# The same within the module r8 alone. Keeps rdi, r8 and r11.
+region_in:
+    mov rcx, [r8 + Loaded.extent]
+    mov rax, rdi
+    sub rax, [r8 + Loaded.start]
+    cmp rax, rcx
+    jae no
+    mov esi, PT.GNU_RELRO
+    call find_segment
     mov eax, Region.MAPPED + Region.CONSTANT
-    cmp rdi, rcx
-    jb .try_segments
-    cmp rdi, rdx
-    jb .return
-.try_segments:
+    mov rsi, rdx
     mov r9, [r8 + Loaded.segments]
     mov r10, [r8 + Loaded.segmentCount]
+    sub r9, Segment.size
+    cmp rdi, rcx
+    jb .next
+    cmp rdi, rdx
+    jb yes
 .next:
+    add r9, Segment.size
+    sub r10, 1
+    jb no                                       # a gap, where another module may lie
     cmp dword ptr [r9 + Segment.type], PT.LOAD
-    jne .other
+    jne .next
     call segment_bounds
     cmp rdi, rcx
-    jb .other
+    jb .next
     cmp rdi, rdx
-    jb .in_segment
-.other:
-    add r9, Segment.size
-    dec r10
-    jg .next
-    xor eax, eax
-    ret
-.in_segment:
+    jae .next
     test byte ptr [r9 + Segment.flags], PF.X
     jz .by_writability
     or eax, Region.CODE
 .by_writability:
     test byte ptr [r9 + Segment.flags], PF.W
-    jz .return
-    cmp qword ptr [r8 + Loaded.relroEnd], 0
-    je .without_relro
-.writable:
-    and eax, Region.MAPPED + Region.CODE
-.return:
-    ret
-.without_relro:                                 # its constants are among its data, but never in its .bss
+    jz yes
+    test rsi, rsi                               # without RELRO its constants are among its data, but never in its .bss
+    jnz .writable
     mov rsi, rcx
     add rsi, [r9 + Segment.fileSize]
     cmp rdi, rsi
-    jae .writable
+    jb yes
+.writable:
+    and eax, Region.MAPPED + Region.CODE
     ret
+
+# r8 = a module, esi = a type of segment  ->  whether it has one; r9 = its program header; rcx to rdx = the memory that
+# it covers, or 0. Changes nothing else.
+find_segment:
+    imul r9, qword ptr [r8 + Loaded.segmentCount], Segment.size
+    add r9, [r8 + Loaded.segments]
+    xor ecx, ecx
+.next:
+    sub r9, Segment.size
+    cmp r9, [r8 + Loaded.segments]
+    jae .compare
+    xor edx, edx
+    ret
+.compare:
+    cmp esi, [r9 + Segment.type]
+    jne .next
 
 # r8 = a module, r9 = one of its program headers  ->  rcx to rdx = the memory that it covers. Changes nothing else.
 segment_bounds:
@@ -75,300 +124,81 @@ segment_bounds:
     add rdx, rcx
     ret
 
-# rdi = an address  ->  rax = the module whose bounds hold it, or 0. Keeps rdi.
-find_module:
-    lea rsi, [r15 + State.modules]
-    mov rdx, [r15 + State.moduleCount]
-.halve:
-    test rdx, rdx
-    jz .not_permanent
-    mov rcx, rdx
-    shr rcx, 1
-    imul rax, rcx, Loaded.size
-    add rax, rsi
-    cmp rdi, [rax + Loaded.start]
-    jb .lower
-    cmp rdi, [rax + Loaded.end]
-    jb .return
-    lea rsi, [rax + Loaded.size]
-    sub rdx, rcx
-    dec rdx
-    jmp .halve
-.lower:
-    mov rdx, rcx
-    jmp .halve
-.not_permanent:
-    call in_transient
-    test rax, rax
-    jnz .return
-    cmp rdi, Address.LOWEST
-    jb .return
-    cmp qword ptr [rbp + Local.isLearning], 0   # what is registered must stay true
-    jne .return
-    push rdi
-    call ask_loader
-    pop rdi
-    jmp in_transient
-.return:
-    ret
+describe_transient:
+    lea r8, [rbp + Local.transient]
 
-# rdi = an address  ->  rax = Local.transient if that holds it, else 0
-in_transient:
-    lea rax, [rbp + Local.transient]
-    cmp rdi, [rax + Loaded.start]
-    jb .no
-    cmp rdi, [rax + Loaded.end]
-    jb .return
-.no:
-    xor eax, eax
-.return:
-    ret
-
-# Completes a Loaded from its bias, program headers and path. r8 = the record. Keeps r8.
+# r8 = a Loaded to fill, rdi = a dl_phdr_info. Keeps r8.
 describe_module:
-    xor eax, eax
-    lea rdi, [r8 + Loaded.dynamic]
-    lea rcx, [r8 + Loaded.size]
+    endbr64
+    mov ecx, Loaded.size
 .clear:
-    mov [rdi], rax
-    add rdi, 8
-    cmp rdi, rcx
-    jb .clear
-    mov [r8 + Loaded.end], rax
-    mov qword ptr [r8 + Loaded.start], -1
+    mov qword ptr [r8 + rcx - 8], 0
+    sub ecx, 8
+    jnz .clear
+    mov rax, [rdi + ModuleInfo.bias]
+    mov [r8 + Loaded.bias], rax
+    mov rax, [rdi + ModuleInfo.path]
+    mov [r8 + Loaded.path], rax
+    mov r9, [rdi + ModuleInfo.segments]
+    mov [r8 + Loaded.segments], r9
+    movzx r10d, word ptr [rdi + ModuleInfo.segmentCount]
+    mov [r8 + Loaded.segmentCount], r10
     xor r11d, r11d                              # the flags of the loadable segments so far
-    mov r9, [r8 + Loaded.segments]
-    mov r10, [r8 + Loaded.segmentCount]
+    sub r9, Segment.size
 .next:
+    add r9, Segment.size
     sub r10, 1
-    jb .return
+    jb return
+    cmp dword ptr [r9 + Segment.type], PT.DYNAMIC
+    ja .next
     call segment_bounds
-    mov eax, [r9 + Segment.type]
-    cmp eax, PT.LOAD
+    cmp dword ptr [r9 + Segment.type], PT.LOAD
+    jb .next
     je .load
-    cmp eax, PT.DYNAMIC
-    jne .not_dynamic
     mov [r8 + Loaded.dynamic], rcx
-.not_dynamic:
-    cmp eax, PT.GNU_EH_FRAME
-    jne .not_unwind_index
-    mov [r8 + Loaded.unwindIndex], rcx
-.not_unwind_index:
-    cmp eax, PT.GNU_RELRO
-    jne .advance
-    mov [r8 + Loaded.relroStart], rcx
-    mov [r8 + Loaded.relroEnd], rdx
-    jmp .advance
+    jmp .next
 .load:
-    mov [r8 + Loaded.end], rdx
-    cmp rcx, [r8 + Loaded.start]
-    jae .not_first
+    test r11d, r11d
+    jnz .not_first
     mov [r8 + Loaded.start], rcx
 .not_first:
-    mov eax, [r9 + Segment.flags]
-    cmp eax, PF.R + PF.X
-    jne .not_code
-    test r11d, PF.X
-    jnz .not_code
-    mov [r8 + Loaded.codeStart], rcx
-    mov [r8 + Loaded.codeEnd], rdx
-.not_code:
-    or r11d, eax
-    cmp eax, PF.R                               # a Config starts a read-only segment that follows the data
-    jne .advance
+    sub rdx, [r8 + Loaded.start]
+    mov [r8 + Loaded.extent], rdx
+    or r11d, [r9 + Segment.flags]
+    cmp dword ptr [r9 + Segment.flags], PF.R    # a Config starts a read-only segment that follows the data
+    jne .next
     test r11d, PF.W
-    jz .advance
+    jz .next
     cmp qword ptr [r9 + Segment.fileSize], Config.size
-    jb .advance
+    jb .next
     mov rax, [rbx + Config.magic]
     cmp rax, [rcx]
-    jne .advance
+    jne .next
     mov [r8 + Loaded.config], rcx
-.advance:
-    add r9, Segment.size
     jmp .next
-.return:
-    cmp rbx, [r8 + Loaded.start]
-    jb .by_name
-    cmp rbx, [r8 + Loaded.end]
-    jae .by_name
-    mov [r8 + Loaded.config], rbx
-.by_name:
-    cmp qword ptr [r15 + State.isInitialised], 0
-    je name_module                              # afterwards the C and C++ libraries are among the permanent
-    ret
 
-# Sets what a module's file name says. r8 = the module. Keeps r8.
-name_module:
-    mov rdi, [r8 + Loaded.path]
-    call base_name
-    call hash_name
-    mov [r8 + Loaded.nameHash], rax
-    lea rsi, [rip + texts_c_runtime]
-    call starts_with_any
-    jz .not_c_runtime
-    or byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-.not_c_runtime:
-    lea rsi, [rip + texts_cxx_runtime]
-    call starts_with_any
-    jz .return
-    or byte ptr [r8 + Loaded.flags], LoadedFlag.CXX_RUNTIME
-.return:
-    ret
-
-# r8 = a module, esi = a dynamic tag  ->  rax = its value, or 0. Changes only rax and rcx.
-dynamic_value:
-    mov rcx, [r8 + Loaded.dynamic]
-    xor eax, eax
-    test rcx, rcx
-    jz .return
+# Copies the Loaded r8 to rdi, a word at a time and in order. Changes only rax and rcx.
+copy_record:
+    xor ecx, ecx
 .next:
-    mov rax, [rcx]
-    add rcx, 16
-    test rax, rax
-    jz .return
-    cmp rax, rsi
-    jne .next
-    mov rax, [rcx - 8]
-.return:
+    mov rax, [r8 + rcx]
+    mov [rdi + rcx], rax
+    add ecx, 8
+    cmp ecx, Loaded.size
+    jb .next
     ret
 
-# As dynamic_value, for an address. glibc adds the bias to the table in memory, and musl does not.
-dynamic_address:
-    call dynamic_value
-    cmp rax, [r8 + Loaded.start]
-    jae .return
-    add rax, [r8 + Loaded.bias]
-.return:
+# r8 = the map, or a record in it  ->  whether another has ever been filled; r8 = the next. Changes nothing else.
+next_record:
+    add r8, ProcessMap.RECORD
+    cmp r8, [r15 + Header.permanentEnd]
+    jb .exists
+    add r8, Address.PAGE - 1
+    and r8, -Address.PAGE
+    sub r8, r15
+    cmp r8, ProcessMap.SIZE
+    lea r8, [r8 + r15]
+    je return
+    cmp qword ptr [r8 + Loaded.segments], 0
+.exists:
     ret
-
-# r8 = a module  ->  r9 to r10 = its relocations, less the relative ones that come first. Keeps rdi and r8.
-symbolic_relocations:
-    mov esi, DT.RELA
-    call dynamic_address
-    mov r9, rax
-    mov esi, DT.RELASZ
-    call dynamic_value
-    lea r10, [r9 + rax]
-    mov esi, DT.RELACOUNT
-    call dynamic_value
-    imul rax, rax, Relocation.size
-    add r9, rax
-    ret
-
-# Steps through a module's DT_NEEDED entries. r8 = the module, r10 = 0 at first
-#   ->  ZF set at the end, else rdi = the next name. Changes only rax, rcx, rsi, rdi and r10.
-next_needed:
-    test r10, r10
-    jnz .next
-    mov r10, [r8 + Loaded.dynamic]
-    test r10, r10
-    jz .return
-.next:
-    mov rax, [r10]
-    add r10, 16
-    test rax, rax
-    jz .return
-    cmp rax, DT.NEEDED
-    jne .next
-    mov esi, DT.STRTAB
-    call dynamic_address
-    mov rdi, [r10 - 8]
-    add rdi, rax
-.return:
-    ret
-
-# r8 = a module  ->  eax = 1 if it may hold vtables: it is the program, is hardened, or is or needs the C++ library.
-# Keeps rdi and r8.
-uses_cxx:
-    push rdi
-    mov eax, 1
-    test byte ptr [r8 + Loaded.flags], LoadedFlag.CXX_RUNTIME
-    jnz .return
-    cmp qword ptr [r8 + Loaded.config], 0
-    jne .return
-    mov rdi, [r8 + Loaded.path]
-    cmp byte ptr [rdi], 0
-    je .return
-    xor r10d, r10d
-.next:
-    call next_needed
-    mov eax, 0
-    jz .return
-    lea rsi, [rip + texts_cxx_runtime]
-    call starts_with_any
-    jz .next
-.return:
-    pop rdi
-    ret
-
-# Calls a visitor with each stretch (rdi to rsi) where a module keeps its vtables, until it returns 1.
-# r8 = the module, rsi = the visitor  ->  eax = 1 if it did. Stretches above Limit.SCAN are left out.
-visit_constants:
-    push rsi
-    mov r9, [r8 + Loaded.segments]
-    mov r10, [r8 + Loaded.segmentCount]
-.next:
-    xor eax, eax
-    sub r10, 1
-    jb .return
-    call segment_bounds
-    mov eax, [r9 + Segment.type]
-    cmp eax, PT.GNU_RELRO
-    je .visit
-    cmp eax, PT.LOAD
-    jne .advance
-    mov rdx, [r9 + Segment.fileSize]
-    add rdx, rcx
-    test byte ptr [r9 + Segment.flags], PF.W
-    jz .read_only
-    cmp qword ptr [r8 + Loaded.relroEnd], 0
-    jne .advance
-    jmp .visit
-.read_only:
-    cmp qword ptr [r8 + Loaded.bias], 0         # at a fixed address vtables need no relocation, so they lie here
-    jne .advance
-    test byte ptr [r9 + Segment.flags], PF.R
-    jz .advance
-.visit:
-    lea rdi, [rcx + 7]
-    and rdi, -8
-    mov rsi, rdx
-    and rsi, -8
-    sub rdx, rcx
-    cmp rdx, Limit.SCAN
-    ja .advance
-    push r9
-    push r10
-    push qword ptr [r8 + Loaded.start]
-    call qword ptr [rsp + 24]
-    pop rdi
-    push rax
-    call find_module                            # the visitor may have put another module into Local.transient
-    mov r8, rax
-    pop rax
-    pop r10
-    pop r9
-    test eax, eax
-    jnz .return
-    test r8, r8
-    jz .return
-.advance:
-    add r9, Segment.size
-    jmp .next
-.return:
-    pop rsi
-    ret
-
-texts_c_runtime:
-    .asciz "libc.so"
-    .asciz "libc-2."
-    .asciz "libc.musl"
-    .asciz "ld-linux"
-    .asciz "ld-musl"
-    .byte 0
-texts_cxx_runtime:
-    .asciz "libstdc++.so"
-    .asciz "libc++.so"
-    .asciz "libc++abi.so"
-    .byte 0

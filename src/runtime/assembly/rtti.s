@@ -1,168 +1,172 @@
 # Walking the Itanium ABI's type information.
 
+# rdi = any word  ->  whether it points to a class's typeinfo that no attacker can have made
+is_constant_typeinfo:
+    push rdi
+    call typeinfo_kind
+    pop rdi
+    jnz is_pristine
+    ret
+
+# rdi = a typeinfo  ->  eax = its Kind, if it has the vptr that this module's own have. Changes only rax and rcx.
+known_typeinfo_kind:
+    movsxd rax, dword ptr [rbx + Config.singleTypeinfo]
+    mov rcx, [rdi]
+    cmp rcx, [rbx + rax]
+    mov eax, Kind.SINGLE
+    je .found
+    movsxd rax, dword ptr [rbx + Config.rootTypeinfo]
+    cmp rcx, [rbx + rax]
+    mov eax, Kind.ROOT
+    je .found
+    movsxd rax, dword ptr [rbx + Config.multipleTypeinfo]
+    cmp rcx, [rbx + rax]
+    jne no
+    mov eax, Kind.MULTIPLE
+.found:
+    cmp rcx, Address.LOWEST                     # an import that the loader could not find
+    jbe no
+    ret
+
 # rdi = any word  ->  eax = the Kind of class typeinfo that it points to
 typeinfo_kind:
     call is_readable
+    jz return
+
+# The same for a word that can be read through.
+kind_of_typeinfo:
+    call known_typeinfo_kind
+    jnz return
+    push r13, r14                               # ask the typeinfo's own vtable what class it is
+    mov r14d, 3                                 # libstdc++ derives a class of its own from one of the three
+    lea rdi, [rcx - 8]
+.next_ancestor:
+    call is_readable
+    jz .return
+    mov r13, [rdi]
+    lea rdi, [r13 + Typeinfo.name]
+    call is_readable
     jz .return
     mov rdi, [rdi]
-    mov eax, Kind.MULTIPLE
-.next_known:
-    cmp rdi, [r15 + rax * 8 + State.typeinfoVtables - 8]
-    jne .other
-    test rdi, rdi
-    jnz .return
-.other:
-    dec eax
-    jnz .next_known
-    push r12                                    # ask the typeinfo's own vtable what class it is
-    push r13
-    push r14
-    mov r12, rdi
-    mov r14d, 3                                 # libstdc++ derives a class of its own from one of the three
-    sub rdi, 8
-    call is_readable
-    jz .done
-    mov r13, [rdi]
-.next_ancestor:
-    lea rdi, [r13 + 8]
-    call is_readable
-    jz .done
-    mov rdi, [rdi]
     call locate
-    test eax, eax
-    jz .done
+    jz .return
     mov r8d, Kind.ROOT
-    lea rsi, [rip + text_root_typeinfo]
-    call starts_with
-    jnz .found
+    lea rsi, [rip + texts_typeinfo_classes]
+.next_kind:
+    call equals
+    mov eax, r8d
+    jnz .return
+    add rsi, 40
     inc r8d
-    lea rsi, [rip + text_single_typeinfo]
-    call starts_with
-    jnz .found
-    inc r8d
-    lea rsi, [rip + text_multiple_typeinfo]
-    call starts_with
-    jnz .found
+    cmp r8d, Kind.MULTIPLE
+    jbe .next_kind
     lea rdi, [r13 + Typeinfo.singleBase]
     call is_readable
-    jz .done
+    jz .return
     cmp dword ptr [r13 + Typeinfo.baseCount], 1 # no pointer looks like that: it derives privately
     jne .to_base
     lea rdi, [r13 + Typeinfo.bases]
-    call is_readable
-    jz .done
 .to_base:
-    mov r13, [rdi]
     xor eax, eax
     dec r14d
     jnz .next_ancestor
-    jmp .done
-.found:
-    mov eax, r8d
-    cmp qword ptr [rbp + Local.isLearning], 0
-    je .done
-    cmp qword ptr [r15 + rax * 8 + State.typeinfoVtables - 8], 0
-    jne .done
-    cmp r14d, 3
-    jne .done
-    mov [r15 + rax * 8 + State.typeinfoVtables - 8], r12
-.done:
-    pop r14
-    pop r13
-    pop r12
 .return:
+    pop r14, r13
     ret
 
-# rdi = an address  ->  eax = 0 and ZF set unless it is an aligned word of some module. Keeps rdi.
-is_readable:
-    xor eax, eax
-    test dil, 7
-    jnz .return
-    call locate
-.return:
-    test eax, eax
-    ret
-
-# Calls a visitor with the name (in rdi) of each class whose subobject an address point serves, until it returns 1.
-# rdi = an address point with RTTI, rsi = the visitor  ->  eax = 1 if it did, or if the RTTI could not be followed
+# Calls a visitor with the name (in rdi) of each class whose subobject an address point serves, until it says yes.
+# rdi = an address point with RTTI, rax = the visitor  ->  whether it did, or the RTTI could not be followed
 visit_classes:
-    mov [rbp + Local.vtable], rdi
-    mov [rbp + Local.visitor], rsi
-    mov rdi, [rdi - 8]
-    xor esi, esi
+    mov rsi, [rdi - 8]
+    mov rdx, [rdi - 16]
+    neg rdx
 
-# rdi = a typeinfo, rsi = the offset of that subobject  ->  eax as for visit_classes
-visit_subobject:
-    push r12
-    push r14
-    push rdi                                    # the typeinfo, later the number of bases left
-    mov r14, rsi
-    mov r12, rdi
+# The same for the subobjects at offset rdx in the class with the typeinfo rsi. With rdi = 0, virtual bases are left out.
+# The subobjects queue up on the stack, each virtual base once: stacked diamonds have exponentially many paths.
+visit_subobjects:
+    push r12, r14
+    mov [rbp + Local.classVisitor], rax
+    mov [rbp + Local.vtable], rdi
+    mov [rbp + Local.offset], rdx
+    mov [rbp + Local.queue], rsp
+    mov r12, rsp
+    push rsi, 0
+.next:
+    xor eax, eax
+    cmp r12, rsp
+    je .return
+    sub r12, 16
+    mov r14, [r12]                              # r14 = its offset, [r12 + 8] = its typeinfo
+    mov rdi, [r12 + 8]
     test rdi, rdi
     jz .stop
-    mov rax, [rbp + Local.vtable]
-    add rsi, [rax - 16]
-    jnz .bases
-    mov rdi, [r12 + Typeinfo.name]
+    cmp r14, [rbp + Local.offset]
+    jne .bases
+    mov rdi, [rdi + Typeinfo.name]
     cmp byte ptr [rdi], 0x2a                    # GCC marks a name that is local to a file with a star
     je .bases
-    call qword ptr [rbp + Local.visitor]
-    test eax, eax
+    call qword ptr [rbp + Local.classVisitor]
     jnz .return
 .bases:
-    mov rdi, r12
-    call typeinfo_kind
+    mov rdi, [r12 + 8]
+    call kind_of_typeinfo
+    mov rdi, [r12 + 8]
     cmp eax, Kind.ROOT
     jb .stop
-    je .go_on
+    je .next
     cmp eax, Kind.MULTIPLE
     je .multiple
-    mov rdi, [r12 + Typeinfo.singleBase]
-    mov rsi, r14
-    call visit_subobject
-    jmp .return
+    push qword ptr [rdi + Typeinfo.singleBase], r14
+    jmp .next
 .multiple:
-    mov eax, [r12 + Typeinfo.baseCount]
-    mov [rsp], rax
-    add r12, Typeinfo.bases - Base.size
+    mov r10d, [rdi + Typeinfo.baseCount]
+    lea r11, [rdi + Typeinfo.bases - Base.size]
 .next_base:
-    sub qword ptr [rsp], 1
-    jb .go_on
-    add r12, Base.size
-    mov rsi, [r12 + Base.offsetAndFlags]
+    sub r10d, 1
+    jb .next
+    add r11, Base.size
+    mov rsi, [r11 + Base.offsetAndFlags]
     sar rsi, Base.OFFSET_SHIFT
-    test byte ptr [r12 + Base.offsetAndFlags], Base.VIRTUAL
-    jz .visit_base
-    push rsi                                    # where the subobject's own vtable keeps the base's offset
+    test byte ptr [r11 + Base.offsetAndFlags], Base.VIRTUAL
+    jnz .virtual
+    add rsi, r14
+.enqueue:
+    push qword ptr [r11 + Base.typeinfo], rsi
+    jmp .next_base
+.virtual:
+    cmp qword ptr [rbp + Local.vtable], 0
+    je .next_base
+    push r10, r11, rsi                          # where the subobject's own vtable keeps the base's offset
     call find_sibling_point
-    pop rsi
+    pop rsi, r11, r10
     test rax, rax
     jz .stop
     mov rsi, [rax + rsi]
-.visit_base:
     add rsi, r14
-    mov rdi, [r12 + Base.typeinfo]
-    call visit_subobject
-    test eax, eax
-    jz .next_base
-    jmp .return
-.go_on:
-    xor eax, eax
-    jmp .return
+    mov rcx, [r11 + Base.typeinfo]
+    lea rax, [rsp - 16]
+.next_seen:
+    add rax, 16
+    cmp rax, [rbp + Local.queue]
+    je .enqueue
+    cmp rcx, [rax + 8]
+    jne .next_seen
+    cmp rsi, [rax]
+    jne .next_seen
+    jmp .next_base
 .stop:
-    mov eax, 1
+    or eax, 1
 .return:
-    pop rdi
-    pop r14
-    pop r12
+    mov rsp, [rbp + Local.queue]
+    pop r14, r12
     ret
 
-# r14 = a subobject's offset  ->  rax = its address point in the group of Local.vtable, or 0
+# r14 = a subobject's offset  ->  rax = its address point in the group of Local.vtable, or 0, with any flags
 find_sibling_point:
     mov rax, [rbp + Local.vtable]
     mov rcx, [rax - 16]
     add rcx, r14
-    jz .return
+    jz return
     mov rdi, rax
     call locate
     lea r9, [rcx + 16]                          # the lowest address point that can be read
@@ -177,30 +181,24 @@ find_sibling_point:
     sub rax, 8
     cmp rax, r9
     jae .back
-    jmp .none
+    jmp no
 .from_primary:
     test r14, r14
-    jz .return
+    jz return
 .forward:
     add rax, 8
     cmp rax, rdx
-    ja .none
+    ja no
     cmp rsi, [rax - 8]
     jne .forward
     mov rcx, [rax - 16]
     test rcx, rcx
-    jz .none                                    # the next group
+    jz no                                       # the next group
     add rcx, r14
     jnz .forward
     ret
-.none:
-    xor eax, eax
-.return:
-    ret
 
-text_root_typeinfo:
-    .asciz "N10__cxxabiv117__class_type_infoE"
-text_single_typeinfo:
-    .asciz "N10__cxxabiv120__si_class_type_infoE"
-text_multiple_typeinfo:
+texts_typeinfo_classes:                         # by Kind, in 40 bytes each
+    .ascii "N10__cxxabiv117__class_type_infoE\0\0\0\0\0\0\0"
+    .ascii "N10__cxxabiv120__si_class_type_infoE\0\0\0\0"
     .asciz "N10__cxxabiv121__vmi_class_type_infoE"

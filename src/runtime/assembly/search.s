@@ -1,79 +1,81 @@
 # Sorted tables and strings. Every routine here keeps r8 to r11.
 
-# rdi = a key, rsi = a Table  ->  rax = the record with that key, or 0
-find_exact:
-    call find_floor
-    test rax, rax
-    jz .return
-    movsxd rcx, dword ptr [rax]
-    cmp rcx, rdi
-    je .return
-    xor eax, eax
-.return:
-    ret
-
-# rdi = a key, rsi = a Table  ->  rax = the last record whose key is not greater, or 0. Keeps rdi.
-find_floor:
+# rsi = a Table  ->  whether it has records; rsi = the first, edx = their number, ecx = their size
+open_table:
     mov edx, [rsi + Table.count]
     mov ecx, [rsi + Table.stride]
     movsxd rax, dword ptr [rsi + Table.start]
     add rsi, rax
-
-# The same, with rsi = the records, rdx = their number and rcx = their size
-search_array:
-    xor eax, eax
-    test rdx, rdx
-    jz .return
-    push r8
-    push r9
-.halve:
-    mov r8, rdx
-    shr r8, 1
-    sub rdx, r8
-    imul r8, rcx
-    add r8, rsi
-    movsxd r9, dword ptr [r8]
-    cmp r9, rdi
-    cmovle rsi, r8
-    cmp rdx, 1
-    ja .halve
-    movsxd r9, dword ptr [rsi]
-    cmp r9, rdi
-    cmovle rax, rsi
-    pop r9
-    pop r8
-.return:
+    test edx, edx
     ret
 
-# rdi = a string, rsi = a prefix  ->  eax = 1 and ZF clear if it matches; rcx = how far it does. Keeps rdi and rsi.
-starts_with:
+# rdi = an address, rsi = a Config, ecx = one of its Tables  ->  rax = the last record at or before the address,
+# rdi = the distance from there. Keeps rsi.
+find_floor:
+    push rsi
+    sub rdi, rsi
+    add rsi, rcx
+    call open_table
+    call search_array
+    pop rsi
+    jz return
+    movsxd rcx, dword ptr [rax]
+    sub rdi, rcx
+    test rax, rax
+    ret
+
+# The same for the record exactly there.
+find_listed:
+    call find_floor
+    test rdi, rdi
+    jnz no
+    test rax, rax
+    ret
+
+# The same for the Span, or the like, that holds the address.
+is_in_span:
+    call find_floor
+    jz return
+    mov ecx, [rax + Span.length]
+    cmp rdi, rcx
+    jae no
+    ret
+
+# rdi = a key, rsi = records, edx = their number, ecx = their size  ->  rax = the last whose key is not greater
+search_array:
+    test edx, edx
+    jz no
+    push r8
+.halve:
+    mov eax, edx
+    shr eax, 1
+    sub edx, eax
+    imul rax, rcx
+    add rax, rsi
+    movsxd r8, dword ptr [rax]
+    cmp r8, rdi
+    cmovle rsi, rax
+    cmp edx, 1
+    ja .halve
+    pop r8
+    movsxd rax, dword ptr [rsi]
+    cmp rax, rdi
+    jg no
+    mov rax, rsi
+    test rax, rax
+    ret
+
+# rdi and rsi = strings  ->  whether they are the same; rcx = how far they agree. Changes only rax and rcx.
+equals:
     mov rcx, -1
 .next:
     inc rcx
     movzx eax, byte ptr [rsi + rcx]
-    test eax, eax
-    jz .yes
     cmp al, [rdi + rcx]
-    je .next
-    xor eax, eax
-    ret
-.yes:
+    jne no
+    test eax, eax
+    jnz .next
     inc eax
-    ret
-
-# The same, with rsi = several prefixes and then an empty one. Keeps rdi.
-starts_with_any:
-    cmp byte ptr [rsi], 0
-    mov eax, 0
-    je .return
-    call starts_with
-    jnz .return
-.skip:
-    inc rsi
-    cmp byte ptr [rsi - 1], 0
-    jne .skip
-    jmp starts_with_any
-.return:
     ret
 
 # rdi = a path  ->  rdi = its last part
@@ -88,20 +90,27 @@ base_name:
     jnz .next
     ret
 
-# rdi = a string  ->  rax = its hash. Keeps rdi.
+hash_base_name:
+    call base_name
+
+# rdi = a mangled name  ->  eax = its class's key
+class_key:
+    mov edx, Hash.OF_CLASS
+    call hash_name
+    imul eax, edx
+    jmp yes
+
+# rdi = a string, edx = a factor  ->  eax = its hash. Keeps rdx and rdi.
 hash_name:
-    mov eax, NameHash.SEED
+    mov eax, Hash.SEED
     mov rsi, rdi
+    jmp .begin
 .next:
+    imul eax, edx
+    add eax, ecx
+    inc rsi
+.begin:
     movzx ecx, byte ptr [rsi]
     test ecx, ecx
-    jz .return
-    imul rax, rax, NameHash.FACTOR
-    add rax, rcx
-    inc rsi
-    jmp .next
-.return:
+    jnz .next
     ret
-
-text_empty:
-    .byte 0

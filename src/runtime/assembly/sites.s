@@ -6,11 +6,11 @@ find_site:
     lea r8, [rbp + 32]
 .next_word:
     mov rdi, [r8]
-    sub rdi, rbx
-    lea rsi, [rbx + Config.siteBlocks]
+    mov rsi, rbx
+    mov ecx, Config.siteBlocks
     call find_floor
-    test rax, rax
     jz .other
+    add rdi, rcx
     movsxd rsi, dword ptr [rax + SiteBlock.data]
     add rsi, rbx
     movsxd r9, dword ptr [rax + SiteBlock.key]  # r9 = a site's key,
@@ -28,7 +28,7 @@ find_site:
     mov eax, r11d
     lea rdx, [r9 + r10]
     cmp r9, rdi
-    je .return
+    je return
     cmp r11d, [rbx + Config.siteCount]
     jae .other
     test r11d, Limit.SITES_PER_BLOCK - 1
@@ -38,9 +38,7 @@ find_site:
     lea rcx, [rbp + 32 + 8 * Limit.WORDS_ABOVE_SITE]
     cmp r8, rcx
     jbe .next_word
-    xor eax, eax
-.return:
-    ret
+    jmp no
 
 # rsi = a signed LEB128 number, which it passes  ->  rax = its value. Changes rcx and rdx besides.
 read_signed:
@@ -63,46 +61,38 @@ read_signed:
     add rax, rdx
     ret
 
-# rdi = an address in this module, relative to the Config  ->  rax = the name of the function there, or 0
+# rdi = an address in this module  ->  rax = the name of the function there
 function_name:
-    lea rsi, [rbx + Config.namedCode]
-    call find_floor
-    test rax, rax
+    mov r11, rdi
+    mov rsi, rbx
+    mov ecx, Config.namedCode
+    call is_in_span
     jz .from_symbols
-    movsxd rdx, dword ptr [rax + NamedCode.start]
-    mov ecx, [rax + NamedCode.length]
-    add rdx, rcx
-    cmp rdi, rdx
-    jge .from_symbols
     movsxd rax, dword ptr [rax + NamedCode.name]
     add rax, rbx
     ret
 .from_symbols:
-    add rdi, rbx
-    call locate
-    test eax, eax
-    jz .return
+    push r11
+    mov rdi, rbx
+    call ask_loader
+    lea r8, [rbp + Local.transient]
+    pop rdi
     sub rdi, [r8 + Loaded.bias]
-    mov esi, DT.SYMTAB
-    call dynamic_address
-    lea r9, [rax - Symbol.size]
-    mov r10d, [rbx + Config.dynamicSymbolCount]
+    xor r10d, r10d
 .next_symbol:
-    xor eax, eax
-    sub r10d, 1
-    jb .return
-    add r9, Symbol.size
+    mov edx, r10d
+    inc r10d
+    cmp edx, [rbx + Config.dynamicSymbolCount]
+    jae no
+    call symbol_at
     mov rax, rdi
-    sub rax, [r9 + Symbol.address]
-    cmp rax, [r9 + Symbol.length]
+    sub rax, [rdx + Symbol.address]
+    cmp rax, [rdx + Symbol.length]
     jae .next_symbol
-    mov eax, [r9 + Symbol.info]
+    mov eax, [rdx + Symbol.info]
     and eax, 0xf
     cmp eax, STT.FUNC
     jne .next_symbol
-    mov esi, DT.STRTAB
-    call dynamic_address
-    mov ecx, [r9 + Symbol.name]
-    add rax, rcx
-.return:
+    mov rax, rsi
+    test rax, rax
     ret

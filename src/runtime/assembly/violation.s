@@ -6,8 +6,8 @@ handle_violation:
     test rax, rax
     lea rax, [rbx + rax]
     jnz .call_handler
-    movsxd rax, dword ptr [rbx + Config.imports]
-    mov rax, [rbx + rax + Imports.failureHandler]
+    address_of rax, Config.imports
+    mov rax, [rax + Imports.failureHandler]
     test rax, rax
     jnz .call_handler
     test byte ptr [rbx + Config.options], Option.TRAP
@@ -25,7 +25,7 @@ handle_violation:
     dec eax
     movsxd rcx, dword ptr [rbx + Config.loggedSites]
     lock bts dword ptr [rbx + rcx], eax
-    jc .return
+    jc return
 .report:
     lea rdi, [rip + text_violation]
     lea rsi, [rip + write_to_log]
@@ -36,23 +36,31 @@ handle_violation:
     xor edi, edi                                # a check with no class has no map variable
     cmp word ptr [r13 + Check.classCount], 0
     je .call
-    movsxd rdi, dword ptr [rbx + Config.mapVariables]
-    add rdi, rbx
-    mov ecx, [r13 + Check.size]
+    address_of rdi, Config.mapVariables
+    mov ecx, [r13 + Check.size + Wanted.mapVariable]
     lea rdi, [rdi + rcx * 8]
 .call:
     mov rsi, r12
     jmp call_outside
-.return:
-    ret
+
+# The kernel has refused to protect, or to drop, what the checks rely on. A file that only logs protects nothing anyway.
+handle_failure_to_seal:
+    push rdi, rsi, r8
+    begin_line
+    lea rdi, [rip + text_cannot_seal]
+    call append_text
+    call append_module_path
+    finish_line
+    call write_to_stderr
+    drop_line
+    pop r8, rsi, rdi
+    test byte ptr [rbx + Config.options], Option.LOG
+    jnz return
 
 # Dies of SIGABRT, whatever the program has done with that signal: its handler is no longer to be trusted.
 die:
     xor eax, eax
-    push rax                                    # a struct sigaction that asks for the default
-    push rax
-    push rax
-    push rax
+    push rax, rax, rax, rax                     # a struct sigaction that asks for the default
     mov edi, Linux.SIGABRT
     mov rsi, rsp
     xor edx, edx
@@ -76,3 +84,5 @@ die:
 
 text_violation:
     .asciz "vtv: invalid vptr "
+text_cannot_seal:
+    .asciz "vtv: cannot seal the tables of "

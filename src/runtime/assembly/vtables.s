@@ -1,20 +1,13 @@
 # Recognising a vtable by looking at it, for those that the rewriter never saw.
 
-# rdi = an address, esi = the most slots worth counting  ->  eax = its slots if it is an address point, else 0
+# rdi = an address, esi = the most slots worth counting  ->  eax = its slots if it is an address point
 count_slots:
-    push r12
-    push r13
-    push r14
+    push r12, r13
     mov r12, rdi
     mov r13d, esi
-    test dil, 7
-    jnz .none
     sub rdi, 16
-    call locate
-    test eax, eax
-    jz .none
-    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-    jnz .none                                   # libc's stream tables start with two null words
+    call is_readable
+    jz .return
     sub rdx, r12
     sar rdx, 3
     jle .none
@@ -24,172 +17,265 @@ count_slots:
     movsxd rdx, ecx
     cmp rcx, rdx                                # an offset to top is small
     jne .none
-    mov r14, [r8 + Loaded.config]
     mov rdi, [r12 - 8]
     test rdi, rdi
     jz .without_rtti
-    call typeinfo_kind
-    test eax, eax
-    jz .none
-    mov rdi, [r12 - 8]
-    call is_constant
-    test eax, eax
-    jz .none
-    jmp .check_constant
+    call is_constant_typeinfo
+    jmp .if_genuine
 .without_rtti:
     test rcx, rcx
-    jg .maybe_construction
-.by_shape:
-    test r14, r14
-    jz .unless_false_header
-    mov rdi, r12                                # a hardened module lists its own
-    mov rsi, r14
-    call find_point
-    test rax, rax
-    jz .only_if_copied
-    movzx eax, word ptr [rax + Point.slotCount]
-    jmp .return
-.maybe_construction:                            # a virtual base may lie before the base under construction
-    test cl, 7
+    jle .by_shape
+    test cl, 7                                  # a virtual base may lie before the base under construction
     jnz .none
     cmp rcx, Address.LOWEST
-    jb .by_shape
-    jmp .none
-.only_if_copied:
+    jae .none
+.by_shape:
     mov rdi, r12
-    call locate
-    call is_copied
-    jmp .if_constant
-.unless_false_header:
-    mov rdi, r12
-    call has_false_header
-    test eax, eax
+    mov rsi, [r8 + Loaded.config]
+    mov ecx, Config.copies
+    test rsi, rsi
+    jz .unhardened
+    call is_in_span                             # a hardened module lists its own
+    jmp .if_genuine
+.unhardened:
+    call is_c_library                           # libc's stream tables start with two null words
     jnz .none
-.check_constant:
+    call has_true_header
+.if_genuine:
+    jz .return
+    lea rdi, [r12 - 8]
+    call is_pristine
+    jz .return
     mov rdi, r12
-    call is_constant
-.if_constant:
-    test eax, eax
-    jz .none
-    push 0                                      # the count so far: trailing null words are not slots
+    mov esi, r13d
+    pop r13, r12
+    jmp count_code_pointers
+.none:
+    xor eax, eax
+.return:
+    pop r13, r12
+    ret
+
+# rdi = the words after a vtable's header, esi = how many may be read  ->  eax = how many are slots
+count_code_pointers:
+    push r12, r13, r14, 0                       # the count so far: trailing null words are not slots
+    mov r12, rdi
+    mov r13d, esi
     xor r14d, r14d
-.next_slot:
+.next:
     cmp r14, r13
     jae .counted
     mov rdi, [r12 + r14 * 8]
     inc r14
     test rdi, rdi
-    jz .next_slot                               # GCC leaves out the destructors of an abstract class
+    jz .next                                    # GCC leaves out the destructors of an abstract class
+    mov rax, rdi
+    sub rax, [rbp + Local.codeStart]
+    cmp rax, [rbp + Local.codeSize]
+    jb .is_code
     call locate
     test eax, Region.CODE
     jz .counted
-    test byte ptr [r8 + Loaded.flags], LoadedFlag.C_RUNTIME
-    jnz .counted                                # no method lives in libc: this is a GOT
+    sub rdx, rcx
+    push rcx, rdx
+    call is_c_library                           # no method lives in libc: this is a GOT
+    pop rdx, rcx
+    jnz .counted
+    mov [rbp + Local.codeStart], rcx
+    mov [rbp + Local.codeSize], rdx
+.is_code:
     cmp qword ptr [r12 + r14 * 8 - 16], 0
     jne .is_slot
     call typeinfo_kind                          # constants may share the code's segment: is this the next vtable?
-    test eax, eax
     jnz .counted
 .is_slot:
     mov [rsp], r14
-    jmp .next_slot
+    jmp .next
 .counted:
-    pop rax
-    jmp .return
-.none:
-    xor eax, eax
-.return:
-    pop r14
-    pop r13
-    pop r12
+    pop rax, r14, r13, r12
+    test eax, eax
     ret
 
-# rdi = what seems an address point without RTTI  ->  eax = 1 if the two words before it are known to be no header
-has_false_header:
+# rdi = what seems an address point without RTTI  ->  whether the two words before it may be a header
+has_true_header:
     cmp qword ptr [rdi - 16], 0
-    jne .no
+    jne yes
     sub rdi, 24
     call is_readable
-    jz .return
+    jz yes
     mov rax, [rdi]                              # with immediate binding a GOT starts: the dynamic table, null, null
     add rax, [r8 + Loaded.bias]
     cmp rax, [r8 + Loaded.dynamic]
-    je .yes
+    je no
     sub rdi, 16                                 # or they are an abstract class's destructors, after the real header
-    call is_readable
-    jz .return
+    cmp rdi, rcx
+    jb yes
     cmp qword ptr [rdi + 8], 0
-    jne .no
+    jne yes
     push qword ptr [rdi]
     mov rdi, [rdi + 16]
     call typeinfo_kind
     pop rdi
-    test eax, eax
-    jz .return
+    jz yes
     call locate                                 # a vtable that really ends with its header starts with an offset
-    test eax, eax
-    jz .return
+    jz yes
     cmp byte ptr [rdi], 0x50                    # the typeinfo of a pointer ends like a header, after a name that
-    je .no                                      # starts with P or *P
+    je yes                                      # starts with P or *P
     cmp byte ptr [rdi], 0x2a
-    je .no
-.yes:
-    mov eax, 1
-    ret
-.no:
-    xor eax, eax
-.return:
-    ret
+    je yes
+    jmp no
 
-# rdi = an address  ->  eax = 1 if it holds what a compiler and the loader put there as a constant
-is_constant:
+# rdi = a word's address  ->  whether it is constant, lies in a vtable or typeinfo that the loader has copied, or still
+# holds what a relocation put there
+is_pristine:
     call locate
-    test eax, eax
-    jz .return
+    jz no
     test eax, Region.CONSTANT
-    jz is_copied
-    mov eax, 1
-.return:
-    ret
-
-# rdi = an address, r8 = its module  ->  eax = 1 if a copy relocation put a vtable or typeinfo there
-is_copied:
-    mov esi, DT.DEBUG                           # only a program has copies, and a library's relocations are many
-    call dynamic_value
-    test rax, rax
-    jnz .search
-    mov esi, DT.SONAME
-    call dynamic_value
-    test rax, rax
-    mov eax, 0
-    jnz .return
-.search:
-    call symbolic_relocations
-    sub r9, Relocation.size
-    sub rdi, [r8 + Loaded.bias]
+    jnz yes
+    call relocations
+    mov r11, rdi
+    sub r11, [r8 + Loaded.bias]
 .next:
     add r9, Relocation.size
-    xor eax, eax
     cmp r9, r10
-    jae .return
+    jae no
     cmp dword ptr [r9 + Relocation.type], R_X86_64.COPY
+    je .copied
+    cmp r11, [r9 + Relocation.address]
     jne .next
-    mov esi, DT.SYMTAB
-    call dynamic_address
-    imul r11d, dword ptr [r9 + Relocation.symbol], Symbol.size
-    add r11, rax
-    mov rax, rdi
+    mov rdi, [rdi]
+    sub rdi, [r9 + Relocation.addend]
+    mov rax, [r8 + Loaded.bias]
+    cmp dword ptr [r9 + Relocation.type], R_X86_64.RELATIVE
+    je .compare
+    cmp dword ptr [r9 + Relocation.type], R_X86_64.ABS64
+    jne no
+    mov edx, [r9 + Relocation.symbol]           # it must lead to something of that name, wherever that is defined
+    call symbol_at
+    push rdi, rsi
+    call locate
+    pop rdi
+    jz .unknown
+    call find_symbol
+.unknown:
+    pop rdi
+    jz no
+.compare:
+    cmp rax, rdi
+    je yes
+    jmp no
+.copied:
+    mov edx, [r9 + Relocation.symbol]
+    call symbol_at
+    mov rax, r11
     sub rax, [r9 + Relocation.address]
-    cmp rax, [r11 + Symbol.length]
+    cmp rax, [rdx + Symbol.length]
     jae .next
-    mov esi, DT.STRTAB
-    call dynamic_address
-    mov edi, [r11 + Symbol.name]
-    add rdi, rax
-    lea rsi, [rip + text_rtti_prefix]
-    jmp starts_with
-.return:
-    ret
+    mov eax, [rsi]
+    and eax, 0xffffff
+    cmp eax, 0x545a5f                           # "_ZT"
+    je yes
+    jmp no
 
-text_rtti_prefix:
-    .asciz "_ZT"
+# Calls Local.pointVisitor with each address point (in rdi) and its slots (in eax), until it says yes.
+# rdi to rsi = the words to look among. Also a visitor for visit_constants.
+visit_points:
+    endbr64
+    push r12, r13
+    lea r12, [rdi + 8]
+    mov r13, rsi
+.next:
+    add r12, 8
+    cmp r12, r13
+    jae .none
+    cmp qword ptr [r12 - 16], 0                 # a quick sieve: an offset to top is no pointer,
+    jg .next
+    mov rax, [r12 - 8]                          # then comes an aligned pointer, or null and a pointer
+    test al, 7
+    jnz .next
+    mov rdi, [r12]
+    test rax, rax
+    cmovz rax, rdi
+    cmp rax, Address.LOWEST
+    jl .next
+    test rdi, rdi                               # and then code, or a null slot
+    jz .inspect
+    cmp rdi, Address.LOWEST
+    jl .next
+    mov r8, r14
+    call region_in
+    test eax, Region.CODE
+    jnz .inspect
+    test eax, eax
+    jnz .next
+.inspect:
+    mov rdi, r12
+    mov esi, 0xffff
+    call count_slots
+    jz .next
+    mov rdi, r12
+    call qword ptr [rbp + Local.pointVisitor]
+    jz .next
+    pop r13, r12
+    ret
+.none:
+    pop r13, r12
+    jmp no
+
+# Calls a visitor with each stretch (rdi to rsi) where a module may keep vtables, and the module in r14, until it says
+# yes. r8 = the module, rsi = the visitor
+visit_constants:
+    push r12, r13, r14, rsi
+    sub rsp, Loaded.size
+    mov r14, r8
+    lea rax, [rbp + Local.transient]            # the visitor may put another module there
+    cmp r8, rax
+    jne .begin
+    mov r14, rsp
+    mov rdi, rsp
+    call copy_record
+.begin:
+    mov r12, [r14 + Loaded.segments]
+    mov r13, [r14 + Loaded.segmentCount]
+    sub r12, Segment.size
+.next:
+    add r12, Segment.size
+    sub r13, 1
+    jb .none
+    mov r8, r14
+    cmp dword ptr [r12 + Segment.type], PT.GNU_RELRO
+    je .visit
+    cmp dword ptr [r12 + Segment.type], PT.LOAD
+    jne .next
+    test byte ptr [r12 + Segment.flags], PF.W
+    jz .read_only
+    mov esi, PT.GNU_RELRO
+    call find_segment
+    jz .visit
+    jmp .next
+.read_only:
+    cmp qword ptr [r8 + Loaded.bias], 0         # at a fixed address vtables need no relocation, so they lie here
+    jne .next
+    test byte ptr [r12 + Segment.flags], PF.R
+    jz .next
+.visit:
+    mov r9, r12
+    call segment_bounds
+    lea rdi, [rcx + 7]
+    and rdi, -8
+    cmp dword ptr [r12 + Segment.type], PT.LOAD
+    jne .bounded
+    mov rdx, [r12 + Segment.fileSize]
+    add rdx, rcx
+.bounded:
+    mov rsi, rdx
+    and rsi, -8
+    call qword ptr [rsp + Loaded.size]
+    jz .next
+    jmp .return
+.none:
+    xor eax, eax
+.return:
+    lea rsp, [rsp + Loaded.size]
+    pop rsi, r14, r13, r12
+    ret

@@ -1,0 +1,94 @@
+// The first of a check's three tiers: the inline test, which lets the module's own vtables through. What it refuses goes
+// to a probe of the process's map, and the run time's `verify` decides the rest.
+import { WORD } from '../elf/constants.js';
+import type { CheckCatalogue, CompiledCheck, InlineTest } from '../runtime/checks.js';
+import type { LookupTable } from '../runtime/lookup-tables.js';
+import { Label } from '../x86/emitter.js';
+import { name32, name64, type Register } from '../x86/registers.js';
+import type { UnwoundCode } from './unwound-code.js';
+
+/** What the code of checks refers to. */
+export interface CheckEnvironment {
+  readonly catalogue: CheckCatalogue;
+  readonly verify: number;
+  /** The sealed word that points to the process's map. */
+  readonly map: number;
+  readonly isStrict: boolean;
+  /** Sends every check to the run time, which traces it. */
+  readonly isTracing: boolean;
+}
+
+export interface CheckRegisters {
+  readonly vptr: Register;
+  readonly scratch: readonly [Register, Register];
+}
+
+const OPERAND_SIZES: Readonly<Record<number, string>> = { 1: 'byte', 2: 'word', 4: 'dword' };
+
+/** Falls through if the vptr is one of the module's own that pass, and otherwise jumps to `miss`. */
+export function emitInlineTest(
+  code: UnwoundCode,
+  environment: CheckEnvironment,
+  check: CompiledCheck,
+  registers: CheckRegisters,
+  miss: Label,
+): void {
+  const { test } = check;
+  const [vptr, index] = [name64(registers.vptr), name64(registers.scratch[0])];
+  if (environment.isTracing || (test.kind === 'compare' && test.addresses.length === 0))
+    return code.emitRelative('jmp $', miss);
+  if (test.kind === 'compare') {
+    const pass = new Label();
+    for (const address of test.addresses) {
+      code.emitRelative(`lea ${index}, [rip + $]`, address);
+      code.emit(`cmp ${vptr}, ${index}`);
+      if (address === test.addresses.at(-1)) code.emitRelative('jne $', miss);
+      else code.emitShort('je $', pass);
+    }
+    return void code.mark(pass);
+  }
+  code.emitRelative(`lea ${index}, [rip + $]`, test.top);
+  code.emit(`sub ${index}, ${vptr}`);
+  code.emit(`ror ${index}, 3`); // a misaligned vptr becomes huge, as does one above the top
+  code.emit(`cmp ${index}, $`, (test.top - test.bottom) / WORD);
+  code.emitRelative('ja $', miss);
+  if (test.kind === 'tables')
+    return emitTableTests(code, environment.catalogue, test, check.demand.slot, registers, miss);
+  code.emit(`mov ${name32(registers.scratch[1])}, $`, test.mask);
+  code.emit(`bt ${name32(registers.scratch[1])}, ${name32(registers.scratch[0])}`);
+  code.emitRelative('jnc $', miss);
+}
+
+function emitTableTests(
+  code: UnwoundCode,
+  { points, classTable, numberGroups }: CheckCatalogue,
+  { top, runs, testsSlot }: Extract<InlineTest, { kind: 'tables' }>,
+  slot: number,
+  { scratch }: CheckRegisters,
+  miss: Label,
+): void {
+  const [index, base] = scratch.map(name64);
+  const [group, difference] = scratch.map(name32);
+  const pointAt = (table: Pick<LookupTable, 'label' | 'offsetOf'>, bias = 0): void =>
+    code.emitRelative(`lea ${base}, [rip + $]`, { base: table.label, offset: table.offsetOf(top) + bias });
+  if (testsSlot) {
+    // The entry is compared as the high half of four bytes, since a 16-bit immediate stalls Intel's decoders.
+    pointAt(points, -2);
+    code.emit(`cmp dword ptr [${base} + ${index} * 2], $`, points.leastEntryWith(slot) << 16);
+    code.emitRelative('jb $', miss);
+  }
+  if (runs.length === 0) return;
+  const { entrySize } = classTable;
+  pointAt(classTable);
+  const entry = `${OPERAND_SIZES[entrySize]} ptr [${base} + ${index} * ${entrySize}]`;
+  code.emit(`${entrySize === 4 ? 'mov' : 'movzx'} ${group}, ${entry}`);
+  const pass = new Label();
+  for (const run of runs) {
+    const { first, count } = numberGroups.ofRun(run);
+    if (count > 1) code.emit(`lea ${difference}, [${index} + $]`, -first);
+    code.emit(`cmp ${count > 1 ? difference : group}, $`, count > 1 ? count : first);
+    if (run === runs.at(-1)) code.emitRelative(count > 1 ? 'jae $' : 'jne $', miss);
+    else code.emitShort(count > 1 ? 'jb $' : 'je $', pass);
+  }
+  code.mark(pass);
+}

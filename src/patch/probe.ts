@@ -1,0 +1,165 @@
+// The second tier of a check: one look into the process's map, for the vtables of any module and for C function tables.
+// A writable hint says which module's record to look at, and is believed no further than that record bears it out. No
+// memory of a module is read before the address is known to lie in it, as any other plugin may be on its way out.
+import { WORD } from '../elf/constants.js';
+import type { CompiledCheck } from '../runtime/checks.js';
+import { End, Hinted, Hints, Loaded, ProcessMap } from '../runtime/layout.js';
+import { Label } from '../x86/emitter.js';
+import { name16, name32, name64, Register } from '../x86/registers.js';
+import type { CheckEnvironment, CheckRegisters } from './inline-test.js';
+import type { UnwoundCode } from './unwound-code.js';
+
+const MOST_PROBED_CLASSES = 4;
+const SPARE_REGISTERS = [Register.Rcx, Register.Rdx, Register.Rsi, Register.Rdi];
+
+/** Ends with `goOn`, which is reached only if the vptr passes. The stack must hold the site's return address. */
+export function emitProbe(
+  code: UnwoundCode,
+  environment: CheckEnvironment,
+  check: CompiledCheck,
+  registers: CheckRegisters,
+  goOn: () => void,
+): void {
+  new ProbeWriter(code, environment, check, registers).write(goOn);
+}
+
+class ProbeWriter {
+  private readonly pass = new Label();
+  private readonly miss = new Label();
+
+  constructor(
+    private readonly code: UnwoundCode,
+    private readonly environment: CheckEnvironment,
+    private readonly check: CompiledCheck,
+    private readonly registers: CheckRegisters,
+  ) {}
+
+  write(goOn: () => void): void {
+    const { code, environment, check } = this;
+    if (environment.isTracing) {
+      this.askRuntime();
+      return goOn();
+    }
+    const keys = check.demand.classes.slice(0, MOST_PROBED_CLASSES).map((type) => environment.catalogue.keys.of(type));
+    const asTable = check.demand.strength === 'table' && !environment.isStrict ? new Label() : undefined;
+    const [look, otherClass] = [new Label(), new Label()];
+    this.findDescriptor(asTable);
+    if (keys.length > 0) this.testFirstKey(keys[0], look, otherClass);
+    code.mark(this.pass);
+    goOn();
+    code.mark(this.miss);
+    this.askRuntime();
+    code.emitShort('jmp $', this.pass);
+    if (keys.length > 0) this.testOtherKeys(keys.slice(1), look, otherClass);
+    if (asTable) this.testEntry(asTable, goOn);
+  }
+
+  private askRuntime(): void {
+    const { code } = this;
+    code.emit(`push ${name64(this.registers.vptr)}`);
+    code.grewStack(WORD);
+    code.emit('push $', this.check.record);
+    code.grewStack(WORD);
+    code.emitRelative('call $', this.environment.verify);
+    code.grewStack(-2 * WORD);
+  }
+
+  /** Leaves the Descriptor at `a + b * 8` if it has the slot. At `asTable`, b is the map. */
+  private findDescriptor(asTable: Label | undefined): void {
+    const { code, miss } = this;
+    const { vptr, scratch } = this.registers;
+    const [a, b] = scratch.map(name64);
+    const a32 = name32(scratch[0]);
+    code.emitRelative(`mov ${b}, [rip + $]`, this.environment.map);
+    code.emit(`test ${b}, ${b}`);
+    code.emitShort('jz $', miss);
+    code.emit(`movzx ${a32}, ${name16(vptr)}`);
+    code.emit(`mov ${a32}, [${b} + ${a} + $]`, Hints.vptrs);
+    code.emit(`and ${a32}, $`, ProcessMap.MASK | (asTable ? Hinted.TABLE : 0));
+    if (asTable) code.emitShort('js $', asTable);
+    code.emit(`add ${a}, ${b}`);
+    code.emit(`mov ${b}, [${a} + ${Loaded.top}]`);
+    code.emit(`sub ${b}, ${name64(vptr)}`);
+    code.emit(`ror ${b}, 3`);
+    code.emit(`cmp ${b}, [${a} + ${Loaded.wordCount}]`);
+    code.emitShort('jae $', miss);
+    code.emit(`mov ${a}, [${a} + ${Loaded.points}]`);
+    code.emit(`movsx ${b}, word ptr [${a} + ${b} * 2]`);
+    code.emit(`cmp dword ptr [${a} + ${b} * 8], $`, this.check.demand.slot);
+    code.emitShort('jbe $', miss);
+  }
+
+  private testFirstKey(key: number, look: Label, otherClass: Label): void {
+    const { code } = this;
+    const [a, b] = this.registers.scratch.map(name64);
+    code.emit(`lea ${b}, [${a} + ${b} * 8]`);
+    code.mark(look);
+    code.emit(`cmp dword ptr [${b} + 4], $`, key);
+    code.emitShort('jne $', otherClass);
+  }
+
+  private testOtherKeys(keys: readonly number[], look: Label, otherClass: Label): void {
+    const { code, pass } = this;
+    const [a, b] = this.registers.scratch.map(name64);
+    code.mark(otherClass);
+    code.emit(`add ${b}, 4`);
+    for (const key of keys) {
+      code.emit(`cmp dword ptr [${b}], $`, key);
+      code.emitShort('je $', pass);
+    }
+    code.emit(`test byte ptr [${b}], 1`);
+    code.emitShort('jnz $', look);
+    code.emit(`movsxd ${a}, dword ptr [${b}]`);
+    code.emit(`add ${b}, ${a}`);
+    code.emit(`cmp ${a}, ${End.ANY}`);
+    code.emitShort('ja $', look);
+    code.emitShort('je $', pass);
+    code.emitShort('jmp $', this.miss);
+  }
+
+  /** The entry must be among its module's `functions`, and no method may start near it. */
+  private testEntry(asTable: Label, goOn: () => void): void {
+    const { code } = this;
+    const { vptr, scratch } = this.registers;
+    const spare = SPARE_REGISTERS.find((register) => register !== vptr && !scratch.includes(register))!;
+    const [a, b, entry] = [...scratch, spare].map(name64);
+    const [a32, b32, entry32] = [...scratch, spare].map(name32);
+    const [isCallback, isUnknown] = [new Label(), new Label()];
+    code.mark(asTable);
+    code.emit(`push ${entry}`);
+    code.grewStack(WORD);
+    const pushed = code.rules;
+    code.emit(`mov ${entry}, [${name64(vptr)} + $]`, this.check.demand.slot * WORD);
+    code.emit(`movzx ${a32}, ${name16(spare)}`);
+    code.emit(`add ${a}, ${b}`);
+    code.emit(`mov ${b32}, [${a} + $]`, Hints.functions);
+    code.emit(`and ${b32}, $`, ProcessMap.MASK);
+    code.emitRelative(`add ${b}, [rip + $]`, this.environment.map);
+    code.emit(`sub ${entry}, [${b} + ${Loaded.codeStart}]`);
+    code.emit(`cmp ${entry}, [${b} + ${Loaded.codeSize}]`);
+    code.emitShort('jae $', isUnknown);
+    code.emit(`mov ${a32}, [${a} + $]`, Hints.functions + 4);
+    code.emit(`and ${a32}, [${b} + ${Loaded.functionsAlignment}]`);
+    code.emit(`cmp ${a32}, [${b} + ${Loaded.functionsSize}]`);
+    code.emitShort('jae $', isUnknown);
+    code.emit(`add ${a}, [${b} + ${Loaded.functions}]`);
+    code.emit(`mov ${a32}, [${a}]`);
+    code.emit(`add ${a32}, [${b} + ${Loaded.functionsBias}]`);
+    code.emit(`cmp ${a32}, ${entry32}`);
+    code.emitShort('jne $', isUnknown);
+    code.emit(`mov ${b}, [${b} + ${Loaded.methods}]`);
+    code.emit(`test ${b}, ${b}`);
+    code.emitShort('jz $', isCallback);
+    code.emit(`shr ${entry}, ${Hinted.METHOD_SHIFT}`);
+    code.emit(`bt [${b}], ${entry}`);
+    code.emitShort('jc $', isUnknown);
+    for (const label of [isCallback, isUnknown]) {
+      code.mark(label);
+      code.setRules(pushed);
+      code.emit(`pop ${entry}`);
+      code.grewStack(-WORD);
+      if (label === isCallback) goOn();
+      else code.emitRelative('jmp $', this.miss);
+    }
+  }
+}

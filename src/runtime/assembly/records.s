@@ -1,0 +1,265 @@
+# Making a module's record. A hardened module brings its tables with it; an unhardened one gets them made, once.
+
+# Puts a module into the map, if there is room and memory. r8 = the module
+record_module:
+    push r13, r14
+    sub rsp, Loaded.size
+    mov rdi, rsp
+    call copy_record
+    mov r8, rsp
+    mov r14, rsp
+    call is_c_library
+    jnz .c_library
+    call list_functions
+    jz .has_functions
+    mov [r14 + Loaded.functions], rsi
+    imul edx, ecx
+    mov [r14 + Loaded.functionsSize], edx
+    neg rcx
+    mov [r14 + Loaded.functionsAlignment], ecx
+    add rdx, rcx
+    movsxd rdx, dword ptr [rsi + rdx]           # the last function, and the first
+    movsxd rax, dword ptr [rsi]
+    sub rdx, rax
+    inc rdx
+    mov [r14 + Loaded.codeSize], rdx
+    add r9, rax
+    mov [r14 + Loaded.codeStart], r9
+    neg rax
+    mov [r14 + Loaded.functionsBias], rax
+.has_functions:
+    mov r13, [r14 + Loaded.config]
+    test r13, r13
+    jnz .hardened
+    mov qword ptr [r14 + Loaded.points], -1
+    lea rsi, [rip + widen_index]
+    call visit_constants
+    call open_index
+    jz .return
+    mov r8, r14
+    lea rsi, [rip + visit_points]
+    call visit_constants
+    call close_index
+    jmp .publish
+.c_library:                                     # its one callback that is worth the time is `free`
+    mov rdi, [r15 + Header.services + Services.free]
+    mov [r14 + Loaded.codeStart], rdi
+    mov [r14 + Loaded.functions], r15
+    mov dword ptr [r14 + Loaded.functionsSize], 4
+    call region_in
+    setnz byte ptr [r14 + Loaded.codeSize]
+    jmp .publish
+.hardened:
+    address_of rax, Config.top, r13
+    mov [r14 + Loaded.top], rax
+    address_of rax, Config.points, r13
+    mov [r14 + Loaded.points], rax
+    mov eax, [r13 + Config.wordCount]
+    mov [r14 + Loaded.wordCount], rax
+    cmp qword ptr [rbp + Local.isPermanent], 0
+    je .publish
+    address_of rax, Config.state, r13
+    cmp r13, rbx
+    je .tell
+    cmp qword ptr [rax + State.isInitialised], 0
+    jne .publish                                # it is sealed, having found no memory for a map
+.tell:
+    mov [rax + State.map], r15
+    cmp dword ptr [r13 + Config.copies + Table.count], 0
+    je .publish
+    mov qword ptr [r14 + Loaded.hasCopies], 1
+    call publish_record
+    call index_copies
+.publish:
+    call publish_record
+.return:
+    add rsp, Loaded.size
+    pop r14, r13
+    ret
+
+# Turns the hardened module r14, with the Config r13, into a record of nothing but the vtables copied into it.
+index_copies:
+    xor eax, eax
+.irp field, Loaded.top, Loaded.wordCount, Loaded.codeSize, Loaded.extent
+    mov [r14 + \field], rax
+.endr
+    mov qword ptr [r14 + Loaded.points], -1
+    lea rsi, [r13 + Config.copies]
+    call open_table
+    movsxd rdi, dword ptr [rsi + Span.start]
+    lea rax, [rsi + rdx * 8 - Span.size]
+    movsxd rsi, dword ptr [rax + Span.start]
+    mov eax, [rax + Span.length]
+    add rsi, rax
+    add rdi, r13
+    add rsi, r13
+    push rdi, rsi
+    call widen_index
+    call open_index
+    pop rsi, rdi
+    jz return
+    call visit_points
+
+# Seals the index of the module r14, or frees it if it is empty.
+close_index:
+    mov r8, r14
+    mov rdi, [r8 + Loaded.index]
+    mov rsi, [r8 + Loaded.indexSize]
+    cmp rdi, [rbp + Local.nextDescriptor]
+    jne seal
+    call free_index
+    mov qword ptr [r8 + Loaded.index], 0
+    mov qword ptr [r8 + Loaded.wordCount], 0
+    ret
+
+# A visitor for visit_constants that leaves the highest address in Loaded.top, and the lowest in Loaded.points.
+widen_index:
+    endbr64
+    cmp rsi, [r14 + Loaded.top]
+    jb .lower
+    mov [r14 + Loaded.top], rsi
+.lower:
+    cmp rdi, [r14 + Loaded.points]
+    ja no
+    mov [r14 + Loaded.points], rdi
+    jmp no
+
+# Maps room for the Descriptors, point table and `methods` of the module r14  ->  whether there was memory
+open_index:
+    lea rax, [rip + index_point]
+    mov [rbp + Local.pointVisitor], rax
+    add qword ptr [r14 + Loaded.top], 8 * PointTable.UNUSED_WORDS
+    mov rax, [r14 + Loaded.top]
+    sub rax, [r14 + Loaded.points]
+    shr rax, 3
+    push rax
+    mov rsi, [r14 + Loaded.codeSize]
+    shr rsi, Hinted.METHOD_SHIFT + 3
+    lea rsi, [rsi + rax * 2 + PointTable.REACH + 16]
+    mov [r14 + Loaded.indexSize], rsi
+    call allocate
+    pop rcx
+    jz return
+    mov [r14 + Loaded.wordCount], rcx
+    mov [r14 + Loaded.index], rax
+    mov [rbp + Local.nextDescriptor], rax
+    add rax, PointTable.REACH
+    mov [r14 + Loaded.points], rax
+    ret
+
+# A visitor for visit_points. rdi = an address point of the module r14, eax = its slots
+index_point:
+    endbr64
+    cmp qword ptr [rdi - 8], 0
+    je .describe
+    mov rsi, [r14 + Loaded.wordCount]
+    add rsi, rsi
+    add rsi, [r14 + Loaded.points]
+    mov [r14 + Loaded.methods], rsi
+    mov edx, eax
+.next_slot:
+    sub edx, 1
+    jb .describe
+    mov rcx, [rdi + rdx * 8]
+    sub rcx, [r14 + Loaded.codeStart]
+    cmp rcx, [r14 + Loaded.codeSize]
+    jae .next_slot
+    shr rcx, Hinted.METHOD_SHIFT
+    bts [rsi], rcx
+    jmp .next_slot
+.describe:
+    mov r8, [rbp + Local.nextDescriptor]
+    mov rcx, r8
+    mov rsi, [r14 + Loaded.points]
+    sub rcx, rsi
+    cmp rcx, -Limit.KEYS - 8
+    jg no                                       # the rest will be inspected at each call
+    sar rcx, 3
+    mov rdx, [r14 + Loaded.top]
+    sub rdx, rdi
+    shr rdx, 2
+    mov [rsi + rdx], cx
+    mov [r8 + Descriptor.slotCount], eax
+    lea rcx, [r8 + 4]
+    mov eax, End.ANY
+    mov rsi, [rdi - 8]
+    test rsi, rsi
+    jz .end
+    mov rdx, [rdi - 16]
+    neg rdx
+    call note_classes
+    mov rcx, [rbp + Local.nextKey]
+    mov eax, End.OPEN
+    jnz .end
+    mov eax, End.CLOSED
+.end:
+    mov [rcx], eax
+    add rcx, 11
+    and rcx, -8
+    mov [rbp + Local.nextDescriptor], rcx
+    jmp no
+
+# Writes at rcx the keys of the classes that visit_subobjects finds for rdi, rsi and rdx  ->  whether some are missing
+note_classes:
+    mov [rbp + Local.nextKey], rcx
+    add rcx, Limit.KEYS - 4
+    mov [rbp + Local.keysEnd], rcx
+    lea rax, [rip + note_class]
+    jmp visit_subobjects
+
+note_class:
+    endbr64
+    call class_key
+    mov rcx, [rbp + Local.nextKey]
+    cmp rcx, [rbp + Local.keysEnd]
+    je yes
+    mov [rcx], eax
+    add qword ptr [rbp + Local.nextKey], 4
+    jmp no
+
+# Copies the module r14 into the map: to its end while it is being made, and later to a page that this module holds.
+publish_record:
+    mov r8, r14
+    lea rdx, [r15 + ProcessMap.SIZE]
+    mov rdi, [r15 + Header.permanentEnd]
+    cmp qword ptr [rbp + Local.isPermanent], 0
+    je .plugin
+    sub rdx, Address.PAGE
+    cmp rdi, rdx
+    jae free_index
+    call copy_record
+    add qword ptr [r15 + Header.permanentEnd], ProcessMap.RECORD
+    ret
+.plugin:
+    inc qword ptr [r15 + Hints.clock]
+    dec rdi
+    and rdi, -Address.PAGE
+.next_page:
+    add rdi, Address.PAGE
+    cmp rdi, rdx
+    jae free_index
+    cmp qword ptr [rdi + Loaded.segments], 0
+    je .claim
+    cmp qword ptr [rdi + Loaded.extent], 0
+    jne .next_page
+    mov rax, [r15 + Hints.clock]
+    sub rax, [rdi + Loaded.leftAt]
+    cmp rax, ProcessMap.GRACE
+    jb .next_page
+.claim:
+    mov rax, rdi
+    sub rax, r15
+    shr eax, 12
+    lock bts dword ptr [r15 + Hints.claimedPages], eax
+    jc .next_page
+    address_of rdx, Config.state
+    mov rax, [rdx + State.held]
+    mov [r14 + Loaded.previous], rax
+    mov [rdx + State.held], rdi
+    mov r8, rdi
+    call free_index
+    mov rdi, r8
+    call unseal_record
+    mov r8, r14
+    call copy_record
+    jmp seal
