@@ -1,4 +1,4 @@
-// Finds the vtables that are part of a module's image but are no address points of its hierarchy: those that GCC's
+// Finds the vtables of a module's image that cannot be taken on trust by their address alone: those that GCC's
 // medium code model puts in writable data, and those of other languages, which have no header.
 import { STT, WORD } from '../elf/constants.js';
 import type { Memory, Word } from '../elf/memory.js';
@@ -17,14 +17,15 @@ const MOST_NULLS_IN_A_ROW = 32;
 
 export function findStaticVtables(code: CodeIndex, hierarchy: Hierarchy, needsNoHeader: boolean): StaticVtable[] {
   const { memory } = code.module;
-  const starts = new Set<number>();
+  const starts = new Set(hierarchy.points.map(({ address }) => address).filter((at) => !memory.mayHoldConstants(at)));
   for (const location of code.pointerLocations) {
     if (memory.mayHoldConstants(location) || !hierarchy.table.classAt(memory.wordAt(location))) continue;
     if (memory.wordAt(location + WORD - VTABLE_HEADER_SIZE).kind === 'number') starts.add(location + WORD);
   }
-  // A D object starts as a copy of a constant, whose first word is its vptr.
-  if (needsNoHeader) for (const target of code.pointers.keys) starts.add(target);
-  if (needsNoHeader) for (const target of code.references.addressTaken.keys) starts.add(target);
+  if (needsNoHeader) {
+    // Then any run of functions that code or data points at may be one.
+    for (const { keys } of [code.pointers, code.references.addressTaken]) for (const key of keys) starts.add(key);
+  }
   return [...starts]
     .filter((start) => start % WORD === 0 && !memory.isCode(start) && !memory.isLinkage(start))
     .sort((a, b) => a - b)

@@ -1,5 +1,5 @@
 import { type Demand, STRENGTHS } from '../calls/model.js';
-import type { CxxClass } from '../classes/model.js';
+import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import type { Run, ValidSets } from '../classes/sets.js';
 import { WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
@@ -52,6 +52,8 @@ export class CheckCatalogue {
   readonly points: PointTable;
   readonly numberGroups: NumberGroups;
   readonly classTable: LookupTable;
+  /** The other points are static vtables, whose entries the run time must look at. */
+  private readonly isConstant: (point: PlacedPoint) => boolean;
   private readonly classIndexes: ReadonlyMap<CxxClass, number>;
   private readonly byName = new Map<string, CompiledCheck>();
   private readonly byDemand = new Map<Demand, CompiledCheck>();
@@ -66,11 +68,18 @@ export class CheckCatalogue {
     const { hierarchy } = sets;
     const checkedClasses = new Set(demands.flatMap(({ classes }) => classes));
     const mostWords = Math.max(LOOKUP_BUDGET.entries, file.bytes.length / LOOKUP_BUDGET.bytesPerEntry);
+    this.isConstant = ({ address }) => memory.mayHoldConstants(address);
     this.classes = unique([...hierarchy.ownClasses(), ...checkedClasses]);
     this.classIndexes = new Map(this.classes.map((type, index) => [type, index]));
     this.keys = new ClassKeys(memory.code.at(-1)?.end ?? 0);
     this.ancestries = new Ancestries(memory, hierarchy);
-    this.points = new PointTable(hierarchy.points, checkedClasses, this.keys, this.ancestries, mostWords);
+    this.points = new PointTable(
+      hierarchy.points.filter(this.isConstant),
+      checkedClasses,
+      this.keys,
+      this.ancestries,
+      mostWords,
+    );
     for (const demand of demands) this.byDemand.set(demand, this.build(demand));
     const tabled = [...this.byName.values()].flatMap(({ test }) =>
       test.kind === 'tables' && test.runs.length > 0 ? test : [],
@@ -81,7 +90,7 @@ export class CheckCatalogue {
     );
     this.numberGroups = new NumberGroups(tabled.flatMap(({ runs }) => runs));
     this.classTable = new LookupTable(
-      hierarchy.points.filter(({ address }) => address >= bottom && address <= top),
+      hierarchy.points.filter((point) => point.address >= bottom && point.address <= top && this.isConstant(point)),
       (point) => this.numberGroups.ofNumber(sets.numberOf(point)),
     );
   }
@@ -129,7 +138,7 @@ export class CheckCatalogue {
 
   private inlineTest({ classes, slot }: Demand): InlineTest {
     const candidates = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.hierarchy.points;
-    const passing = candidates.filter((point) => point.slots.length > slot);
+    const passing = candidates.filter((point) => point.slots.length > slot && this.isConstant(point));
     const addresses = passing
       .filter((point) => passing.length <= MOST_COMPARED || this.points.covers(point))
       .map(({ address }) => address);

@@ -5,8 +5,6 @@ is_static_vtable:
     mov rsi, [r8 + Loaded.config]
     test rsi, rsi
     jz no
-    test byte ptr [rbx + Config.options], Option.STRICT
-    jnz no
     call entry_place
     mov ecx, Config.staticEntries
     call find_listed
