@@ -16,14 +16,14 @@ export function measureMachine(mostCores = Infinity): Machine {
   return { cores: Math.min(availableParallelism(), mostCores), memory };
 }
 
-/** Returns how many workers died, each of which may have left a temporary file. */
+/** `tidyUp` is called after a worker has died, at a moment when no other is writing. */
 export async function runAll(
   programs: readonly Program[],
   { action, root, options }: Omit<Task, 'program'>,
   machine: Machine,
   onResult: (program: Program, result: Answer | Death) => void,
-): Promise<number> {
-  let deaths = 0;
+  tidyUp: () => void,
+): Promise<void> {
   const schedule = new Schedule(programs, machine);
   const workers = new Set<WorkerProcess>();
   const idle: WorkerProcess[] = [];
@@ -32,14 +32,14 @@ export async function runAll(
   };
   const take = async (turn: Turn): Promise<void> => {
     const { program, threads, isAlone, memory } = turn;
-    if (isAlone) await dismiss(idle.splice(0));
+    if (isAlone) await dismiss(idle.splice(0)).then(tidyUp);
     const worker = idle.pop() ?? new WorkerProcess(Math.max(machine.memory, SMALLEST_HEAP_LIMIT));
     workers.add(worker);
     const result = await worker.run({ action, root, program, options: { ...options, threads } });
     if ('cause' in result || memory > MOST_MEMORY_KEPT) await dismiss([worker]);
     else idle.push(worker);
     schedule.finish(turn);
-    if ('cause' in result) deaths++;
+    if ('cause' in result && isAlone) tidyUp();
     if ('cause' in result && !isAlone) schedule.repeatAlone(turn);
     else onResult(program, result);
   };
@@ -51,7 +51,7 @@ export async function runAll(
         const work: Promise<unknown> = take(turn).then(() => running.delete(work));
         running.add(work);
       }
-      if (running.size === 0) return deaths;
+      if (running.size === 0) return;
       await Promise.race(running);
     }
   } finally {

@@ -7,11 +7,12 @@ import { canonical } from '../files/paths.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
 import { InputError } from '../support/errors.js';
 import { VERSION } from '../version.js';
-import type { Action, Answer, HardenTreeOptions, TreeOptions } from './model.js';
+import type { Action, Answer, HardenTreeOptions, Program, TreeOptions } from './model.js';
 import { measureMachine, runAll } from './pool.js';
 import { weightOf } from './schedule.js';
 import { failureOf, survey, tidy } from './survey.js';
 import { walk } from './walk.js';
+import type { Death } from './worker-process.js';
 
 /** In place. One file's failure is in the result; `InputError` is thrown only if nothing can be started. */
 export function hardenTree(folder: string, options: HardenTreeOptions = {}): Promise<TreeFindings> {
@@ -50,19 +51,15 @@ async function runTree(action: Action, folder: string, allOptions: HardenTreeOpt
   const totalWeight = programs.reduce((sum, program) => sum + weightOf(program), 0);
   let [done, doneWeight] = [0, 0];
   onProgress?.({ done, total: programs.length, fraction: 0 });
-  const deaths = await runAll(
-    programs,
-    { action, root, options },
-    measureMachine(options.threads),
-    (program, result) => {
-      note('cause' in result ? failureOf(root, program.names, result.cause) : result.findings);
-      if ('findings' in result && result.unmatchedRules) unmatched.push(result.unmatchedRules);
-      doneWeight += weightOf(program);
-      onProgress?.({ done: ++done, total: programs.length, fraction: totalWeight && doneWeight / totalWeight });
-    },
-  );
-  if (deaths > 0 && isWriting) sweep(root);
-  if (deaths > 0 && report !== undefined) sweep(report);
+  const onResult = (program: Program, result: Answer | Death): void => {
+    note('cause' in result ? failureOf(root, program.names, result.cause) : result.findings);
+    if ('findings' in result && result.unmatchedRules) unmatched.push(result.unmatchedRules);
+    doneWeight += weightOf(program);
+    onProgress?.({ done: ++done, total: programs.length, fraction: totalWeight && doneWeight / totalWeight });
+  };
+  const written = [...(isWriting ? [root] : []), ...(report === undefined ? [] : [report])];
+  const machine = measureMachine(options.threads);
+  await runAll(programs, { action, root, options }, machine, onResult, () => written.forEach(sweep));
 
   const isUnmatched = (origin: string): boolean =>
     unmatched.length > 0 && unmatched.every((each) => each.includes(origin));
