@@ -1,6 +1,5 @@
 import type { Argv, CommandModule } from 'yargs';
 import { concerning, type FileError } from '../files/errors.js';
-import { readInput } from '../files/input.js';
 import { coverageShortfall, formatCalls, formatPolicy } from '../report/summary.js';
 import type { CheckResult } from '../rollout/check.js';
 import {
@@ -13,6 +12,7 @@ import {
   THREADS_OPTION,
 } from './arguments.js';
 import { fail, reportFailure, UsageError } from './failures.js';
+import { readOperand } from './operands.js';
 import { printError, printJson, printLines } from './terminal.js';
 
 interface CheckFlags {
@@ -59,7 +59,7 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
 async function checkFile(file: string, { json, minCoverage = 0, quiet }: CheckFlags): Promise<Finding> {
   const { check } = await import('../rollout/check.js');
   try {
-    const result = await concerning(file, async () => check((await readInput(file)).bytes));
+    const result = await concerning(file, async () => check((await readOperand(file)).bytes));
     const isIntact = result.status === 'intact';
     if (!json && !(quiet && isIntact)) printLines(describe(file, result));
     const shortfall = isIntact && coverageShortfall(result.calls, minCoverage);

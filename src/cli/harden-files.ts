@@ -2,7 +2,6 @@
 import { concerning } from '../files/errors.js';
 import { hardenFile } from '../files/harden-file.js';
 import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
-import { readInput } from '../files/input.js';
 import { findDestination } from '../files/output.js';
 import { formatCounts } from '../report/counts.js';
 import { formatSummary } from '../report/summary.js';
@@ -11,6 +10,7 @@ import type { IgnoreList } from '../rollout/ignore-list.js';
 import { reportFailure } from './failures.js';
 import { type HardenFlags, optionsOf } from './harden-flags.js';
 import { type Job, STANDARD_OUTPUT } from './jobs.js';
+import { readOperand } from './operands.js';
 import { clearProgress, printJson, printLines, printWarning, showProgress } from './terminal.js';
 
 export async function hardenFiles(jobs: readonly Job[], flags: HardenFlags): Promise<void> {
@@ -24,7 +24,7 @@ export async function hardenFiles(jobs: readonly Job[], flags: HardenFlags): Pro
 }
 
 async function runJob(job: Job, flags: HardenFlags, ignored: IgnoreList): Promise<HardenResult['status']> {
-  const input = await readInput(job.input);
+  const input = await readOperand(job.input);
   const isReportShown = job.report === STANDARD_OUTPUT;
   const reports = job.report === undefined || isReportShown ? [] : [job.report];
   // Sought first, so that a mistyped folder is noticed before a long analysis.

@@ -1,7 +1,6 @@
 import { basename, extname } from 'node:path';
 import type { Argv, CommandModule } from 'yargs';
 import { concerning } from '../files/errors.js';
-import { readInput } from '../files/input.js';
 import { findDestination, writeFiles } from '../files/output.js';
 import { canonical } from '../files/paths.js';
 import { renderDot } from '../report/dot.js';
@@ -22,6 +21,7 @@ import {
 } from './arguments.js';
 import { UsageError } from './failures.js';
 import { STANDARD_OUTPUT } from './jobs.js';
+import { readOperand } from './operands.js';
 import { clearProgress, printWarning, showProgress } from './terminal.js';
 
 const FORMATS = ['text', 'json', 'dot', 'html'] as const;
@@ -88,7 +88,7 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
 };
 
 async function inspectFile(path: string, { debugFile, debuginfod, threads, quiet }: InspectFlags): Promise<Inspection> {
-  const { bytes } = await readInput(path);
+  const { bytes } = await readOperand(path);
   const { inspect } = await import('../debuginfod/operations.js');
   const onProgress = quiet ? undefined : showProgress.bind(undefined, path);
   const options = { path, debugFile, debuginfod, threads, onProgress };

@@ -1,9 +1,9 @@
 // Decides where each input's output and report go, and refuses a command line that would lose a file.
-import { statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { basename, join } from 'node:path';
 import { canonical } from '../files/paths.js';
 import { UsageError } from './failures.js';
+import { isFolder } from './operands.js';
 
 export const STANDARD_OUTPUT = '-';
 
@@ -54,13 +54,5 @@ function checkClashes(jobs: readonly Job[], reads: readonly string[]): void {
   for (const { input, output, report } of jobs) {
     claim(output, 'output', input);
     if (report !== undefined && report !== STANDARD_OUTPUT) claim(report, 'report', input);
-  }
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
   }
 }

@@ -30,6 +30,7 @@ export function mayHoldCxx(module: Module): boolean {
 function mayStartVtable({ memory }: Module, location: number): boolean {
   const typeinfo = memory.wordAt(location - WORD);
   if (typeinfo.kind !== 'number' || typeinfo.value !== 0 || !memory.mayHoldConstants(location)) return false;
+  if (memory.isLinkage(location)) return false;
   const [offset, slot] = [memory.wordAt(location - 2 * WORD), memory.wordAt(location)];
   const isFunction = slot.kind === 'import' || (slot.kind === 'address' && memory.isCode(slot.value));
   return isFunction && offset.kind === 'number' && offset.value <= 0 && offset.value > -LARGEST_OBJECT;

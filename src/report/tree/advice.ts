@@ -20,7 +20,7 @@ export function adviceFor(report: Inspection, hasBuildId: boolean): string[] {
       2 * untyped > vtables.length &&
       `No RTTI names ${plural(untyped, 'vtable')}: build it without -fno-rtti.`,
     table > 0 &&
-      `Any function table passes at ${plural(table, 'call')}: try it with --record, and harden the original with --profile.`,
+      `C function tables pass too at ${plural(table, 'call')}: try it with --record, and harden the original with --profile.`,
     summary.skipped > 0 && `Inspect the original to see why it has ${plural(summary.skipped, 'unchecked call')}.`,
     !!summary.unexamined && 'Some of its code could not be searched: inspect the original to see which, and why.',
   ];

@@ -23,7 +23,8 @@ th, td { padding: 6px 10px; border-top: 1px solid var(--rule); text-align: left;
 thead th { position: sticky; top: 0; background: Canvas }
 tbody th { min-width: 14em; font: 13px/1.55 ui-monospace, monospace }
 td ul { margin: 0; padding-left: 1em }
-svg { display: block; width: 100%; min-width: 120px; height: 10px; margin-top: 5px }
+svg { display: block; width: 100%; height: 10px; margin-top: 5px }
+td svg { width: 140px }
 rect { fill: currentColor }
 .state { white-space: nowrap }
 .count { text-align: right; font-variant-numeric: tabular-nums }
