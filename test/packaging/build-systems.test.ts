@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { check } from '../../src/index.js';
-import { COMMAND, SHOP, TILL } from '../cli/command.js';
+import { SHOP, TILL } from '../cli/command.js';
 import { ROOT, run, scratchFolder, succeed, testWith } from '../support/process.js';
 import { fixture } from '../support/programs.js';
+import { installCommand, recipe } from './manual.js';
 
 testWith('cmake', 'make')('vtv_harden hardens at each link, and gates the build', async (t) => {
   const cwd = join(scratchFolder(), 'my project');
@@ -58,12 +59,10 @@ testWith('cmake')('vtv_harden refuses a static library and a mistyped keyword', 
 /** A project whose build file is the manual's recipe, with the command on PATH. */
 function projectFromManual(language: string, buildFile: string) {
   const cwd = scratchFolder();
-  const manual = fs.readFileSync(join(ROOT, 'docs/build-systems.md'), 'utf8');
-  fs.writeFileSync(join(cwd, buildFile), manual.split(`\`\`\`${language}\n`)[1].split('```')[0]);
+  fs.writeFileSync(join(cwd, buildFile), recipe('build-systems.md', language));
   fs.writeFileSync(join(cwd, 'main.cc'), `#include "${SHOP}"\n#include "${TILL}"\n`);
   fs.writeFileSync(join(cwd, 'vtv.ignore'), 'fun:shop::checkout\n');
-  fs.writeFileSync(join(cwd, 'vtv-rewrite'), `#!/bin/sh\nexec '${COMMAND.join("' '")}' "$@"\n`, { mode: 0o755 });
-  return { cwd, env: { PATH: `${cwd}:${process.env.PATH}`, CXXFLAGS: '-g' } };
+  return { cwd, env: { PATH: installCommand(cwd), CXXFLAGS: '-g' } };
 }
 
 const STOPPED = { signal: 'SIGABRT', stdout: 'paid by vault\n' };

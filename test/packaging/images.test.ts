@@ -1,0 +1,61 @@
+import fs from 'node:fs';
+import { IS_ROOT } from '../cli/command.js';
+import { ROOT, run, succeed, testWith } from '../support/process.js';
+import { INTACT, stateOf, treeWith, UNHARDENED, usedDwarf } from '../tree/trees.js';
+import { installCommand, recipe } from './manual.js';
+
+testWith('unshare')("the Dockerfile's steps give a root that is protected and needs nothing more", async (t) => {
+  const { at, cwd, prepare } = await treeWith('app');
+  const steps = recipe('packaging.md', 'dockerfile').match(/(?<=^RUN )vtv-rewrite .*/gm)!;
+  t.is(steps.length, 2);
+  const env = { PATH: installCommand(cwd) };
+  for (const step of steps) await succeed(['sh', '-c', step.replace('/image', 'root')], { cwd, env });
+  t.deepEqual(fs.readdirSync(at('root')), ['app']);
+  // The libraries come only now, as hardening them would take seconds.
+  await prepare("cp --parents $(ldd root/app | grep -o '/[^ ]*') root");
+  const enter = ['unshare', ...(IS_ROOT ? [] : ['-r']), `--root=${at('root')}`];
+  t.like(await run([...enter, '/app', 'pay', 'bad-pay']), { signal: 'SIGABRT', stdout: 'paid by card\n' });
+});
+
+testWith('dh', 'dpkg-buildpackage')("the manual's debian/rules gives a hardened, stripped package", async (t) => {
+  const { at, cwd, prepare } = await treeWith('till');
+  const maintainer = 'Test <test@example.invalid>';
+  fs.mkdirSync(at('root/debian'));
+  for (const [name, contents] of Object.entries({
+    rules: recipe('packaging.md', 'make'),
+    install: 'till usr/bin\n',
+    changelog: `till (1) unstable; urgency=low\n\n  * Test.\n\n -- ${maintainer}  Thu, 01 Jan 2015 00:00:00 +0000\n`,
+    control: `Source: till\nMaintainer: ${maintainer}\nBuild-Depends: debhelper-compat (= 13)\nRules-Requires-Root: no
+
+Package: till\nArchitecture: any\nDescription: test\n`,
+  })) {
+    fs.writeFileSync(at(`root/debian/${name}`), contents, { mode: name === 'rules' ? 0o755 : 0o644 });
+  }
+  await succeed(['dpkg-buildpackage', '-b', '-d', '-uc', '-nc'], {
+    cwd: at('root'),
+    env: { PATH: installCommand(cwd) },
+  });
+  t.notRegex(await prepare('dpkg-deb -x till_1_amd64.deb unpacked; readelf -S unpacked/usr/bin/till'), /debug_info/);
+  t.true(await usedDwarf(at('unpacked/usr/bin/till')));
+  t.is((await run([at('unpacked/usr/bin/till'), 'bad-pay'])).signal, 'SIGABRT');
+});
+
+testWith('cmake')('vtv_harden_tree hardens one installed folder, and its failure fails the installation', async (t) => {
+  const { at, cwd } = await treeWith('vendor');
+  fs.writeFileSync(at('root/my rules'), 'fun:shop::checkout\n');
+  fs.writeFileSync(
+    at('root/CMakeLists.txt'),
+    `cmake_minimum_required(VERSION 3.17)\nproject(p NONE)\ninclude("${ROOT}/cmake/VtvHarden.cmake")
+    install(PROGRAMS vendor DESTINATION "lib/my shop")\ninstall(PROGRAMS vendor DESTINATION bin)
+    vtv_harden_tree("lib/my shop" DEBUGINFOD IGNORE "my rules" MIN_COVERAGE 50 REPORT reports)\n`,
+  );
+  await succeed(['cmake', '-S', 'root', '-B', 'build'], { cwd });
+  await succeed(['cmake', '--install', 'build', '--prefix', '/opt'], { cwd, env: { DESTDIR: at('staged') } });
+  t.like(stateOf(at('staged/opt/lib/my shop/vendor')), { ...INTACT, calls: { skipped: 1 } });
+  t.like(stateOf(at('staged/opt/bin/vendor')), UNHARDENED);
+  t.true(fs.existsSync(at('build/reports/vendor.json')));
+  fs.writeFileSync(at('root/my rules'), 'fun:*\n');
+  const { status, stderr } = await run(['cmake', '--install', 'build', '--prefix', 'relative'], { cwd });
+  t.not(status, 0);
+  t.regex(stderr, /relative\/lib\/my shop\/vendor: .*below --min-coverage 50/);
+});
