@@ -143,6 +143,7 @@ class Installer {
       return { key, address, evidence };
     });
     tables.writePoints(catalogue);
+    if (catalogue.shadow) tables.writeShadow(catalogue.shadow);
     tables.writeStaticVtables(this.relaxations.staticVtables());
     tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks.addresses);
     tables.writeCodeNames(analysis.names.codeNames([...guarded.values()]));

@@ -4,7 +4,7 @@ import { WORD } from '../elf/constants.js';
 import type { CheckCatalogue, CompiledCheck, InlineTest } from '../runtime/checks.js';
 import type { LookupTable } from '../runtime/lookup-tables.js';
 import { Label } from '../x86/emitter.js';
-import { name32, name64, type Register } from '../x86/registers.js';
+import { name16, name32, name64, type Register } from '../x86/registers.js';
 import type { UnwoundCode } from './unwound-code.js';
 
 /** What the code of checks refers to. */
@@ -37,6 +37,16 @@ export function emitInlineTest(
   const [vptr, index] = [name64(registers.vptr), name64(registers.scratch[0])];
   if (environment.isTracing || (test.kind === 'compare' && test.addresses.length === 0))
     return code.emitRelative('jmp $', miss);
+  if (test.kind === 'shadow') {
+    const place = `${name64(registers.scratch[1])} + ${index} + $`;
+    code.emit(`movzx ${name32(registers.scratch[0])}, ${name16(registers.vptr)}`);
+    code.emitRelative(`lea ${name64(registers.scratch[1])}, [rip + $]`, environment.catalogue.shadow!.label);
+    code.emit(`cmp [${place}], ${vptr}`, test.offset);
+    code.emitRelative('jne $', miss);
+    if (test.bit === undefined) return;
+    code.emit(`test byte ptr [${place}], ${1 << (test.bit % 8)}`, (test.bit >> 3) - WORD);
+    return code.emitRelative('jz $', miss);
+  }
   if (test.kind === 'compare') {
     const pass = new Label();
     for (const address of test.addresses) {

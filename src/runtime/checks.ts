@@ -11,6 +11,7 @@ import { Check, Wanted } from './layout.js';
 import { LookupTable, NumberGroups } from './lookup-tables.js';
 import { PointTable } from './point-table.js';
 import type { Relaxations } from './relaxations.js';
+import { Shadow, type ShadowTest } from './shadow.js';
 import type { TableImage } from './table-image.js';
 
 /** How a trampoline recognises the module's own address points that pass. */
@@ -19,6 +20,7 @@ export type InlineTest =
   | { readonly kind: 'compare'; readonly addresses: readonly number[] }
   /** So close together that a bit for each word, counted down from `top`, fits an immediate. */
   | { readonly kind: 'mask'; readonly top: number; readonly bottom: number; readonly mask: number }
+  | ({ readonly kind: 'shadow' } & ShadowTest)
   /** The runs are empty unless it is a matter of class; the slot is tested if some of the points lack it. */
   | {
       readonly kind: 'tables';
@@ -50,6 +52,7 @@ export class CheckCatalogue {
   readonly keys: ClassKeys;
   readonly ancestries: Ancestries;
   readonly points: PointTable;
+  readonly shadow: Shadow | undefined;
   readonly numberGroups: NumberGroups;
   readonly classTable: LookupTable;
   /** The other points are static vtables, whose entries the run time must look at. */
@@ -80,6 +83,10 @@ export class CheckCatalogue {
       this.ancestries,
       mostWords,
     );
+    const usable = hierarchy.points.filter((point) => point.slots.length > 0 && this.isConstant(point));
+    const needing = demands.filter(({ classes }) => classes.length === 0 || sets.membersOf(classes).length > 1);
+    if (Shadow.suits(usable, needing.length, memory.isPositionIndependent))
+      this.shadow = new Shadow(usable, needing, (demand) => this.indexesOf(demand).join());
     for (const demand of demands) this.byDemand.set(demand, this.build(demand));
     const tabled = [...this.byName.values()].flatMap(({ test }) =>
       test.kind === 'tables' && test.runs.length > 0 ? test : [],
@@ -101,12 +108,16 @@ export class CheckCatalogue {
   }
 
   private build(demand: Demand): CompiledCheck {
-    const indexes = demand.classes.map((type) => this.classIndexes.get(type)!).sort((a, b) => a - b);
+    const indexes = this.indexesOf(demand);
     return getOrCreate(this.byName, `${demand.strength} ${demand.slot} ${indexes.join()}`, () => ({
       demand,
       record: this.addRecord(demand, indexes),
       test: this.inlineTest(demand),
     }));
+  }
+
+  private indexesOf({ classes }: Demand): number[] {
+    return classes.map((type) => this.classIndexes.get(type)!).sort((a, b) => a - b);
   }
 
   private addRecord(demand: Demand, indexes: readonly number[]): number {
@@ -136,12 +147,15 @@ export class CheckCatalogue {
     return `class ${names.length > LONGEST_EXPECTATION ? `${names.slice(0, LONGEST_EXPECTATION)}...` : names}`;
   }
 
-  private inlineTest({ classes, slot }: Demand): InlineTest {
+  private inlineTest(demand: Demand): InlineTest {
+    const { classes, slot } = demand;
     const candidates = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.hierarchy.points;
     const passing = candidates.filter((point) => point.slots.length > slot && this.isConstant(point));
     const addresses = passing
       .filter((point) => passing.length <= MOST_COMPARED || this.points.covers(point))
       .map(({ address }) => address);
+    const inShadow = addresses.length > 1 ? this.shadow?.testFor(demand) : undefined;
+    if (inShadow) return { kind: 'shadow', ...inShadow };
     if (addresses.length <= MOST_COMPARED) return { kind: 'compare', addresses };
     const [bottom, top] = [addresses[0], addresses.at(-1)!];
     if (top - bottom < MASK_BITS * WORD) {

@@ -69,6 +69,11 @@ export const Config = record({
   points: 'i32',
   outliers: Table.size,
   ancestries: Table.size,
+  /** What shadow.ts describes. */
+  shadow: 'i32',
+  shadowPlaneSize: 'u32',
+  shadowNullWords: 'u32',
+  shadowPoints: Table.size,
   /** The vtables that the loader copies here from other modules. */
   copies: Table.size,
   staticEntries: Table.size,
@@ -110,6 +115,17 @@ export const Outlier = record({ address: 'i32', descriptor: 'i32' });
 
 /** The init routine notes at `keys` the classes at `offset` in the class whose typeinfo the word at `place` names. */
 export const Ancestry = record({ place: 'i32', offset: 'u32', keys: 'i32' });
+
+export const ShadowPoint = record({
+  address: 'i32',
+  slotCount: 'u32',
+  lowSets: 'i32',
+  highSets: 'i32',
+  positions: 'i32',
+});
+
+/** No address has this byte at its top, and no misaligned one has it at its bottom. */
+export const ShadowWord = { FILLER_BYTE: 0xf8 } as const;
 
 /** A slot of a vtable in writable data. The target is 0 if only its relocation says. */
 export const StaticEntry = record({ place: 'i32', vtable: 'i32', target: 'i32' });

@@ -19,7 +19,7 @@ export const CONFIG_DISTANCE = 'config_distance';
 const SOURCES = [
   ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'plain-callbacks', 'relaxations'],
   ...['vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
-  ...['lifetime', 'needed', 'records', 'pages'],
+  ...['lifetime', 'own-tables', 'needed', 'records', 'pages'],
   ...['messages', 'violation', 'sites', 'log'],
 ];
 

@@ -48,7 +48,9 @@ export function addSealedMemory(
     output.symbols.push({ name: mapVariableName(type.mangledName), address, size: WORD, type: STT.OBJECT });
   });
   const ancestryKeys = output.nextAddress(WORD);
-  const state = alignUp(ancestryKeys + catalogue.ancestries.all.length * Limit.KEYS, PAGE);
+  const shadow = ancestryKeys + catalogue.ancestries.all.length * Limit.KEYS + WORD;
+  if (catalogue.shadow) catalogue.shadow.label.address = shadow;
+  const state = alignUp(shadow + 2 * (catalogue.shadow?.planeSize ?? 0), PAGE);
   const end = state + PAGE;
   const logSize = policy.onFailure === 'log' ? alignUp(checkCount / 8, PAGE) : 0;
   output.addZeroedSection('.vtv.sets', end - ancestryKeys + logSize, WORD);

@@ -11,8 +11,9 @@ import { hex } from '../support/numbers.js';
 import { printable } from '../support/text.js';
 import type { CheckCatalogue } from './checks.js';
 import { FAILURE_HANDLER } from './imports.js';
-import { Ancestry, Limit, MAGIC, NamedCode, Option, Outlier, Place, Span, StaticEntry } from './layout.js';
+import { Ancestry, Limit, MAGIC, NamedCode, Option, Outlier, Place, ShadowPoint, Span, StaticEntry } from './layout.js';
 import type { SealedMemory } from './sealed-memory.js';
+import type { Shadow } from './shadow.js';
 import type { ConfigField, TableImage } from './table-image.js';
 
 const HANDLER_NAMES = [FAILURE_HANDLER, '__vtv_verify_fail'];
@@ -54,6 +55,17 @@ export class TableWriter {
     );
     this.writeSpans('copies', this.copiedVtables());
     classTable.label.address = base + image.addBulk(classTable.entries);
+  }
+
+  writeShadow(shadow: Shadow): void {
+    const { image, base } = this;
+    image.configure({
+      shadow: shadow.label.address - base,
+      shadowPlaneSize: shadow.planeSize,
+      shadowNullWords: shadow.nullWords,
+    });
+    const points = shadow.records().map((point) => ({ ...point, address: point.address - base }));
+    image.addTable('shadowPoints', ShadowPoint, points);
   }
 
   writeStaticVtables(vtables: readonly StaticVtable[]): void {

@@ -27,23 +27,8 @@ start_module:
 .as_plugin:
     call join_as_plugin
 .complete:
-    lea rsi, [rbx + Config.ancestries]
-    call open_table
-    lea r12, [rsi - Ancestry.size]
-    mov r13d, edx
-.next_ancestry:
-    sub r13d, 1
-    jb .seal
-    add r12, Ancestry.size
-    movsxd rsi, dword ptr [r12 + Ancestry.place]
-    mov rsi, [rbx + rsi]
-    mov edx, [r12 + Ancestry.offset]
-    movsxd rcx, dword ptr [r12 + Ancestry.keys]
-    add rcx, rbx
-    xor edi, edi
-    call note_classes
-    jmp .next_ancestry
-.seal:
+    call fill_shadow
+    call note_ancestries
     address_of rdi, Config.sealedStart
     mov esi, [rbx + Config.sealedSize]
     jmp seal

@@ -1,0 +1,61 @@
+# What the init routine adds to its own module's tables, as it depends on where things are loaded.
+
+# shadow.ts describes it.
+fill_shadow:
+    lea rsi, [rbx + Config.shadowPoints]
+    call open_table
+    jz return
+    address_of r8, Config.shadow
+    mov r9d, [rbx + Config.shadowPlaneSize]
+    mov r10, 0x0101010101010101
+    imul r10, r10, ShadowWord.FILLER_BYTE
+    mov ecx, [rbx + Config.shadowNullWords]
+.next_null:                                     # a null vptr must not find itself
+    lea rdi, [r8 + rcx * 8 - 8]
+    mov [rdi], r10
+    mov [rdi + r9], r10
+    dec ecx
+    jnz .next_null
+.next:
+    movsxd rax, dword ptr [rsi + ShadowPoint.address]
+    add rax, rbx
+    movzx edi, ax
+    add rdi, r8
+    lea r11, [rdi + r9]
+    mov rcx, [rsi + ShadowPoint.lowSets]
+    mov [rdi - 8], rcx
+    mov ecx, [rsi + ShadowPoint.slotCount]
+    rep stosq qword ptr [rdi], rax
+    mov [rdi], r10
+    mov ecx, [rsi + ShadowPoint.positions]
+.next_position:
+    add r11, 8
+    shr ecx, 1
+    jnc .passed
+    mov [r11 - 8], rax
+    mov [r11], r10
+.passed:
+    jnz .next_position
+    add rsi, ShadowPoint.size
+    dec edx
+    jnz .next
+    ret
+
+# ancestries.ts describes them. Changes r12 and r13.
+note_ancestries:
+    lea rsi, [rbx + Config.ancestries]
+    call open_table
+    lea r12, [rsi - Ancestry.size]
+    mov r13d, edx
+.next:
+    sub r13d, 1
+    jb return
+    add r12, Ancestry.size
+    movsxd rsi, dword ptr [r12 + Ancestry.place]
+    mov rsi, [rbx + rsi]
+    mov edx, [r12 + Ancestry.offset]
+    movsxd rcx, dword ptr [r12 + Ancestry.keys]
+    add rcx, rbx
+    xor edi, edi
+    call note_classes
+    jmp .next
