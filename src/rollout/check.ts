@@ -3,8 +3,8 @@ import { ET } from '../elf/constants.js';
 import { ElfFile } from '../elf/file.js';
 import { FAILURE_MODES, type Policy, VERIFY_MODES } from '../options.js';
 import { type CallCounts, coverageOf } from '../report/summary.js';
-import { digestOf, findConfig, type Manifest, MANIFEST_FORMAT, readManifest } from '../runtime/manifest.js';
-import { InputError, malformed } from '../support/errors.js';
+import { findConfig, type Manifest, MANIFEST_FORMAT, matchesDigests, readManifest } from '../runtime/manifest.js';
+import { InputError } from '../support/errors.js';
 
 /** How a file was hardened. */
 export interface Hardening {
@@ -72,13 +72,8 @@ function isSound({ policy, calls, covered, siteEvidence, evidenceNames }: Partia
 }
 
 function isIntact(file: ElfFile, manifest: Manifest): boolean {
-  const { covered, digest } = manifest;
-  const actual = unlessDamaged(() => {
-    const size = covered.reduce((sum, { start, end }) => sum + end - start, 0);
-    if (size > file.bytes.length) throw malformed('record of hardening', 'it covers more than the file');
-    return digestOf(file, manifest);
-  });
-  return actual !== undefined && actual === digest;
+  const size = manifest.covered.reduce((sum, { start, end }) => sum + end - start, 0);
+  return size <= file.bytes.length && unlessDamaged(() => matchesDigests(file, manifest)) === true;
 }
 
 function unlessDamaged<T>(read: () => T): T | undefined {

@@ -69,13 +69,18 @@ export const Config = record({
   points: 'i32',
   outliers: Table.size,
   ancestries: Table.size,
+  /** The vtables that the loader copies here from other modules. */
+  copies: Table.size,
+  namedCode: Table.size,
+  dynamicSymbolCount: 'u32',
+  /** These two keep their places, at 144 and 156, as every release reads them there. */
+  siteBlocks: Table.size,
+  siteCount: 'u32',
   /** What shadow.ts describes. */
   shadow: 'i32',
   shadowPlaneSize: 'u32',
   shadowNullWords: 'u32',
   shadowPoints: Table.size,
-  /** The vtables that the loader copies here from other modules. */
-  copies: Table.size,
   staticEntries: Table.size,
   callbacks: Table.size,
   /** Sealed or read-only words that hold the functions of other modules whose address this one takes. */
@@ -83,10 +88,6 @@ export const Config = record({
   /** Where no function table starts, and where none has an entry. */
   noTables: Table.size,
   noEntries: Table.size,
-  siteBlocks: Table.size,
-  siteCount: 'u32',
-  namedCode: Table.size,
-  dynamicSymbolCount: 'u32',
 });
 
 export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;

@@ -11,7 +11,7 @@ import { malformed } from '../support/errors.js';
 import { VERSION } from '../version.js';
 import { Config, MAGIC } from './layout.js';
 
-export const MANIFEST_FORMAT = 2;
+export const MANIFEST_FORMAT = 1;
 
 export interface Manifest {
   readonly format: number;
@@ -25,8 +25,10 @@ export interface Manifest {
   readonly evidenceNames: readonly string[];
   /** All the code, old and new, and the run time's tables. */
   readonly covered: readonly Range[];
-  /** See `digestOf`. It reveals accidents; it is no signature. */
+  /** The SHA-256 of the covered bytes. It reveals accidents; it is no signature. */
   readonly digest: string;
+  /** The same for the rest of the manifest and for the hooks. Files with the first format of tables have none. */
+  readonly seal?: string;
 }
 
 /** Later formats may change the Config, but keep its first bytes and the place of its manifest. */
@@ -61,30 +63,46 @@ export function readManifest(file: ElfFile): Manifest | undefined {
 
 const BLANK_DIGEST = '0'.repeat(64);
 
-/** The manifest's text, with room for the digest, which only the finished file gives. */
-export function draftManifest(contents: Omit<Manifest, 'format' | 'version' | 'digest'>): string {
-  const manifest: Manifest = { format: MANIFEST_FORMAT, version: VERSION, ...contents, digest: BLANK_DIGEST };
+/** The manifest's text, with room for the digests, which only the finished file gives. */
+export function draftManifest(contents: Omit<Manifest, 'format' | 'version' | 'digest' | 'seal'>): string {
+  const manifest: Manifest = {
+    format: MANIFEST_FORMAT,
+    version: VERSION,
+    ...contents,
+    digest: BLANK_DIGEST,
+    seal: BLANK_DIGEST,
+  };
   return JSON.stringify(manifest);
 }
 
-/** Fills in the digest. */
+/** Fills in the digests. */
 export function completeManifest(bytes: Buffer): Buffer {
   const file = new ElfFile(bytes);
-  const digest = digestOf(file, readManifest(file)!);
-  bytes.write(
-    digest,
-    bytes.indexOf(`"digest":"${BLANK_DIGEST}"`, file.offsetOf(findConfig(file)!)) + '"digest":"'.length,
-    'latin1',
-  );
+  const fill = (field: string, digest: string): void => {
+    const key = `"${field}":"`;
+    bytes.write(digest, bytes.indexOf(key + BLANK_DIGEST, file.offsetOf(findConfig(file)!)) + key.length, 'latin1');
+  };
+  fill('digest', digestOf(file, readManifest(file)!));
+  fill('seal', sealOf(file, readManifest(file)!));
   return bytes;
 }
 
-/** The SHA-256 of the covered bytes and, from format 2 on, of the manifest itself and of the hooks. */
-export function digestOf(file: ElfFile, { format, covered, digest }: Manifest): string {
+export function matchesDigests(file: ElfFile, manifest: Manifest): boolean {
+  const tablesFormat = file.bytesAt(findConfig(file)!, MAGIC.length, STRUCTURE).at(-1);
+  return (
+    manifest.digest === digestOf(file, manifest) && (tablesFormat === 1 || manifest.seal === sealOf(file, manifest))
+  );
+}
+
+function digestOf(file: ElfFile, { covered }: Manifest): string {
   const hash = createHash('sha256');
   for (const { start, end } of covered) hash.update(file.bytesAt(start, end - start, 'hardened code'));
-  if (format > 1) hash.update(manifestText(file, findConfig(file)!).replace(digest, '')).update(describeHooks(file));
   return hash.digest('hex');
+}
+
+function sealOf(file: ElfFile, { seal }: Manifest): string {
+  const text = manifestText(file, findConfig(file)!).replace(`"seal":"${seal}"`, '');
+  return createHash('sha256').update(text).update(describeHooks(file)).digest('hex');
 }
 
 /** All that decides whether the init routine and the finaliser run. Tools that move tables leave these values alone. */

@@ -16,7 +16,6 @@ export interface SiteEntry {
   readonly evidence: string;
 }
 
-const CONFIG_OF_FORMAT_1 = { siteBlocks: 144, siteCount: 156 } as const;
 const STRUCTURE = 'table of checked calls';
 
 /** There are fewer than 16 kinds of evidence, so two sites share a byte. */
@@ -55,7 +54,7 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
   const config = findConfig(file)!;
   const fieldAt = (offset: number): number =>
     new ByteReader(file.bytesAt(config + offset, 4, STRUCTURE), STRUCTURE).i32();
-  const { siteBlocks, siteCount } = manifest.format === 1 ? CONFIG_OF_FORMAT_1 : Config;
+  const { siteBlocks, siteCount } = Config;
   const count = fieldAt(siteCount) >>> 0;
   const nibbles = file.bytesAt(config + manifest.siteEvidence, Math.ceil(count / 2), STRUCTURE);
   const sites: SiteEntry[] = [];

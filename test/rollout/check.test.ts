@@ -4,6 +4,7 @@ import { DT, PT } from '../../src/elf/constants.js';
 import { DynamicTable } from '../../src/elf/dynamic.js';
 import { ElfFile } from '../../src/elf/file.js';
 import { check, InputError, VERSION } from '../../src/index.js';
+import { Config } from '../../src/runtime/layout.js';
 import { buildTill, workspace } from '../cli/command.js';
 import { succeed } from '../support/process.js';
 import { hardenFile } from '../support/programs.js';
@@ -100,6 +101,10 @@ test('no damage to the manifest makes it crash', (t) => {
   }
 });
 
+test('earlier releases find the manifest and the sites where they look for them', (t) => {
+  t.like(Config, { manifest: 16, siteBlocks: 144, siteCount: 156 });
+});
+
 test('a later format is refused rather than misjudged', (t) => {
-  t.throws(() => check(withManifest('"format":2', '"format":9')), { instanceOf: InputError, message: /cannot read/ });
+  t.throws(() => check(withManifest('"format":1', '"format":9')), { instanceOf: InputError, message: /cannot read/ });
 });
