@@ -1,5 +1,5 @@
 # vtv_harden(<target> [VERIFY <mode>] [ON_FAILURE <mode>] [STRICT] [DEBUG] [IGNORE <list>...]
-#            [MIN_COVERAGE <percent>] [REPORT <file>] [OPTIONS <flag>...])
+#            [RECORD] [PROFILE <path>...] [OMIT_NAMES] [MIN_COVERAGE <percent>] [REPORT <file>] [OPTIONS <flag>...])
 #
 # Hardens an executable or a shared library each time it is linked. Call it in the directory that creates the target.
 #
@@ -31,10 +31,10 @@ function(_vtv_command caller)
   endif()
 
   # Each of these keywords is the name of a flag.
-  foreach(keyword STRICT DEBUG DEBUGINFOD VERIFY ON_FAILURE MIN_COVERAGE REPORT)
+  foreach(keyword STRICT DEBUG DEBUGINFOD RECORD OMIT_NAMES VERIFY ON_FAILURE MIN_COVERAGE REPORT)
     string(TOLOWER "--${keyword}" flag)
     string(REPLACE "_" "-" flag "${flag}")
-    if(keyword MATCHES "^(STRICT|DEBUG|DEBUGINFOD)$")
+    if(keyword MATCHES "^(STRICT|DEBUG|DEBUGINFOD|RECORD|OMIT_NAMES)$")
       if(arg_${keyword})
         list(APPEND command "${flag}")
       endif()
@@ -49,12 +49,16 @@ function(_vtv_command caller)
     list(APPEND command --ignore "${list}")
     list(APPEND ignore_lists "${list}")
   endforeach()
+  foreach(profile IN LISTS arg_PROFILE)
+    get_filename_component(profile "${profile}" ABSOLUTE)
+    list(APPEND command --profile "${profile}")
+  endforeach()
   set(command ${command} ${arg_OPTIONS} PARENT_SCOPE)
   set(ignore_lists "${ignore_lists}" PARENT_SCOPE)
 endfunction()
 
 function(vtv_harden target)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "STRICT;DEBUG" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;OPTIONS")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "RECORD;OMIT_NAMES;STRICT;DEBUG" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;PROFILE;OPTIONS")
   _vtv_command(vtv_harden)
   if(NOT TARGET "${target}")
     message(FATAL_ERROR "vtv_harden: ${target} is not a target")
@@ -76,7 +80,7 @@ endfunction()
 
 function(vtv_harden_tree folder)
   cmake_parse_arguments(
-    PARSE_ARGV 1 arg "STRICT;DEBUG;DEBUGINFOD" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;OPTIONS")
+    PARSE_ARGV 1 arg "RECORD;OMIT_NAMES;STRICT;DEBUG;DEBUGINFOD" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;PROFILE;OPTIONS")
   _vtv_command(vtv_harden_tree)
   list(JOIN command "]==] [==[" words)
   # The prefix and DESTDIR are known only at install time, and may be relative to where that runs.

@@ -10,6 +10,10 @@ export interface Policy {
   readonly strict: boolean;
   /** Trace each registration and check. */
   readonly debug: boolean;
+  /** Make a trial file, which stops nothing and records what each call sees. Absent unless it is set. */
+  readonly record?: boolean;
+  /** Copy no function's name into the file. Absent unless it is set. */
+  readonly omitNames?: boolean;
 }
 
 export const DEFAULT_POLICY: Policy = { verify: 'preinit', onFailure: 'abort', strict: false, debug: false };
@@ -43,4 +47,22 @@ export interface AnalysisOptions {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export type HardenOptions = Partial<Policy> & AnalysisOptions;
+export interface ProfileOptions {
+  /** The files and folders that hold the records of trial runs. */
+  readonly profile?: readonly string[];
+  /** Harden a file without them if none is of its build, instead of refusing it. */
+  readonly isProfileOptional?: boolean;
+}
+
+export type HardenOptions = Partial<Policy> & AnalysisOptions & ProfileOptions;
+
+export function policyOf(options: Partial<Policy>): Policy {
+  return {
+    verify: options.verify ?? DEFAULT_POLICY.verify,
+    onFailure: options.record ? 'log' : (options.onFailure ?? DEFAULT_POLICY.onFailure),
+    strict: options.strict ?? DEFAULT_POLICY.strict,
+    debug: options.debug ?? DEFAULT_POLICY.debug,
+    ...(options.record && { record: true }),
+    ...(options.omitNames && { omitNames: true }),
+  };
+}

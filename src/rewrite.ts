@@ -1,13 +1,15 @@
 // The pipeline, top to bottom. It works on bytes; files are the command's business.
 import { analyse } from './analysis/analysis.js';
 import { Module } from './elf/module.js';
-import { DEFAULT_POLICY, type HardenOptions, type Policy } from './options.js';
+import { type HardenOptions, policyOf } from './options.js';
 import { install } from './install/install.js';
 import { readBack } from './install/read-back.js';
+import { applyProfile } from './profile/apply.js';
 import { buildReport } from './report/build.js';
 import type { Report } from './report/model.js';
 import { callCountsOf } from './report/summary.js';
 import { type Manifest, readManifest } from './runtime/manifest.js';
+import { InputError } from './support/errors.js';
 
 export type HardenResult =
   | { readonly status: 'hardened'; readonly bytes: Buffer; readonly report: Report }
@@ -23,11 +25,13 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const manifest = readManifest(module.file);
   if (manifest) return { status: 'already-hardened', bytes, manifest };
 
+  if (policy.record && options.profile?.length) throw new InputError('a trial file is recorded without a profile');
   const isDisabled = policy.verify === 'none';
-  const analysis = await analyse(
+  const unprofiled = await analyse(
     module,
     isDisabled ? { ...options, exempt: () => 'verification is turned off' } : options,
   );
+  const analysis = applyProfile(unprofiled, options);
   const report = buildReport(analysis, policy);
   if (analysis.patches.length === 0) return { status: isDisabled ? 'disabled' : 'nothing-to-check', bytes, report };
 
@@ -35,13 +39,4 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const installation = install(analysis, policy, callCountsOf(report.summary));
   readBack(analysis, installation);
   return { status: 'hardened', bytes: installation.bytes, report };
-}
-
-function policyOf(options: HardenOptions): Policy {
-  return {
-    verify: options.verify ?? DEFAULT_POLICY.verify,
-    onFailure: options.onFailure ?? DEFAULT_POLICY.onFailure,
-    strict: options.strict ?? DEFAULT_POLICY.strict,
-    debug: options.debug ?? DEFAULT_POLICY.debug,
-  };
 }

@@ -37,6 +37,7 @@ export async function benchWorkloads(settings: Settings): Promise<Target[]> {
   return [
     { what: 'workloads, time, geometric mean', measured: geometricMean(timeRatios), atMost: 1.03, format: times },
     { what: 'workloads, time, worst', measured: Math.max(...timeRatios), atMost: 1.1, format: times },
+    { what: 'workloads, instructions, worst', measured: Math.max(...instructionRatios), atMost: 1.12, format: times },
     {
       what: 'workloads, instructions, geometric mean',
       measured: geometricMean(instructionRatios),

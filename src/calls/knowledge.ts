@@ -22,6 +22,8 @@ export type Evidence =
   | 'same-object'
   /** The program builds no function table that the call could be using. */
   | 'no-tables'
+  /** Recorded runs saw nothing but real vtables there. */
+  | 'profile'
   /** Some of the evidence speaks for a virtual call, and some for a C function table. */
   | 'conflicting'
   | 'shape';

@@ -7,12 +7,17 @@ import type { Evidence } from './knowledge.js';
 export const STRENGTHS = ['table', 'vtable', 'class'] as const;
 export type Strength = (typeof STRENGTHS)[number];
 
+/** The unusual vtables that a recorded run can make one call admit, from the narrowest to the widest. */
+export const PROFILE_RELAXATIONS = ['copied', 'hooked', 'generated'] as const;
+export type ProfileRelaxation = (typeof PROFILE_RELAXATIONS)[number];
+
 /** What a vptr must be. */
 export interface Demand {
   readonly strength: Strength;
   /** At `class` strength, the vptr must serve one of these; otherwise empty. */
   readonly classes: readonly CxxClass[];
   readonly slot: number;
+  readonly relaxations?: readonly ProfileRelaxation[];
 }
 
 /** Where a check belongs: just before the instruction at `address`, when `register` holds the vptr. */
@@ -27,7 +32,7 @@ export interface VirtualCall {
   readonly address: number;
   readonly routine: Routine;
   readonly evidence: Evidence;
-  /** Several where the compiler has merged calls; none for a stray call, or one through a relative vtable. */
+  /** Several where the compiler has merged calls; none for a call through a relative vtable. */
   readonly checkpoints: readonly Checkpoint[];
   /** True if, on some path, a checkpoint's register may hold data instead of a vptr. */
   readonly mayCheckData?: boolean;

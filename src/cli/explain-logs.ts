@@ -7,7 +7,7 @@ import { readInput } from '../files/input.js';
 import { type Report, REPORT_VERSION } from '../report/model.js';
 import { plural } from '../report/summary.js';
 import type { Explanation } from '../rollout/explain.js';
-import { checkTextSize, decodeText } from '../rollout/text-files.js';
+import { checkTextSize, decodeText } from '../support/text-files.js';
 import { parseLogs, type Violation } from '../rollout/violations.js';
 import { append, unique } from '../support/collections.js';
 import { InputError } from '../support/errors.js';
@@ -36,6 +36,7 @@ const MEANINGS: Readonly<Partial<Record<Evidence, string>>> = {
   callee: 'the object is also passed to a function that says what it takes',
   'same-object': 'the same object takes another call that is known to be virtual',
   'no-tables': 'the module builds no function table that the call could be using',
+  profile: 'recorded runs saw nothing but real vtables there',
   conflicting: 'some signs speak for a virtual call, and some for a C function table',
   shape: 'the call only has the shape of a virtual call, and may use a C function table',
 };

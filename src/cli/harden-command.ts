@@ -24,7 +24,7 @@ const OPTIONS = {
     requiresArg: true,
     coerce: last<Policy['verify']>,
     default: DEFAULT_POLICY.verify,
-    describe: 'When the sets are built and sealed; none leaves the file as it is',
+    describe: 'When the run time starts and is sealed; none leaves the file as it is',
   },
   'on-failure': {
     choices: FAILURE_MODES,
@@ -34,7 +34,10 @@ const OPTIONS = {
     describe: 'What a violation does; log reports each site once and goes on',
   },
   strict: { ...SWITCH, describe: 'Also refuse function tables that are built at run time' },
-  debug: { ...SWITCH, describe: 'Make the program trace each registration and check' },
+  debug: { ...SWITCH, describe: 'Make the program trace its sets and each check' },
+  record: { ...SWITCH, describe: 'Write a trial file that stops nothing, and records its calls in VTV_LOGS_DIR' },
+  profile: { ...IGNORE_OPTION, describe: 'Use the records in this file or folder; may be repeated' },
+  'omit-names': { ...SWITCH, describe: "Leave the functions' names out of the violation messages, and of the file" },
   ignore: IGNORE_OPTION,
   'min-coverage': MIN_COVERAGE_OPTION,
   counts: { ...SWITCH, describe: 'Print calls found and checked, set sizes and unused map variables' },
@@ -47,7 +50,10 @@ export const hardenCommand: CommandModule<object, HardenFlags> = {
   command: '$0',
   describe: false,
   builder: (yargs: Argv) =>
-    yargs.options(OPTIONS).epilogue('Exit status: 0 on success, 1 if a file is refused, 2 for wrong usage.'),
+    yargs
+      .options(OPTIONS)
+      .check(({ record, profile }) => !(record && profile) || 'Give --record or --profile, not both.')
+      .epilogue('Exit status: 0 on success, 1 if a file is refused, 2 for wrong usage.'),
   async handler(args) {
     const operands = operandsOf(args, 'nothing');
     if (args.recursive) return (await import('./trees.js')).hardenTrees(operands, args);

@@ -11,6 +11,6 @@ export interface HardenFlags extends PlainFlags, JobFlags {
 }
 
 export function optionsOf(flags: HardenFlags): PlainFlags {
-  const { verify, onFailure, strict, debug, debuginfod, minCoverage, threads } = flags;
-  return { verify, onFailure, strict, debug, debuginfod, minCoverage, threads };
+  const { verify, onFailure, strict, debug, record, omitNames, profile, debuginfod, minCoverage, threads } = flags;
+  return { verify, onFailure, strict, debug, record, omitNames, profile, debuginfod, minCoverage, threads };
 }

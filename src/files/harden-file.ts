@@ -1,7 +1,7 @@
 // Hardens one file on the disk, and writes its reports.
 import { existsSync } from 'node:fs';
 import { harden } from '../debuginfod/operations.js';
-import { DEFAULT_POLICY, type HardenOptions } from '../options.js';
+import { type HardenOptions, policyOf } from '../options.js';
 import { callCountsOf, coverageShortfall, formatPolicy } from '../report/summary.js';
 import type { HardenResult } from '../rewrite.js';
 import { check } from '../rollout/check.js';
@@ -56,13 +56,13 @@ export async function hardenFile(input: InputFile, targets: Targets, options: Fi
 function warningsOfEarlierRun({ bytes }: InputFile, targets: Targets, options: FileOptions): string[] {
   const state = check(bytes);
   if (state.status === 'damaged') throw new InputError(`hardened before, but ${state.problem}; link it again`);
-  const { verify = DEFAULT_POLICY.verify, onFailure = DEFAULT_POLICY.onFailure } = options;
-  const asked = formatPolicy({ ...options, verify, onFailure, strict: !!options.strict, debug: !!options.debug });
+  const asked = formatPolicy(policyOf(options));
   const warnings: string[] = [];
   if (state.status === 'intact' && formatPolicy(state.policy) !== asked) {
     warnings.push(`it keeps ${formatPolicy(state.policy)}; to get ${asked}, harden the original`);
   }
   if (options.exempt) warnings.push('--ignore has no effect on a hardened file; harden the original');
+  if (options.profile) warnings.push('--profile has no effect on a hardened file; harden the original');
   if (targets.isReportShown || targets.reports.some((path) => !existsSync(native(path)))) {
     warnings.push('no report is written: only the original can give one');
   }

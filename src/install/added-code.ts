@@ -25,7 +25,7 @@ export interface AddedCode {
   readonly symbols: readonly NewSymbol[];
 }
 
-const ENTRY_POINTS = ['verify', 'manage', 'visit_module'];
+const ENTRY_POINTS = ['verify', 'record', 'manage', 'visit_module'];
 const { RBP, RBX, R12, RETURN_ADDRESS } = DWARF_REGISTER;
 
 /** The frame that `enter_frame` sets up. */
@@ -52,6 +52,7 @@ export function layOutCode(
   hookKind: HookKind,
   patches: readonly Patch[],
   environment: Omit<CheckEnvironment, 'verify'>,
+  entry: 'verify' | 'record',
 ): AddedCode {
   const code = new UnwoundCode(origin);
   const addressOf = (label: string): number => origin + runtimeProgram().labels.get(label)!;
@@ -70,7 +71,7 @@ export function layOutCode(
     hookKind === 'init'
       ? name('finish', () => emitFinaliser(code, module, manage, addressOf('finish_module')))
       : undefined;
-  const verify = addressOf('verify');
+  const verify = addressOf(entry);
   const writer = new TrampolineWriter(code, { ...environment, verify }, patches.length <= ALIGNED_UP_TO ? 32 : 1);
   const edits: Edit[] = [];
   name('trampolines', () => patches.forEach((patch) => edits.push(...replacementsFor(patch, writer.add(patch)))));

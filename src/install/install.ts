@@ -12,6 +12,7 @@ import { addUnwindRecords, findRoom } from '../elf/write/unwind-index.js';
 import { encodeRecords } from '../elf/write/unwind-records.js';
 import { headerAddress, writeElf } from '../elf/write/writer.js';
 import type { Policy } from '../options.js';
+import { buildOf } from '../runtime/build-name.js';
 import { CheckCatalogue } from '../runtime/checks.js';
 import { chooseHook, HOOK_TAGS, type HookKind, PreinitArray } from '../runtime/hooks.js';
 import { State } from '../runtime/layout.js';
@@ -111,7 +112,9 @@ class Installer {
     if (hook === 'preinit') this.preinit = new PreinitArray(module, output);
     return addSealedMemory(module, output, this.policy, {
       catalogue,
-      importedCallbacks: checkpoints.some(({ demand }) => demand.strength === 'table')
+      importedCallbacks: checkpoints.some(
+        ({ demand }) => demand.strength === 'table' || this.relaxations.fieldsOf(demand).admitsHooks,
+      )
         ? this.analysis.callbacks.imports
         : [],
       checkCount: checkpoints.length,
@@ -122,8 +125,20 @@ class Installer {
   private addCodeSegment(sealed: SealedMemory): [AddedCode, Block] {
     const { module, output, catalogue, policy } = this;
     output.beginSegment(PF.R | PF.X, CODE_ALIGNMENT);
-    const environment = { catalogue, map: sealed.state + State.map, isTracing: policy.debug, isStrict: policy.strict };
-    const added = layOutCode(output.nextAddress(CODE_ALIGNMENT), module, this.hook, this.analysis.patches, environment);
+    const environment = {
+      catalogue,
+      map: sealed.state + State.map,
+      isTracing: policy.debug || !!policy.record,
+      isStrict: policy.strict,
+    };
+    const added = layOutCode(
+      output.nextAddress(CODE_ALIGNMENT),
+      module,
+      this.hook,
+      this.analysis.patches,
+      environment,
+      policy.record ? 'record' : 'verify',
+    );
     for (const edit of added.edits) output.edits.push(edit);
     output.symbols.push(...added.symbols);
     return [added, output.addSection('.vtv.text', added.code.address - added.code.origin, CODE_ALIGNMENT)];
@@ -146,7 +161,8 @@ class Installer {
     if (catalogue.shadow) tables.writeShadow(catalogue.shadow);
     tables.writeStaticVtables(this.relaxations.staticVtables());
     tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks.addresses);
-    tables.writeCodeNames(analysis.names.codeNames([...guarded.values()]));
+    tables.writeCodeNames(this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()]));
+    if (this.policy.record) this.image.configure({ build: this.image.addText(`${buildOf(this.module)}+`) });
     if (this.policy.debug) tables.writeTrace(catalogue);
     return writeSiteTable(this.image, config, sites);
   }

@@ -23,9 +23,8 @@ export interface FunctionPlan {
 }
 
 export const REASONS = {
-  undecodable: 'the function holds data, or an instruction that Capstone does not know',
+  undecodable: 'the function holds data, or an instruction of unknown length',
   relative: "it goes through one of Clang's relative vtables, which are not supported",
-  noBounds: 'no unwind record or symbol gives the bounds of its function: harden the file before stripping it',
   sharedLoad: 'the load of its vptr also serves a path that makes no such call',
   noRoom: 'no patch fits between the jump targets around it',
 } as const;

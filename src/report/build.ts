@@ -118,6 +118,7 @@ function describeSite(
   const { strength, classes, slot } = weakestOf((reason ? call.checkpoints : checkpoints).map(({ demand }) => demand));
   const checked = reason ? [] : classes;
   const source = names.lineOf(call);
+  const relaxations = reason ? [] : unique(checkpoints.flatMap(({ demand }) => demand.relaxations ?? []));
   return {
     address: hex(call.address),
     check: reason ? null : strength,
@@ -127,6 +128,7 @@ function describeSite(
     allowed: reason ? sets.hierarchy.points.length : sets.countAllowed(classes, slot),
     slot,
     evidence: call.evidence,
+    ...(relaxations.length > 0 && { relaxations }),
     function: names.fullNameOf(call) ?? null,
     ...(source && { source }),
   };

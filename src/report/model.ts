@@ -1,6 +1,6 @@
 // The report. Fields may be added in later releases; none is removed or changes its meaning within a `version`.
 import type { Evidence } from '../calls/knowledge.js';
-import type { Strength } from '../calls/model.js';
+import type { ProfileRelaxation, Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { RelaxationKind } from '../runtime/known-runtimes.js';
 
@@ -95,6 +95,8 @@ export interface SiteReport {
   readonly allowed: number;
   readonly slot: number;
   readonly evidence: Evidence;
+  /** The unusual vtables that it admits because a recorded run met them. Absent if there are none. */
+  readonly relaxations?: readonly ProfileRelaxation[];
   readonly function: string | null;
   readonly source?: { readonly file: string; readonly line: number };
 }

@@ -34,14 +34,17 @@ export function formatCalls(calls: CallCounts): string {
 }
 
 /** The policy as the flags that ask for it. */
-export function formatPolicy({ verify, onFailure, strict, debug }: Policy): string {
-  return `--verify ${verify} --on-failure ${onFailure}${strict ? ' --strict' : ''}${debug ? ' --debug' : ''}`;
+export function formatPolicy({ verify, onFailure, strict, debug, record, omitNames }: Policy): string {
+  const switches = Object.entries({ strict, debug, record, 'omit-names': omitNames }).filter(([, isSet]) => isSet);
+  return [`--verify ${verify} --on-failure ${onFailure}`, ...switches.map(([name]) => `--${name}`)].join(' ');
 }
 
 export function formatSummary({ summary, sites, relaxations = [] }: Report): string[] {
   const reasons = new Map<string, number>();
   for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
   const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
+  const tightened = sites.filter(({ evidence }) => evidence === 'profile').length;
+  const relaxed = sites.filter((site) => site.relaxations).length;
   const rest = summary.skipped - commonest.reduce((sum, [, count]) => sum + count, 0);
   return [
     `  ${plural(summary.classes, 'class', 'classes')}, ${plural(summary.vtables, 'vtable')}`,
@@ -51,6 +54,9 @@ export function formatSummary({ summary, sites, relaxations = [] }: Report): str
     ...(rest > 0 ? [`    ${rest}: other reasons, which --report lists`] : []),
     ...(summary.unexamined
       ? [`  ${plural(summary.unexamined, 'call')} assumed in code that could not be searched`]
+      : []),
+    ...(tightened + relaxed > 0
+      ? [`  by the profile, ${plural(tightened, 'call')} tightened and ${relaxed} relaxed`]
       : []),
     ...relaxations.map(
       ({ runtime, kind, sites: count }) =>

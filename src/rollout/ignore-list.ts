@@ -5,7 +5,7 @@ import { getOrCreate } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
 import { InputError } from '../support/errors.js';
 import { compileGlob } from './glob.js';
-import { linesOf } from './text-files.js';
+import { linesOf } from '../support/text-files.js';
 
 export interface IgnoreRule {
   /** The list's name and the line, as in `vtv.ignore:3`. */

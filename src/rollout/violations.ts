@@ -1,5 +1,5 @@
 // Reads back the lines that the run time writes (src/runtime/assembly/messages.s).
-import { linesOf } from './text-files.js';
+import { linesOf } from '../support/text-files.js';
 
 /** The violations at one site. */
 export interface Violation {

@@ -6,7 +6,7 @@ import type { Module } from '../elf/module.js';
 import { getOrCreate, unique } from '../support/collections.js';
 import { printable } from '../support/text.js';
 import { Ancestries } from './ancestries.js';
-import { ClassKeys, keyOfName } from './class-keys.js';
+import { ClassKeys } from './class-keys.js';
 import { Check, Wanted } from './layout.js';
 import { LookupTable, NumberGroups } from './lookup-tables.js';
 import { PointTable } from './point-table.js';
@@ -109,11 +109,15 @@ export class CheckCatalogue {
 
   private build(demand: Demand): CompiledCheck {
     const indexes = this.indexesOf(demand);
-    return getOrCreate(this.byName, `${demand.strength} ${demand.slot} ${indexes.join()}`, () => ({
-      demand,
-      record: this.addRecord(demand, indexes),
-      test: this.inlineTest(demand),
-    }));
+    return getOrCreate(
+      this.byName,
+      `${demand.strength} ${demand.slot} ${indexes.join()} ${demand.relaxations}`,
+      () => ({
+        demand,
+        record: this.addRecord(demand, indexes),
+        test: this.inlineTest(demand),
+      }),
+    );
   }
 
   private indexesOf({ classes }: Demand): number[] {
@@ -122,8 +126,6 @@ export class CheckCatalogue {
 
   private addRecord(demand: Demand, indexes: readonly number[]): number {
     const { image } = this;
-    const runtimes = this.relaxations.of(demand);
-    const generator = runtimes.find(({ relaxation }) => relaxation === 'generated')?.typeinfoName;
     const wanted = indexes.map((mapVariable) => {
       const type = this.classes[mapVariable];
       return { key: this.keys.of(type), name: type.isLocal ? 0 : image.addText(type.mangledName), mapVariable };
@@ -133,8 +135,7 @@ export class CheckCatalogue {
       classCount: indexes.length,
       slot: demand.slot,
       expected: image.addText(this.describe(demand)),
-      admitsCopies: Number(runtimes.some(({ relaxation }) => relaxation === 'copied')),
-      generator: generator ? keyOfName(generator) : 0,
+      ...this.relaxations.fieldsOf(demand),
     };
     const record = image.addRecords(Check, [check]);
     image.addRecords(Wanted, wanted);

@@ -55,7 +55,7 @@ export const Config = record({
   imports: 'i32',
   mapVariables: 'i32',
   state: 'i32',
-  /** One writable bit for each site: whether it has been logged. */
+  /** One writable bit for each site: whether it has been logged. In a trial file, hashes of what has been recorded. */
   loggedSites: 'i32',
   /** The head of a static program's own list of modules. */
   firstLink: 'i32',
@@ -81,6 +81,8 @@ export const Config = record({
   shadowPlaneSize: 'u32',
   shadowNullWords: 'u32',
   shadowPoints: Table.size,
+  /** In a trial file, the name of the build, and a plus sign. */
+  build: 'i32',
   staticEntries: Table.size,
   callbacks: Table.size,
   /** Sealed or read-only words that hold the functions of other modules whose address this one takes. */
@@ -146,9 +148,12 @@ export const Check = record({
   slot: 'u32',
   expected: 'i32',
   admitsCopies: 'u32',
-  /** If generated vtables pass, the key of the class that their typeinfo must name. */
+  admitsHooks: 'u32',
+  /** If generated vtables pass, the key of the class that their typeinfo must name, or `Generator.ANY`. */
   generator: 'i32',
 });
+
+export const Generator = { ANY: 2 } as const;
 
 /** The name is 0 if no other module can name the class. */
 export const Wanted = record({ key: 'i32', name: 'i32', mapVariable: 'i32' });
@@ -187,6 +192,8 @@ export const Limit = {
   /** The most words that a trampoline puts on the stack after the return address that identifies its site. */
   WORDS_ABOVE_SITE: 5,
   SITES_PER_BLOCK: 32,
+  /** A trial file remembers two to this power of the things that it has recorded. */
+  SEEN_BITS: 18,
   /** The room for a list of keys that is made at run time. The classes that do not fit are found through RTTI. */
   KEYS: 32,
   /** Past so many plugins, asking the loader is quicker than following its list. */

@@ -58,10 +58,11 @@ export interface Check {
   readonly strength: Strength;
   readonly classes: readonly string[];
   readonly slot: number;
-  /** Set for the checks that a known run time relaxes. */
+  /** Set for the checks that a known run time or a profile relaxes. */
   readonly admitsCopies?: boolean;
+  readonly admitsHooks?: boolean;
   /** The typeinfo that generated vtables bear, if they pass. */
-  readonly generator?: number;
+  readonly generator?: number | 'any';
 }
 
 /** The verdicts of one hardened module. They depend on what is loaded, and never on the map or on a hint. */
@@ -78,6 +79,7 @@ export class RuntimeModel {
       this.judgeVtable(vptr, check),
       check.strength === 'table' && this.judgeTable(vptr, check.slot),
       check.admitsCopies && this.judgeCopy(vptr, check),
+      check.admitsHooks && this.judgeHook(vptr, check.slot),
       check.generator !== undefined && this.judgeGenerated(vptr, check),
     ];
     return verdicts.includes('pass') ? 'pass' : verdicts.includes('either') ? 'either' : 'refuse';
@@ -101,24 +103,32 @@ export class RuntimeModel {
     return this.process.wordAt(place) === 0 ? 'either' : 'pass';
   }
 
-  /** The call must go where it would through one of this module's vtables that the check admits. */
+  /** The call must go where it would through a vtable that the check admits. */
   private judgeCopy(vptr: number, check: Check): Verdict {
-    const agrees = (original: number, slot: number): boolean =>
-      this.process.wordAt(original + slot * WORD) === this.process.wordAt(vptr + slot * WORD);
-    const originals = this.own.vtables
-      .map(({ addressPoint }) => addressPoint)
-      .filter((original) => agrees(original, check.slot) && this.judgeVtable(original, check) !== 'refuse');
-    const isFaithful = (original: number): boolean =>
-      this.judgeVtable(original, check) === 'pass' &&
-      Array.from({ length: check.slot }).every((_, slot) => agrees(original, slot));
-    if (originals.some(isFaithful) && !this.locate(vptr)) return 'pass';
-    return originals.length > 0 ? 'either' : 'refuse';
+    const entryOf = (table: number): number | undefined => this.process.wordAt(table + check.slot * WORD);
+    const verdictsIn = (module: LoadedModule | undefined): Verdict[] =>
+      (module?.vtables ?? [])
+        .filter(({ addressPoint }) => entryOf(addressPoint) === entryOf(vptr))
+        .map(({ addressPoint }) => this.judgeVtable(addressPoint, check));
+    // The original is sought in this module and in the entry's. A hint may name any other.
+    const sought = [this.own, this.locate(entryOf(vptr) ?? 0)?.module].flatMap(verdictsIn);
+    if (sought.includes('pass') && this.isVariable(vptr)) return 'pass';
+    return this.process.modules.flatMap(verdictsIn).some((verdict) => verdict !== 'refuse') ? 'either' : 'refuse';
   }
 
   private judgeGenerated(vptr: number, { generator, slot }: Check): Verdict {
     const entry = this.process.wordAt(vptr + slot * WORD);
-    const isOutside = entry !== undefined && !this.locate(entry) && !this.locate(vptr);
-    return isOutside && this.process.wordAt(vptr - WORD) === generator ? 'pass' : 'refuse';
+    const isOutside = entry !== undefined && !this.locate(entry) && this.isVariable(vptr);
+    return isOutside && (generator === 'any' || this.process.wordAt(vptr - WORD) === generator) ? 'pass' : 'refuse';
+  }
+
+  private judgeHook(vptr: number, slot: number): Verdict {
+    const entry = this.process.wordAt(vptr + slot * WORD);
+    return entry !== undefined && this.locate(entry)?.kind === 'code' ? this.judgeCallback(entry) : 'refuse';
+  }
+
+  private isVariable(address: number): boolean {
+    return (this.locate(address)?.kind ?? 'variable') === 'variable';
   }
 
   private judgeTable(table: number, slot: number): Verdict {

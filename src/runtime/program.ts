@@ -20,7 +20,7 @@ const SOURCES = [
   ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'plain-callbacks', 'relaxations'],
   ...['vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
   ...['lifetime', 'own-tables', 'needed', 'records', 'pages'],
-  ...['messages', 'violation', 'sites', 'log'],
+  ...['messages', 'violation', 'sites', 'log', 'record'],
 ];
 
 // The same path serves the sources and the build, which lie equally deep.

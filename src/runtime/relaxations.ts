@@ -1,11 +1,13 @@
 // Which unusual vtables a module's checks admit.
-import type { Demand } from '../calls/model.js';
+import { type Demand, PROFILE_RELAXATIONS } from '../calls/model.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
 import { findStaticVtables, type StaticVtable } from '../classes/static-vtables.js';
 import type { Policy } from '../options.js';
 import type { CodeIndex } from '../x86/code-index.js';
+import { keyOfName } from './class-keys.js';
 import { KNOWN_RUNTIMES, type KnownRuntime } from './known-runtimes.js';
+import { Generator } from './layout.js';
 
 export class Relaxations {
   /** Those that the module uses; none under `--strict`. */
@@ -14,12 +16,12 @@ export class Relaxations {
   constructor(
     private readonly code: CodeIndex,
     private readonly hierarchy: Hierarchy,
-    { strict }: Policy,
+    private readonly policy: Policy,
   ) {
     const { file, dynamicSymbols, staticSymbols } = code.module;
     const isPresent = (pattern: RegExp): boolean =>
       [file.sections, dynamicSymbols, staticSymbols].some((named) => named.some(({ name }) => pattern.test(name)));
-    this.runtimes = strict ? [] : KNOWN_RUNTIMES.filter(({ marks }) => marks.every(isPresent));
+    this.runtimes = policy.strict ? [] : KNOWN_RUNTIMES.filter(({ marks }) => marks.every(isPresent));
   }
 
   /** The run times whose vtables a check admits. */
@@ -27,6 +29,18 @@ export class Relaxations {
     return this.runtimes.filter(
       ({ root }) => root === undefined || classes.length === 0 || classes.some((type) => this.mayBeRelated(type, root)),
     );
+  }
+
+  /** What a Check says of them. A trial file must recognise every kind. */
+  fieldsOf(demand: Demand): Record<'admitsCopies' | 'admitsHooks' | 'generator', number> {
+    const runtimes = this.of(demand);
+    const byProfile = this.policy.record ? PROFILE_RELAXATIONS : (demand.relaxations ?? []);
+    const typeinfoName = runtimes.find(({ relaxation }) => relaxation === 'generated')?.typeinfoName;
+    return {
+      admitsCopies: Number(byProfile.includes('copied') || runtimes.some(({ relaxation }) => relaxation === 'copied')),
+      admitsHooks: Number(byProfile.includes('hooked')),
+      generator: byProfile.includes('generated') ? Generator.ANY : typeinfoName ? keyOfName(typeinfoName) : 0,
+    };
   }
 
   staticVtables(): StaticVtable[] {

@@ -52,7 +52,8 @@ export function addSealedMemory(
   if (catalogue.shadow) catalogue.shadow.label.address = shadow;
   const state = alignUp(shadow + 2 * (catalogue.shadow?.planeSize ?? 0), PAGE);
   const end = state + PAGE;
-  const logSize = policy.onFailure === 'log' ? alignUp(checkCount / 8, PAGE) : 0;
+  const loggedSize = policy.onFailure === 'log' ? alignUp(checkCount / 8, PAGE) : 0;
+  const logSize = policy.record ? WORD << Limit.SEEN_BITS : loggedSize;
   output.addZeroedSection('.vtv.sets', end - ancestryKeys + logSize, WORD);
   const start = output.segments[0].address;
   return { start, end, imports, mapVariables: variables.address, ancestryKeys, state, loggedSites: end };

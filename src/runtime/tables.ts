@@ -133,7 +133,7 @@ export class TableWriter {
       ...Object.fromEntries(Object.entries(addresses).map(([field, address]) => [field, address - base])),
       linkAddress: base,
       options: failureOption | (policy.strict ? Option.STRICT : 0) | (policy.debug ? Option.DEBUG : 0),
-      dynamicSymbolCount,
+      dynamicSymbolCount: policy.omitNames ? 0 : dynamicSymbolCount,
       sealedSize: sealed.end - sealed.start,
     });
   }

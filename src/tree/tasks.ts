@@ -91,7 +91,7 @@ export class ProgramTask {
         reports,
         prepareReports: () => Promise.all(reports.map((path) => mkdir(native(dirname(path)), { recursive: true }))),
       },
-      { ...options, ...analysis, warn: (message) => this.warnings.push(message) },
+      { ...options, ...analysis, isProfileOptional: true, warn: (message) => this.warnings.push(message) },
     );
     if (state.status === 'intact') return verdictOfHardened(state);
     if (!('report' in result)) throw new Error('a file that is not hardened has a manifest');

@@ -111,3 +111,12 @@ test('reads a line whose module was deleted, or whose end is cut off', (t) => {
     { module: '/lib/libc++.so', address: 0x1f, function: 'f<a, b', expected: undefined },
   ]);
 });
+
+test.serial('with --omit-names a stripped file names no function, and the original still explains it', async (t) => {
+  t.is((await shell('"$@" -q till -o named && "$@" -q till -o shipped --omit-names && strip named shipped')).status, 0);
+  const holdsName = (file: string) => readFileSync(at(file)).includes('checkout');
+  t.deepEqual([holdsName('named'), holdsName('shipped')], [true, false]);
+  const violation = (await run([at('shipped'), 'bad-pay'])).stderr.trim();
+  t.regex(violation, /shipped\+0x\w+: expected class shop::Payment$/);
+  t.regex((await vtv('explain', violation, '--module', 'till')).stdout, /function +shop::checkout/);
+});

@@ -3,12 +3,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import { analyse } from '../../src/analysis/analysis.js';
-import { STRENGTHS } from '../../src/calls/model.js';
+import { PROFILE_RELAXATIONS, STRENGTHS } from '../../src/calls/model.js';
 import { Module } from '../../src/elf/module.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
 import { install } from '../../src/install/install.js';
 import { checksOf } from '../../src/patch/steps.js';
-import type { RelaxationKind } from '../../src/runtime/known-runtimes.js';
 import type { Check } from '../../src/runtime/model.js';
 import { Relaxations } from '../../src/runtime/relaxations.js';
 import { append } from '../../src/support/collections.js';
@@ -23,13 +22,15 @@ export interface Recipe {
   readonly hardened: readonly ModuleName[];
   readonly flags?: Partial<Record<ModuleName, string[]>>;
   readonly strict?: boolean;
+  /** Gives the checks the relaxations that a profile can. */
+  readonly isProfiled?: boolean;
 }
 
 export interface Site {
   readonly module: ModuleName;
   readonly symbol: string;
   readonly check: Check;
-  readonly relaxations: readonly RelaxationKind[];
+  readonly relaxations: readonly string[];
 }
 
 export interface Scenario {
@@ -42,7 +43,8 @@ export interface Scenario {
 // some virtual bases, which would falsify the notes.
 const COMMON_FLAGS = ['-w', '-O2', '-fno-ipa-icf', '-fno-devirtualize', '-fno-strict-aliasing'];
 
-export async function buildScenario({ seed, hardened, flags = {}, strict = false }: Recipe): Promise<Scenario> {
+export async function buildScenario(recipe: Recipe): Promise<Scenario> {
+  const { seed, hardened, flags = {} } = recipe;
   const folder = scratchFolder();
   const pathOf = (name: ModuleName) => join(folder, name);
   writeFileSync(join(folder, 'hierarchy.h'), generateHierarchy(seed));
@@ -59,7 +61,7 @@ export async function buildScenario({ seed, hardened, flags = {}, strict = false
   const notes = readNotes(await succeed([pathOf('program'), pathOf('plugin')]), binaries);
   const scenario = { binaries, notes, sites: [] as Site[] };
   for (const name of hardened) {
-    const { bytes, sites } = await hardenWithRandomDemands(binaries[name], seed, strict);
+    const { bytes, sites } = await hardenWithRandomDemands(binaries[name], recipe);
     binaries[name] = new Binary(pathOf(name), bytes);
     scenario.sites.push(...sites.map((site) => ({ ...site, module: name })));
   }
@@ -81,7 +83,7 @@ function readNotes(output: string, binaries: Scenario['binaries']): Notes {
 }
 
 /** The evidence for a call is no concern here, so each site's demand is drawn by lot. */
-async function hardenWithRandomDemands({ file }: Binary, seed: number, strict: boolean) {
+async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false, isProfiled }: Recipe) {
   const module = new Module(file.bytes);
   const analysis = await analyse(module, {});
   const checkpoints = analysis.patches.flatMap(checksOf).map(({ checkpoint }) => checkpoint);
@@ -94,14 +96,15 @@ async function hardenWithRandomDemands({ file }: Binary, seed: number, strict: b
     const strength = strengths[position % strengths.length];
     const classes = strength === 'class' ? lots[position].slice(0, position % 3 ? 1 : 3) : [];
     const { slot } = checkpoint.demand;
-    Object.assign(checkpoint, { demand: { strength, classes, slot } });
+    const byProfile = isProfiled ? PROFILE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
+    Object.assign(checkpoint, { demand: { strength, classes, slot, relaxations: byProfile } });
     const { name } = module.staticSymbols.find(
       ({ address, size }) => checkpoint.address >= address && checkpoint.address < address + size,
     )!;
     return {
       symbol: name,
       check: { strength, slot, classes: classes.map(({ mangledName }) => mangledName) },
-      relaxations: relaxations.of(checkpoint.demand).map(({ relaxation }) => relaxation),
+      relaxations: [...byProfile, ...relaxations.of(checkpoint.demand).map(({ relaxation }) => relaxation)],
     };
   });
   const counts = { class: 0, vtable: 0, table: 0, skipped: 0 };

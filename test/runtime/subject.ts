@@ -68,10 +68,12 @@ export class Subject {
   }
 
   checkOf({ module, check, relaxations }: Site): Check {
-    const generator = () => this.description.wordAt(this.images[module].addressOf('proxy_typeinfo'));
+    const generator = () =>
+      this.recipe.isProfiled ? 'any' : this.description.wordAt(this.images[module].addressOf('proxy_typeinfo'));
     return {
       ...check,
       admitsCopies: relaxations.includes('copied'),
+      admitsHooks: relaxations.includes('hooked'),
       generator: relaxations.includes('generated') ? generator() : undefined,
     };
   }

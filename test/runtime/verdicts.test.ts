@@ -25,6 +25,7 @@ const RECIPES: Record<string, Omit<Recipe, 'seed'>> = {
   },
   'strict libraries in an unhardened program': { hardened: ['library', 'plugin'], strict: true },
   'modules without RELRO': { hardened: ['program'], flags: { program: NO_RELRO, library: NO_RELRO } },
+  'the relaxations of a profile': { hardened: ['program', 'library'], isProfiled: true },
   'known run times, and a plugin with writable vtables': {
     hardened: ['program'],
     flags: { program: ['-DKNOWN_RUNTIMES'], plugin: ['-mcmodel=medium', '-mlarge-data-threshold=0'] },

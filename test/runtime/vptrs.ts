@@ -78,7 +78,7 @@ export function makeVptr(
       return forge((offset) => (offset < 0 ? 0 : pick(callTargets(process, generated), c)));
     case 'generated': {
       const entry = a % 2 ? HEAP.end : pick(callTargets(process, generated), c);
-      const typeinfo = a % 3 ? (check.generator ?? 0) : description.wordAt(addressPoint - WORD)!;
+      const typeinfo = a % 3 ? Number(check.generator) || 0 : description.wordAt(addressPoint - WORD)!;
       return forge((offset) => (offset < -WORD ? 0 : offset < 0 ? typeinfo : entry));
     }
     case 'linkage':

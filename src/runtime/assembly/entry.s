@@ -65,6 +65,19 @@ verify_body:
 verify_return:
     ret 16
 
+# What a trial file has in its place.
+record:
+    enter_frame
+record_body:
+    begin_work
+    mov r13, [rbp + 16]
+    add r13, rbx
+    mov r12, [rbp + 24]
+    call record_check
+    end_work
+record_return:
+    ret 16
+
 # The init routine and the last finaliser. Changes nothing but flags.
 # rax = `start_module` or `finish_module`, rdx = the process's first environment, or 0 in a library
 manage:

@@ -22,62 +22,106 @@ is_static_vtable:
     je yes
     jmp no
 
-# r12 = the vptr, r13 = the Check, r14 + Hints.x = its hints  ->  whether it was generated or copied, and passes as such
+# r12 = the vptr, r13 = the Check, r14 + Hints.x = its hints  ->  whether it passes by one of the check's relaxations
 is_made_at_run_time:
     mov eax, [r13 + Check.generator]
     or eax, [r13 + Check.admitsCopies]
+    or eax, [r13 + Check.admitsHooks]
     jz no
     call may_be_pointer
     jz no
-    mov rdi, r12
-    call locate
-    jnz no
+    call is_hooked
+    jnz return
     call is_generated
     jnz return
+
+# The same for a table whose entry is that of a vtable which the check admits. A vtable that agrees in all the slots
+# before it too makes the better hint, so that is sought first.
+is_copied:
     cmp dword ptr [r13 + Check.admitsCopies], 0
     je no
-    mov r9d, [rbx + Config.wordCount]           # copied: seek the vtable of this module that it repeats
+    call is_variable
+    jz no
+    xor r11d, r11d                              # the first slot to compare
+.again:
+    mov r9d, [rbx + Config.wordCount]           # the original is most often this module's
     address_of r10, Config.points
 .next_word:
     sub r9, 1
-    jb no
+    jb .none_agrees
     cmp word ptr [r10 + r9 * 2], 0
     je .next_word
     address_of rdi, Config.top
     lea rax, [r9 * 8]
     sub rdi, rax
-    mov rax, [rdi]
-    cmp rax, [r12]
-    jne .next_word
-    push r9, r10, rdi
-    call is_copy_of
-    pop rdi, r10, r9
-    jz .next_word
+    movsx rax, word ptr [r10 + r9 * 2]
     mov ecx, [r13 + Check.slot]
+    cmp ecx, [r10 + rax * 8 + Descriptor.slotCount]
+    jae .next_word
 .previous_slot:
     mov rax, [rdi + rcx * 8]
     cmp rax, [r12 + rcx * 8]
     jne .next_word
-    sub ecx, 1
-    jae .previous_slot
+    dec ecx
+    cmp ecx, r11d
+    jge .previous_slot
+    push r9, r10, r11
+    call is_original
+    pop r11, r10, r9
+    jz .next_word
+    ret
+.none_agrees:
+    cmp r11d, [r13 + Check.slot]
+    mov r11d, [r13 + Check.slot]
+    jne .again
+    call locate_entry                           # or else that of the entry
+    jz no
+    lea rax, [rip + is_original]
+    mov [rbp + Local.pointVisitor], rax
+    lea rsi, [rip + visit_points]
+    jmp visit_constants
+
+# Also a visitor for visit_points. rdi = an address point  ->  whether the vptr being checked leads to a copy of it
+is_original:
+    endbr64
+    push r12, r13, r14, rdi
+    mov r12, [rbp + 24]
+    mov r13, [rbp + 16]
+    add r13, rbx
+    call is_copy_of
+    jz .return
+    movzx ecx, r12w
+    mov rdi, [rsp]
     test r15, r15
-    jz yes
-    mov [r14 + Hints.origins], rdi
-    jmp yes
+    jz .passed
+    mov [r15 + rcx + Hints.origins], rdi
+.passed:
+    or eax, 1
+.return:
+    pop rdi, r14, r13, r12
+    ret
 
 # rdi = any address, r12 = the vptr, r13 = the Check
-#   ->  whether the check admits copies, and a vtable of this module there that leads where the vptr does
+#   ->  whether the check admits copies, and a vtable there that leads where the vptr does
 is_copy_of:
     cmp dword ptr [r13 + Check.admitsCopies], 0
     je no
-    mov r9, rdi
+    test rdi, rdi
+    jz no
+    push r12, r14, rdi
+    mov r12, rdi
     mov rsi, rbx
     call find_listed_point
-    jz no
-    push r9
-    mov rdi, r9
+    jz .not_listed
+    mov rdi, r12
     call admits
-    pop r9
+    jmp .judged
+.not_listed:
+    movzx r14d, r12w
+    add r14, r15
+    call is_admitted_vtable
+.judged:
+    pop r9, r14, r12
     jz no
     call may_be_pointer
     jz no
@@ -87,9 +131,20 @@ is_copy_of:
     je yes
     jmp no
 
-# r12 = a vptr outside every module, r13 = the Check
-#   ->  whether it bears the typeinfo of the check's bridge, which is then loaded, and leads outside every module too
+# r12 = the vptr, r13 = the Check  ->  whether the check admits hooks, and the entry is a callback
+is_hooked:
+    cmp dword ptr [r13 + Check.admitsHooks], 0
+    je no
+    call locate_entry
+    test eax, Region.CODE
+    jnz is_callback
+    ret
+
+# r12 = the vptr, r13 = the Check  ->  whether it leads outside every module, and bears the typeinfo that the check asks
+# for, if any. The bridge that has that typeinfo is then loaded.
 is_generated:
+    cmp dword ptr [r13 + Check.generator], Generator.ANY
+    je .any
     cmp dword ptr [r13 + Check.generator], 0
     je no
     mov rdi, [r12 - 8]
@@ -101,9 +156,18 @@ is_generated:
     call class_key
     cmp eax, [r13 + Check.generator]
     jne no
-    call entry_place
-    mov rdi, [rdi]
+.any:
+    call is_variable
+    jz no
+    call locate_entry
+    jz yes
+    jmp no
+
+# r12 = an address  ->  whether it lies outside the constants of every module
+is_variable:
+    mov rdi, r12
     call locate
+    test eax, Region.CONSTANT
     jz yes
     jmp no
 

@@ -1,6 +1,6 @@
 // Lists and logs pass through editors and shells on any system, so their encoding and line ends are detected here.
 import { stripVTControlCharacters } from 'node:util';
-import { MEBIBYTE, pastLimit } from '../support/allowance.js';
+import { MEBIBYTE, pastLimit } from './allowance.js';
 
 // eslint-disable-next-line no-control-regex
 const ESCAPE_SEQUENCE = /[\x1b\x9b][^\x1b\x9b]{0,255}(?:\x1b\\)?/g;
