@@ -15,7 +15,7 @@ interface Placement {
   readonly name: string;
   readonly library: 'none' | 'protected' | 'plain';
   /** The macros of the fixtures that make this case. */
-  readonly macros?: readonly ('PLUGIN' | 'THREADED' | 'LARGE' | 'C_TABLE')[];
+  readonly macros?: readonly ('PLUGIN' | 'THREADED' | 'LARGE' | 'C_TABLE' | 'NO_CLASSES')[];
   /** For the time and for the instructions; none for the worst cases, which are only published. */
   readonly atMost?: readonly [number, number];
 }
@@ -29,8 +29,9 @@ const PLACEMENTS: readonly Placement[] = [
   { name: 'unhardened plugin', library: 'plain', macros: ['PLUGIN'], atMost: [10, 25] },
   { name: 'the same, with threads', library: 'plain', macros: ['PLUGIN', 'THREADED'] },
   { name: 'C table, unhardened library', library: 'plain', macros: ['C_TABLE'], atMost: [2.5, 5] },
-  { name: 'C table, unhardened plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN'] },
+  { name: 'C table, unhardened C++ plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN'] },
   { name: 'the same, and large', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE'] },
+  { name: 'C table, large C plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE', 'NO_CLASSES'] },
 ];
 
 /** A guessed target would add a branch to the loop, and reveal its class. */

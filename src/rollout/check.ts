@@ -57,13 +57,7 @@ function isSound({ policy, calls, covered, siteEvidence, evidenceNames }: Partia
     VERIFY_MODES.some((mode) => mode === policy?.verify) &&
     FAILURE_MODES.some((mode) => mode === policy?.onFailure) &&
     [policy?.strict, policy?.debug].every((flag) => typeof flag === 'boolean') &&
-    [
-      calls?.class,
-      calls?.vtable,
-      calls?.table,
-      calls?.skipped,
-      (calls as CallCounts | undefined)?.unexamined ?? 0,
-    ].every(isCount) &&
+    [calls?.class, calls?.vtable, calls?.table, calls?.skipped, calls?.unexamined ?? 0].every(isCount) &&
     Number.isSafeInteger(siteEvidence) &&
     Array.isArray(evidenceNames) &&
     Array.isArray(covered) &&

@@ -111,7 +111,7 @@ export class CheckCatalogue {
     const indexes = this.indexesOf(demand);
     return getOrCreate(
       this.byName,
-      `${demand.strength} ${demand.slot} ${indexes.join()} ${demand.relaxations}`,
+      `${demand.strength} ${demand.slot} ${indexes.join()} ${demand.relaxations?.join()}`,
       () => ({
         demand,
         record: this.addRecord(demand, indexes),

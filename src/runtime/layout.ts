@@ -81,8 +81,6 @@ export const Config = record({
   shadowPlaneSize: 'u32',
   shadowNullWords: 'u32',
   shadowPoints: Table.size,
-  /** In a trial file, the name of the build, and a plus sign. */
-  build: 'i32',
   staticEntries: Table.size,
   callbacks: Table.size,
   /** Sealed or read-only words that hold the functions of other modules whose address this one takes. */
@@ -90,6 +88,8 @@ export const Config = record({
   /** Where no function table starts, and where none has an entry. */
   noTables: Table.size,
   noEntries: Table.size,
+  /** In a trial file, the name of the build, and a plus sign. */
+  build: 'i32',
 });
 
 export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;

@@ -17,7 +17,11 @@ is_plain_callback:
     jnz return
     lea rax, [rbp + Local.transient]
     cmp r8, rax
-    je .search
+    jne .indexed
+    call may_hold_cxx
+    jz yes
+    jmp .search
+.indexed:
     mov rsi, [r8 + Loaded.methods]
     test rsi, rsi
     jz yes
@@ -56,6 +60,34 @@ is_plain_callback:
     je .next_relocation
     cmp eax, 0x5a5a5f                           # "_ZZ": a local name
     je .next_relocation
+    jmp yes
+
+# A plugin has no index, and so must be searched at each call, which one that is written in C can be spared.
+# r8 = a module  ->  whether it imports a vtable, as all RTTI does, or may contain the C++ library, which has
+# thread-local variables. Keeps r8.
+may_hold_cxx:
+    mov esi, PT.TLS
+    call find_segment
+    jnz return
+    lea rdi, [rip + text_root_typeinfo_vtable]
+    call find_symbol
+    jnz return
+    mov esi, DT.GNU_HASH
+    call dynamic_address
+    jz yes
+    mov r9d, [rax + GnuHash.firstHashed]        # the imports come before it
+    mov esi, DT.STRTAB
+    call dynamic_address
+    mov r10, rax
+    xor edx, edx
+    call symbol_at
+.next:
+    sub r9d, 1
+    jb no
+    mov eax, [rdx + Symbol.name]
+    add rdx, Symbol.size
+    cmp dword ptr [r10 + rax], 0x56545a5f       # "_ZTV"
+    jne .next
     jmp yes
 
 # rdi = a code address, r8 = its module  ->  rax = its distance from the nearest function start before it, rcx = that
@@ -106,13 +138,24 @@ may_be_folded_leaf:
 visit_points_if_sought:
     endbr64
     mov rax, [rbp + Local.sought]
-    mov rcx, rsi
+    mov rcx, rdi
 .next:
-    sub rcx, 8
-    cmp rcx, rdi
-    jb no
-    cmp rax, [rcx]
-    jne .next
+    add rcx, 64
+    cmp rcx, rsi
+    ja .rest
+.irp n, 1, 2, 3, 4, 5, 6, 7, 8
+    cmp rax, [rcx - 8 * \n]
+    je visit_points
+.endr
+    jmp .next
+.rest:
+    sub rcx, 64
+.next_word:
+    cmp rcx, rsi
+    jae no
+    add rcx, 8
+    cmp rax, [rcx - 8]
+    jne .next_word
     jmp visit_points
 
 # A visitor for visit_points. rdi = an address point, eax = its slots  ->  whether it has RTTI, and lists Local.sought
@@ -127,3 +170,6 @@ lists_sought_method:
     cmp rcx, [rdi + rax * 8]
     jne .next
     jmp yes
+
+text_root_typeinfo_vtable:
+    .asciz "_ZTVN10__cxxabiv117__class_type_infoE"
