@@ -19,7 +19,13 @@ export interface Manifest {
   readonly version: string;
   readonly policy: Policy;
   /** How many calls are checked at each strength, and how many are not. */
-  readonly calls: { readonly class: number; readonly vtable: number; readonly table: number; readonly skipped: number };
+  readonly calls: {
+    readonly class: number;
+    readonly vtable: number;
+    readonly table: number;
+    readonly skipped: number;
+    readonly unexamined?: number;
+  };
   /** The distance from the Config of four bits for each site, an index into `evidenceNames`. */
   readonly siteEvidence: number;
   readonly evidenceNames: readonly string[];
