@@ -62,6 +62,14 @@ export class Folding {
     return !(this.keepsAllNames && this.namesOf(entry).length > 0) && this.mayServeBeyondVtables(entry);
   }
 
+  /**
+   * Whether a direct call may have been meant for a twin whose name is gone. `byLinker` cannot rule that out, as
+   * `--icf=safe` may spare the virtual functions that it goes by, and fold the others.
+   */
+  mayBeCalledAsNamesake(entry: number): boolean {
+    return this.linkerCanFold && !this.keepsAllNames && this.isCalledDirectly(entry);
+  }
+
   /** Whether a folded function may have users that the vtables that list it say nothing of. */
   mayServeBeyondVtables(entry: number): boolean {
     if (!this.mayServeSeveral(entry)) return false;

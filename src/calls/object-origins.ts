@@ -124,7 +124,9 @@ export class ObjectOrigins {
       if (!fn) return undefined;
       const argument = argumentValue(register);
       const named = (): Knowledge | undefined =>
-        this.folding.mayHaveChangedParameters(entry) ? undefined : this.parameters.fromNames(fn, argument);
+        this.folding.mayHaveChangedParameters(entry) || this.folding.mayBeCalledAsNamesake(entry)
+          ? undefined
+          : this.parameters.fromNames(fn, argument);
       const listed = (): Knowledge | undefined =>
         this.folding.mayServeBeyondVtables(entry) ? undefined : this.parameters.fromVtables(fn, argument);
       const stated = bestOf(named, listed);

@@ -24,7 +24,11 @@ const RARE_TRAPS = [
   7060, // GCC merges two methods with covariant results
   7646, // another module calls a function that was folded into a virtual method
 ];
-const SEEDS = [...Array.from({ length: 16 }, (_, index) => index + 1), ...RARE_TRAPS];
+const SEEDS = [
+  ...Array.from({ length: 16 }, (_, index) => index + 1),
+  ...RARE_TRAPS,
+  900343, // gold's safe folding merges two callees, and `strip` leaves the name of the wrong one
+];
 
 for (const seed of SEEDS) {
   const build = randomBuild(seed);
