@@ -1,7 +1,7 @@
 // What `explain` does: gathers the violations, finds each module, and prints what is known.
 import { basename } from 'node:path';
 import type { Evidence } from '../calls/knowledge.js';
-import { explain } from '../debuginfod/operations.js';
+import { explain } from '../operations/operations.js';
 import { concerning, FileError } from '../files/errors.js';
 import { readInput } from '../files/input.js';
 import { type Report, REPORT_VERSION } from '../report/model.js';

@@ -1,6 +1,6 @@
 // What the main command does with each file.
 import { concerning } from '../files/errors.js';
-import { hardenFile } from '../files/harden-file.js';
+import { hardenFile } from '../operations/harden-file.js';
 import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
 import { findDestination } from '../files/output.js';
 import { formatCounts } from '../report/counts.js';

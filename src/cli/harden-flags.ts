@@ -1,4 +1,4 @@
-import type { FileOptions } from '../files/harden-file.js';
+import type { FileOptions } from '../operations/harden-file.js';
 import type { JobFlags } from './jobs.js';
 
 /** The flags that are options of the same name, for one file and for a tree. */

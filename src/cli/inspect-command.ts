@@ -89,7 +89,7 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
 
 async function inspectFile(path: string, { debugFile, debuginfod, threads, quiet }: InspectFlags): Promise<Inspection> {
   const { bytes } = await readOperand(path);
-  const { inspect } = await import('../debuginfod/operations.js');
+  const { inspect } = await import('../operations/operations.js');
   const onProgress = quiet ? undefined : showProgress.bind(undefined, path);
   const options = { path, debugFile, debuginfod, threads, onProgress };
   const report = await concerning(path, () => inspect(bytes, options)).finally(clearProgress);

@@ -1,20 +1,11 @@
 // Turns a violation into its function, source line and evidence, and the rules that would exempt it.
 import type { Evidence } from '../calls/knowledge.js';
-import { inspect } from '../inspect.js';
-import type { AnalysisOptions } from '../options.js';
 import type { HardenedSite, Inspection } from '../report/inspection.js';
-import type { Report, SiteReport } from '../report/model.js';
+import type { SiteReport } from '../report/model.js';
 import { demangleType } from '../support/demangle.js';
 import { hex } from '../support/numbers.js';
 import { escapeGlob } from './glob.js';
 import type { Violation } from './violations.js';
-
-export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFile'> {
-  /** The program or library that the violations name, hardened or as it was before. */
-  readonly module?: Uint8Array;
-  /** The report that was written when it was hardened. */
-  readonly report?: Report;
-}
 
 export interface Explanation {
   readonly module: string;
@@ -35,11 +26,9 @@ export interface Explanation {
 /** The demangler's spelling of suffixes such as `.isra.0`, which come and go between builds. */
 const CLONE_SUFFIX = /( \[clone [^\]]*\])+$/;
 
-/** Explains the violations of one module. Throws `InputError` if `options.module` is refused. */
-export async function explain(violations: readonly Violation[], options: ExplainOptions = {}): Promise<Explanation[]> {
-  const { module, report, path, debugFile } = options;
-  const reports = [report, module && (await inspect(module, { path, debugFile }))];
-  const indexes = reports.flatMap((each) => (each ? [indexSites(each)] : []));
+/** Explains the violations of one module by whatever reports there are of it. */
+export function explainBy(reports: readonly Inspection[], violations: readonly Violation[]): Explanation[] {
+  const indexes = reports.map(indexSites);
   return violations.map((violation) =>
     explainOne(
       violation,

@@ -1,5 +1,5 @@
 // What is asked of a tree, and what comes back.
-import type { FileOptions } from '../files/harden-file.js';
+import type { FileOptions } from '../operations/harden-file.js';
 import type { FileFindings } from '../report/tree/model.js';
 
 export interface TreeProgress {

@@ -2,13 +2,13 @@
 import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { dirname, join } from 'node:path';
-import { inspect } from '../debuginfod/operations.js';
+import { inspect } from '../operations/operations.js';
 import { buildIdOf, findDebugFile, objectTo, readIfElf } from '../dwarf/debug-files.js';
 import { Diagnostics } from '../dwarf/diagnostics.js';
 import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';
 import { describeError, FileError } from '../files/errors.js';
-import { hardenFile } from '../files/harden-file.js';
+import { hardenFile } from '../operations/harden-file.js';
 import { type InputFile, readInput } from '../files/input.js';
 import { canonical, native } from '../files/paths.js';
 import type { AnalysisOptions } from '../options.js';

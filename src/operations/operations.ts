@@ -6,16 +6,17 @@ import type { AnalysisOptions, HardenOptions } from '../options.js';
 import type { Inspection } from '../report/inspection.js';
 import type { Report } from '../report/model.js';
 import { harden as hardenOffline, type HardenResult } from '../rewrite.js';
-import {
-  explain as explainOffline,
-  type ExplainOptions as OfflineOptions,
-  type Explanation,
-} from '../rollout/explain.js';
+import { explainBy, type Explanation } from '../rollout/explain.js';
 import type { Violation } from '../rollout/violations.js';
 import { findConfig } from '../runtime/manifest.js';
-import type { Fetched } from './missing-dwarf.js';
+import type { Fetched } from '../debuginfod/missing-dwarf.js';
 
-export type ExplainOptions = OfflineOptions & Pick<AnalysisOptions, 'debuginfod'>;
+export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFile' | 'debuginfod'> {
+  /** The program or library that the violations name, hardened or as it was before. */
+  readonly module?: Uint8Array;
+  /** The report that was written when it was hardened. */
+  readonly report?: Report;
+}
 
 /** Adds vtable verification to a linked x86-64 ELF file. Throws `InputError` if the input is refused. */
 export async function harden(input: Uint8Array, options: HardenOptions = {}): Promise<HardenResult> {
@@ -33,8 +34,13 @@ export async function inspect(input: Uint8Array, options: AnalysisOptions = {}):
 
 /** Explains the violations of one module. Throws `InputError` if `options.module` is refused. */
 export async function explain(violations: readonly Violation[], options: ExplainOptions = {}): Promise<Explanation[]> {
-  const { debugFile } = options.module ? await fetchIfAsked(options.module, options) : options;
-  return explainOffline(violations, { ...options, debugFile });
+  const { module, report, path } = options;
+  const reports: Inspection[] = report ? [report] : [];
+  if (module) {
+    const { debugFile } = await fetchIfAsked(module, options);
+    reports.push(await inspectOffline(module, { path, debugFile }));
+  }
+  return explainBy(reports, violations);
 }
 
 async function fetchIfAsked(
@@ -47,7 +53,7 @@ async function fetchIfAsked(
     return { debugFile: options.debugFile, warnings: [] };
   }
   // Without the option, no code that could reach a network is even loaded.
-  const { fetchMissingDwarf } = await import('./missing-dwarf.js');
+  const { fetchMissingDwarf } = await import('../debuginfod/missing-dwarf.js');
   return fetchMissingDwarf(file, options);
 }
 

@@ -1,15 +1,15 @@
 // Hardens one file on the disk, and writes its reports.
 import { existsSync } from 'node:fs';
-import { harden } from '../debuginfod/operations.js';
+import { harden } from './operations.js';
 import { type HardenOptions, policyOf } from '../options.js';
 import { callCountsOf, coverageShortfall, formatPolicy } from '../report/summary.js';
 import type { HardenResult } from '../rewrite.js';
 import { check } from '../rollout/check.js';
 import { InputError } from '../support/errors.js';
 import { printableJson } from '../support/text.js';
-import type { InputFile } from './input.js';
-import { type Destination, findDestination, type OutputFile, writeFiles } from './output.js';
-import { canonical, native } from './paths.js';
+import type { InputFile } from '../files/input.js';
+import { type Destination, findDestination, type OutputFile, writeFiles } from '../files/output.js';
+import { canonical, native } from '../files/paths.js';
 
 export interface FileOptions extends Omit<HardenOptions, 'path'> {
   readonly minCoverage?: number;
