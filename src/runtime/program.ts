@@ -1,7 +1,9 @@
 // Turns the assembly sources into the position-independent code that every hardened file gets.
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Base, Typeinfo } from '../classes/abi.js';
 import { DT, PF, PT, R_X86_64, STT } from '../elf/constants.js';
+import { readPrebuilt } from '../support/prebuilt.js';
 import { assemble } from '../x86/keystone.js';
 import * as layout from './layout.js';
 import * as platform from './platform.js';
@@ -10,6 +12,14 @@ export interface RuntimeProgram {
   readonly code: Buffer;
   /** The offset of each routine and text, in order. */
   readonly labels: ReadonlyMap<string, number>;
+}
+
+/** The program as JSON. */
+interface StoredProgram {
+  /** Of the assembly that it was made from. */
+  readonly digest: string;
+  readonly base64: string;
+  readonly labels: readonly (readonly [name: string, offset: number])[];
 }
 
 /** An i64 that the rewriter sets to the distance from itself to the Config. */
@@ -38,11 +48,33 @@ const CONSTANTS: Record<string, unknown> = { ...layout, ...platform, Base, Typei
 let program: RuntimeProgram | undefined;
 
 export function runtimeProgram(): RuntimeProgram {
-  return (program ??= assembleProgram());
+  return (program ??= loadProgram(readPrebuilt('runtime.json')?.toString()));
 }
 
-function assembleProgram(): RuntimeProgram {
-  const text = SOURCES.map((name) => readFileSync(new URL(`${name}.s`, SOURCE_FOLDER), 'utf8')).join('\n');
+/** The stored program, unless the assembly has been edited since. */
+export function loadProgram(json: string | undefined): RuntimeProgram {
+  const stored = json === undefined ? undefined : (JSON.parse(json) as StoredProgram);
+  const text = readSources();
+  if (stored?.digest !== digestOf(text)) return assembleProgram(text);
+  return { code: Buffer.from(stored.base64, 'base64'), labels: new Map(stored.labels) };
+}
+
+export function storeProgram(): string {
+  const text = readSources();
+  const { code, labels } = assembleProgram(text);
+  const stored: StoredProgram = { digest: digestOf(text), base64: code.toString('base64'), labels: [...labels] };
+  return JSON.stringify(stored);
+}
+
+function readSources(): string {
+  return SOURCES.map((name) => readFileSync(new URL(`${name}.s`, SOURCE_FOLDER), 'utf8')).join('\n');
+}
+
+function digestOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
+}
+
+function assembleProgram(text: string): RuntimeProgram {
   const lines = scopeLabels([
     ...text.split('\n').map(expandLine).flatMap(splitStackOperands),
     `${CONFIG_DISTANCE}:`,

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import * as bindings from 'gecko-profiler-demangle/index_bg.js';
 import { MEBIBYTE } from './allowance.js';
 import { boundWasm, FUEL } from './bounded-wasm.js';
+import { readPrebuilt } from './prebuilt.js';
 
 // A name may refer to its own parts, so that its spelling doubles with every few characters; and the parser backtracks.
 const LONGEST_SYMBOL = 8192;
@@ -16,10 +17,14 @@ let memory: WebAssembly.Memory;
 let fuel: WebAssembly.Global | undefined;
 const abandoned = new Set<string>();
 
+export function boundedDemangler(): Uint8Array<ArrayBuffer> {
+  const path = createRequire(import.meta.url).resolve('gecko-profiler-demangle/index_bg.wasm');
+  return boundWasm(readFileSync(path), HEAP_SIZE);
+}
+
 // The package expects a bundler to link its WebAssembly, so it is linked here.
 function instantiate(): WebAssembly.Global {
-  const path = createRequire(import.meta.url).resolve('gecko-profiler-demangle/index_bg.wasm');
-  compiled ??= new WebAssembly.Module(boundWasm(readFileSync(path), HEAP_SIZE));
+  compiled ??= new WebAssembly.Module(readPrebuilt('demangler.wasm') ?? boundedDemangler());
   const { exports } = new WebAssembly.Instance(compiled, { './index_bg.js': bindings });
   bindings.__wbg_set_wasm(exports);
   bindings.__wbindgen_init_externref_table();

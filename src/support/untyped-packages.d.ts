@@ -45,19 +45,9 @@ declare module 'gecko-profiler-demangle/index_bg.js' {
 declare module 'capstone-wasm' {
   export const Const: Record<'CS_ARCH_X86' | 'CS_MODE_64' | 'CS_OPT_DETAIL' | 'CS_OPT_ON', number>;
   export function loadCapstone(module: object): Promise<void>;
-  export class Capstone {
-    constructor(architecture: number, mode: number);
-    readonly handle: number;
-    setOption(option: number, value: number): number;
-    getRegName(id: number): string | null;
-  }
 }
 
 declare module 'keystone-wasm' {
   export const Const: Record<'KS_ARCH_X86' | 'KS_MODE_64', number>;
-  export function loadKeystone(): Promise<void>;
-  export class Keystone {
-    constructor(architecture: number, mode: number);
-    asm(source: string): Uint8Array;
-  }
+  export function loadKeystone(module: object): Promise<void>;
 }

@@ -1,5 +1,6 @@
 // Reads Capstone's results straight from its WebAssembly memory: the package's own API gives text only.
-import { Capstone, Const, loadCapstone } from 'capstone-wasm';
+import { Const, loadCapstone } from 'capstone-wasm';
+import { prepareEmscripten } from './emscripten.js';
 import { Register, registerNamed } from './registers.js';
 
 export interface RawOperand {
@@ -27,9 +28,12 @@ export interface RawInstruction {
   readonly immediateOffset: number;
 }
 
-interface EmscriptenModule {
+interface CapstoneModule {
   HEAPU8: Uint8Array;
   _malloc(size: number): number;
+  _cs_open(architecture: number, mode: number, handle: number): number;
+  _cs_option(handle: number, option: number, value: number): number;
+  _cs_reg_name(handle: number, id: number): number;
   _cs_disasm(handle: number, code: number, size: number, address: bigint, count: number, result: number): number;
   _cs_free(instructions: number, count: number): void;
   _cs_regs_access(handle: number, instruction: number, ...listsAndCounts: number[]): number;
@@ -44,70 +48,95 @@ const OPERAND = { stride: 48, type: 0, register: 8, segment: 8, base: 12, index:
 const OPERAND_KINDS = [undefined, 'register', 'immediate', 'memory'] as const;
 const REGISTER_LIST_SIZE = 128;
 
-// The object given to the loader becomes the Emscripten module.
-const wasm = {} as EmscriptenModule;
-await loadCapstone(wasm);
+const start = await prepareEmscripten<CapstoneModule>(loadCapstone, 'capstone-wasm', 'capstone.wasm');
 
-const engine = new Capstone(Const.CS_ARCH_X86, Const.CS_MODE_64);
-engine.setOption(Const.CS_OPT_DETAIL, Const.CS_OPT_ON);
-const { handle } = engine;
-const heap = Buffer.from(wasm.HEAPU8.buffer);
-const [input, result, readList, writtenList, counts] = [16, 4, REGISTER_LIST_SIZE, REGISTER_LIST_SIZE, 2].map((size) =>
-  wasm._malloc(size),
-);
+class Disassembler {
+  private readonly wasm = start();
+  private readonly heap = Buffer.from(this.wasm.HEAPU8.buffer);
+  private readonly input = this.wasm._malloc(LONGEST_INSTRUCTION);
+  private readonly result = this.wasm._malloc(4);
+  private readonly readList = this.wasm._malloc(REGISTER_LIST_SIZE);
+  private readonly writtenList = this.wasm._malloc(REGISTER_LIST_SIZE);
+  private readonly counts = this.wasm._malloc(2);
+  private readonly registers: Register[] = [Register.None];
+  private readonly handle: number;
 
-const registers: Register[] = [Register.None];
-const registerWithId = (id: number): Register => (registers[id] ??= registerNamed(engine.getRegName(id) ?? ''));
-const textAt = (address: number): string => heap.toString('latin1', address, heap.indexOf(0, address));
+  constructor() {
+    this.wasm._cs_open(Const.CS_ARCH_X86, Const.CS_MODE_64, this.result);
+    this.handle = this.heap.readUInt32LE(this.result);
+    this.wasm._cs_option(this.handle, Const.CS_OPT_DETAIL, Const.CS_OPT_ON);
+  }
+
+  disassemble(bytes: Uint8Array, address: number): RawInstruction | undefined {
+    const { wasm, heap, handle, input, result, readList, writtenList, counts } = this;
+    heap.set(bytes, input);
+    if (wasm._cs_disasm(handle, input, bytes.length, BigInt(address), 1, result) === 0) return undefined;
+    const instruction = heap.readUInt32LE(result);
+    const detail = heap.readUInt32LE(instruction + INSTRUCTION.detail);
+    wasm._cs_regs_access(handle, instruction, readList, counts, writtenList, counts + 1);
+    const raw: RawInstruction = {
+      mnemonic: this.textAt(instruction + INSTRUCTION.mnemonic),
+      operandText: this.textAt(instruction + INSTRUCTION.operandText),
+      length: heap.readUInt16LE(instruction + INSTRUCTION.size),
+      operands: this.readOperands(detail),
+      registersRead: this.readRegisters(readList, heap[counts]),
+      registersWritten: this.readRegisters(writtenList, heap[counts + 1]),
+      modrmOffset: heap[detail + DETAIL.modrmOffset],
+      immediateOffset: heap[detail + DETAIL.immediateOffset],
+    };
+    wasm._cs_free(instruction, 1);
+    return raw;
+  }
+
+  private textAt(address: number): string {
+    return this.heap.toString('latin1', address, this.heap.indexOf(0, address));
+  }
+
+  private nameOf(id: number): string {
+    const name = this.wasm._cs_reg_name(this.handle, id);
+    return name === 0 ? '' : this.textAt(name);
+  }
+
+  private registerWithId(id: number): Register {
+    return (this.registers[id] ??= registerNamed(this.nameOf(id)));
+  }
+
+  private readRegisters(list: number, count: number): Register[] {
+    const found: Register[] = [];
+    for (let index = 0; index < count; index++)
+      found.push(this.registerWithId(this.heap.readUInt16LE(list + 2 * index)));
+    return found;
+  }
+
+  private readOperands(detail: number): RawOperand[] {
+    const { heap } = this;
+    const operands: RawOperand[] = [];
+    for (let position = 0; position < heap[detail + DETAIL.operandCount]; position++) {
+      const operand = detail + DETAIL.operands + position * OPERAND.stride;
+      const field = (offset: number): number => heap.readUInt32LE(operand + offset);
+      const kind = OPERAND_KINDS[field(OPERAND.type)];
+      if (!kind) continue;
+      const isMemory = kind === 'memory';
+      const segment = isMemory && field(OPERAND.segment) !== 0 ? this.nameOf(field(OPERAND.segment)) : '';
+      const index = isMemory ? this.registerWithId(field(OPERAND.index)) : Register.None;
+      operands.push({
+        kind,
+        size: heap[operand + OPERAND.size],
+        register:
+          kind === 'immediate' ? Register.None : this.registerWithId(field(isMemory ? OPERAND.base : OPERAND.register)),
+        // Capstone spells the absent index of a SIB byte as the pseudo-register riz.
+        index: index === Register.Other ? Register.None : index,
+        scale: isMemory ? field(OPERAND.scale) : 1,
+        isSpecialAddress: isMemory && (segment === 'fs' || segment === 'gs' || heap[detail + DETAIL.addressSize] !== 8),
+      });
+    }
+    return operands;
+  }
+}
+
+let disassembler: Disassembler | undefined;
 
 /** The first instruction of `code`, or undefined if Capstone does not know it. */
 export function disassembleOne(code: Uint8Array, address = 0): RawInstruction | undefined {
-  const bytes = code.subarray(0, LONGEST_INSTRUCTION);
-  heap.set(bytes, input);
-  if (wasm._cs_disasm(handle, input, bytes.length, BigInt(address), 1, result) === 0) return undefined;
-  const instruction = heap.readUInt32LE(result);
-  const detail = heap.readUInt32LE(instruction + INSTRUCTION.detail);
-  wasm._cs_regs_access(handle, instruction, readList, counts, writtenList, counts + 1);
-  const raw: RawInstruction = {
-    mnemonic: textAt(instruction + INSTRUCTION.mnemonic),
-    operandText: textAt(instruction + INSTRUCTION.operandText),
-    length: heap.readUInt16LE(instruction + INSTRUCTION.size),
-    operands: readOperands(detail),
-    registersRead: readRegisters(readList, heap[counts]),
-    registersWritten: readRegisters(writtenList, heap[counts + 1]),
-    modrmOffset: heap[detail + DETAIL.modrmOffset],
-    immediateOffset: heap[detail + DETAIL.immediateOffset],
-  };
-  wasm._cs_free(instruction, 1);
-  return raw;
-}
-
-function readRegisters(list: number, count: number): Register[] {
-  const found: Register[] = [];
-  for (let index = 0; index < count; index++) found.push(registerWithId(heap.readUInt16LE(list + 2 * index)));
-  return found;
-}
-
-function readOperands(detail: number): RawOperand[] {
-  const operands: RawOperand[] = [];
-  for (let position = 0; position < heap[detail + DETAIL.operandCount]; position++) {
-    const operand = detail + DETAIL.operands + position * OPERAND.stride;
-    const field = (offset: number): number => heap.readUInt32LE(operand + offset);
-    const kind = OPERAND_KINDS[field(OPERAND.type)];
-    if (!kind) continue;
-    const isMemory = kind === 'memory';
-    const segment = isMemory && field(OPERAND.segment) !== 0 ? engine.getRegName(field(OPERAND.segment)) : '';
-    const index = isMemory ? registerWithId(field(OPERAND.index)) : Register.None;
-    operands.push({
-      kind,
-      size: heap[operand + OPERAND.size],
-      register:
-        kind === 'immediate' ? Register.None : registerWithId(field(isMemory ? OPERAND.base : OPERAND.register)),
-      // Capstone spells the absent index of a SIB byte as the pseudo-register riz.
-      index: index === Register.Other ? Register.None : index,
-      scale: isMemory ? field(OPERAND.scale) : 1,
-      isSpecialAddress: isMemory && (segment === 'fs' || segment === 'gs' || heap[detail + DETAIL.addressSize] !== 8),
-    });
-  }
-  return operands;
+  return (disassembler ??= new Disassembler()).disassemble(code.subarray(0, LONGEST_INSTRUCTION), address);
 }

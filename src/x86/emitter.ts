@@ -1,8 +1,9 @@
-// Builds machine code one instruction at a time. Keystone assembles each distinct instruction once, with a
+// Builds machine code one instruction at a time. Each distinct instruction is assembled once, with a
 // placeholder for its number; every later use is a copy with the number filled in.
 import { ByteWriter } from '../support/byte-writer.js';
 import { getOrCreate } from '../support/collections.js';
 import { fitsInt8 } from '../support/numbers.js';
+import { encodeCommon } from './common-instructions.js';
 import { assemble } from './keystone.js';
 
 /** A place in the code, or in something else whose address is known only later. */
@@ -23,9 +24,13 @@ const PLACEHOLDERS = { 1: Buffer.of(0x5a), 4: Buffer.of(0x44, 0x33, 0x22, 0x11) 
 const templates = new Map<string, Template>();
 const plain = new Map<string, Buffer>();
 
+function encode(text: string): Buffer {
+  return encodeCommon(text) ?? assemble(text);
+}
+
 function template(text: string, size: 1 | 4): Template {
   return getOrCreate(templates, `${size} ${text}`, () => {
-    const bytes = assemble(text.replace('$', String(PLACEHOLDERS[size].readUIntLE(0, size))));
+    const bytes = encode(text.replace('$', String(PLACEHOLDERS[size].readUIntLE(0, size))));
     // A branch's field is a distance, so it cannot be recognised; it always comes last.
     return {
       bytes,
@@ -51,7 +56,7 @@ export class Emitter {
 
   /** An instruction; a `$` in it stands for `value`, a signed 32-bit number. */
   emit(text: string, value?: number): void {
-    if (value === undefined) return this.raw(getOrCreate(plain, text, () => assemble(text)));
+    if (value === undefined) return this.raw(getOrCreate(plain, text, () => encode(text)));
     const size = fitsInt8(value) && !text.startsWith('mov') ? 1 : 4;
     const { bytes, field } = template(text, size);
     const start = this.code.length;

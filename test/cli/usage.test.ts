@@ -138,16 +138,13 @@ test.serial('wrong usage is one line and exit 2, with nothing written', async (t
   t.deepEqual(readFileSync(at('a')), original);
 });
 
-test.serial('--help and --version do not load the analysis', async (t) => {
-  const { at } = await workspace();
-  const hook = `export const load = (url, context, next) =>
-    /-wasm|elfy|demangle/.test(url) ? Promise.reject(new Error('loaded ' + url)) : next(url, context);`;
-  writeFileSync(at('hook.mjs'), hook);
-  writeFileSync(at('forbid.mjs'), `import { register } from 'node:module'; register('./hook.mjs', import.meta.url);`);
+test.serial('--help and --version start no WebAssembly', async (t) => {
+  const { at } = await workspace('a');
+  writeFileSync(at('forbid.mjs'), `WebAssembly.Module = function () { throw new Error('compiled'); };`);
   const vtv = (word: string) => run([...COMMAND, word], { env: { NODE_OPTIONS: `--import=${at('forbid.mjs')}` } });
   t.like(await vtv('--version'), { status: 0, stdout: `${VERSION}\n` });
   t.regex((await vtv('--help')).stdout, /^Usage: vtv-rewrite[^]*--on-failure/);
-  t.regex((await vtv(at('hook.mjs'))).stderr, /loaded file:/, 'hardening does load it');
+  t.regex((await vtv(at('a'))).stderr, /compiled/, 'hardening does start it');
 });
 
 test.serial('a fault of our own is one line, with a stack trace only on request', async (t) => {
