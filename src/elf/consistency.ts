@@ -93,19 +93,16 @@ function checkEntryPoints({ file, kind, dynamic }: Module): void {
 }
 
 function checkRelocations({ file, relocations }: Module): void {
-  const symbolic = new Map<number, { type: number; symbolIndex: number }>();
-  for (const relocation of relocations) {
-    const { address, type, symbolIndex } = relocation;
+  const symbolicAt = relocations.indexByAddress(({ symbolIndex }) => symbolIndex !== 0);
+  relocations.forEach(({ address, type, symbolIndex }) => {
     // Linkers fill unused entries with zeroes.
     if (!file.loadAt(address) && (address !== 0 || type !== R_X86_64.NONE)) {
       throw malformed('relocation table', `${hex(address)} lies outside the image`);
     }
-    if (symbolIndex === 0) continue;
     // Old linkers count the PLT's relocations in both tables, so an exact repeat is no damage.
-    const earlier = symbolic.get(address) ?? relocation;
-    if (earlier.type !== type || earlier.symbolIndex !== symbolIndex) {
+    const last = symbolIndex === 0 ? undefined : symbolicAt(address);
+    if (last && (last.type !== type || last.symbolIndex !== symbolIndex)) {
       throw malformed('relocation table', `two entries disagree about ${hex(address)}`);
     }
-    symbolic.set(address, relocation);
-  }
+  });
 }

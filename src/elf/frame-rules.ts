@@ -1,6 +1,7 @@
 // Runs a frame description's program to learn how the caller's registers are found at a given instruction.
 import { pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
+import { getOrCreate } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
 import type { ElfFile } from './file.js';
@@ -67,6 +68,15 @@ export function frameRulesAt(file: ElfFile, frame: FrameDescription, address: nu
   return machine.rules;
 }
 
+/** By their two bytes. Nearly every rule is one of a few dozen. */
+const shortRules = new Map<number, Uint8Array>();
+
+/** A copy: a view would take the whole file along if the rules were sent to another thread. */
+function ruleBetween(bytes: Buffer, start: number, end: number): Uint8Array {
+  const copy = (): Uint8Array => new Uint8Array(bytes.subarray(start, end));
+  return end - start === 2 ? getOrCreate(shortRules, bytes.readUInt16LE(start), copy) : copy();
+}
+
 class RuleMachine {
   rules = { frameAddress: ENTRY_RULES.frameAddress, saved: new Map<number, Uint8Array>() };
   private initial: ReadonlyMap<number, Uint8Array> = new Map();
@@ -93,13 +103,6 @@ class RuleMachine {
     const start = reader.position;
     const opcode = reader.u8();
     const { dataAlignment } = this.frame.common;
-    // A view would take the whole file along if the rules were sent to another thread.
-    const copyOf = (from: number): Uint8Array => Uint8Array.from(reader.bytes.subarray(from, reader.position));
-    const save = (register: number, ...operands: ('number' | 'block')[]): void => {
-      for (const operand of operands) reader.skip(reader.uleb() * (operand === 'block' ? 1 : 0));
-      if (register >= REGISTER_COUNT) throw malformed(reader.structure, `there is no register ${register}`);
-      this.rules.saved.set(register, copyOf(start));
-    };
     switch (opcode >= CFA.ADVANCE_LOC ? opcode & 0xc0 : opcode) {
       case CFA.NOP:
         return;
@@ -114,19 +117,19 @@ class RuleMachine {
       case CFA.ADVANCE_LOC4:
         return this.advance(reader.u32());
       case CFA.OFFSET:
-        return save(opcode & 0x3f, 'number');
+        return this.save(reader, start, opcode & 0x3f, 'number');
       case CFA.OFFSET_EXTENDED:
       case CFA.OFFSET_EXTENDED_SF:
       case CFA.REGISTER:
       case CFA.VAL_OFFSET:
       case CFA.VAL_OFFSET_SF:
-        return save(reader.uleb(), 'number');
+        return this.save(reader, start, reader.uleb(), 'number');
       case CFA.EXPRESSION:
       case CFA.VAL_EXPRESSION:
-        return save(reader.uleb(), 'block');
+        return this.save(reader, start, reader.uleb(), 'block');
       case CFA.UNDEFINED:
       case CFA.SAME_VALUE:
-        return save(reader.uleb());
+        return this.save(reader, start, reader.uleb());
       case CFA.RESTORE:
         return this.restore(opcode & 0x3f);
       case CFA.RESTORE_EXTENDED:
@@ -150,11 +153,17 @@ class RuleMachine {
         return this.define({ offset: reader.sleb() * dataAlignment });
       case CFA.DEF_CFA_EXPRESSION:
         reader.skip(reader.uleb());
-        this.rules.frameAddress = copyOf(start);
+        this.rules.frameAddress = ruleBetween(reader.bytes, start, reader.position);
         return;
       default:
         throw malformed(reader.structure, `unknown instruction ${hex(opcode)}`);
     }
+  }
+
+  private save(reader: ByteReader, start: number, register: number, operand?: 'number' | 'block'): void {
+    if (operand) reader.skip(reader.uleb() * (operand === 'block' ? 1 : 0));
+    if (register >= REGISTER_COUNT) throw malformed(reader.structure, `there is no register ${register}`);
+    this.rules.saved.set(register, ruleBetween(reader.bytes, start, reader.position));
   }
 
   private advance(delta: number): void {
@@ -170,6 +179,6 @@ class RuleMachine {
   private define(change: { register?: number; offset?: number }): void {
     const current = this.rules.frameAddress;
     const base = 'register' in current ? current : { register: DWARF_REGISTER.RSP, offset: 0 };
-    this.rules.frameAddress = { ...base, ...change };
+    this.rules.frameAddress = { register: change.register ?? base.register, offset: change.offset ?? base.offset };
   }
 }

@@ -5,7 +5,7 @@ import { int64At } from '../support/numbers.js';
 import { DT, ET, PF, PT, R_X86_64, SHF, SHT, WORD } from './constants.js';
 import type { DynamicTable } from './dynamic.js';
 import type { ElfFile } from './file.js';
-import type { Relocation } from './relocations.js';
+import type { Relocation, RelocationTable } from './relocations.js';
 import { type ElfSymbol, isDefined } from './symbols.js';
 
 /** An 8-byte word as the loader will leave it. */
@@ -39,26 +39,27 @@ export class Memory {
   readonly copiedObjects: readonly CopiedObject[];
   /** Tables of pointers that belong to the loader: the GOT, the dynamic table, the init and fini arrays. */
   readonly linkage: readonly Range[];
-  private readonly relocationAt = new Map<number, Relocation>();
+  private readonly relocationAt: (address: number) => Relocation | undefined;
   private readonly relro: Range | undefined;
   private readonly names: Allowance;
 
   constructor(
     private readonly file: ElfFile,
     dynamic: DynamicTable,
-    private readonly relocations: readonly Relocation[],
+    private readonly relocations: RelocationTable,
     private readonly symbols: readonly ElfSymbol[],
   ) {
     this.isPositionIndependent = file.headers.type === ET.DYN;
     this.names = allowanceForNames(file.bytes.length, 'classes');
     const copied: CopiedObject[] = [];
-    for (const relocation of relocations) {
-      const { address, type, symbolIndex } = relocation;
+    relocations.forEach(({ address, type, symbolIndex }) => {
       if (symbolIndex !== 0 && symbolIndex >= symbols.length) throw malformed('relocation table', 'no such symbol');
       const symbol = symbols[symbolIndex];
       if (type === R_X86_64.COPY && symbol) copied.push({ start: address, end: address + symbol.size, symbol });
-      else if (type !== R_X86_64.NONE) this.relocationAt.set(address, relocation);
-    }
+    });
+    this.relocationAt = relocations.indexByAddress(
+      ({ type, symbolIndex }) => type !== R_X86_64.NONE && !(type === R_X86_64.COPY && symbols[symbolIndex]),
+    );
     this.copiedObjects = copied.sort((a, b) => a.start - b.start);
     const relro = file.segment(PT.GNU_RELRO);
     this.relro = relro && { start: relro.address, end: relro.address + relro.memorySize };
@@ -75,7 +76,7 @@ export class Memory {
   }
 
   isRelocated(address: number): boolean {
-    return this.relocationAt.has(address);
+    return this.relocationAt(address) !== undefined;
   }
 
   isReadOnly(address: number): boolean {
@@ -89,7 +90,7 @@ export class Memory {
   }
 
   wordAt(address: number): Word {
-    const relocation = this.relocationAt.get(address);
+    const relocation = this.relocationAt(address);
     if (relocation) return this.relocatedWord(relocation);
     const offset = this.file.offsetOf(address, WORD);
     if (offset === undefined || findRange(this.copiedObjects, address)) return UNKNOWN;
@@ -122,17 +123,16 @@ export class Memory {
 
   /** The addresses of the words that hold a pointer, in order. In a file at a fixed address they only look like one. */
   pointerLocations(): number[] {
-    const locations = this.relocations.map((relocation) => relocation.address);
-    if (!this.isPositionIndependent) {
-      const { bytes, loads } = this.file;
-      const lowest = loads[0].address;
-      const highest = loads.at(-1)!.address + loads.at(-1)!.memorySize;
-      for (const { start, end } of dataRanges(this.file)) {
-        const bias = (this.file.offsetOf(start, end - start) ?? NaN) - start;
-        for (let at = Math.ceil(start / WORD) * WORD; at + WORD <= end && !Number.isNaN(bias); at += WORD) {
-          const value = int64At(bytes, at + bias);
-          if (value >= lowest && value < highest && !this.relocationAt.has(at)) locations.push(at);
-        }
+    const locations = this.relocations.places.list.slice();
+    if (this.isPositionIndependent) return locations;
+    const { bytes, loads } = this.file;
+    const lowest = loads[0].address;
+    const highest = loads.at(-1)!.address + loads.at(-1)!.memorySize;
+    for (const { start, end } of dataRanges(this.file)) {
+      const bias = (this.file.offsetOf(start, end - start) ?? NaN) - start;
+      for (let at = Math.ceil(start / WORD) * WORD; at + WORD <= end && !Number.isNaN(bias); at += WORD) {
+        const value = int64At(bytes, at + bias);
+        if (value >= lowest && value < highest && !this.isRelocated(at)) locations.push(at);
       }
     }
     return sorted(locations);
@@ -174,7 +174,7 @@ function dataRanges(file: ElfFile): Range[] {
   return sections.length > 0 ? sections.map(extentOf) : fileBackedRanges(file, 0);
 }
 
-function linkageRanges(file: ElfFile, dynamic: DynamicTable, relocations: readonly Relocation[]): Range[] {
+function linkageRanges(file: ElfFile, dynamic: DynamicTable, relocations: RelocationTable): Range[] {
   const ranges = file.sections
     .filter(({ name }) => LINKAGE_SECTIONS.has(name) || name.endsWith('init_array') || name === '.fini_array')
     .map(extentOf);
@@ -186,8 +186,8 @@ function linkageRanges(file: ElfFile, dynamic: DynamicTable, relocations: readon
   if (table) ranges.push(extentOf({ address: table.address, size: table.memorySize }));
   const got = dynamic.get(DT.PLTGOT);
   if (got !== undefined && file.sections.length === 0) ranges.push(extentOf({ address: got, size: 3 * WORD }));
-  for (const { address, type } of relocations) {
+  relocations.forEach(({ address, type }) => {
     if (type === R_X86_64.GLOB_DAT || type === R_X86_64.JUMP_SLOT) ranges.push(extentOf({ address, size: WORD }));
-  }
+  });
   return mergeRanges(ranges);
 }

@@ -6,11 +6,13 @@ import { DynamicTable } from './dynamic.js';
 import { ElfFile } from './file.js';
 import { Memory } from './memory.js';
 import { findGnuNote, NT_GNU_GOLD_VERSION } from './notes.js';
-import { readDynamicRelocations, type Relocation } from './relocations.js';
+import { readDynamicRelocations, type RelocationTable } from './relocations.js';
 import { type ElfSymbol, isDefined, readDynamicSymbols, readStaticSymbols } from './symbols.js';
 import { readUnwindTables, type UnwindTables } from './unwind-tables.js';
 
 export type ModuleKind = 'executable' | 'static executable' | 'library';
+
+const NO_SYMBOLS: readonly ElfSymbol[] = [];
 
 /** A linked executable or library, read once and never changed. */
 export class Module {
@@ -18,12 +20,12 @@ export class Module {
   readonly kind: ModuleKind;
   readonly interpreter: string | undefined;
   readonly dynamic: DynamicTable;
-  readonly relocations: readonly Relocation[];
+  readonly relocations: RelocationTable;
   readonly dynamicSymbols: readonly ElfSymbol[];
   readonly staticSymbols: readonly ElfSymbol[];
   readonly memory: Memory;
   readonly unwind: UnwindTables;
-  private readonly symbolsByAddress = new Map<number, ElfSymbol[]>();
+  private namedAddresses: Map<number, ElfSymbol[]> | undefined;
 
   constructor(bytes: Buffer) {
     const file = (this.file = new ElfFile(bytes));
@@ -33,24 +35,18 @@ export class Module {
     this.dynamic = new DynamicTable(file);
     this.kind = kindOf(file, this.dynamic);
     this.relocations = readDynamicRelocations(file, this.dynamic);
-    const referenced = this.relocations.reduce((count, { symbolIndex }) => Math.max(count, symbolIndex + 1), 0);
+    let referenced = 0;
+    this.relocations.forEach(({ symbolIndex }) => (referenced = Math.max(referenced, symbolIndex + 1)));
     this.dynamicSymbols = readDynamicSymbols(file, this.dynamic, referenced);
     this.staticSymbols = readStaticSymbols(file);
     this.memory = new Memory(file, this.dynamic, this.relocations, this.dynamicSymbols);
     this.unwind = readUnwindTables(file);
     checkConsistent(this);
-    for (const symbol of this.staticSymbols.concat(this.dynamicSymbols)) {
-      if (!isDefined(symbol) || symbol.type === STT.SECTION || symbol.name === '') continue;
-      append(this.symbolsByAddress, symbol.address, symbol);
-    }
-    for (const [address, symbols] of this.symbolsByAddress) {
-      if (symbols.length > 1) this.symbolsByAddress.set(address, firstOfEachName(symbols));
-    }
   }
 
   /** Every name of an address, once each. */
   symbolsAt(address: number): readonly ElfSymbol[] {
-    return this.symbolsByAddress.get(address) ?? [];
+    return this.symbolsByAddress.get(address) ?? NO_SYMBOLS;
   }
 
   definedSymbols(): ElfSymbol[] {
@@ -66,6 +62,19 @@ export class Module {
     const index = file.segment(PT.GNU_EH_FRAME)?.address ?? unwind.records.start;
     return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code.at(0)?.start ?? 0);
   }
+
+  private get symbolsByAddress(): ReadonlyMap<number, ElfSymbol[]> {
+    return (this.namedAddresses ??= groupByAddress(this.staticSymbols.concat(this.dynamicSymbols)));
+  }
+}
+
+function groupByAddress(symbols: readonly ElfSymbol[]): Map<number, ElfSymbol[]> {
+  const groups = new Map<number, ElfSymbol[]>();
+  for (const symbol of symbols) {
+    if (isDefined(symbol) && symbol.type !== STT.SECTION && symbol.name !== '') append(groups, symbol.address, symbol);
+  }
+  for (const [address, group] of groups) if (group.length > 1) groups.set(address, firstOfEachName(group));
+  return groups;
 }
 
 function firstOfEachName(symbols: readonly ElfSymbol[]): ElfSymbol[] {

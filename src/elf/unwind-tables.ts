@@ -32,24 +32,20 @@ export interface UnwindTables {
   readonly frames: readonly FrameDescription[];
   /** The records of `.eh_frame`, without the terminator. */
   readonly records: Range;
-  /** The fields of the records that are relative to their own address, and so change if the records move. */
-  readonly relativeFields: readonly RelativeField[];
 }
 
-export interface RelativeField {
-  readonly address: number;
-  readonly size: number;
-}
+/** A field of a record that is relative to its own address, and so changes if the records move. */
+type FieldVisitor = (address: number, size: number) => void;
 
 const STRUCTURE = 'unwind table (.eh_frame)';
 const EXTENDED_LENGTH = 0xffffffff;
 /** A CIE's instructions are run again for each of its frames. */
 const LONGEST_PRELUDE = 4096;
 
-export function readUnwindTables(file: ElfFile): UnwindTables {
+export function readUnwindTables(file: ElfFile, visitRelativeField?: FieldVisitor): UnwindTables {
   const extent = locateRecords(file);
-  if (!extent) return { frames: [], records: { start: 0, end: 0 }, relativeFields: [] };
-  return new RecordParser(file, extent).parse();
+  if (!extent) return { frames: [], records: { start: 0, end: 0 } };
+  return new RecordParser(file, extent, visitRelativeField).parse();
 }
 
 function locateRecords(file: ElfFile): Range | undefined {
@@ -76,18 +72,18 @@ class RecordParser {
   private readonly reader: ByteReader;
   private readonly origin: number;
   private readonly commonAt = new Map<number, CommonInformation>();
-  private readonly relativeFields: RelativeField[] = [];
 
   constructor(
     private readonly file: ElfFile,
     extent: Range,
+    private readonly visitRelativeField: FieldVisitor | undefined,
   ) {
     this.origin = extent.start;
     this.reader = new ByteReader(file.bytesAt(extent.start, extent.end - extent.start, STRUCTURE), STRUCTURE);
   }
 
   parse(): UnwindTables {
-    const { reader, origin, relativeFields } = this;
+    const { reader, origin } = this;
     const frames: FrameDescription[] = [];
     let recordsEnd = 0;
     while (reader.position + 4 <= reader.bytes.length) {
@@ -105,7 +101,6 @@ class RecordParser {
     return {
       frames: frames.filter((frame) => this.describesCode(frame)).sort((a, b) => a.start - b.start),
       records: { start: origin, end: origin + recordsEnd },
-      relativeFields,
     };
   }
 
@@ -167,7 +162,7 @@ class RecordParser {
     const field = reader.position;
     const value = readEncodedPointer(reader, encoding, origin);
     if (value !== 0 && (encoding & BASE_MASK) === EH_PE.PC_RELATIVE) {
-      this.relativeFields.push({ address: origin + field, size: reader.position - field });
+      this.visitRelativeField?.(origin + field, reader.position - field);
     }
     return value;
   }

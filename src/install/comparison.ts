@@ -65,21 +65,18 @@ function between(ranges: readonly Range[], within: Range): Range[] {
 /** The loader's tables were moved and renumbered; they must still say all that they said. */
 export function compareLinking(input: Module, result: Module): void {
   const end = input.file.loads.at(-1)!.address + input.file.loads.at(-1)!.memorySize;
-  const kept = result.relocations.filter(({ address }) => address < end);
-  const original = new Set(input.relocations.map(({ address }) => address));
-  expect(new Set(kept.map(({ address }) => address)).size === original.size, () => 'relocations were lost');
-  const byAddress = new Map(kept.filter(({ symbolIndex }) => symbolIndex !== 0).map((each) => [each.address, each]));
-  for (const { address, symbolIndex, type } of input.relocations) {
-    if (symbolIndex === 0) continue;
-    const [before, after] = [
-      input.dynamicSymbols[symbolIndex],
-      result.dynamicSymbols[byAddress.get(address)?.symbolIndex ?? 0],
-    ];
+  const placeCount = ({ relocations }: Module): number => relocations.places.within(0, end).length;
+  expect(placeCount(result) === placeCount(input), () => 'relocations were lost');
+  const symbolicAt = result.relocations.indexByAddress(({ symbolIndex }) => symbolIndex !== 0);
+  input.relocations.forEach(({ address, symbolIndex, type }) => {
+    if (symbolIndex === 0) return;
+    const kept = symbolicAt(address);
+    const [before, after] = [input.dynamicSymbols[symbolIndex], result.dynamicSymbols[kept?.symbolIndex ?? 0]];
     expect(
-      byAddress.get(address)?.type === type && before.name === after.name && before.address === after.address,
+      kept?.type === type && before.name === after.name && before.address === after.address,
       () => `the relocation at ${hex(address)} changed`,
     );
-  }
+  });
   expect(
     String(input.dynamic.neededLibraries) === String(result.dynamic.neededLibraries) &&
       input.interpreter === result.interpreter,

@@ -1,58 +1,57 @@
-import { compact } from './numbers.js';
+import { NumberList } from './number-list.js';
+
+const NONE = -1;
 
 /**
  * A map from an address to a list of addresses. A large module has millions of references, and an array for each
- * would keep the garbage collector busy, so they are chained in typed arrays behind an open-addressed hash table.
+ * would keep the garbage collector busy, so they are chained in flat lists behind an open-addressed hash table.
  */
 export class AddressIndex {
   /** Each distinct key once, in the order of first mention. */
   readonly keys: number[] = [];
-  /** By hash: the latest entry with that key, counted from 1. */
-  private slots = new Int32Array(1024);
-  /** For each entry, its key and its value; and the previous entry with the same key. */
-  private pairs = new Float64Array(2048);
-  private previous = new Int32Array(1024);
-  private size = 0;
+  /** By hash: the position of a key. */
+  private slots = new Int32Array(16).fill(NONE);
+  /** By position of the key: its latest entry. */
+  private readonly latest = new NumberList();
+  /** By entry: its value, and the previous entry with the same key. */
+  private readonly values = new NumberList();
+  private readonly previous = new NumberList();
 
   add(key: number, value: number): void {
-    if (++this.size === this.previous.length) this.growEntries();
     const slot = this.slotOf(key);
-    this.pairs[2 * this.size] = key;
-    this.pairs[2 * this.size + 1] = value;
-    this.previous[this.size] = this.slots[slot];
-    this.slots[slot] = this.size;
-    if (this.previous[this.size] === 0 && this.keys.push(key) * 2 > this.slots.length) this.growSlots();
+    const position = this.slots[slot];
+    const entry = this.values.push(value);
+    this.previous.push(position === NONE ? NONE : this.latest.at(position));
+    if (position !== NONE) return this.latest.set(position, entry);
+    this.slots[slot] = this.latest.push(entry);
+    if (this.keys.push(key) * 2 > this.slots.length) this.growSlots();
   }
 
   has(key: number): boolean {
-    return this.slots[this.slotOf(key)] !== 0;
+    return this.slots[this.slotOf(key)] !== NONE;
   }
 
   /** In the order in which they were added. */
   get(key: number): number[] {
-    const values: number[] = [];
-    for (let entry = this.slots[this.slotOf(key)]; entry !== 0; entry = this.previous[entry])
-      values.push(compact(this.pairs[2 * entry + 1]));
-    return values.reverse();
+    const position = this.slots[this.slotOf(key)];
+    if (position === NONE) return [];
+    let entry = this.latest.at(position);
+    const values = [this.values.at(entry)];
+    while ((entry = this.previous.at(entry)) !== NONE) values.push(this.values.at(entry));
+    return values.length > 1 ? values.reverse() : values;
   }
 
   private slotOf(key: number): number {
-    const { slots, pairs } = this;
+    const { slots, keys } = this;
     let slot = Math.imul(key, 0x9e3779b1) >>> (Math.clz32(slots.length) + 1);
-    while (slots[slot] !== 0 && pairs[2 * slots[slot]] !== key) slot = (slot + 1) & (slots.length - 1);
+    while (slots[slot] !== NONE && keys[slots[slot]] !== key) slot = (slot + 1) & (slots.length - 1);
     return slot;
   }
 
-  private growEntries(): void {
-    const [pairs, previous] = [this.pairs, this.previous];
-    (this.pairs = new Float64Array(pairs.length * 2)).set(pairs);
-    (this.previous = new Int32Array(previous.length * 2)).set(previous);
-  }
-
   private growSlots(): void {
-    const old = this.slots;
-    this.slots = new Int32Array(old.length * 4);
-    for (let slot = 0; slot < old.length; slot++)
-      if (old[slot] !== 0) this.slots[this.slotOf(this.pairs[2 * old[slot]])] = old[slot];
+    this.slots = new Int32Array(this.slots.length * 4).fill(NONE);
+    for (let position = 0; position < this.keys.length; position++) {
+      this.slots[this.slotOf(this.keys[position])] = position;
+    }
   }
 }

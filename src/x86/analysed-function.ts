@@ -6,20 +6,29 @@ import { Op } from './forms.js';
 import { StackFrame } from './stack-frame.js';
 import { ValueFlow } from './value-flow.js';
 
-/** A function with everything that can be asked about its instructions. */
+/** A function with everything that can be asked about its instructions. Each part is made when it is first needed. */
 export class AnalysedFunction {
   readonly body: Body;
-  readonly graph: ControlFlow;
-  readonly frame: StackFrame;
-  readonly flow: ValueFlow;
+  private controlFlow: ControlFlow | undefined;
+  private stackFrame: StackFrame | undefined;
+  private valueFlow: ValueFlow | undefined;
   private stores: readonly number[] | undefined;
   private transfers: readonly number[] | undefined;
 
   constructor(code: CodeIndex, routine: Routine) {
     this.body = new Body(code, routine);
-    this.graph = new ControlFlow(this.body);
-    this.frame = new StackFrame(this.graph);
-    this.flow = new ValueFlow(this.graph, this.frame);
+  }
+
+  get graph(): ControlFlow {
+    return (this.controlFlow ??= new ControlFlow(this.body));
+  }
+
+  get frame(): StackFrame {
+    return (this.stackFrame ??= new StackFrame(this.graph));
+  }
+
+  get flow(): ValueFlow {
+    return (this.valueFlow ??= new ValueFlow(this.graph, this.frame));
   }
 
   /** The instructions that write a word or more to memory. */

@@ -1,4 +1,4 @@
-import { countUpTo } from '../support/collections.js';
+import { countUpTo, findRange } from '../support/collections.js';
 import type { Callee, CodeIndex, Routine } from './code-index.js';
 import { displacementAt, formAt, immediateAt } from './decoder.js';
 import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
@@ -6,34 +6,46 @@ import { Register } from './registers.js';
 import { retpolineRegister } from './idioms.js';
 import { seeThroughMasks } from './mitigations.js';
 
+/** Decoding fills these, and a body takes copies of the right size. */
+const decoded = { forms: [] as Form[], addresses: [] as number[] };
+
 /** A function's instructions in address order. Everywhere else an instruction is its index here. */
 export class Body {
-  readonly forms: Form[] = [];
-  readonly addresses: number[] = [];
-  readonly offsets: number[] = [];
+  readonly forms: Form[];
+  readonly addresses: number[];
   /** -1 if the function cannot be decoded that far. */
   readonly entry: number;
   private readonly file: Buffer;
+  /** From an address to its place in the file, unless the parts differ in that. */
+  private readonly bias: number | undefined;
+  private fileOffsets: readonly number[] | undefined;
   private readonly callees: (Callee | false | undefined)[];
 
   constructor(
     readonly code: CodeIndex,
     readonly routine: Routine,
   ) {
-    this.file = code.module.file.bytes;
+    const file = (this.file = code.module.file.bytes);
+    const { forms, addresses } = decoded;
+    let count = 0;
+    let touchesStackPointer = false;
+    this.bias = routine.parts.length > 0 ? routine.parts[0].offset - routine.parts[0].start : 0;
     for (const part of routine.parts) {
-      const end = part.offset + part.end - part.start;
-      for (let offset = part.offset; offset < end;) {
-        const form = formAt(this.file, offset, end);
+      const bias = part.offset - part.start;
+      if (bias !== this.bias) this.bias = undefined;
+      for (let offset = part.offset, end = part.end + bias; offset < end;) {
+        const form = formAt(file, offset, end);
         if (!form) break;
-        this.forms.push(form);
-        this.addresses.push(part.start + offset - part.offset);
-        this.offsets.push(offset);
+        forms[count] = form;
+        addresses[count++] = offset - bias;
+        touchesStackPointer ||= form.first === Register.Rsp && form.op === Op.Other;
         offset += form.length;
       }
     }
-    seeThroughMasks(this.forms);
-    this.callees = new Array<undefined>(this.forms.length);
+    this.forms = forms.slice(0, count);
+    this.addresses = addresses.slice(0, count);
+    if (touchesStackPointer) seeThroughMasks(this.forms);
+    this.callees = new Array<undefined>(count);
     this.entry = this.indexAt(routine.entry);
   }
 
@@ -41,10 +53,15 @@ export class Body {
     return this.forms.length;
   }
 
+  /** Where each instruction lies in the file. */
+  get offsets(): readonly number[] {
+    return (this.fileOffsets ??= this.addresses.map((_, index) => this.offsetOf(index)));
+  }
+
   /** The instruction that starts at `address`, or -1. */
   indexAt(address: number): number {
-    const index = this.indexCovering(address);
-    return this.addresses[index] === address ? index : -1;
+    const index = countUpTo(this.addresses, address) - 1;
+    return index >= 0 && this.addresses[index] === address ? index : -1;
   }
 
   /** The instruction that `address` is a byte of, or -1. */
@@ -69,15 +86,15 @@ export class Body {
   }
 
   bytesOf(index: number): Buffer {
-    return this.file.subarray(this.offsets[index], this.offsets[index] + this.forms[index].length);
+    return this.file.subarray(this.offsetOf(index), this.offsetOf(index) + this.forms[index].length);
   }
 
   displacement(index: number): number {
-    return displacementAt(this.file, this.offsets[index], this.forms[index]);
+    return displacementAt(this.file, this.offsetOf(index), this.forms[index]);
   }
 
   immediate(index: number): number {
-    return immediateAt(this.file, this.offsets[index], this.forms[index]);
+    return immediateAt(this.file, this.offsetOf(index), this.forms[index]);
   }
 
   /** The address of a memory operand that needs no register to compute. */
@@ -97,6 +114,13 @@ export class Body {
   /** What a call or tail call reaches, if that is fixed. */
   calleeOf(index: number): Callee | undefined {
     return (this.callees[index] ??= this.findCallee(index) ?? false) || undefined;
+  }
+
+  private offsetOf(index: number): number {
+    const address = this.addresses[index];
+    if (this.bias !== undefined) return address + this.bias;
+    const part = findRange(this.routine.parts, address)!;
+    return part.offset + address - part.start;
   }
 
   private findCallee(index: number): Callee | undefined {

@@ -2,10 +2,13 @@ import { frameRulesAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
-import { countUpTo, findRange, getOrCreate, sorted } from '../support/collections.js';
+import { getOrCreate } from '../support/collections.js';
+import { NumberList } from '../support/number-list.js';
+import { SortedAddresses } from '../support/sorted-addresses.js';
 import { discoverParts } from './discovery/discover.js';
 import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
+import { PartTable, Trait } from './part-table.js';
 import { type PartFacts, References } from './references.js';
 import { pltTarget } from './idioms.js';
 import { mayHaveThunks, thunkRegister } from './mitigations.js';
@@ -58,13 +61,13 @@ export class CodeIndex {
   /** By table, the targets of each position-independent jump table. */
   readonly relativeTables = new Map<number, number[]>();
   hasRetpolines = false;
-  private parts: readonly Part[] = [];
-  private readonly facts = new Map<Part, PartFacts>();
-  private readonly routineOf = new Map<Part, Routine>();
+  private readonly table = new PartTable();
+  /** By the position of a part. */
+  private routineOf: (Routine | undefined)[] = [];
   private readonly callers = new Map<number, readonly number[]>();
   private readonly callees = new Map<number, Callee>();
-  /** Sorted: every code address that something other than a jump within its own part may lead to. */
-  private readonly entrances: readonly number[];
+  /** Every code address that something other than a jump within its own part may lead to. */
+  private readonly entrances: SortedAddresses;
 
   constructor(readonly module: Module) {
     this.reserved = new ReservedBytes(module);
@@ -75,8 +78,8 @@ export class CodeIndex {
       if (target !== undefined) this.pointers.add(target, location);
     }
     this.addParts(findParts(module));
-    this.addParts(discoverParts(this, findGaps(module, this.parts)));
-    this.gaps = findGaps(module, this.parts).flatMap((gap) => {
+    this.addParts(discoverParts(this, findGaps(module, this.table.parts)));
+    this.gaps = findGaps(module, this.table.parts).flatMap((gap) => {
       const facts = this.references.scan(gap);
       return facts.codeSize > 0 ? { ...gap, ...facts } : [];
     });
@@ -86,22 +89,22 @@ export class CodeIndex {
   }
 
   partAt(address: number): Part | undefined {
-    return findRange(this.parts, address);
+    const position = this.table.positionAt(address);
+    return position < 0 ? undefined : this.table.parts[position];
   }
 
   routineAt(address: number): Routine | undefined {
-    const part = this.partAt(address);
-    return part && this.routineOf.get(part);
+    const position = this.table.positionAt(address);
+    return position < 0 ? undefined : this.routineOf[position];
   }
 
   entrancesIn(part: Part): readonly number[] {
-    const after = (address: number): number => countUpTo(this.entrances, address);
-    return this.entrances.slice(after(part.start - 1), after(part.end - 1));
+    return this.entrances.within(part.start, part.end);
   }
 
   /** The targets of all the position-independent jump tables that a part may use. */
   relativeTargetsOf(part: Part): number[] {
-    return (this.facts.get(part)!.tableCandidates ?? []).flatMap((table) => this.relativeTables.get(table) ?? []);
+    return (this.table.tableCandidates.get(part) ?? []).flatMap((table) => this.relativeTables.get(table) ?? []);
   }
 
   /** Whether any instruction or pointer names an address. */
@@ -146,8 +149,7 @@ export class CodeIndex {
   }
 
   private addParts(parts: readonly Part[]): void {
-    for (const part of parts) this.facts.set(part, this.references.scan(part));
-    this.parts = this.parts.concat(parts).sort((a, b) => a.start - b.start);
+    this.table.add(parts, (part) => this.references.scan(part));
     this.callees.clear();
   }
 
@@ -159,7 +161,8 @@ export class CodeIndex {
       name,
       isLinked,
       retpolineRegister: address !== undefined && this.hasRetpolines ? thunkRegister(this.module, address) : undefined,
-      neverReturns: NEVER_RETURNS.test(name ?? '') || (!isLinked && !!part && !this.facts.get(part)!.mayLeave),
+      neverReturns:
+        (!!name && NEVER_RETURNS.test(name)) || (!isLinked && !!part && !this.table.has(part, Trait.MayLeave)),
     };
   }
 
@@ -180,44 +183,51 @@ export class CodeIndex {
       if (thunks.every((thunk) => thunkRegister(this.module, thunk) === undefined)) continue;
       for (const source of sources) {
         const part = this.partAt(source);
-        if (part) this.facts.get(part)!.hasIndirectBranch = true;
+        if (part) this.table.note(part, Trait.IndirectBranch);
       }
     }
   }
 
   /** Joins the parts that jump into each other's middle, or to a part that no call could enter. */
   private groupParts(): void {
-    const groups = new Map<Part, Part[]>(this.parts.map((part) => [part, [part]]));
+    const { table } = this;
+    /** Of the parts that do not stand alone. */
+    const groups = new Map<Part, Part[]>();
+    const groupOf = (part: Part): Part[] => groups.get(part) ?? [part];
     const join = (from: Part | undefined, target: number): void => {
       const to = this.partAt(target);
-      if (!from || !to || groups.get(from) === groups.get(to)) return;
+      if (!from || !to || from === to || (groups.has(from) && groups.get(from) === groups.get(to))) return;
       // Data beside a function may decode as a jump into it. What an unwind record describes, it describes whole.
       if ((from.frame && to.foundAs) || (from.foundAs && to.frame)) return;
       if (target === to.start ? !this.isFragment(to) : this.calleeAt(target).isLinked) return;
-      const [smaller, larger] = [groups.get(from)!, groups.get(to)!].sort((a, b) => a.length - b.length);
-      for (const part of smaller) groups.set(part, larger);
+      const [smaller, larger] = [groupOf(from), groupOf(to)].sort((a, b) => a.length - b.length);
+      for (const part of [larger[0], ...smaller]) groups.set(part, larger);
       larger.push(...smaller);
     };
     for (const target of this.references.jumps.keys) {
       for (const source of this.references.jumps.get(target)) join(this.partAt(source), target);
     }
-    for (const [part, { tableCandidates }] of this.facts) {
-      for (const [table, targets] of readRelativeTables(this, part, tableCandidates ?? [])) {
-        this.relativeTables.set(table, targets);
+    for (const [part, candidates] of table.tableCandidates) {
+      for (const [address, targets] of readRelativeTables(this, part, candidates)) {
+        this.relativeTables.set(address, targets);
         for (const target of targets) if (this.isFragment(this.partAt(target))) join(part, target);
       }
     }
-    for (const parts of new Set(groups.values())) {
-      parts.sort((a, b) => a.start - b.start);
-      const routine: Routine = {
-        entry: (parts.length > 1 ? this.mainPart(parts) : parts[0]).start,
-        parts,
-        isDecodable: parts.every((part) => this.facts.get(part)!.isDecodable),
-        hasIndirectBranch: parts.some((part) => this.facts.get(part)!.hasIndirectBranch),
-      };
-      this.routines.push(routine);
-      for (const part of parts) this.routineOf.set(part, routine);
-    }
+    this.routineOf = table.parts.map(() => undefined);
+    table.parts.forEach((part, position) => this.routineOf[position] ?? this.addRoutine(groupOf(part)));
+  }
+
+  private addRoutine(parts: Part[]): void {
+    const { table } = this;
+    if (parts.length > 1) parts.sort((a, b) => a.start - b.start);
+    const routine: Routine = {
+      entry: (parts.length > 1 ? this.mainPart(parts) : parts[0]).start,
+      parts,
+      isDecodable: !parts.some((part) => table.has(part, Trait.Undecodable)),
+      hasIndirectBranch: parts.some((part) => table.has(part, Trait.IndirectBranch)),
+    };
+    this.routines.push(routine);
+    for (const part of parts) this.routineOf[table.positionOf(part)] = routine;
   }
 
   private mainPart(parts: readonly Part[]): Part {
@@ -235,9 +245,18 @@ export class CodeIndex {
     );
   }
 
-  /** A cold part: it is named as one, or starts with a frame already on the stack. */
+  /** Whether only a jump can enter a part. */
   isFragment(part: Part | undefined): boolean {
-    if (!part || this.references.calls.has(part.start)) return false;
+    if (!part) return false;
+    const { table } = this;
+    if (!table.has(part, Trait.Fragment | Trait.Whole))
+      table.note(part, this.isCold(part) ? Trait.Fragment : Trait.Whole);
+    return table.has(part, Trait.Fragment);
+  }
+
+  /** It is named as a cold part, or starts with a frame already on the stack. */
+  private isCold(part: Part): boolean {
+    if (this.references.calls.has(part.start)) return false;
     if (part.foundAs) return part.foundAs === 'fragment';
     if (this.module.symbolsAt(part.start).some(({ name }) => /\.cold(\.\d+)?$/.test(name))) return true;
     if (pltTarget(this.module, part.start + 16) ?? pltTarget(this.module, part.start + 32)) return false;
@@ -246,15 +265,16 @@ export class CodeIndex {
     return !!part.frame && !isEntryFrame(frameRulesAt(this.module.file, part.frame, start));
   }
 
-  private collectEntrances(): readonly number[] {
+  private collectEntrances(): SortedAddresses {
     const { module, references } = this;
-    const entrances: number[] = [module.file.headers.entry];
+    const entrances = new NumberList();
+    entrances.push(module.file.headers.entry);
     const add = (addresses: Iterable<number>): void => {
       for (const address of addresses) if (module.memory.isCode(address)) entrances.push(address);
     };
     for (const map of [references.calls, references.jumps, references.addressTaken, this.pointers]) add(map.keys);
     for (const targets of this.relativeTables.values()) add(targets);
     add(module.dynamicSymbols.map((symbol) => symbol.address));
-    return sorted(entrances).filter((address, position, all) => address !== all[position - 1]);
+    return new SortedAddresses(entrances);
   }
 }

@@ -1,19 +1,21 @@
 import { type GuardedRange, readGuardedRanges } from '../elf/landing-pads.js';
-import { contains, findRange, unique } from '../support/collections.js';
+import { findRange, unique } from '../support/collections.js';
+import { newFlags } from '../support/flags.js';
 import type { Body } from './body.js';
 import { endsFlow, IMMEDIATE, isIndirectBranch, Op } from './forms.js';
 import { readAbsoluteTable } from './jump-tables.js';
 import { has, isGeneral, Register } from './registers.js';
 
 const NONE: readonly number[] = [];
+const NO_RANGES: readonly GuardedRange[] = [];
 const LONGEST_DISPATCH = 12;
 
 /** The control-flow graph of a function, between single instructions. */
 export class ControlFlow {
   /** 1 where something other than the previous instruction may lead. A patch may start there, but not span it. */
-  readonly isLabel: number[];
+  readonly isLabel: Uint8Array;
   /** 1 where the next instruction may run next. */
-  readonly fallsThrough: number[];
+  readonly fallsThrough: Uint8Array;
   readonly guardedRanges: readonly GuardedRange[];
   /** Whether some jump computes its target in a way that is not understood, so that it may go anywhere. */
   hasWildJump = false;
@@ -22,17 +24,18 @@ export class ControlFlow {
   private readonly sources: (number[] | undefined)[];
   private readonly targets: (number[] | undefined)[];
   /** Labels that code outside the function, or a pointer, may lead to. */
-  private readonly entrances = new Set<number>();
+  private entrances: Set<number> | undefined;
 
   constructor(readonly body: Body) {
-    // Plain arrays, as typed ones are slow to make, and most functions are small.
-    this.isLabel = new Array<number>(body.length).fill(0);
-    this.fallsThrough = this.isLabel.slice();
+    this.isLabel = newFlags(body.length);
+    this.fallsThrough = newFlags(body.length);
     this.sources = new Array<number[] | undefined>(body.length);
     this.targets = new Array<number[] | undefined>(body.length);
-    this.guardedRanges = body.routine.parts.flatMap(({ frame }) =>
-      frame ? readGuardedRanges(body.code.module.file, frame) : [],
-    );
+    this.guardedRanges = NO_RANGES;
+    for (const { frame } of body.routine.parts) {
+      if (!frame?.exceptionTable) continue;
+      this.guardedRanges = this.guardedRanges.concat(readGuardedRanges(body.code.module.file, frame));
+    }
     const indirectJumps: number[] = [];
     for (let index = 0; index < body.length; index++) {
       const form = body.forms[index];
@@ -44,7 +47,7 @@ export class ControlFlow {
     }
     for (const { landingPad } of this.guardedRanges) this.markLabel(landingPad);
     const takenLabels = this.markEntrances();
-    this.linkIndirectJumps(indirectJumps, takenLabels);
+    if (indirectJumps.length > 0) this.linkIndirectJumps(indirectJumps, takenLabels);
     if (this.isFound) this.doubtLabels(takenLabels);
   }
 
@@ -64,11 +67,11 @@ export class ControlFlow {
 
   /** Whether an instruction may be reached in a way that the graph does not show. */
   isEntrance(index: number): boolean {
-    return index === this.body.entry || this.entrances.has(index);
+    return index === this.body.entry || !!this.entrances?.has(index);
   }
 
   get hasSideEntrance(): boolean {
-    return this.entrances.size > 0;
+    return this.entrances !== undefined;
   }
 
   guardedRangeAt(index: number): GuardedRange | undefined {
@@ -88,7 +91,7 @@ export class ControlFlow {
       .filter((address) => this.jumpsTo(body.indexAt(address)).length === 0);
     for (const address of [...takenLabels, ...unexplained]) {
       const index = body.indexAt(address);
-      if (index >= 0 && index !== body.entry) this.entrances.add(index);
+      if (index >= 0 && index !== body.entry) (this.entrances ??= new Set()).add(index);
     }
   }
 
@@ -97,8 +100,8 @@ export class ControlFlow {
     const { body } = this;
     const callee = body.calleeOf(call);
     if (!callee || callee.retpolineRegister !== undefined) return true;
-    const target = callee.address ?? NaN;
-    const isOwnLabel = target !== body.routine.entry && body.routine.parts.some((part) => contains(part, target));
+    const target = callee.address;
+    const isOwnLabel = target !== undefined && target !== body.routine.entry && !!findRange(body.routine.parts, target);
     return !callee.neverReturns && !isOwnLabel;
   }
 
@@ -140,7 +143,7 @@ export class ControlFlow {
         // Functions that share code make one routine, and a pointer or another module may lead to each.
         const startsFunction = address === part.start && (isTaken || !jumps.has(address)) && !code.isFragment(part);
         if (startsFunction || calls.has(address) || jumps.get(address).some(isOutside)) {
-          this.entrances.add(index);
+          (this.entrances ??= new Set()).add(index);
         }
       }
     }

@@ -1,5 +1,6 @@
 // A form is an instruction less the values of its displacement and immediate. Capstone's account of the registers
 // that an instruction touches has gaps, so each set here errs on its safe side and is exact only for common forms.
+import { getOrCreate } from '../support/collections.js';
 import type { RawInstruction } from './capstone.js';
 import { measureModrm, UNKNOWN_MNEMONIC } from './encodings.js';
 import { GENERAL, isGeneral, Register, type RegisterSet, setOf } from './registers.js';
@@ -107,8 +108,33 @@ const PINNED = /^(sys|int|enter|lcall|x(end|abort)|rdssp|incssp|pushf|popf|wait|
 /** An instruction that is known only by its encoding may do anything, except branch or move the stack. */
 const WORST_CASE: Partial<Form> = { mayRead: ~0, mayWrite: ~setOf(Register.Rsp), readsFlags: true, isMovable: false };
 
+/** What follows from the mnemonic alone. */
+interface Habits extends Pick<Form, 'mnemonic' | 'op' | 'readsFlags' | 'overwritesFlags'> {
+  readonly writesFirst: boolean;
+  readonly onlyWritesFirst: boolean;
+  readonly hidden: RegisterSet;
+  readonly isPinned: boolean;
+}
+
+const habitsByMnemonic = new Map<string, Habits>();
+
+function findHabits(withPrefix: string): Habits {
+  const mnemonic = withPrefix.slice(withPrefix.lastIndexOf(' ') + 1);
+  return {
+    mnemonic,
+    op: OPERATIONS.find(([pattern]) => pattern.test(mnemonic))?.[1] ?? Op.Other,
+    readsFlags: READS_FLAGS.test(mnemonic),
+    overwritesFlags: OVERWRITES_FLAGS.test(mnemonic),
+    writesFirst: !ONLY_READS_FIRST.test(mnemonic),
+    onlyWritesFirst: ONLY_WRITES_FIRST.test(mnemonic),
+    hidden: HIDDEN_OPERANDS.test(mnemonic) ? GENERAL : mnemonic === 'cmpxchg' ? setOf(Register.Rax) : 0,
+    isPinned: PINNED.test(mnemonic),
+  };
+}
+
 export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
-  const mnemonic = raw.mnemonic.slice(raw.mnemonic.lastIndexOf(' ') + 1);
+  const habits = getOrCreate(habitsByMnemonic, raw.mnemonic, () => findHabits(raw.mnemonic));
+  const { mnemonic, writesFirst, hidden } = habits;
   const [first, second] = [0, 1].map((position): Register => {
     const operand = raw.operands.at(position);
     if (!operand) return Register.None;
@@ -116,11 +142,9 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
   });
   const width = mnemonic.endsWith('movq') ? 8 : (raw.operands.at(0)?.size ?? 0);
   const isZeroing = mnemonic === 'xor' && first === second && width >= 4;
-  const op = isZeroing ? Op.Zero : (OPERATIONS.find(([pattern]) => pattern.test(mnemonic))?.[1] ?? Op.Other);
+  const op = isZeroing ? Op.Zero : habits.op;
   const access = op === Op.Nop ? undefined : raw.operands.find((operand) => operand.kind === 'memory');
-  const writesFirst = !ONLY_READS_FIRST.test(mnemonic);
-  const replacesFirst = isGeneral(first) && width >= 4 && (isZeroing || ONLY_WRITES_FIRST.test(mnemonic));
-  const hidden = HIDDEN_OPERANDS.test(mnemonic) ? GENERAL : mnemonic === 'cmpxchg' ? setOf(Register.Rax) : 0;
+  const replacesFirst = isGeneral(first) && width >= 4 && (isZeroing || habits.onlyWritesFirst);
   const named = raw.operands
     .slice(replacesFirst ? 1 : 0)
     .reduce((set, operand) => set | setOf(operand.register, operand.index), 0);
@@ -145,9 +169,9 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
     mayRead: isZeroing || op === Op.Nop ? 0 : named | setOf(...raw.registersRead) | hidden,
     mayWrite: inert ? 0 : written | (hidden & ~setOf(Register.Rsp, Register.Rbp)),
     overwrites: replacesFirst ? setOf(first) : 0,
-    readsFlags: READS_FLAGS.test(mnemonic),
-    overwritesFlags: OVERWRITES_FLAGS.test(mnemonic),
-    isMovable: op < Op.BranchTarget && !PINNED.test(mnemonic),
+    readsFlags: habits.readsFlags,
+    overwritesFlags: habits.overwritesFlags,
+    isMovable: op < Op.BranchTarget && !habits.isPinned,
     modrmOffset: raw.modrmOffset,
     mayHoldAddress: displacementSize >= 4 || immediateSize >= 4,
     keyLength,

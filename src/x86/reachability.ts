@@ -1,3 +1,4 @@
+import { newFlags } from '../support/flags.js';
 import type { ControlFlow } from './control-flow.js';
 import { isIndirectBranch } from './forms.js';
 
@@ -7,7 +8,7 @@ import { isIndirectBranch } from './forms.js';
  */
 export function findReachable(graph: ControlFlow, tailCalls: ReadonlySet<number>): Uint8Array {
   const { body } = graph;
-  const isReachable = new Uint8Array(body.length);
+  const isReachable = newFlags(body.length);
   const pending = graph.guardedRanges.map(({ landingPad }) => body.indexAt(landingPad)).filter((index) => index >= 0);
   for (let index = 0; index < body.length; index++)
     if (graph.isLabel[index] && graph.isEntrance(index)) pending.push(index);

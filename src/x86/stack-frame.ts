@@ -1,4 +1,5 @@
 import { DWARF_REGISTER, frameRulesAt } from '../elf/frame-rules.js';
+import { newFlags } from '../support/flags.js';
 import type { Body } from './body.js';
 import type { ControlFlow } from './control-flow.js';
 import { type Form, IMMEDIATE, Op } from './forms.js';
@@ -7,23 +8,35 @@ import { has, Register } from './registers.js';
 /** After rsp is realigned its distance from the entry is unknown; a made-up one keeps the slots apart. */
 const REALIGNMENT = -(2 ** 26);
 
+/** As long as the longest function so far. Copying it is quicker than filling a new array. */
+const allUnknown = [NaN];
+
+function unknowns(count: number): number[] {
+  while (allUnknown.length < count) allUnknown.push(NaN);
+  return allUnknown.slice(0, count);
+}
+
 /** Where rsp and rbp point before each instruction, relative to rsp at the function's entry. NaN is unknown. */
 export class StackFrame {
   readonly stackPointer: number[];
-  readonly framePointer: number[];
+  /** Undefined in the many functions that have no frame pointer. */
+  private framePointers: number[] | undefined;
   private readonly body: Body;
   private isRedZoneUsed: boolean | undefined;
-  private readonly isVisited: boolean[];
+  private readonly isVisited: Uint8Array;
 
   constructor(private readonly graph: ControlFlow) {
     const body = (this.body = graph.body);
-    this.stackPointer = new Array<number>(body.length).fill(NaN);
-    this.framePointer = this.stackPointer.slice();
-    this.isVisited = new Array<boolean>(body.length).fill(false);
+    this.stackPointer = unknowns(body.length);
+    this.isVisited = newFlags(body.length);
     if (body.entry >= 0 && !body.code.isFragment(body.code.partAt(body.routine.entry))) this.spread(body.entry, 0, NaN);
     for (let index = 0; index < body.length; index++) {
       if (!this.isVisited[index] && graph.isLabel[index]) this.spreadFromUnwindRules(index);
     }
+  }
+
+  get framePointer(): readonly number[] {
+    return this.framePointers ?? allUnknown;
   }
 
   /** The place in the frame that an instruction's memory operand starts from, or NaN. */
@@ -68,9 +81,9 @@ export class StackFrame {
     for (let next = pending.pop(); next; next = pending.pop()) {
       let { index, stack, frame } = next;
       for (; !this.isVisited[index]; index++) {
-        this.isVisited[index] = true;
+        this.isVisited[index] = 1;
         this.stackPointer[index] = stack;
-        this.framePointer[index] = frame;
+        if (!Number.isNaN(frame)) (this.framePointers ??= unknowns(body.length))[index] = frame;
         const form = body.forms[index];
         if (has(form.mayWrite, Register.Rsp)) stack = this.nextStackPointer(index, form);
         if (has(form.mayWrite, Register.Rbp)) frame = this.nextFramePointer(index, form);

@@ -25,7 +25,7 @@ export class Binary {
     const byName = (symbols: ElfSymbol[]) => new Map(symbols.map((symbol) => [symbol.name, symbol]));
     this.file = new ElfFile(bytes);
     this.dynamic = new DynamicTable(this.file);
-    this.relocations = readDynamicRelocations(this.file, this.dynamic);
+    this.relocations = [...readDynamicRelocations(this.file, this.dynamic)];
     this.dynamicSymbols = readDynamicSymbols(this.file, this.dynamic, 0);
     this.symbols = byName([...this.dynamicSymbols, ...readStaticSymbols(this.file)].filter(isDefined));
     this.exports = byName(this.dynamicSymbols.filter(({ address }) => address !== 0));

@@ -8,6 +8,7 @@ import { alignUp } from '../../support/numbers.js';
 import { PF, PT, WORD } from '../constants.js';
 import { EH_PE } from '../encoded-pointers.js';
 import type { Module } from '../module.js';
+import { readUnwindTables } from '../unwind-tables.js';
 import type { Output } from './output.js';
 import { locateRecords, type UnwindRecords } from './unwind-records.js';
 
@@ -35,11 +36,8 @@ export function addUnwindRecords(module: Module, output: Output, records: Unwind
     : copyAndGrow(module, output, records);
   locateRecords(records, added);
   output.edits.push({ address: added, bytes: records.bytes });
-  const entries = [
-    ...module.unwind.frames.map((frame) => [frame.start, frame.address + shift]),
-    ...records.frames.map((frame) => [frame.start, added + frame.offset]),
-  ];
-  const size = 12 + 8 * entries.length;
+  const count = module.unwind.frames.length + records.frames.length;
+  const size = 12 + 8 * count;
   const old = module.file.segment(PT.GNU_EH_FRAME);
   const { address, offset, bytes } = old ? output.addBlock(size, 4) : output.addSection('.eh_frame_hdr', size, 4);
   const index = new ByteWriter().bytes([
@@ -48,8 +46,9 @@ export function addUnwindRecords(module: Module, output: Output, records: Unwind
     EH_PE.UDATA4,
     EH_PE.DATA_RELATIVE | EH_PE.SDATA4,
   ]);
-  index.i32(start - (address + 4)).u32(entries.length);
-  for (const [code, record] of entries) index.i32(code - address).i32(record - address);
+  index.i32(start - (address + 4)).u32(count);
+  for (const frame of module.unwind.frames) index.i32(frame.start - address).i32(frame.address + shift - address);
+  for (const frame of records.frames) index.i32(frame.start - address).i32(added + frame.offset - address);
   index.toBuffer().copy(bytes);
   if (old) output.moves.push({ from: old.address, oldSize: old.fileSize, to: address, newSize: size });
   else {
@@ -95,11 +94,11 @@ function copyAndGrow({ file, unwind }: Module, output: Output, { bytes }: Unwind
   const copy = output.addSection('.eh_frame', end - start + bytes.length + TERMINATOR.length, WORD);
   const shift = copy.address - start;
   file.bytesAt(start, end - start, 'unwind table (.eh_frame)').copy(copy.bytes);
-  for (const { address, size } of unwind.relativeFields) {
+  readUnwindTables(file, (address, size) => {
     const field = address - start;
     if (size === 8) copy.bytes.writeBigInt64LE(copy.bytes.readBigInt64LE(field) - BigInt(shift), field);
     else if (size === 4) copy.bytes.writeInt32LE((copy.bytes.readInt32LE(field) - shift) | 0, field);
     else throw malformed('unwind table (.eh_frame)', 'a relative pointer is too narrow to be moved');
-  }
+  });
   return { start: copy.address, shift, added: copy.address + end - start };
 }

@@ -1,0 +1,51 @@
+import { compact } from './numbers.js';
+
+/**
+ * A growing list of integers that the garbage collector need not look at. Each takes four bytes, until one is added that
+ * needs more.
+ */
+export class NumberList {
+  length = 0;
+  private values: Int32Array | Float64Array;
+
+  constructor(capacity = 16) {
+    this.values = new Int32Array(capacity);
+  }
+
+  at(index: number): number {
+    return compact(this.values[index]);
+  }
+
+  set(index: number, value: number): void {
+    if (value !== (value | 0) && this.values instanceof Int32Array) this.values = new Float64Array(this.values);
+    this.values[index] = value;
+  }
+
+  /** Returns its index. */
+  push(value: number): number {
+    if (this.length === this.values.length) this.grow();
+    this.set(this.length, value);
+    return this.length++;
+  }
+
+  sorted(): NumberList {
+    const copy = new NumberList(0);
+    copy.values = this.values.slice(0, this.length).sort();
+    copy.length = this.length;
+    return copy;
+  }
+
+  /** From `start` up to `end`, as a plain array. */
+  slice(start = 0, end = this.length): number[] {
+    const numbers: number[] = [];
+    for (let index = start; index < end; index++) numbers.push(this.at(index));
+    return numbers;
+  }
+
+  private grow(): void {
+    const old = this.values;
+    const capacity = 2 * old.length + 16;
+    this.values = old instanceof Int32Array ? new Int32Array(capacity) : new Float64Array(capacity);
+    this.values.set(old);
+  }
+}
