@@ -1,12 +1,7 @@
-import { basename, extname } from 'node:path';
+import { extname } from 'node:path';
 import type { Argv, CommandModule } from 'yargs';
-import { concerning } from '../files/errors.js';
 import { findDestination, writeFiles } from '../files/output.js';
 import { canonical } from '../files/paths.js';
-import { renderDot } from '../report/dot.js';
-import { renderHtml } from '../report/html.js';
-import type { Inspection } from '../report/inspection.js';
-import { renderText } from '../report/text-tree.js';
 import { renderTreeHtml } from '../report/tree/html.js';
 import { renderTreeText } from '../report/tree/text.js';
 import { printableJson } from '../support/text.js';
@@ -20,12 +15,11 @@ import {
   THREADS_OPTION,
 } from './arguments.js';
 import { UsageError } from './failures.js';
+import { runTask } from './file-tasks.js';
 import { STANDARD_OUTPUT } from './jobs.js';
-import { readOperand } from './operands.js';
-import { clearProgress, printWarning, showProgress } from './terminal.js';
 
 const FORMATS = ['text', 'json', 'dot', 'html'] as const;
-type Format = (typeof FORMATS)[number];
+export type Format = (typeof FORMATS)[number];
 
 const FORMAT_BY_EXTENSION: Readonly<Record<string, Format>> = {
   '.json': 'json',
@@ -35,7 +29,7 @@ const FORMAT_BY_EXTENSION: Readonly<Record<string, Format>> = {
   '.htm': 'html',
 };
 
-interface InspectFlags {
+export interface InspectFlags {
   readonly format?: Format;
   readonly output?: string;
   readonly debugFile?: string;
@@ -81,21 +75,11 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
     const colour = !output && process.stdout.isTTY === true && process.env.TERM !== 'dumb' && !process.env.NO_COLOR;
     const contents = args.recursive
       ? await viewTree(path, format, args)
-      : render(format, await inspectFile(path, args), basename(path), colour);
+      : await runTask({ kind: 'inspect', input: path, format, colour, flags: args });
     if (destination) await writeFiles([{ destination, contents }]);
     else process.stdout.write(contents);
   },
 };
-
-async function inspectFile(path: string, { debugFile, debuginfod, threads, quiet }: InspectFlags): Promise<Inspection> {
-  const { bytes } = await readOperand(path);
-  const { inspect } = await import('../operations/operations.js');
-  const onProgress = quiet ? undefined : showProgress.bind(undefined, path);
-  const options = { path, debugFile, debuginfod, threads, onProgress };
-  const report = await concerning(path, () => inspect(bytes, options)).finally(clearProgress);
-  for (const warning of report.warnings) printWarning(`${path}: ${warning}`);
-  return report;
-}
 
 async function viewTree(folder: string, format: Format, flags: InspectFlags): Promise<string> {
   if (format === 'dot') throw new UsageError('a tree has no graph: choose text, json or html');
@@ -103,17 +87,4 @@ async function viewTree(folder: string, format: Format, flags: InspectFlags): Pr
   return { text: renderTreeText, json: printableJson, html: renderTreeHtml }[format](
     await inspectFolder(folder, flags),
   );
-}
-
-function render(format: Format, report: Inspection, title: string, colour: boolean): string {
-  switch (format) {
-    case 'text':
-      return renderText(report, title, { colour });
-    case 'json':
-      return printableJson(report);
-    case 'dot':
-      return renderDot(report, title);
-    case 'html':
-      return renderHtml(report, title);
-  }
 }

@@ -1,8 +1,6 @@
 #!/usr/bin/env node
 // Commands import the analysis only when they run, so that --help and --version are quick.
-import { setFlagsFromString } from 'node:v8';
 import yargs from 'yargs';
-import { V8_FLAGS } from '../support/v8-flags.js';
 import { VERSION } from '../version.js';
 import { SWITCH } from './arguments.js';
 import { checkCommand } from './check-command.js';
@@ -12,8 +10,6 @@ import { hardenCommand } from './harden-command.js';
 import { inspectCommand } from './inspect-command.js';
 
 const WIDEST_HELP = 100;
-
-V8_FLAGS.forEach((flag) => setFlagsFromString(flag));
 
 // A reader such as `head` may leave early; the files must still be finished.
 for (const stream of [process.stdout, process.stderr]) {

@@ -2,6 +2,10 @@
 import { getSystemErrorMap } from 'node:util';
 import { InputError } from '../support/errors.js';
 
+export const NOT_ENOUGH_MEMORY = 'there is not enough memory to analyse it';
+/** How V8 and Node say that a buffer could not be had. */
+const FAILED_ALLOCATION = /allocation failed|failed to allocate|out of memory/i;
+
 export class FileError extends Error {
   readonly reason: string;
 
@@ -32,5 +36,6 @@ export function systemCause(error: unknown): string | undefined {
 export function describeError(error: unknown): string {
   if (error instanceof InputError || error instanceof FileError) return error.message;
   const detail = error instanceof Error ? error.message : String(error);
+  if (error instanceof RangeError && FAILED_ALLOCATION.test(detail)) return NOT_ENOUGH_MEMORY;
   return systemCause(error) ?? `internal error, a bug in vtv-rewrite: ${detail} (VTV_REWRITE_STACK=1 shows where)`;
 }

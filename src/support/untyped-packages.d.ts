@@ -40,14 +40,3 @@ declare module 'gecko-profiler-demangle/index_bg.js' {
   export function __wbindgen_init_externref_table(): void;
   export function demangle_any(symbol: string): string;
 }
-
-// These two ship types, but their `exports` maps hide them.
-declare module 'capstone-wasm' {
-  export const Const: Record<'CS_ARCH_X86' | 'CS_MODE_64' | 'CS_OPT_DETAIL' | 'CS_OPT_ON', number>;
-  export function loadCapstone(module: object): Promise<void>;
-}
-
-declare module 'keystone-wasm' {
-  export const Const: Record<'KS_ARCH_X86' | 'KS_MODE_64', number>;
-  export function loadKeystone(module: object): Promise<void>;
-}

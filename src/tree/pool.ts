@@ -1,9 +1,11 @@
 // Runs a schedule on worker processes.
-import { availableParallelism, freemem } from 'node:os';
+import { availableParallelism } from 'node:os';
+import { availableMemory, type Death, WorkerProcess } from '../operations/worker-process.js';
 import { MEBIBYTE } from '../support/allowance.js';
 import type { Answer, Program, Task } from './model.js';
 import { type Machine, Schedule, type Turn } from './schedule.js';
-import { type Death, WorkerProcess } from './worker-process.js';
+
+type Worker = WorkerProcess<Task, Answer>;
 
 const SHARE_OF_MEMORY = 0.8;
 /** A worker that has needed more is replaced, as V8 is slow to give memory back. */
@@ -11,9 +13,14 @@ const MOST_MEMORY_KEPT = 512 * MEBIBYTE;
 const SMALLEST_HEAP_LIMIT = 2048 * MEBIBYTE;
 
 export function measureMachine(mostCores = Infinity): Machine {
-  // In a container, only the second knows of the limit.
-  const memory = SHARE_OF_MEMORY * Math.min(freemem(), process.constrainedMemory() || Infinity);
-  return { cores: Math.min(availableParallelism(), mostCores), memory };
+  return { cores: Math.min(availableParallelism(), mostCores), memory: SHARE_OF_MEMORY * availableMemory() };
+}
+
+function startWorker({ memory }: Machine): Worker {
+  // Node's own limit is at most 4 GiB, however large the machine.
+  const isLimitSet = /max[-_]old[-_]space[-_]size/.test(process.env.NODE_OPTIONS ?? '');
+  const limit = Math.ceil(Math.max(memory, SMALLEST_HEAP_LIMIT) / MEBIBYTE);
+  return new WorkerProcess('tree', isLimitSet ? [] : [`--max-old-space-size=${limit}`]);
 }
 
 /** `tidyUp` is called after a worker has died, at a moment when no other is writing. */
@@ -25,15 +32,15 @@ export async function runAll(
   tidyUp: () => void,
 ): Promise<void> {
   const schedule = new Schedule(programs, machine);
-  const workers = new Set<WorkerProcess>();
-  const idle: WorkerProcess[] = [];
-  const dismiss = async (some: Iterable<WorkerProcess>): Promise<void> => {
+  const workers = new Set<Worker>();
+  const idle: Worker[] = [];
+  const dismiss = async (some: Iterable<Worker>): Promise<void> => {
     await Promise.all([...some].map((worker) => worker.stop().then(() => workers.delete(worker))));
   };
   const take = async (turn: Turn): Promise<void> => {
     const { program, threads, isAlone, memory } = turn;
     if (isAlone) await dismiss(idle.splice(0)).then(tidyUp);
-    const worker = idle.pop() ?? new WorkerProcess(Math.max(machine.memory, SMALLEST_HEAP_LIMIT));
+    const worker = idle.pop() ?? startWorker(machine);
     workers.add(worker);
     const result = await worker.run({ action, root, program, options: { ...options, threads } });
     if ('cause' in result || memory > MOST_MEMORY_KEPT) await dismiss([worker]);

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { describeError } from '../files/errors.js';
 import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
 import { canonical } from '../files/paths.js';
+import type { Death } from '../operations/worker-process.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
 import { InputError } from '../support/errors.js';
 import { VERSION } from '../version.js';
@@ -12,7 +13,6 @@ import { measureMachine, runAll } from './pool.js';
 import { weightOf } from './schedule.js';
 import { failureOf, survey, tidy } from './survey.js';
 import { walk } from './walk.js';
-import type { Death } from './worker-process.js';
 
 /** In place. One file's failure is in the result; `InputError` is thrown only if nothing can be started. */
 export function hardenTree(folder: string, options: HardenTreeOptions = {}): Promise<TreeFindings> {

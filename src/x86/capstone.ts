@@ -1,6 +1,5 @@
 // Reads Capstone's results straight from its WebAssembly memory: the package's own API gives text only.
-import { Const, loadCapstone } from 'capstone-wasm';
-import { prepareEmscripten } from './emscripten.js';
+import { prepareEngine } from './emscripten.js';
 import { Register, registerNamed } from './registers.js';
 
 export interface RawOperand {
@@ -48,10 +47,10 @@ const OPERAND = { stride: 48, type: 0, register: 8, segment: 8, base: 12, index:
 const OPERAND_KINDS = [undefined, 'register', 'immediate', 'memory'] as const;
 const REGISTER_LIST_SIZE = 128;
 
-const start = await prepareEmscripten<CapstoneModule>(loadCapstone, 'capstone-wasm', 'capstone.wasm');
+const capstone = await prepareEngine<CapstoneModule>('Capstone');
 
 class Disassembler {
-  private readonly wasm = start();
+  private readonly wasm = capstone.start();
   private readonly heap = Buffer.from(this.wasm.HEAPU8.buffer);
   private readonly input = this.wasm._malloc(LONGEST_INSTRUCTION);
   private readonly result = this.wasm._malloc(4);
@@ -62,9 +61,10 @@ class Disassembler {
   private readonly handle: number;
 
   constructor() {
-    this.wasm._cs_open(Const.CS_ARCH_X86, Const.CS_MODE_64, this.result);
+    const { constants } = capstone;
+    this.wasm._cs_open(constants.CS_ARCH_X86, constants.CS_MODE_64, this.result);
     this.handle = this.heap.readUInt32LE(this.result);
-    this.wasm._cs_option(this.handle, Const.CS_OPT_DETAIL, Const.CS_OPT_ON);
+    this.wasm._cs_option(this.handle, constants.CS_OPT_DETAIL, constants.CS_OPT_ON);
   }
 
   disassemble(bytes: Uint8Array, address: number): RawInstruction | undefined {

@@ -4,27 +4,34 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 
-type Receiver = (instance: WebAssembly.Instance) => void;
+export interface Engine<Module> {
+  readonly constants: Readonly<Record<string, number>>;
+  /** Compiles and starts the WebAssembly, at once. */
+  start(): Module;
+}
 
-/**
- * Runs a package's loader as far as its WebAssembly, which is `file` beside the package's entry point. The function that
- * it gives does the rest at once, and returns the Emscripten module.
- */
-export function prepareEmscripten<Module>(
-  load: (module: object) => Promise<void>,
-  packageName: string,
-  file: string,
-): Promise<() => Module> {
+type Receiver = (instance: WebAssembly.Instance) => void;
+type Package = Record<`load${string}`, (module: object) => Promise<void>> & { Const: Record<string, number> };
+
+// Required rather than imported, so that the bundle holds no copy: Keystone's licence is not this project's.
+const load = createRequire(import.meta.url);
+
+/** Runs the loader of `capstone-wasm` or `keystone-wasm` as far as its WebAssembly. */
+export function prepareEngine<Module>(name: 'Capstone' | 'Keystone'): Promise<Engine<Module>> {
+  const entry = load.resolve(`${name.toLowerCase()}-wasm`);
+  const exports = load(entry) as Package;
   return new Promise((resolve, reject) => {
+    // The object given to the loader becomes the Emscripten module.
     const module = {
       instantiateWasm(imports: WebAssembly.Imports, receive: Receiver): void {
-        resolve(() => {
-          const folder = dirname(createRequire(import.meta.url).resolve(packageName));
-          receive(new WebAssembly.Instance(new WebAssembly.Module(readFileSync(join(folder, file))), imports));
+        const start = (): Module => {
+          const bytes = readFileSync(join(dirname(entry), `${name.toLowerCase()}.wasm`));
+          receive(new WebAssembly.Instance(new WebAssembly.Module(bytes), imports));
           return module as Module;
-        });
+        };
+        resolve({ constants: exports.Const, start });
       },
     };
-    load(module).catch(reject);
+    exports[`load${name}`](module).catch(reject);
   });
 }

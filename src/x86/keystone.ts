@@ -1,5 +1,4 @@
-import { Const, loadKeystone } from 'keystone-wasm';
-import { prepareEmscripten } from './emscripten.js';
+import { prepareEngine } from './emscripten.js';
 
 /** The package's own class cannot be used until a turn of the event loop after the module has started. */
 interface KeystoneModule {
@@ -17,14 +16,15 @@ const RESULT = { handle: 0, code: 4, size: 8, statements: 12, end: 16 } as const
 /** Keystone predates CET. */
 const ENDBR64 = '.byte 0xf3, 0x0f, 0x1e, 0xfa';
 
-const start = await prepareEmscripten<KeystoneModule>(loadKeystone, 'keystone-wasm', 'keystone.wasm');
+const keystone = await prepareEngine<KeystoneModule>('Keystone');
 
 class Assembler {
-  private readonly wasm = start();
+  private readonly wasm = keystone.start();
   private readonly results = this.wasm._malloc(RESULT.end);
 
   constructor() {
-    this.wasm._ks_open(Const.KS_ARCH_X86, Const.KS_MODE_64, this.results + RESULT.handle);
+    const { constants } = keystone;
+    this.wasm._ks_open(constants.KS_ARCH_X86, constants.KS_MODE_64, this.results + RESULT.handle);
   }
 
   assemble(source: string): Buffer | undefined {
