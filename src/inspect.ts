@@ -1,7 +1,7 @@
 // Looks at a file, and builds nothing.
 import { analyse } from './analysis/analysis.js';
 import type { Evidence } from './calls/knowledge.js';
-import type { VirtualCall } from './calls/model.js';
+import type { ReadKind, VirtualCall } from './calls/model.js';
 import { CallNames } from './calls/names.js';
 import { recoverHierarchy } from './classes/hierarchy.js';
 import { ValidSets } from './classes/sets.js';
@@ -12,7 +12,7 @@ import { Module } from './elf/module.js';
 import { loadRelocatable } from './elf/relocatable.js';
 import { type AnalysisOptions, DEFAULT_POLICY } from './options.js';
 import { buildReport, describeHierarchy, numberClasses } from './report/build.js';
-import type { HardenedSite, Inspection } from './report/inspection.js';
+import type { HardenedRead, HardenedSite, Inspection } from './report/inspection.js';
 import { type Report, REPORT_VERSION } from './report/model.js';
 import type { CallCounts } from './report/summary.js';
 import { check, readSoundManifest } from './rollout/check.js';
@@ -45,9 +45,9 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
   const code = new CodeIndex(module);
   const debug = openDebugInfo(file, { ...options, warn: (message) => warnings.push(message) });
   const names = new CallNames(module, debug);
-  const sites = [...new Map(readSiteTable(file, manifest).map(({ address, evidence }) => [address, evidence]))]
-    .sort(([a], [b]) => a - b)
-    .map(([address, evidence]): HardenedSite => {
+  const entries = [...new Map(readSiteTable(file, manifest).map((entry) => [entry.address, entry])).values()]
+    .sort((a, b) => a.address - b.address)
+    .map(({ address, evidence, read }): HardenedSite | HardenedRead => {
       if (!module.memory.isCode(address) || typeof evidence !== 'string')
         throw malformed('table of sites', 'an entry matches no call');
       // Patches also hide the flow from which a function without unwind record or symbol was traced.
@@ -60,12 +60,15 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
       const call: VirtualCall = { address, routine, evidence: evidence as Evidence, checkpoints: [] };
       const source = names.lineOf(call);
       return {
+        ...(read && { kind: read as ReadKind }),
         address: hex(address),
         evidence: call.evidence,
         function: names.fullNameOf(call) ?? null,
         ...(source && { source }),
       };
     });
+  const sites = entries.filter((entry) => !('kind' in entry));
+  const reads = entries.filter((entry) => 'kind' in entry);
   const report = reportClasses(code, debug);
   const { skipped, unexamined, ...checked }: CallCounts = manifest.calls;
   return {
@@ -73,7 +76,7 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
     policy: manifest.policy,
     summary: { ...report.summary, checked, skipped, ...(unexamined && { unexamined }) },
     warnings,
-    hardened: { toolVersion: manifest.version, sites },
+    hardened: { toolVersion: manifest.version, sites, ...(reads.length > 0 && { reads }) },
   };
 }
 

@@ -20,6 +20,8 @@ export interface Analysis {
   readonly names: CallNames;
   /** By address, as are the patches. */
   readonly calls: readonly PlannedCall[];
+  /** The other uses of a vptr. */
+  readonly reads: readonly PlannedCall[];
   readonly patches: readonly Patch[];
   /** How many branches have the shape of a virtual call but are shown to go through a C function table. */
   readonly plainCallCount: number;
@@ -35,7 +37,8 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
     const analyst = new Analyst(module, options);
     const names = new CallNames(module, analyst.debug);
     const results = applyExemptions(await team.analyseAll(analyst), analyst, names, options);
-    const calls = results.flatMap((result) => result.calls).sort((a, b) => a.call.address - b.call.address);
+    const uses = results.flatMap((result) => result.calls).sort((a, b) => a.call.address - b.call.address);
+    const calls = uses.filter(({ call }) => !call.read);
     const sites = new Set(calls.map(({ call }) => call.address));
     return {
       module,
@@ -43,6 +46,7 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
       sets: new ValidSets(analyst.hierarchy),
       names,
       calls,
+      reads: uses.filter(({ call }) => call.read),
       patches: results.flatMap(({ patches }) => patches).sort((a, b) => a.start - b.start),
       plainCallCount: results.reduce((sum, { plainCalls }) => sum + plainCalls.length, 0),
       unexamined: analyst.holdsCxx ? findUnexamined(analyst.code, sites) : [],

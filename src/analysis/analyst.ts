@@ -29,7 +29,7 @@ export class Analyst {
   readonly hierarchy: Hierarchy;
   readonly functions: FunctionCache;
   readonly holdsCxx: boolean;
-  /** The functions that may hold a virtual call. */
+  /** The functions that may hold a virtual call, or another read of a vptr. */
   readonly candidates: readonly Routine[];
   private readonly finder: CallFinder;
   private readonly inPlace: InPlaceCode;
@@ -43,7 +43,9 @@ export class Analyst {
     this.inPlace = new InPlaceCode(this.functions, this.hierarchy, this.debug);
     this.holdsCxx = holdsCxx(this.code, this.hierarchy, this.debug);
     const routines = this.holdsCxx ? this.code.routines : [];
-    this.candidates = routines.filter((routine) => routine.hasIndirectBranch && isEntered(this.code, routine));
+    this.candidates = routines.filter(
+      (routine) => (routine.hasIndirectBranch || this.finder.reads.mayFindIn(routine)) && isEntered(this.code, routine),
+    );
   }
 
   /** `exemption` says why a call is to be left alone, if it is. */

@@ -83,20 +83,25 @@ export class FunctionEvidence {
 
   weigh(shape: CallShape, use: SlotUse): Verdict {
     if (use.throughMemberPointer) return { knowledge: polymorphic('member-pointer'), isPlain: false };
-    const objects = this.objectsOf(use);
-    const described = objects.map(([object, load]) => this.debugTypes?.of(object, [load, use.at, shape.branch]));
-    const isPlain =
-      this.described?.language === 'c' || described.includes('plain') || this.tableUses.showsPlainTable(shape, use);
+    const verdict = this.weighObjects(this.objectsOf(use), use, [use.at, shape.branch]);
+    const knowledge = this.agreedBy(verdict.knowledge, this.fromGuards(use), this.fromCallees(use));
+    const isPlain = verdict.isPlain || this.tableUses.showsPlainTable(shape, use);
+    return { knowledge, isPlain: isPlain || isConflict(knowledge) };
+  }
+
+  /** What their origins and declarations show. Each is in use at its own instruction, and at `places`. */
+  weighObjects(objects: readonly [Value, number][], use: SlotUse, places: readonly number[]): Verdict {
+    const described = objects.map(([object, load]) => this.debugTypes?.of(object, [load, ...places]));
+    const isPlain = this.described?.language === 'c' || described.includes('plain');
     const sources = objects.map(([object, load], position) => {
       const typed = described[position];
       if (!typed || typed === 'plain') return this.ofObject(object, load, undefined);
       const mayBeOfSuccessor =
         this.shared.origins.built.mayHaveSuccessor(this.fn, object) &&
-        this.debugTypes!.restsOnVariable(object, [load, use.at, shape.branch]);
+        this.debugTypes!.restsOnVariable(object, [load, ...places]);
       return this.ofObject(object, load, mayBeOfSuccessor ? withoutClass(typed) : typed);
     });
-    const byOrigin = allOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]);
-    const knowledge = this.agreedBy(byOrigin, this.fromGuards(use), this.fromCallees(use));
+    const knowledge = allOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]);
     return { knowledge, isPlain: isPlain || isConflict(knowledge) };
   }
 

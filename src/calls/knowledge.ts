@@ -24,6 +24,8 @@ export type Evidence =
   | 'no-tables'
   /** Recorded runs saw nothing but real vtables there. */
   | 'profile'
+  /** The class that a `dynamic_cast` converts from. */
+  | 'cast'
   /** Some of the evidence speaks for a virtual call, and some for a C function table. */
   | 'conflicting'
   | 'shape';

@@ -11,12 +11,21 @@ export type Strength = (typeof STRENGTHS)[number];
 export const PROFILE_RELAXATIONS = ['copied', 'hooked', 'generated'] as const;
 export type ProfileRelaxation = (typeof PROFILE_RELAXATIONS)[number];
 
+/** What trusts a vptr without making a call through it. */
+export const READ_KINDS = ['dynamic-cast', 'typeid', 'offset-to-top', 'base-offset'] as const;
+export type ReadKind = (typeof READ_KINDS)[number];
+
+/** The slot of a read, which a vtable without slots satisfies too. */
+export const NO_SLOT = -1;
+
 /** What a vptr must be. */
 export interface Demand {
   readonly strength: Strength;
   /** At `class` strength, the vptr must serve one of these; otherwise empty. */
   readonly classes: readonly CxxClass[];
   readonly slot: number;
+  /** If set, the classes may be those of any part of the whole object, as a member pointer can lead to another. */
+  readonly isOfMemberPointer?: boolean;
   readonly relaxations?: readonly ProfileRelaxation[];
 }
 
@@ -25,11 +34,22 @@ export interface Checkpoint {
   readonly address: number;
   readonly register: Register;
   readonly demand: Demand;
+  /** If set, the register holds the object instead, or null. */
+  readonly holdsObject?: boolean;
+  readonly slotOffset?: SlotOffset;
 }
 
+/** Where a member pointer says which slot is called: it lies `register + bias` bytes from the vptr. */
+export interface SlotOffset {
+  readonly register: Register;
+  readonly bias: number;
+}
+
+/** A call through a vtable or, if `read` is set, another use of one. */
 export interface VirtualCall {
-  /** The indirect call or jump. */
+  /** The indirect call or jump, or the instruction that reads. */
   readonly address: number;
+  readonly read?: ReadKind;
   readonly routine: Routine;
   readonly evidence: Evidence;
   /** Several where the compiler has merged calls; none for a call through a relative vtable. */
@@ -45,5 +65,6 @@ export function weakestOf(demands: readonly Demand[]): Demand {
     strength,
     classes: strength === 'class' ? [...new Set(demands.flatMap((demand) => demand.classes))] : [],
     slot: demands.length > 0 ? Math.min(...demands.map((demand) => demand.slot)) : 0,
+    ...(demands.some((demand) => demand.isOfMemberPointer) && { isOfMemberPointer: true }),
   };
 }

@@ -5,6 +5,7 @@ import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
 import { isGeneral, Register } from '../x86/registers.js';
 import { haveSameOrigin, type Value } from '../x86/values.js';
+import type { SlotOffset } from './model.js';
 
 /** One use of a vptr to find a slot. A call has several where the compiler has merged calls. */
 export interface SlotUse {
@@ -20,6 +21,10 @@ export interface SlotUse {
   /** Whatever else may stand in for them, such as a vtable that the compiler knew. */
   readonly otherVptrs: readonly Value[];
   readonly throughMemberPointer: boolean;
+  /** The first words of those member pointers. */
+  readonly memberPointers?: readonly Value[];
+  /** Set if a register holds that word at `at`. */
+  readonly slotOffset?: SlotOffset;
 }
 
 export interface CallShape {
@@ -115,7 +120,7 @@ function isSlotOffset(offset: number): boolean {
   return offset >= 0 && offset % WORD === 0 && offset / WORD <= HIGHEST_SLOT;
 }
 
-function splitVptrs(values: readonly Value[], isVptr: VptrTest): Pick<SlotUse, 'vptrs' | 'otherVptrs'> {
+export function splitVptrs(values: readonly Value[], isVptr: VptrTest): Pick<SlotUse, 'vptrs' | 'otherVptrs'> {
   return { vptrs: values.filter(isVptr), otherVptrs: values.filter((value) => !isVptr(value) && !value.isStale) };
 }
 
@@ -141,13 +146,17 @@ function indexedUses(fn: AnalysedFunction, at: number, slotLoad: number, bias: n
     const values = isGeneral(register) ? fn.flow.inRegister(at, register) : [];
     const vptr = values.find(isVptr);
     if (!vptr || values.some(({ kind, offset }) => kind === 'load' && offset !== vptr.offset)) return [];
-    const distances = fn.flow.ofOperand(at, operands[1 - position]);
+    const other = operands[1 - position];
+    const distances = fn.flow.ofOperand(at, other);
     const offsets = distances.map(({ offset }) => offset + bias + vptr.offset);
     const areConstant = distances.every(({ kind, stride }) => kind === 'constant' && stride === 0);
     const throughMemberPointer = !areConstant && offsets.some((offset) => offset === MEMBER_POINTER_BIAS);
     if (!throughMemberPointer && !(areConstant && offsets.length > 0 && offsets.every(isSlotOffset))) return [];
-    const use = { slot: throughMemberPointer ? 0 : Math.min(...offsets) / WORD, slotLoad, throughMemberPointer };
-    if (vptr.offset === 0) return [{ ...use, at, register, ...splitVptrs(values, isVptr) }];
+    const use = throughMemberPointer
+      ? { slot: 0, slotLoad, throughMemberPointer, memberPointers: distances }
+      : { slot: Math.min(...offsets) / WORD, slotLoad, throughMemberPointer };
+    const slotOffset = throughMemberPointer && isGeneral(other) ? { register: other, bias } : undefined;
+    if (vptr.offset === 0) return [{ ...use, at, register, slotOffset, ...splitVptrs(values, isVptr) }];
     return beforeAdjustment(fn, vptr, isVptr).map((place) => ({ ...use, ...place }));
   });
 }

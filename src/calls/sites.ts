@@ -5,13 +5,16 @@ import { append, unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { Value } from '../x86/values.js';
 import { Checkpoints } from './checkpoints.js';
-import { FunctionEvidence, ModuleEvidence } from './evidence.js';
+import { FunctionEvidence, ModuleEvidence, type Verdict } from './evidence.js';
 import { type Evidence, type Knowledge, polymorphic } from './knowledge.js';
-import type { Demand, VirtualCall } from './model.js';
+import type { Checkpoint, Demand, VirtualCall } from './model.js';
+import { canBeFoundInWhole, objectsBeforeAdjustment } from './readers/member-pointers.js';
+import { type Account, ReadFinder } from './readers/reads.js';
 import { shareWithinFunction, type WeighedUse } from './same-object.js';
-import { type CallShape, findCallShapes, findRelativeCalls } from './shapes.js';
+import { type CallShape, findCallShapes, findRelativeCalls, type SlotUse } from './shapes.js';
 
 export interface FunctionCalls {
+  /** With the other reads of a vptr. */
   readonly calls: readonly VirtualCall[];
   /** The branches that have the shape of a virtual call, but are shown to go through a C function table. */
   readonly plainCalls: readonly number[];
@@ -21,6 +24,7 @@ export interface FunctionCalls {
 
 export class CallFinder {
   readonly evidence: ModuleEvidence;
+  readonly reads: ReadFinder;
 
   constructor(
     functions: FunctionCache,
@@ -28,6 +32,7 @@ export class CallFinder {
     debug: DebugInfo | undefined,
   ) {
     this.evidence = new ModuleEvidence(functions, hierarchy, debug);
+    this.reads = new ReadFinder(functions, hierarchy);
   }
 
   findIn(fn: AnalysedFunction): FunctionCalls {
@@ -39,8 +44,13 @@ export class CallFinder {
       evidence: 'shape',
       checkpoints: [],
     }));
+    let known: FunctionEvidence | undefined;
+    const evidenceOf = (): FunctionEvidence => (known ??= new FunctionEvidence(this.evidence, fn, shapes));
+    const ofRead = (use: SlotUse): Account | undefined =>
+      accountOf(evidenceOf().weighObjects(evidenceOf().objectsOf(use), use, [use.at]));
+    calls.push(...this.reads.findIn(fn, ofRead));
     if (shapes.length === 0) return { calls, plainCalls: [], guards: [] };
-    const evidence = new FunctionEvidence(this.evidence, fn, shapes);
+    const evidence = evidenceOf();
     const { tableUses } = evidence;
     const weighed = shareWithinFunction(
       fn,
@@ -64,12 +74,14 @@ export class CallFinder {
         address: addresses[branch],
         routine,
         evidence: weakestEvidence(uses),
-        checkpoints: uses.map(({ use, knowledge, isPlain }) => ({
-          address: addresses[use.at],
-          register: use.register,
+        checkpoints: uses.map(({ use, knowledge, isPlain }): Checkpoint => {
+          const place = { address: addresses[use.at], register: use.register };
+          if (use.throughMemberPointer)
+            return { ...place, slotOffset: use.slotOffset, demand: this.demandOfMemberPointer(fn, use, evidence) };
           // Evidence both ways leaves the check that suits both.
-          demand: this.demandFor(isPlain ? undefined : knowledge, use.slot, tableUses.guessedTargets(use)),
-        })),
+          const guesses = tableUses.guessedTargets(use);
+          return { ...place, demand: this.demandFor(isPlain ? undefined : knowledge, use.slot, guesses) };
+        }),
         mayCheckData: !uses.every(({ use }) => places.alwaysLeadsToCall(use)),
       });
     }
@@ -77,6 +89,19 @@ export class CallFinder {
       calls,
       plainCalls: plainCalls.map((branch) => addresses[branch]),
       guards: tableUses.allGuesses().map(({ at }) => addresses[at]),
+    };
+  }
+
+  private demandOfMemberPointer(fn: AnalysedFunction, use: SlotUse, evidence: FunctionEvidence): Demand {
+    const { hierarchy } = this;
+    const classes = accountOf(evidence.weighObjects(objectsBeforeAdjustment(fn, use), use, []))?.classes ?? [];
+    const isKnown =
+      classes.length > 0 && classes.every((type) => hierarchy.canBeChecked(type) && canBeFoundInWhole(hierarchy, type));
+    return {
+      strength: isKnown ? 'class' : 'vtable',
+      classes: isKnown ? classes : [],
+      slot: 0,
+      isOfMemberPointer: true,
     };
   }
 
@@ -103,6 +128,13 @@ export class CallFinder {
       classes.some((other) => other !== type && hierarchy.isAlwaysPrimaryBase(other, type));
     return { strength: 'class', classes: classes.filter((type) => !isRedundant(type)), slot };
   }
+}
+
+/** With no slot to go by, a class that the object merely has says nothing of the declared one. */
+function accountOf({ knowledge, isPlain }: Verdict): Account | undefined {
+  if (!knowledge || isPlain) return undefined;
+  const claims = knowledge.claims?.every(({ hasSlot }) => hasSlot === undefined) ? knowledge.claims : [];
+  return { evidence: knowledge.evidence, classes: claims.map(({ type }) => type) };
 }
 
 function weakestEvidence(uses: readonly WeighedUse[]): Evidence {

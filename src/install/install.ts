@@ -151,11 +151,11 @@ class Installer {
   ): Pick<Manifest, 'siteEvidence' | 'evidenceNames'> {
     const { catalogue, analysis } = this;
     const guarded = new Map<Checkpoint, VirtualCall>();
-    for (const { call, checkpoints } of analysis.calls.toReversed())
+    for (const { call, checkpoints } of [...analysis.calls, ...analysis.reads].reverse())
       for (const checkpoint of checkpoints) guarded.set(checkpoint, call);
     const sites = added.siteKeys.map(([key, checkpoint]): SiteEntry => {
-      const { address, evidence } = guarded.get(checkpoint)!;
-      return { key, address, evidence };
+      const { address, evidence, read } = guarded.get(checkpoint)!;
+      return { key, address, evidence, read };
     });
     tables.writePoints(catalogue);
     if (catalogue.shadow) tables.writeShadow(catalogue.shadow);

@@ -47,9 +47,9 @@ class TrampolineWalker {
     expect(target !== undefined && contains(this.added, target), where('leads to no trampoline'));
     expect(findRange(this.result.unwind.frames, target) !== undefined, where('leads to code with no unwind record'));
     const reached = this.checksAt(target);
-    for (const { checkpoint } of checksOf(patch)) {
+    for (const { checkpoint, vptr } of checksOf(patch)) {
       const { record } = this.installation.catalogue.compile(checkpoint.demand);
-      expect(reached.has(`${checkpoint.register} ${record}`), where('does not lead to its check'));
+      expect(reached.has(`${vptr} ${record}`), where('does not lead to its check'));
     }
   }
 

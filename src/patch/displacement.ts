@@ -3,7 +3,7 @@ import { ByteWriter } from '../support/byte-writer.js';
 import { fitsInt8 } from '../support/numbers.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { Body } from '../x86/body.js';
-import { type Form, IMMEDIATE, Op } from '../x86/forms.js';
+import { type Form, Op } from '../x86/forms.js';
 import { has, isGeneral, name64, Register } from '../x86/registers.js';
 import { isPlantedNop } from '../x86/reserved-bytes.js';
 import { NEAR_BRANCH_SIZE } from './windows.js';
@@ -24,9 +24,8 @@ export function canDisplace(fn: AnalysedFunction, index: number): boolean {
   const { body } = fn;
   const form = body.forms[index];
   const isPlainJump = form.op === Op.Jump || (form.op === Op.ConditionalJump && /^j(?![er]?cxz)/.test(form.mnemonic));
-  const isIndirectCall = form.op === Op.Call && form.first !== IMMEDIATE;
   return (
-    (form.isMovable || isPlainJump || isIndirectCall) &&
+    (form.isMovable || isPlainJump || form.op === Op.Call) &&
     !body.code.reserved.overlap(body.addresses[index], body.endOf(index)) &&
     !looksReserved(fn, index)
   );
@@ -75,7 +74,7 @@ function isStackPointerCopy(form: Form): boolean {
   return form.op === Op.Move && form.width === 8 && form.second === Register.Rsp && isGeneral(form.first);
 }
 
-/** A call comes back as the jump to the same target. */
+/** An indirect call comes back as the jump to the same target. */
 export function displace(body: Body, index: number, isBelowReturnAddress: boolean): Displaced {
   const form = body.forms[index];
   if (isBelowReturnAddress && isStackPointerCopy(form)) {

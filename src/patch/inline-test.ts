@@ -1,5 +1,6 @@
 // The first of a check's three tiers: the inline test, which lets the module's own vtables through. What it refuses goes
 // to a probe of the process's map, and the run time's `verify` decides the rest.
+import type { SlotOffset } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import type { CheckCatalogue, CompiledCheck, InlineTest } from '../runtime/checks.js';
 import type { LookupTable } from '../runtime/lookup-tables.js';
@@ -21,6 +22,7 @@ export interface CheckEnvironment {
 export interface CheckRegisters {
   readonly vptr: Register;
   readonly scratch: readonly [Register, Register];
+  readonly slotOffset?: SlotOffset;
 }
 
 const OPERAND_SIZES: Readonly<Record<number, string>> = { 1: 'byte', 2: 'word', 4: 'dword' };
@@ -35,7 +37,8 @@ export function emitInlineTest(
 ): void {
   const { test } = check;
   const [vptr, index] = [name64(registers.vptr), name64(registers.scratch[0])];
-  if (environment.isTracing || (test.kind === 'compare' && test.addresses.length === 0))
+  // Only a Descriptor says how many slots there are.
+  if (environment.isTracing || registers.slotOffset || (test.kind === 'compare' && test.addresses.length === 0))
     return code.emitRelative('jmp $', miss);
   if (test.kind === 'shadow') {
     const place = `${name64(registers.scratch[1])} + ${index} + $`;

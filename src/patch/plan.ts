@@ -1,5 +1,5 @@
 // Plans the patches of one function.
-import { type Checkpoint, type Demand, type VirtualCall, weakestOf } from '../calls/model.js';
+import { type Checkpoint, type Demand, NO_SLOT, type VirtualCall, weakestOf } from '../calls/model.js';
 import { append } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
@@ -30,6 +30,7 @@ export const REASONS = {
 } as const;
 
 const FURTHEST_REUSE = 64;
+const READS = 2 ** 52;
 
 /** `exemption` says why a call is to be left alone, if it is. */
 export function planFunction(
@@ -42,7 +43,6 @@ export function planFunction(
   const calls = found.filter(({ address }) => isReachable[body.indexAt(address)]);
   const obstacle = body.routine.isDecodable && !graph.isMisaligned ? undefined : REASONS.undecodable;
   const reasons = new Map(calls.map((call) => [call, exemption(call) ?? ownObstacle(call) ?? obstacle]));
-  const placeOf = ({ address, register }: Checkpoint): number => address * 16 + register;
   const sharers = new Map<number, Checkpoint[]>();
   for (const call of calls) for (const checkpoint of call.checkpoints) append(sharers, placeOf(checkpoint), checkpoint);
   // A check that an exempt call would pass through is exempt as well.
@@ -55,7 +55,7 @@ export function planFunction(
   const placed = new Map<number, Checkpoint>();
   for (const [place, group] of [...sharers].sort(([a], [b]) => a - b)) {
     if (blocked.has(place)) continue;
-    const checkpoint = { ...group[0], demand: weakestOf(group.map(({ demand }) => demand)) };
+    const checkpoint = merged(group);
     const isDone = !isReachable[body.indexAt(checkpoint.address)] || isAlreadyChecked(fn, checkpoint, placed);
     if (isDone || planner.protect(checkpoint)) placed.set(place, checkpoint);
     else blocked.set(place, REASONS.noRoom);
@@ -70,6 +70,18 @@ export function planFunction(
   };
 }
 
+/** Reads share no check with calls, and come last, so that they take no room that a call needs. */
+function placeOf({ address, register, demand }: Checkpoint): number {
+  return address * 16 + register + (demand.slot === NO_SLOT ? READS : 0);
+}
+
+function merged([first, ...others]: readonly Checkpoint[]): Checkpoint {
+  const hasSameOffset = ({ slotOffset }: Checkpoint): boolean =>
+    slotOffset?.register === first.slotOffset?.register && slotOffset?.bias === first.slotOffset?.bias;
+  const demand = weakestOf([first, ...others].map((each) => each.demand));
+  return { ...first, demand, ...(!others.every(hasSameOffset) && { slotOffset: undefined }) };
+}
+
 function ownObstacle({ checkpoints, mayCheckData }: VirtualCall): string | undefined {
   if (checkpoints.length === 0) return REASONS.relative;
   return mayCheckData ? REASONS.sharedLoad : undefined;
@@ -81,14 +93,16 @@ function isAlreadyChecked(
   later: Checkpoint,
   placed: ReadonlyMap<number, Checkpoint>,
 ): boolean {
+  if (later.holdsObject || later.slotOffset) return false;
   const start = body.indexAt(later.address);
   const reached = new Set([start]);
   for (const index of reached) {
-    const earlier = index === start ? undefined : placed.get(body.addresses[index] * 16 + later.register);
+    const place = body.addresses[index] * 16 + later.register;
+    const earlier = index === start ? undefined : (placed.get(place) ?? placed.get(place + READS));
     // A callee may save the register on the stack, where it can be overwritten.
     if (index !== start && (body.forms[index].op === Op.Call || has(body.forms[index].mayWrite, later.register)))
       return false;
-    if (earlier && implies(earlier.demand, later.demand)) continue;
+    if (earlier && !earlier.holdsObject && implies(earlier.demand, later.demand)) continue;
     const sources = graph.predecessorsOf(index);
     if (graph.isEntrance(index) || sources.length === 0 || sources.includes(start) || reached.size > FURTHEST_REUSE)
       return false;
@@ -102,6 +116,8 @@ function implies(stronger: Demand, weaker: Demand): boolean {
   if (stronger.strength === 'table') return false;
   const coversClasses =
     weaker.strength !== 'class' ||
-    (stronger.strength === 'class' && stronger.classes.every((type) => weaker.classes.includes(type)));
+    (stronger.strength === 'class' &&
+      !stronger.isOfMemberPointer &&
+      stronger.classes.every((type) => weaker.classes.includes(type)));
   return stronger.slot >= weaker.slot && coversClasses;
 }

@@ -1,9 +1,10 @@
 // The second tier of a check: one look into the process's map, for the vtables of any module and for C function tables.
 // A writable hint says which module's record to look at, and is believed no further than that record bears it out. No
 // memory of a module is read before the address is known to lie in it, as any other plugin may be on its way out.
+import { NO_SLOT } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import type { CompiledCheck } from '../runtime/checks.js';
-import { End, Hinted, Hints, Loaded, ProcessMap } from '../runtime/layout.js';
+import { End, Hinted, Hints, Limit, Loaded, ProcessMap } from '../runtime/layout.js';
 import { Label } from '../x86/emitter.js';
 import { name16, name32, name64, Register } from '../x86/registers.js';
 import type { CheckEnvironment, CheckRegisters } from './inline-test.js';
@@ -44,6 +45,7 @@ class ProbeWriter {
     const asTable = check.demand.strength === 'table' && !environment.isStrict ? new Label() : undefined;
     const [look, otherClass] = [new Label(), new Label()];
     this.findDescriptor(asTable);
+    this.testSlot(keys.length > 0);
     if (keys.length > 0) this.testFirstKey(keys[0], look, otherClass);
     code.mark(this.pass);
     goOn();
@@ -60,11 +62,51 @@ class ProbeWriter {
     code.grewStack(WORD);
     code.emit('push $', this.check.record);
     code.grewStack(WORD);
+    if (this.check.demand.isOfMemberPointer) this.passSlot();
     code.emitRelative('call $', this.environment.verify);
     code.grewStack(-2 * WORD);
   }
 
-  /** Leaves the Descriptor at `a + b * 8` if it has the slot. At `asTable`, b is the map. */
+  /** In the upper half of the word that names the Check. */
+  private passSlot(): void {
+    const { code } = this;
+    if (!this.registers.slotOffset) return code.emit('mov dword ptr [rsp + 4], $', this.check.demand.slot);
+    const [a, b] = this.registers.scratch;
+    this.findSlot(a);
+    code.emit(`mov ${name32(b)}, $`, Limit.SLOTS);
+    code.emit(`cmp ${name64(a)}, ${name64(b)}`);
+    code.emit(`cmova ${name32(a)}, ${name32(b)}`);
+    code.emit(`mov [rsp + 4], ${name32(a)}`);
+  }
+
+  /** Of a member pointer. A misaligned or negative one becomes huge. */
+  private findSlot(result: Register): void {
+    const { register, bias } = this.registers.slotOffset!;
+    this.code.emit(`lea ${name64(result)}, [${name64(register)} + $]`, bias);
+    this.code.emit(`ror ${name64(result)}, 3`);
+  }
+
+  /** Leaves the Descriptor in b, if it is needed later. */
+  private testSlot(isNeededLater: boolean): void {
+    const { code, miss } = this;
+    const { scratch, slotOffset } = this.registers;
+    const [a, b] = scratch.map(name64);
+    const { slot } = this.check.demand;
+    if (!slotOffset) {
+      if (slot === NO_SLOT) code.emit(`test ${b}, ${b}`);
+      else code.emit(`cmp dword ptr [${a} + ${b} * 8], $`, slot);
+      code.emitShort('jbe $', miss);
+    }
+    if (isNeededLater || slotOffset) code.emit(`lea ${b}, [${a} + ${b} * 8]`);
+    if (!slotOffset) return;
+    this.findSlot(scratch[0]);
+    code.emit(`cmp ${a}, $`, Limit.SLOTS);
+    code.emitShort('jae $', miss);
+    code.emit(`cmp [${b}], ${name32(scratch[0])}`);
+    code.emitShort('jbe $', miss);
+  }
+
+  /** Leaves the Descriptor at `a + b * 8`. At `asTable`, b is the map. */
   private findDescriptor(asTable: Label | undefined): void {
     const { code, miss } = this;
     const { vptr, scratch } = this.registers;
@@ -85,14 +127,11 @@ class ProbeWriter {
     code.emitShort('jae $', miss);
     code.emit(`mov ${a}, [${a} + ${Loaded.points}]`);
     code.emit(`movsx ${b}, word ptr [${a} + ${b} * 2]`);
-    code.emit(`cmp dword ptr [${a} + ${b} * 8], $`, this.check.demand.slot);
-    code.emitShort('jbe $', miss);
   }
 
   private testFirstKey(key: number, look: Label, otherClass: Label): void {
     const { code } = this;
-    const [a, b] = this.registers.scratch.map(name64);
-    code.emit(`lea ${b}, [${a} + ${b} * 8]`);
+    const b = name64(this.registers.scratch[1]);
     code.mark(look);
     code.emit(`cmp dword ptr [${b} + 4], $`, key);
     code.emitShort('jne $', otherClass);

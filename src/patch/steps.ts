@@ -7,12 +7,14 @@ import { IMMEDIATE, Op } from '../x86/forms.js';
 import { deadBefore, FLAGS } from '../x86/liveness.js';
 import { has, Register } from '../x86/registers.js';
 import { type Displaced, displace } from './displacement.js';
-import { isCalled, type PlacedCheck, type Tactic, type Window } from './windows.js';
+import { inputsOf, isCalled, type PlacedCheck, type Tactic, type Window } from './windows.js';
 
 /** A check, and how it gets its registers. */
 export interface CheckStep {
   readonly kind: 'check';
   readonly checkpoint: Checkpoint;
+  /** The checkpoint's register or, if that holds the object, one more scratch register. */
+  readonly vptr: Register;
   readonly scratch: readonly [Register, Register];
   /** The scratch registers that hold something, and so must be saved. */
   readonly saved: readonly Register[];
@@ -77,7 +79,7 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
         target: body.targetOf(index)!,
         checks: checksAt(index, true),
       });
-    } else if (form.op === Op.Jump && form.first === IMMEDIATE)
+    } else if ((form.op === Op.Jump || form.op === Op.Call) && form.first === IMMEDIATE)
       steps.push({ kind: 'jump', target: body.targetOf(index)! });
     else if (form.op !== Op.Nop) steps.push(displace(body, index, isCalled(tactic)));
   }
@@ -98,16 +100,17 @@ function rulesAt({ body }: AnalysedFunction, index: number): FrameRules | undefi
 
 function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpoint, before }: PlacedCheck): CheckStep {
   const dead = deadBefore(graph, frame, before);
-  const candidates = SCRATCH_ORDER.filter((register) => register !== checkpoint.register);
-  const [a, b] = [
+  const candidates = SCRATCH_ORDER.filter((register) => !has(inputsOf(checkpoint), register));
+  const [a, b, third] = [
     ...candidates.filter((register) => has(dead, register)),
     ...candidates.filter((register) => !has(dead, register)),
   ];
   return {
     kind: 'check',
     checkpoint,
+    vptr: checkpoint.holdsObject ? third : checkpoint.register,
     scratch: [a, b],
-    saved: [a, b].filter((register) => !has(dead, register)),
+    saved: [a, b, ...(checkpoint.holdsObject ? [third] : [])].filter((register) => !has(dead, register)),
     savesFlags: (dead & FLAGS) === 0,
     skipsRedZone: !isCalled(tactic) && frame.usesRedZone,
   };

@@ -4,10 +4,18 @@ import type { Checkpoint } from '../calls/model.js';
 import type { Range } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { endsFlow, IMMEDIATE, Op } from '../x86/forms.js';
-import { CALLEE_SAVED, has } from '../x86/registers.js';
+import { CALLEE_SAVED } from '../x86/registers.js';
 import { canDisplace, canRunBelowReturnAddress, mayFaultIntoHandler } from './displacement.js';
 import { findIsland, findPadding } from './padding.js';
-import { isCalled, NEAR_BRANCH_SIZE, type PlacedCheck, SHORT_JUMP_SIZE, type Tactic, type Window } from './windows.js';
+import {
+  inputsOf,
+  isCalled,
+  NEAR_BRANCH_SIZE,
+  type PlacedCheck,
+  SHORT_JUMP_SIZE,
+  type Tactic,
+  type Window,
+} from './windows.js';
 
 /** Where a check may go: before any instruction from `earliest` to `latest`. */
 interface Request {
@@ -48,14 +56,15 @@ export class WindowPlanner {
     return this.growWindow(request) || (depth > 0 && this.coverEdges(checkpoint, earliest, depth - 1));
   }
 
-  /** From there on the register holds the vptr, and nothing branches in or out. */
-  private earliestPosition({ register }: Checkpoint, latest: number): number {
+  /** From there on the registers hold what the check needs, and nothing branches in or out. */
+  private earliestPosition(checkpoint: Checkpoint, latest: number): number {
     const { body, graph } = this.fn;
     let position = latest;
     while (
       !graph.isLabel[position] &&
       body.forms[position - 1].op < Op.Call &&
-      !has(body.forms[position - 1].mayWrite, register)
+      !(checkpoint.holdsObject && body.forms[position - 1].writesMemory) &&
+      (body.forms[position - 1].mayWrite & inputsOf(checkpoint)) === 0
     ) {
       position--;
     }
@@ -70,11 +79,15 @@ export class WindowPlanner {
       edges.push({ from: position - 1, isTaken: false });
     const isStuck = !graph.isLabel[position] && body.forms[position - 1].op < Op.Call;
     if (isStuck || graph.isEntrance(position) || edges.length === 0 || edges.length > MOST_EDGES) return false;
+    const inputs = inputsOf(checkpoint);
     return edges.every((edge) => {
-      const { op, first, mayWrite } = body.forms[edge.from];
+      const { op, first, mayWrite, writesMemory } = body.forms[edge.from];
       if (op === Op.Call)
         return (
-          !edge.isTaken && has(CALLEE_SAVED, checkpoint.register) && this.coverPosition(checkpoint, edge.from, depth)
+          !edge.isTaken &&
+          !checkpoint.holdsObject &&
+          (inputs & ~CALLEE_SAVED) === 0 &&
+          this.coverPosition(checkpoint, edge.from, depth)
         );
       if (op === Op.Jump) return first === IMMEDIATE && this.coverPosition(checkpoint, edge.from, depth);
       const request = { checkpoint, earliest: position, latest: position, edge };
@@ -85,7 +98,10 @@ export class WindowPlanner {
         return true;
       return (
         this.growWindow(request) ||
-        (op < Op.Call && !has(mayWrite, checkpoint.register) && this.coverPosition(checkpoint, edge.from, depth))
+        (op < Op.Call &&
+          (mayWrite & inputs) === 0 &&
+          !(checkpoint.holdsObject && writesMemory) &&
+          this.coverPosition(checkpoint, edge.from, depth))
       );
     });
   }

@@ -52,14 +52,17 @@ export class TrampolineWriter {
       case 'text':
         return step.text;
       case 'check':
-        return `${this.probeName(step)} ${step.saved.length} ${step.savesFlags}`;
+        return `${this.probeName(step)} ${step.checkpoint.register} ${step.saved.join('+')} ${step.savesFlags}`;
+      case 'jump':
+        return `>${step.target}`;
       default:
         return '';
     }
   }
 
-  private probeName({ checkpoint, scratch }: CheckStep): string {
-    return `#${this.environment.catalogue.compile(checkpoint.demand).record} ${checkpoint.register} ${scratch[0]} ${scratch[1]}`;
+  private probeName({ checkpoint: { demand, slotOffset }, vptr, scratch }: CheckStep): string {
+    const { record } = this.environment.catalogue.compile(demand);
+    return `#${record} ${vptr} ${scratch[0]} ${scratch[1]} ${slotOffset?.register} ${slotOffset?.bias}`;
   }
 
   private write(patch: Patch): number {
@@ -103,9 +106,9 @@ export class TrampolineWriter {
   /** `finalJump` is set if nothing but the jump to the virtual function follows; the probe can then make it itself. */
   private writeCheck(step: CheckStep, patch: Patch, finalJump: Displaced | undefined): void {
     const { code, environment } = this;
-    const { checkpoint, scratch } = step;
+    const { checkpoint, vptr, scratch } = step;
     const check = environment.catalogue.compile(checkpoint.demand);
-    const registers = { vptr: checkpoint.register, scratch };
+    const registers = { vptr, scratch, slotOffset: checkpoint.slotOffset };
     const saves: [save: string, restore: string, size: number][] = step.saved.map((register) => [
       `push ${name64(register)}`,
       `pop ${name64(register)}`,
@@ -133,6 +136,12 @@ export class TrampolineWriter {
       if (!isCalled(patch.tactic)) this.siteKeys.push([code.address, checkpoint]);
       code.emitRelative('jmp $', passed);
     };
+    if (checkpoint.holdsObject) {
+      const object = name64(checkpoint.register);
+      code.emit(`test ${object}, ${object}`);
+      code.emitRelative('jz $', passed);
+      code.emit(`mov ${name64(vptr)}, [${object}]`);
+    }
     emitInlineTest(
       code,
       environment,

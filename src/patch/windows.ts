@@ -2,6 +2,7 @@
 // checks in between.
 import type { Checkpoint } from '../calls/model.js';
 import type { Range } from '../support/collections.js';
+import { type RegisterSet, setOf } from '../x86/registers.js';
 
 /** How control reaches the trampoline, and how it comes back. */
 export type Tactic =
@@ -34,6 +35,11 @@ export interface Window extends Range {
 
 export const NEAR_BRANCH_SIZE = 5;
 export const SHORT_JUMP_SIZE = 2;
+
+/** The registers that a check reads. */
+export function inputsOf({ register, slotOffset }: Checkpoint): RegisterSet {
+  return setOf(register, slotOffset?.register ?? register);
+}
 
 /** Whether a return address is on the stack while the trampoline runs. */
 export function isCalled(tactic: Tactic): boolean {

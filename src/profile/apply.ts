@@ -24,16 +24,16 @@ export function applyProfile(analysis: Analysis, { profile = [], isProfileOption
     if (step.kind === 'branch') return { ...step, checks: step.checks.map(reviseCheck) };
     return step.kind === 'check' ? reviseCheck(step) : step;
   };
-  const refusals = warnOfRefusals(analysis.calls, sightings);
+  const reviseCall = (planned: PlannedCall): PlannedCall => {
+    const checkpoints = planned.checkpoints.map(revise);
+    const isTighter = checkpoints.some((each, at) => each.demand.strength !== planned.checkpoints[at].demand.strength);
+    return { ...planned, checkpoints, call: isTighter ? { ...planned.call, evidence: 'profile' } : planned.call };
+  };
+  const refusals = warnOfRefusals([...analysis.calls, ...analysis.reads], sightings);
   return {
     ...analysis,
-    calls: analysis.calls.map((planned) => {
-      const checkpoints = planned.checkpoints.map(revise);
-      const isTighter = checkpoints.some(
-        (each, at) => each.demand.strength !== planned.checkpoints[at].demand.strength,
-      );
-      return { ...planned, checkpoints, call: isTighter ? { ...planned.call, evidence: 'profile' } : planned.call };
-    }),
+    calls: analysis.calls.map(reviseCall),
+    reads: analysis.reads.map(reviseCall),
     patches: analysis.patches.map((patch): Patch => ({ ...patch, steps: patch.steps.map(reviseStep) })),
     get warnings() {
       return [...analysis.warnings, ...refusals];
@@ -41,9 +41,13 @@ export function applyProfile(analysis: Analysis, { profile = [], isProfileOption
   };
 }
 
-function reviseCheckpoints({ calls, patches, sets }: Analysis, sightings: Sightings): Map<Checkpoint, Checkpoint> {
+function reviseCheckpoints(
+  { calls, reads, patches, sets }: Analysis,
+  sightings: Sightings,
+): Map<Checkpoint, Checkpoint> {
   const guarded = new Map<Checkpoint, PlannedCall[]>();
-  for (const planned of calls) for (const checkpoint of planned.checkpoints) append(guarded, checkpoint, planned);
+  for (const planned of [...calls, ...reads])
+    for (const checkpoint of planned.checkpoints) append(guarded, checkpoint, planned);
   const revised = new Map<Checkpoint, Checkpoint>();
   for (const patch of patches) {
     const all = checksOf(patch).map(({ checkpoint }) => checkpoint);

@@ -13,6 +13,7 @@ import { hex } from '../support/numbers.js';
 import { VERSION } from '../version.js';
 import {
   type ClassReport,
+  type ReadReport,
   type RelaxationReport,
   type Report,
   REPORT_VERSION,
@@ -24,8 +25,10 @@ import {
 type ClassIds = ReadonlyMap<CxxClass, number>;
 
 export function buildReport(analysis: Analysis, policy: Policy): Report {
-  const { sets, calls } = analysis;
-  const checkedClasses = calls.flatMap(({ checkpoints }) => checkpoints.flatMap(({ demand }) => demand.classes));
+  const { sets, calls, reads } = analysis;
+  const checkedClasses = [...calls, ...reads].flatMap(({ checkpoints }) =>
+    checkpoints.flatMap(({ demand }) => demand.classes),
+  );
   const ids = numberClasses([...sets.hierarchy.ownClasses(), ...checkedClasses]);
   const sites = calls.map((call) => describeSite(analysis, ids, call));
   const unexamined = describeUnexamined(analysis);
@@ -38,6 +41,7 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     summary: summarise(analysis, ids.size),
     ...describeHierarchy(sets, ids, sites),
     sites,
+    ...(reads.length > 0 && { reads: reads.map((read) => describeRead(analysis, ids, read)) }),
     unexamined,
     warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined), ...warnOfRelativeVtables(analysis)],
     ...(relaxations.length > 0 && { relaxations }),
@@ -132,6 +136,12 @@ function describeSite(
     function: names.fullNameOf(call) ?? null,
     ...(source && { source }),
   };
+}
+
+function describeRead(analysis: Analysis, ids: ClassIds, read: PlannedCall): ReadReport {
+  const site: Omit<SiteReport, 'slot'> & { slot?: number } = describeSite(analysis, ids, read);
+  delete site.slot;
+  return { kind: read.call.read!, ...site };
 }
 
 function describeUnexamined({ unexamined, module }: Analysis): UnexaminedCode[] {

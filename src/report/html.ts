@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { getOrCreate } from '../support/collections.js';
 import { printable } from '../support/text.js';
 import { formatSource, type HardenedSite, type Inspection, limitsOf } from './inspection.js';
-import type { SiteReport } from './model.js';
+import type { ReadReport, SiteReport } from './model.js';
 import type { Outcome, PackedSite, PageData } from './page/data.js';
 
 const STYLE = new URL('../../src/report/page/style.css', import.meta.url);
@@ -55,7 +55,7 @@ function pageDataOf(report: Inspection, title: string): PageData {
   }));
   const texts = new Map<string, number>();
   const share = (text: string): number => getOrCreate(texts, text, () => texts.size);
-  const pack = (site: HardenedSite & Partial<SiteReport>, outcome: Outcome): PackedSite => [
+  const pack = (site: HardenedSite & Partial<SiteReport & ReadReport>, outcome: Outcome): PackedSite => [
     site.address,
     share(outcome),
     share(site.evidence),
@@ -63,12 +63,27 @@ function pageDataOf(report: Inspection, title: string): PageData {
     share(formatSource(site)),
     share(site.reason ?? ''),
     site.classIds ?? [],
-    site.slot ?? null,
+    site.kind ?? site.slot ?? null,
     site.check ? site.allowed! : null,
   ];
   const sites =
     report.hardened?.sites.map((site) => pack(site, 'checked')) ??
     report.sites.map((site) => pack(site, site.check ?? 'unchecked'));
+  const reads =
+    report.hardened?.reads?.map((read) => pack(read, 'checked')) ??
+    (report.reads ?? []).map((read) => pack(read, read.check ?? 'unchecked'));
   const limits = limitsOf(report);
-  return { title, kind, toolVersion, summary, limits, warnings, unexamined, classes, texts: [...texts.keys()], sites };
+  return {
+    title,
+    kind,
+    toolVersion,
+    summary,
+    limits,
+    warnings,
+    unexamined,
+    classes,
+    texts: [...texts.keys()],
+    sites,
+    reads,
+  };
 }

@@ -1,5 +1,5 @@
 // What `inspect` finds, and what its views have in common.
-import type { Report, SiteReport } from './model.js';
+import type { ReadReport, Report, SiteReport } from './model.js';
 import { formatPolicy, plural } from './summary.js';
 
 export interface Inspection extends Report {
@@ -9,10 +9,14 @@ export interface Inspection extends Report {
     readonly toolVersion: string;
     /** Calls that share one check are listed as the first of them. */
     readonly sites: readonly HardenedSite[];
+    /** Absent if there are none. */
+    readonly reads?: readonly HardenedRead[];
   };
 }
 
 export type HardenedSite = Pick<SiteReport, 'address' | 'evidence' | 'function' | 'source'>;
+
+export type HardenedRead = HardenedSite & Pick<ReadReport, 'kind'>;
 
 /** What a view cannot show of this kind of file. */
 export function limitsOf({ kind, hardened, policy, vtables }: Inspection): string[] {

@@ -1,6 +1,6 @@
 // The report. Fields may be added in later releases; none is removed or changes its meaning within a `version`.
 import type { Evidence } from '../calls/knowledge.js';
-import type { ProfileRelaxation, Strength } from '../calls/model.js';
+import type { ProfileRelaxation, ReadKind, Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { RelaxationKind } from '../runtime/known-runtimes.js';
 
@@ -17,6 +17,8 @@ export interface Report {
   readonly classes: readonly ClassReport[];
   readonly vtables: readonly VtableReport[];
   readonly sites: readonly SiteReport[];
+  /** The uses of a vptr other than calls. Absent if there are none. */
+  readonly reads?: readonly ReadReport[];
   /** Code that could not be searched for calls. */
   readonly unexamined: readonly UnexaminedCode[];
   readonly warnings: readonly string[];
@@ -99,6 +101,11 @@ export interface SiteReport {
   readonly relaxations?: readonly ProfileRelaxation[];
   readonly function: string | null;
   readonly source?: { readonly file: string; readonly line: number };
+}
+
+/** Its address is that of the call to `__dynamic_cast`, or of the instruction that reads the vtable's header. */
+export interface ReadReport extends Omit<SiteReport, 'slot'> {
+  readonly kind: ReadKind;
 }
 
 export interface UnexaminedCode {

@@ -39,7 +39,7 @@ export function formatPolicy({ verify, onFailure, strict, debug, record, omitNam
   return [`--verify ${verify} --on-failure ${onFailure}`, ...switches.map(([name]) => `--${name}`)].join(' ');
 }
 
-export function formatSummary({ summary, sites, relaxations = [] }: Report): string[] {
+export function formatSummary({ summary, sites, reads = [], relaxations = [] }: Report): string[] {
   const reasons = new Map<string, number>();
   for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
   const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
@@ -54,6 +54,9 @@ export function formatSummary({ summary, sites, relaxations = [] }: Report): str
     ...(rest > 0 ? [`    ${rest}: other reasons, which --report lists`] : []),
     ...(summary.unexamined
       ? [`  ${plural(summary.unexamined, 'call')} assumed in code that could not be searched`]
+      : []),
+    ...(reads.length > 0
+      ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr checked`]
       : []),
     ...(tightened + relaxed > 0
       ? [`  by the profile, ${plural(tightened, 'call')} tightened and ${relaxed} relaxed`]

@@ -1,7 +1,7 @@
 // The view for a terminal: the class tree, then the calls by function.
 import { printable } from '../support/text.js';
-import { formatSource, type HardenedSite, type Inspection, limitsOf } from './inspection.js';
-import type { ClassReport, SiteReport } from './model.js';
+import { formatSource, type HardenedRead, type HardenedSite, type Inspection, limitsOf } from './inspection.js';
+import type { ClassReport, ReadReport, SiteReport } from './model.js';
 import { Family } from './page/family.js';
 import { formatSummary, plural } from './summary.js';
 
@@ -22,7 +22,9 @@ export function renderText(report: Inspection, title: string, { colour = false }
     ...section('Classes', drawTree(report, paint)),
     ...section('Vtables without RTTI', listUntypedVtables(report)),
     ...section('Virtual calls', listSites(report.sites, paint)),
+    ...section('Other reads of a vptr', listSites(report.reads ?? [], paint)),
     ...section('Checked calls', listHardenedSites(report.hardened?.sites ?? [], paint)),
+    ...section('Other checked reads of a vptr', listHardenedSites(report.hardened?.reads ?? [], paint)),
     ...section('Code that could not be searched', listUnexamined(report)),
   ];
   return `${lines.map((line) => line.trimEnd()).join('\n')}\n`;
@@ -64,18 +66,22 @@ function listUntypedVtables({ vtables }: Inspection): string[] {
     .map(({ address, slots, offset }) => `  ${address}  ${plural(slots, 'slot')}${offset ? `, at +${offset}` : ''}`);
 }
 
-function listSites(sites: readonly SiteReport[], paint: Paint): string[] {
+function listSites(sites: readonly (SiteReport | ReadReport)[], paint: Paint): string[] {
   return byFunction(sites, paint, (site) => {
     const check = site.check ?? 'unchecked';
-    const figures = `slot ${site.slot}`.padEnd(9) + (site.check ? `${site.allowed} allowed` : '').padEnd(14);
+    const use = 'kind' in site ? site.kind.padEnd(15) : `slot ${site.slot}`.padEnd(9);
+    const figures = use + (site.check ? `${site.allowed} allowed` : '').padEnd(14);
     const subject = site.reason ?? site.class;
     const notes = [`by ${site.evidence}`, formatSource(site)].join('  ');
     return `${paint(check, check.padEnd(10))}${figures}${subject ? `${printable(subject)}  ` : ''}${paint('faint', notes)}`;
   });
 }
 
-function listHardenedSites(sites: readonly HardenedSite[], paint: Paint): string[] {
-  return byFunction(sites, paint, (site) => paint('faint', `by ${site.evidence}  ${formatSource(site)}`));
+function listHardenedSites(sites: readonly (HardenedSite | HardenedRead)[], paint: Paint): string[] {
+  return byFunction(sites, paint, (site) => {
+    const use = 'kind' in site ? paint('plain', site.kind.padEnd(15)) : '';
+    return use + paint('faint', `by ${site.evidence}  ${formatSource(site)}`);
+  });
 }
 
 function byFunction<Site extends HardenedSite>(

@@ -37,8 +37,9 @@ export function explainBy(reports: readonly Inspection[], violations: readonly V
   );
 }
 
-function indexSites({ sites, hardened }: Inspection): Map<number, HardenedSite> {
-  return new Map((hardened?.sites ?? sites).map((site) => [Number(site.address), site]));
+function indexSites(inspection: Inspection): Map<number, HardenedSite> {
+  const { sites, reads = [] } = inspection.hardened ?? inspection;
+  return new Map([...sites, ...reads].map((site) => [Number(site.address), site]));
 }
 
 /** `accounts` are what the report and the module say of the site; either may lack names that the other has. */

@@ -1,4 +1,4 @@
-import { type Demand, STRENGTHS } from '../calls/model.js';
+import { type Demand, NO_SLOT, STRENGTHS } from '../calls/model.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import type { Run, ValidSets } from '../classes/sets.js';
 import { WORD } from '../elf/constants.js';
@@ -7,7 +7,7 @@ import { getOrCreate, unique } from '../support/collections.js';
 import { printable } from '../support/text.js';
 import { Ancestries } from './ancestries.js';
 import { ClassKeys } from './class-keys.js';
-import { Check, Wanted } from './layout.js';
+import { Check, Use, Wanted } from './layout.js';
 import { LookupTable, NumberGroups } from './lookup-tables.js';
 import { PointTable } from './point-table.js';
 import type { Relaxations } from './relaxations.js';
@@ -44,6 +44,10 @@ const MOST_INLINE_RUNS = 3;
 /** The lookup tables may have this many entries, or one for so many bytes of the file. */
 const LOOKUP_BUDGET = { entries: 64 * 1024, bytesPerEntry: 64 } as const;
 const LONGEST_EXPECTATION = 300;
+
+function useOf({ slot, isOfMemberPointer }: Demand): number {
+  return isOfMemberPointer ? Use.MEMBER_POINTER : slot === NO_SLOT ? Use.HEADER : Use.CALL;
+}
 
 /** Every distinct check of a module, and the tables that they consult. */
 export class CheckCatalogue {
@@ -111,7 +115,7 @@ export class CheckCatalogue {
     const indexes = this.indexesOf(demand);
     return getOrCreate(
       this.byName,
-      `${demand.strength} ${demand.slot} ${indexes.join()} ${demand.relaxations?.join()}`,
+      `${demand.strength} ${demand.slot} ${useOf(demand)} ${indexes.join()} ${demand.relaxations?.join()}`,
       () => ({
         demand,
         record: this.addRecord(demand, indexes),
@@ -133,7 +137,8 @@ export class CheckCatalogue {
     const check = {
       strength: STRENGTHS.indexOf(demand.strength),
       classCount: indexes.length,
-      slot: demand.slot,
+      slot: Math.max(demand.slot, 0),
+      use: useOf(demand),
       expected: image.addText(this.describe(demand)),
       ...this.relaxations.fieldsOf(demand),
     };

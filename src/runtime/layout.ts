@@ -145,13 +145,21 @@ export const NamedCode = record({ start: 'i32', length: 'u32', name: 'i32' });
 export const Check = record({
   strength: 'u16',
   classCount: 'u16',
-  slot: 'u32',
+  slot: 'u16',
+  /** One of `Use`. */
+  use: 'u16',
   expected: 'i32',
   admitsCopies: 'u32',
   admitsHooks: 'u32',
   /** If generated vtables pass, the key of the class that their typeinfo must name, or `Generator.ANY`. */
   generator: 'i32',
 });
+
+/** A read of the header needs no slot. A member pointer's is passed with the Check. */
+export const Use = { CALL: 0, HEADER: 1, MEMBER_POINTER: 2 } as const;
+
+/** Stands for the offset of whichever subobject. */
+export const Subobject = { ANYWHERE: -(2 ** 31) } as const;
 
 export const Generator = { ANY: 2 } as const;
 
@@ -190,7 +198,9 @@ export const Limit = {
   PATH: 512,
   NAME: 240,
   /** The most words that a trampoline puts on the stack after the return address that identifies its site. */
-  WORDS_ABOVE_SITE: 5,
+  WORDS_ABOVE_SITE: 6,
+  /** No vtable has more. */
+  SLOTS: 0xffff,
   SITES_PER_BLOCK: 32,
   /** A trial file remembers two to this power of the things that it has recorded. */
   SEEN_BITS: 18,
@@ -315,6 +325,8 @@ export const Frame = record({
   /** The code that a slot last led to. */
   codeStart: 'i64',
   codeSize: 'i64',
+  /** The slot that the check is about; 0 if it is about none. */
+  slot: 'i64',
   query: 'i64',
   sought: 'i64',
   vtable: 'i64',

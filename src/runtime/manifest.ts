@@ -26,7 +26,7 @@ export interface Manifest {
     readonly skipped: number;
     readonly unexamined?: number;
   };
-  /** The distance from the Config of four bits for each site, an index into `evidenceNames`. */
+  /** The distance from the Config of an index into `evidenceNames` for each site, as site-table.ts packs it. */
   readonly siteEvidence: number;
   readonly evidenceNames: readonly string[];
   /** All the code, old and new, and the run time's tables. */

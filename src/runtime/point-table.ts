@@ -36,13 +36,12 @@ export class PointTable {
   private descriptors: Descriptor[] = [];
 
   constructor(
-    allPoints: readonly PlacedPoint[],
+    points: readonly PlacedPoint[],
     checkedClasses: ReadonlySet<CxxClass>,
     private readonly keys: ClassKeys,
     private readonly ancestries: Ancestries,
     mostWords: number,
   ) {
-    const points = allPoints.filter(({ slots }) => slots.length > 0);
     this.covered = densestStretch(points, mostWords);
     this.top = (this.covered.at(-1)?.address ?? 0) + Format.UNUSED_WORDS * WORD;
     this.wordCount = points.length > 0 ? (this.top - this.covered[0].address) / WORD + 1 : 0;

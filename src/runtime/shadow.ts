@@ -78,7 +78,8 @@ export class Shadow {
     }
   }
 
-  testFor({ classes, slot }: Demand): ShadowTest | undefined {
+  testFor(demand: Demand): ShadowTest | undefined {
+    const [classes, slot] = [demand.classes, Math.max(demand.slot, 0)];
     if (classes.length === 0) return { offset: slot * WORD };
     const bit = this.sets.findIndex(
       (set) => set.classes.length === classes.length && set.classes.every((type) => classes.includes(type)),

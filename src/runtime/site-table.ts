@@ -14,12 +14,16 @@ export interface SiteEntry {
   /** The call, where it was in the input. */
   readonly address: number;
   readonly evidence: string;
+  /** Set if it is no call. */
+  readonly read?: string;
 }
 
 const STRUCTURE = 'table of checked calls';
 
-/** There are fewer than 16 kinds of evidence, so two sites share a byte. */
-const shiftOf = (site: number): number => (site % 2) * 4;
+/** Two sites share a byte, unless there are too many kinds of evidence. */
+const bitsFor = (evidenceNames: readonly string[]): number => (evidenceNames.length <= 16 ? 4 : 8);
+
+const nameOf = ({ evidence, read }: SiteEntry): string => (read ? `${evidence} ${read}` : evidence);
 
 /** `config` is the Config's address. Returns what the manifest says of the table. */
 export function writeSiteTable(
@@ -43,10 +47,11 @@ export function writeSiteTable(
     blocks.map(({ key, position }) => ({ key, data: data + position })),
   );
   image.configure({ siteCount: sites.length });
-  const evidenceNames = [...new Set(sites.map(({ evidence }) => evidence))].sort();
-  const nibbles = new Uint8Array(Math.ceil(sites.length / 2));
-  sites.forEach(({ evidence }, index) => (nibbles[index >> 1] |= evidenceNames.indexOf(evidence) << shiftOf(index)));
-  return { evidenceNames, siteEvidence: image.addBulk(nibbles) };
+  const evidenceNames = [...new Set(sites.map(nameOf))].sort();
+  const bits = bitsFor(evidenceNames);
+  const indexes = new Uint8Array(Math.ceil((sites.length * bits) / 8));
+  sites.forEach((site, at) => (indexes[(at * bits) >> 3] |= evidenceNames.indexOf(nameOf(site)) << ((at * bits) % 8)));
+  return { evidenceNames, siteEvidence: image.addBulk(indexes) };
 }
 
 /** The checked calls of a hardened file. A call that has several checks comes once for each. */
@@ -56,7 +61,9 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
     new ByteReader(file.bytesAt(config + offset, 4, STRUCTURE), STRUCTURE).i32();
   const { siteBlocks, siteCount } = Config;
   const count = fieldAt(siteCount) >>> 0;
-  const nibbles = file.bytesAt(config + manifest.siteEvidence, Math.ceil(count / 2), STRUCTURE);
+  const bits = bitsFor(manifest.evidenceNames);
+  const indexes = file.bytesAt(config + manifest.siteEvidence, Math.ceil((count * bits) / 8), STRUCTURE);
+  const kinds = manifest.evidenceNames.map((name) => name.split(' '));
   const sites: SiteEntry[] = [];
   for (let block = siteBlocks + fieldAt(siteBlocks + Table.start); sites.length < count; block += SiteBlock.size) {
     const stream = file.readerAt(config + fieldAt(block + SiteBlock.data), STRUCTURE);
@@ -64,11 +71,9 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
     for (let left = Limit.SITES_PER_BLOCK, distance = 0; left > 0 && sites.length < count; left--) {
       key += stream.sleb();
       distance += stream.sleb();
-      sites.push({
-        key,
-        address: key + distance,
-        evidence: manifest.evidenceNames[(nibbles[sites.length >> 1] >> shiftOf(sites.length)) & 0xf],
-      });
+      const at = sites.length * bits;
+      const [evidence, read] = kinds[(indexes[at >> 3] >> (at % 8)) & (2 ** bits - 1)] ?? [];
+      sites.push({ key, address: key + distance, evidence, ...(read && { read }) });
     }
   }
   return sites;

@@ -16,7 +16,8 @@ export type PackedSite = readonly [
   source: Text,
   reason: Text,
   classIds: readonly number[],
-  slot: number | null,
+  /** For a read, its kind. */
+  slot: number | string | null,
   allowed: number | null,
 ];
 
@@ -35,4 +36,5 @@ export interface PageData {
   readonly classes: readonly PageClass[];
   readonly texts: readonly string[];
   readonly sites: readonly PackedSite[];
+  readonly reads: readonly PackedSite[];
 }

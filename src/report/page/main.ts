@@ -29,7 +29,7 @@ function drawUnexamined({ unexamined }: PageData): HTMLElement {
 }
 
 function showPage(data: PageData): void {
-  const sites = data.sites.length > 0 && new SiteTable(data);
+  const sites = data.sites.length > 0 && new SiteTable(data, 'sites');
   const classes = data.classes.length > 0 && new ClassBrowser(data.classes, (type) => sites && sites.showCallsOf(type));
   document.title = `${data.title} · vtv-rewrite`;
   document.body.append(
@@ -40,6 +40,7 @@ function showPage(data: PageData): void {
       data.kind !== 'object' && drawCoverage(data.summary),
       classes && classes.section,
       sites && sites.section,
+      data.reads.length > 0 && new SiteTable(data, 'reads').section,
       data.unexamined.length > 0 && drawUnexamined(data),
     ),
   );

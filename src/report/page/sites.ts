@@ -1,4 +1,4 @@
-// The calls: a table that can be searched, and filtered by check, evidence and class.
+// The calls, or the other reads of a vptr: a table that can be searched, and filtered by check, evidence and class.
 import { classLink } from './classes.js';
 import { badge } from './coverage.js';
 import type { Outcome, PackedSite, PageClass, PageData } from './data.js';
@@ -6,7 +6,10 @@ import { button, element, figure, row, table } from './dom.js';
 import { abbreviate } from './names.js';
 import { Search } from './search.js';
 
-const HEADINGS = ['Address', 'Check', 'Class', 'Slot', 'Allowed', 'Evidence', 'Function'];
+const LISTS = {
+  sites: { id: 'calls', title: 'Virtual calls', noun: ['call', 'calls'], use: 'Slot' },
+  reads: { id: 'reads', title: 'Other reads of a vptr', noun: ['read', 'reads'], use: 'Kind' },
+} as const;
 const LONGEST_FUNCTION = 110;
 const LONGEST_FILTER = 40;
 
@@ -19,12 +22,17 @@ export class SiteTable {
   );
   private wanted: { outcome?: number; evidence?: number; classId?: number } = {};
 
-  constructor(private readonly data: PageData) {
+  constructor(
+    private readonly data: PageData,
+    private readonly which: keyof typeof LISTS,
+  ) {
+    const { id, title, noun, use } = LISTS[which];
+    const headings = ['Address', 'Check', 'Class', use, 'Allowed', 'Evidence', 'Function'];
     const list = element('tbody');
     this.filters = [this.makeFilter('Check', 'outcome'), this.makeFilter('Evidence', 'evidence')];
     this.search = new Search({
-      items: data.sites,
-      noun: ['call', 'calls'],
+      items: data[which],
+      noun,
       placeholder: 'Function, class, source file or address',
       list,
       textOf: ([address, , , functionName, source, reason, classIds]) =>
@@ -42,10 +50,10 @@ export class SiteTable {
     const { input, status, more } = this.search;
     this.section = element(
       'section',
-      { id: 'calls' },
-      element('h2', {}, 'Virtual calls'),
+      { id },
+      element('h2', {}, title),
       element('div', { class: 'toolbar' }, input, ...this.filters, this.classFilter, status),
-      element('div', { class: 'sheet' }, table(HEADINGS, list), more),
+      element('div', { class: 'sheet' }, table(headings, list), more),
     );
     this.classFilter.hidden = true;
     this.search.refresh();
@@ -69,7 +77,7 @@ export class SiteTable {
 
   private makeFilter(label: string, field: 'outcome' | 'evidence'): HTMLSelectElement {
     const counts = new Map<number, number>();
-    for (const [, outcome, evidence] of this.data.sites) {
+    for (const [, outcome, evidence] of this.data[this.which]) {
       const text = { outcome, evidence }[field];
       counts.set(text, (counts.get(text) ?? 0) + 1);
     }
@@ -102,7 +110,7 @@ export class SiteTable {
       address,
       badge(texts[outcome] as Outcome),
       element('div', {}, ...subject, element('div', { class: 'muted' }, texts[reason])),
-      slot !== null && figure(slot),
+      typeof slot === 'number' ? figure(slot) : (slot ?? false),
       allowed !== null && figure(allowed),
       texts[evidence],
       element('div', {}, drawFunction(texts[functionName]), element('div', { class: 'muted' }, texts[source])),

@@ -38,20 +38,30 @@
     mov qword ptr [rbp + Local.codeSize], 0
 .endm
 
+# r12 = the vptr and r13 = the Check, from here on.
+.macro take_arguments
+    mov r12, [rbp + 24]
+    movsxd r13, dword ptr [rbp + 16]
+    add r13, rbx
+    movzx eax, word ptr [r13 + Check.slot]
+    cmp word ptr [r13 + Check.use], Use.MEMBER_POINTER
+    cmove eax, [rbp + 20]
+    mov [rbp + Local.slot], rax
+.endm
+
 .macro end_work
     add rsp, Frame.size
     pop r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax, r15, r14, r13, r12, rbx, rbp
 .endm
 
 # Decides what a trampoline's own tests could not. Returns only if the call may go on, with nothing changed but flags.
-# On the stack, and removed on return: the Check's distance from the Config, then the vptr.
+# On the stack, and removed on return: the Check's distance from the Config and a member pointer's slot, in one word,
+# then the vptr.
 verify:
     enter_frame
 verify_body:
     begin_work
-    mov r13, [rbp + 16]
-    add r13, rbx                                # r13 = the Check, from here on
-    mov r12, [rbp + 24]                         # r12 = the vptr
+    take_arguments
     call judge
     jnz .passed
     call handle_violation
@@ -70,9 +80,7 @@ record:
     enter_frame
 record_body:
     begin_work
-    mov r13, [rbp + 16]
-    add r13, rbx
-    mov r12, [rbp + 24]
+    take_arguments
     call record_check
     end_work
 record_return:

@@ -25,9 +25,10 @@ judge:
 
 # r12 = the vptr, r13 = the Check  ->  whether it is an address point that the check admits
 is_admitted_vtable:
-    mov rdi, r12
+    lea rdi, [r12 - 8]                          # a vtable with no slots may end its module
     call locate
     jz no
+    mov rdi, r12
     call find_point
     jz .by_inspection
     mov rdi, r12
@@ -52,13 +53,19 @@ is_admitted_vtable:
     call is_static_vtable
     jnz remember_function_table
     mov rdi, r12
-    mov esi, [r13 + Check.slot]
+    mov esi, [rbp + Local.slot]
     inc esi
     call count_slots
-    cmp eax, [r13 + Check.slot]
-    jbe no
+    cmp eax, [rbp + Local.slot]
+    ja .has_slot
+    cmp word ptr [r13 + Check.use], Use.HEADER
+    jne no
+    call has_bare_header
+    jmp .if_genuine
+.has_slot:
     call entry_place
     call is_pristine
+.if_genuine:
     jz no
     mov rdi, r12
     cmp word ptr [r13 + Check.classCount], 0
@@ -69,15 +76,18 @@ is_admitted_vtable:
 
 # r12 = the vptr, r13 = the Check  ->  rdi = where the call will read its target. Changes nothing else.
 entry_place:
-    mov edi, [r13 + Check.slot]
+    mov edi, [rbp + Local.slot]
     lea rdi, [r12 + rdi * 8]
     ret
 
 # rax = a Descriptor, rdi = its address point, r13 = the Check  ->  whether the check admits it
 admits:
     mov ecx, [rax + Descriptor.slotCount]
-    cmp ecx, [r13 + Check.slot]
-    jbe no
+    cmp ecx, [rbp + Local.slot]
+    ja .has_slot
+    cmp word ptr [r13 + Check.use], Use.HEADER
+    jne no
+.has_slot:
     cmp word ptr [r13 + Check.classCount], 0
     je yes
 .next_key:
@@ -93,15 +103,21 @@ admits:
     jne .next_class
     jmp yes
 .ended:
-    cmp ecx, End.CLOSED
-    je no
     cmp ecx, End.ANY
     je yes
+    cmp ecx, End.CLOSED
+    jne has_wanted_class
+    cmp word ptr [r13 + Check.use], Use.MEMBER_POINTER
+    jne no
 
 # rdi = an address point with RTTI, r13 = the Check  ->  whether it serves one of the check's classes
 has_wanted_class:
     lea rax, [rip + is_wanted_class]
-    jmp visit_classes
+    cmp word ptr [r13 + Check.use], Use.MEMBER_POINTER
+    jne visit_classes
+    mov rsi, [rdi - 8]                          # it may have led to another part of the object
+    mov rdx, Subobject.ANYWHERE
+    jmp visit_subobjects
 
 # A visitor for visit_classes. rdi = a mangled name, r13 = the Check  ->  whether it names one of its classes
 is_wanted_class:

@@ -49,7 +49,7 @@ is_plain_plugin_vtable:
     lea rax, [r12 - 16]                         # the header and the slots up to the call's must be constant
     sub rax, r11
     jb no
-    mov esi, [r13 + Check.slot]
+    mov esi, [rbp + Local.slot]
     lea rax, [rax + rsi * 8 + 16]
     cmp rax, rdx
     jae no
@@ -123,12 +123,12 @@ is_plain_plugin_vtable:
     mov [rbp + Local.codeStart], r9
     mov [rbp + Local.codeSize], rdx
     mov rdi, r12
-    mov esi, [r13 + Check.slot]
+    mov esi, [rbp + Local.slot]
     inc esi
     push r8
     call count_code_pointers
     pop r8
-    cmp eax, [r13 + Check.slot]
+    cmp eax, [rbp + Local.slot]
     ja .has_slot
     jmp no
 .without_rtti:                                  # leave all that `count_slots` would look at twice

@@ -20,7 +20,7 @@ record_check:
     mix r12
     mix r13
     address_of rsi, Config.elfHeader            # one of the return addresses above names the site
-.irp n, 0, 1, 2, 3, 4, 5
+.irp n, 0, 1, 2, 3, 4, 5, 6
     mov rcx, [rbp + 32 + 8 * \n]
     cmp rcx, rsi
     cmovb rcx, rsi

@@ -55,7 +55,7 @@ is_copied:
     lea rax, [r9 * 8]
     sub rdi, rax
     movsx rax, word ptr [r10 + r9 * 2]
-    mov ecx, [r13 + Check.slot]
+    mov ecx, [rbp + Local.slot]
     cmp ecx, [r10 + rax * 8 + Descriptor.slotCount]
     jae .next_word
 .previous_slot:
@@ -71,8 +71,8 @@ is_copied:
     jz .next_word
     ret
 .none_agrees:
-    cmp r11d, [r13 + Check.slot]
-    mov r11d, [r13 + Check.slot]
+    cmp r11d, [rbp + Local.slot]
+    mov r11d, [rbp + Local.slot]
     jne .again
     call locate_entry                           # or else that of the entry
     jz no
@@ -86,7 +86,7 @@ is_original:
     endbr64
     push r12, r13, r14, rdi
     mov r12, [rbp + 24]
-    mov r13, [rbp + 16]
+    movsxd r13, dword ptr [rbp + 16]
     add r13, rbx
     call is_copy_of
     jz .return
@@ -125,7 +125,7 @@ is_copy_of:
     jz no
     call may_be_pointer
     jz no
-    mov ecx, [r13 + Check.slot]
+    mov ecx, [rbp + Local.slot]
     mov rax, [r9 + rcx * 8]
     cmp rax, [r12 + rcx * 8]
     je yes

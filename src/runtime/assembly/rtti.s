@@ -101,7 +101,10 @@ visit_subobjects:
     test rdi, rdi
     jz .stop
     cmp r14, [rbp + Local.offset]
+    je .visit
+    cmp qword ptr [rbp + Local.offset], Subobject.ANYWHERE
     jne .bases
+.visit:
     mov rdi, [rdi + Typeinfo.name]
     cmp byte ptr [rdi], 0x2a                    # GCC marks a name that is local to a file with a star
     je .bases

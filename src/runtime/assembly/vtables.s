@@ -56,6 +56,28 @@ count_slots:
     pop r13, r12
     ret
 
+# r12 = an address  ->  whether it may be the address point of a vtable that has no slots, or only null ones
+has_bare_header:
+    lea rdi, [r12 - 16]
+    call holds_offset
+    jz no
+    lea rdi, [r12 - 8]
+    call is_pristine
+    jz no
+    mov rdi, [r12 - 8]
+    test rdi, rdi
+    jnz is_constant_typeinfo
+    lea rdi, [r12 - 24]                         # without RTTI it is there only for a virtual base
+
+# rdi = any address  ->  whether a module has a small number there
+holds_offset:
+    call is_readable
+    jz no
+    movsxd rax, dword ptr [rdi]
+    cmp rax, [rdi]
+    je yes
+    jmp no
+
 # rdi = the words after a vtable's header, esi = how many may be read  ->  eax = how many are slots
 count_code_pointers:
     push r12, r13, r14, 0                       # the count so far: trailing null words are not slots

@@ -1,0 +1,97 @@
+// Finds the calls of `__dynamic_cast(object, from, to, hint)`, which trusts the object's vptr: it calls virtual functions
+// of the typeinfo that the vtable names. `from` is the typeinfo of the class that the object is declared as.
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass } from '../../classes/model.js';
+import { findRange, getOrCreate, unique } from '../../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
+import type { Callee, Routine } from '../../x86/code-index.js';
+import { Op } from '../../x86/forms.js';
+import { Register } from '../../x86/registers.js';
+import type { Value } from '../../x86/values.js';
+import { findHeaderReads } from './header-reads.js';
+
+export interface Cast {
+  readonly branch: number;
+  /** Empty if unknown. */
+  readonly classes: readonly CxxClass[];
+}
+
+const NAME = '__dynamic_cast';
+const ROOT_TYPEINFO_CLASS = 'N10__cxxabiv117__class_type_infoE';
+
+export class CastFinder {
+  /** The functions that may make a cast. */
+  readonly users = new Set<Routine>();
+  private readonly mayBeNameless: boolean;
+  private readonly recognised = new Map<number, boolean>();
+
+  constructor(
+    private readonly functions: FunctionCache,
+    private readonly hierarchy: Hierarchy,
+  ) {
+    const { code } = functions;
+    const { module, references } = code;
+    const isNamed = ({ name }: { name?: string }): boolean => name === NAME;
+    const hasName = module.dynamicSymbols.some(isNamed) || module.staticSymbols.some(isNamed);
+    const isRootClass = (type: CxxClass): boolean => type.mangledName === ROOT_TYPEINFO_CLASS && !!type.nameAddress;
+    this.mayBeNameless = !hasName && hierarchy.recovered.some(isRootClass);
+    const direct = (hasName ? [references.calls, references.jumps] : []).flatMap((branches) =>
+      branches.keys.flatMap((target) => (isNamed(code.calleeAt(target)) ? branches.get(target) : [])),
+    );
+    const sources = [
+      ...direct,
+      ...module.dynamicSymbols.filter(isNamed).flatMap(({ index }) => references.importsCalled.get(index)),
+      ...(this.mayBeNameless ? hierarchy.table.extents.flatMap(({ start }) => references.addressTaken.get(start)) : []),
+    ];
+    for (const source of sources) {
+      const routine = code.routineAt(source);
+      if (routine) this.users.add(routine);
+    }
+  }
+
+  findIn(fn: AnalysedFunction): Cast[] {
+    const { body } = fn;
+    if (!this.users.has(body.routine)) return [];
+    return fn.branches.flatMap((branch) => {
+      const { op } = body.forms[branch];
+      const callee = op === Op.Call || op === Op.Jump ? body.calleeOf(branch) : undefined;
+      if (!callee) return [];
+      if (callee.name !== NAME && !(this.mayBeNameless && this.looksLikeCast(fn, branch, callee))) return [];
+      const classes = this.classesIn(fn, branch, Register.Rsi);
+      // A jump that names no class is a PLT entry's, which would check each cast a second time.
+      return op === Op.Jump && classes.length === 0 ? [] : { branch, classes };
+    });
+  }
+
+  /** In a stripped static program: it takes two classes, and finds the whole object through the vptr of a third thing. */
+  private looksLikeCast(fn: AnalysedFunction, branch: number, { address }: Callee): boolean {
+    const takesClass = (register: Register): boolean => this.classesIn(fn, branch, register).length > 0;
+    if (address === undefined || this.recognised.get(address) === false) return false;
+    if (!takesClass(Register.Rsi) || !takesClass(Register.Rdx)) return false;
+    return getOrCreate(this.recognised, address, () => {
+      const callee = this.functions.startingAt(address);
+      const isFirstArgument = ({ kind, register, offset }: Value): boolean =>
+        kind === 'argument' && register === Register.Rdi && offset === 0;
+      const [first] = callee ? findHeaderReads(callee).filter(({ kind }) => kind === 'offset-to-top') : [];
+      return !!first && first.use.vptrs.every((vptr) => callee!.flow.sourceOf(vptr).every(isFirstArgument));
+    });
+  }
+
+  private classesIn({ flow }: AnalysedFunction, branch: number, register: Register): CxxClass[] {
+    const classes = flow.inRegister(branch, register).map((value) => this.classOf(value));
+    return classes.includes(undefined) ? [] : unique(classes as CxxClass[]);
+  }
+
+  private classOf({ kind, offset, stride, symbol, isStale }: Value): CxxClass | undefined {
+    const { table } = this.hierarchy;
+    if (stride !== 0 || isStale) return undefined;
+    if (kind === 'import') return table.classAt({ kind, symbol: symbol!, addend: offset });
+    if (kind !== 'constant') return undefined;
+    const copied = findRange(this.functions.code.module.memory.copiedObjects, offset);
+    return table.classAt(
+      copied
+        ? { kind: 'import', symbol: copied.symbol, addend: offset - copied.start }
+        : { kind: 'address', value: offset },
+    );
+  }
+}
