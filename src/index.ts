@@ -1,9 +1,9 @@
 // The library. docs/library.md describes it.
 export type { Evidence } from './calls/knowledge.js';
-export type { Strength } from './calls/model.js';
+export type { ReadKind, Strength } from './calls/model.js';
 export { explain, type ExplainOptions, harden, inspect } from './operations/operations.js';
 export type { AnalysisOptions, CallDescription, HardenOptions, Policy, Progress } from './options.js';
-export type { HardenedSite, Inspection } from './report/inspection.js';
+export type { HardenedRead, HardenedSite, Inspection } from './report/inspection.js';
 export type * from './report/model.js';
 export type * from './report/tree/model.js';
 export type { HardenResult } from './rewrite.js';

@@ -6,8 +6,8 @@ import { findRange, getOrCreate, unique } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import type { Callee, Routine } from '../../x86/code-index.js';
 import { Op } from '../../x86/forms.js';
-import { Register } from '../../x86/registers.js';
-import type { Value } from '../../x86/values.js';
+import { isGeneral, Register } from '../../x86/registers.js';
+import { constantValue, type Value } from '../../x86/values.js';
 import { findHeaderReads } from './header-reads.js';
 
 export interface Cast {
@@ -17,6 +17,7 @@ export interface Cast {
 }
 
 const NAME = '__dynamic_cast';
+const DEEPEST_SUM = 2;
 const ROOT_TYPEINFO_CLASS = 'N10__cxxabiv117__class_type_infoE';
 
 export class CastFinder {
@@ -41,7 +42,7 @@ export class CastFinder {
     const sources = [
       ...direct,
       ...module.dynamicSymbols.filter(isNamed).flatMap(({ index }) => references.importsCalled.get(index)),
-      ...(this.mayBeNameless ? hierarchy.table.extents.flatMap(({ start }) => references.addressTaken.get(start)) : []),
+      ...hierarchy.table.extents.flatMap(({ start }) => references.addressTaken.get(start)),
     ];
     for (const source of sources) {
       const routine = code.routineAt(source);
@@ -54,7 +55,7 @@ export class CastFinder {
     if (!this.users.has(body.routine)) return [];
     return fn.branches.flatMap((branch) => {
       const { op } = body.forms[branch];
-      const callee = op === Op.Call || op === Op.Jump ? body.calleeOf(branch) : undefined;
+      const callee = op === Op.Call || op === Op.Jump ? calleeOf(fn, branch) : undefined;
       if (!callee) return [];
       if (callee.name !== NAME && !(this.mayBeNameless && this.looksLikeCast(fn, branch, callee))) return [];
       const classes = this.classesIn(fn, branch, Register.Rsi);
@@ -77,8 +78,8 @@ export class CastFinder {
     });
   }
 
-  private classesIn({ flow }: AnalysedFunction, branch: number, register: Register): CxxClass[] {
-    const classes = flow.inRegister(branch, register).map((value) => this.classOf(value));
+  private classesIn(fn: AnalysedFunction, branch: number, register: Register): CxxClass[] {
+    const classes = fn.flow.inRegister(branch, register).map((value) => this.classOf(worked(fn, value)));
     return classes.includes(undefined) ? [] : unique(classes as CxxClass[]);
   }
 
@@ -94,4 +95,20 @@ export class CastFinder {
         : { kind: 'address', value: offset },
     );
   }
+}
+
+function calleeOf(fn: AnalysedFunction, branch: number): Callee | undefined {
+  const { body, flow } = fn;
+  const { first } = body.forms[branch];
+  const targets = isGeneral(first) ? flow.inRegister(branch, first).map((value) => worked(fn, value)) : [];
+  const isFixed = targets.length === 1 && targets[0].kind === 'constant' && body.code.module.memory.isCode(targets[0].offset);
+  return isFixed ? body.code.calleeAt(targets[0].offset) : body.calleeOf(branch);
+}
+
+/** The large code model gives addresses as sums of constants. */
+function worked(fn: AnalysedFunction, value: Value, depth = DEEPEST_SUM): Value {
+  const terms = value.kind === 'sum' && value.stride === 0 && depth > 0 ? fn.flow.termsOf(value) : [];
+  const parts = terms.flatMap((term) => (term.length === 1 ? worked(fn, term[0], depth - 1) : []));
+  const isConstant = parts.length === 2 && parts.every(({ kind, stride }) => kind === 'constant' && stride === 0);
+  return isConstant ? constantValue(value.offset + parts[0].offset + parts[1].offset) : value;
 }
