@@ -21,6 +21,7 @@ import {
   type Summary,
   type UnexaminedCode,
 } from './model.js';
+import { Targets } from './targets.js';
 
 type ClassIds = ReadonlyMap<CxxClass, number>;
 
@@ -30,7 +31,9 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     checkpoints.flatMap(({ demand }) => demand.classes),
   );
   const ids = numberClasses([...sets.hierarchy.ownClasses(), ...checkedClasses]);
-  const sites = calls.map((call) => describeSite(analysis, ids, call));
+  const targets = new Targets(analysis);
+  const reach = targets.summarise();
+  const sites = calls.map((call) => ({ ...describeSite(analysis, ids, call), targets: targets.countAt(call) }));
   const unexamined = describeUnexamined(analysis);
   const relaxations = describeRelaxations(analysis, policy);
   return {
@@ -38,7 +41,7 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     toolVersion: VERSION,
     kind: analysis.module.kind,
     policy,
-    summary: summarise(analysis, ids.size),
+    summary: { ...summarise(analysis, ids.size), ...(reach && { targets: reach }) },
     ...describeHierarchy(sets, ids, sites),
     sites,
     ...(reads.length > 0 && { reads: reads.map((read) => describeRead(analysis, ids, read)) }),
@@ -118,7 +121,7 @@ function describeSite(
   { sets, names }: Analysis,
   ids: ClassIds,
   { call, reason, checkpoints }: PlannedCall,
-): SiteReport {
+): Omit<SiteReport, 'targets'> {
   const { strength, classes, slot } = weakestOf((reason ? call.checkpoints : checkpoints).map(({ demand }) => demand));
   const checked = reason ? [] : classes;
   const source = names.lineOf(call);
@@ -139,7 +142,7 @@ function describeSite(
 }
 
 function describeRead(analysis: Analysis, ids: ClassIds, read: PlannedCall): ReadReport {
-  const site: Omit<SiteReport, 'slot'> & { slot?: number } = describeSite(analysis, ids, read);
+  const site: Omit<ReadReport, 'kind'> & { slot?: number } = describeSite(analysis, ids, read);
   delete site.slot;
   return { kind: read.call.read!, ...site };
 }

@@ -44,6 +44,17 @@ export interface Summary {
   readonly unexamined?: number;
   /** Calls that only have the shape of a virtual call, and are shown to use a C function table. They are not sites. */
   readonly notVirtual: number;
+  /** Absent if no call is checked, and for a hardened file. */
+  readonly targets?: TargetSummary;
+}
+
+/** How many of this module's functions a checked call can reach. */
+export interface TargetSummary {
+  readonly median: number;
+  /** Nine calls in ten reach no more. */
+  readonly p90: number;
+  /** The same for a call without a check: all its functions. */
+  readonly unchecked: number;
 }
 
 export interface ClassReport {
@@ -95,6 +106,8 @@ export interface SiteReport {
   readonly classIds: readonly number[];
   /** How many of this module's address points pass. */
   readonly allowed: number;
+  /** How many of this module's functions it can still reach. */
+  readonly targets: number;
   readonly slot: number;
   readonly evidence: Evidence;
   /** The unusual vtables that it admits because a recorded run met them. Absent if there are none. */
@@ -104,7 +117,7 @@ export interface SiteReport {
 }
 
 /** Its address is that of the call to `__dynamic_cast`, or of the instruction that reads the vtable's header. */
-export interface ReadReport extends Omit<SiteReport, 'slot'> {
+export interface ReadReport extends Omit<SiteReport, 'slot' | 'targets'> {
   readonly kind: ReadKind;
 }
 

@@ -1,7 +1,7 @@
 // The few lines that say how well a file is protected.
 import type { Policy } from '../options.js';
 import type { Manifest } from '../runtime/manifest.js';
-import type { Report, Summary } from './model.js';
+import type { Report, Summary, TargetSummary } from './model.js';
 
 export type CallCounts = Manifest['calls'] & Pick<Summary, 'unexamined'>;
 
@@ -55,6 +55,7 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
     ...(summary.unexamined
       ? [`  ${plural(summary.unexamined, 'call')} assumed in code that could not be searched`]
       : []),
+    ...(summary.targets ? [`  ${formatTargets(summary.targets)}`] : []),
     ...(reads.length > 0
       ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr checked`]
       : []),
@@ -66,6 +67,10 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
         `  ${plural(count, 'call')} relaxed for the ${kind} vtables of ${runtime}; --strict turns that off`,
     ),
   ];
+}
+
+function formatTargets({ median, p90, unchecked }: TargetSummary): string {
+  return `functions that a call can reach: median ${median}, 90th percentile ${p90}, unchecked ${unchecked}`;
 }
 
 export function plural(count: number, one: string, many = `${one}s`): string {

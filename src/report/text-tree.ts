@@ -70,7 +70,8 @@ function listSites(sites: readonly (SiteReport | ReadReport)[], paint: Paint): s
   return byFunction(sites, paint, (site) => {
     const check = site.check ?? 'unchecked';
     const use = 'kind' in site ? site.kind.padEnd(15) : `slot ${site.slot}`.padEnd(9);
-    const figures = use + (site.check ? `${site.allowed} allowed` : '').padEnd(14);
+    const reach = 'targets' in site ? (site.check ? plural(site.targets, 'target') : '').padEnd(14) : '';
+    const figures = use + (site.check ? `${site.allowed} allowed` : '').padEnd(14) + reach;
     const subject = site.reason ?? site.class;
     const notes = [`by ${site.evidence}`, formatSource(site)].join('  ');
     return `${paint(check, check.padEnd(10))}${figures}${subject ? `${printable(subject)}  ` : ''}${paint('faint', notes)}`;

@@ -65,3 +65,20 @@ test('a site has its source line, and counts only the vtables that pass', (t) =>
   t.regex(readFileSync(SOURCE, 'utf8').split('\n')[source!.line - 1], /by_parameter/);
   t.is(allowed, 1);
 });
+
+test('a weaker check leaves a call more targets, and the summary ranks them', async (t) => {
+  const [[exact], [wide], [weak]] = [
+    views.DWARF('by_parameter'),
+    views.DWARF('by_field'),
+    views.DWARF('against_guess'),
+  ];
+  t.is(exact.targets, 1);
+  t.true(exact.targets < wide.targets && wide.targets <= wide.allowed);
+  t.true(weak.targets > 1);
+  const { summary, sites } = (await hardenFile(`${program}.stripped`)).report;
+  const { median, p90, unchecked } = summary.targets!;
+  const shareWithin = (most: number) => sites.filter(({ targets }) => targets <= most).length / sites.length;
+  t.true(shareWithin(median) >= 0.5 && shareWithin(median - 1) < 0.5);
+  t.true(shareWithin(p90) >= 0.9 && shareWithin(p90 - 1) < 0.9);
+  t.is(shareWithin(unchecked - 1), 1);
+});

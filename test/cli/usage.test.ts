@@ -11,13 +11,14 @@ const stateOf = (path: string) => check(readFileSync(path));
 test.serial('hardens in place, and sums up what it did', async (t) => {
   const { vtv, at, cwd } = await workspace('till');
   t.is(await succeed([at('till'), 'bad-pay']), 'paid by vault\n');
-  t.like(await vtv('till'), {
-    status: 0,
-    stderr: '',
-    stdout:
-      'till: hardened\n  5 classes, 5 vtables\n' +
-      '  2 of 2 virtual calls checked (100%): 2 class, 0 vtable, 0 table\n  0 calls skipped\n',
-  });
+  const { stdout, ...ending } = await vtv('till');
+  t.like(ending, { status: 0, stderr: '' });
+  t.is(
+    stdout.replace(/unchecked \d+/, 'unchecked N'),
+    'till: hardened\n  5 classes, 5 vtables\n' +
+      '  2 of 2 virtual calls checked (100%): 2 class, 0 vtable, 0 table\n  0 calls skipped\n' +
+      '  functions that a call can reach: median 1, 90th percentile 3, unchecked N\n',
+  );
   t.like(await run([at('till'), 'pay', 'bad-pay']), { signal: 'SIGABRT', stdout: 'paid by card\n' });
   t.deepEqual(readdirSync(cwd), ['till']);
 });

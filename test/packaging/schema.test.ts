@@ -9,7 +9,18 @@ import { compile, fixture, hardenFile } from '../support/programs.js';
 const text = readFileSync(createRequire(import.meta.url).resolve('vtv-rewrite/report.schema.json'), 'utf8');
 // The schema leaves room for later fields. Here that room is closed, so that a field missing from it shows.
 const close = (_: string, node) => (node?.type === 'object' ? { ...node, additionalProperties: false } : node);
-const validate = new Ajv({ allErrors: true }).compile(JSON.parse(text, close));
+// A closed definition cannot be extended, so those that extend one take a copy of it.
+const schema = JSON.parse(text);
+for (const [name, { allOf, required, properties }] of Object.entries<typeof schema>(schema.definitions)) {
+  const base = allOf && schema.definitions[allOf[0].$ref.split('/').at(-1)];
+  if (!base) continue;
+  schema.definitions[name] = {
+    ...base,
+    required: [...base.required, ...required],
+    properties: { ...base.properties, ...properties },
+  };
+}
+const validate = new Ajv({ allErrors: true }).compile(JSON.parse(JSON.stringify(schema), close));
 
 const BUILDS = {
   'a program with DWARF and an exempt call': async () =>

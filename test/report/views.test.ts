@@ -45,7 +45,7 @@ test('the text lists each call under its function, with its check or the reason 
   t.regex(text, /^ {2}count\(zoo::Animal const&\)\n +0x\w+ +unchecked +slot 2 +exempt/m);
   t.regex(
     text,
-    /^ {2}soar\(zoo::Flyer const&\)\n +0x\w+ +class +slot 0 +\d+ allowed +zoo::Flyer +by dwarf .*zoo.cc:\d+$/m,
+    /^ {2}soar\(zoo::Flyer const&\)\n +0x\w+ +class +slot 0 +\d+ allowed +\d+ targets? +zoo::Flyer +by dwarf .*zoo.cc:\d+$/m,
   );
 });
 
