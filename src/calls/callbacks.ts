@@ -40,6 +40,7 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   const hasRtti = hierarchy.points.some((point) => point.owner);
   const vtables = mergeRanges(
     hierarchy.points
+      .filter((point) => !point.isRelative)
       .filter((point) => point.isCertain || (!hasRtti && isUsedAsVtable(functions, point)))
       .map(({ address, certainSlotCount }) => ({ start: address, end: address + certainSlotCount * WORD })),
   );

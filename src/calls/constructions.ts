@@ -289,7 +289,12 @@ export function overwritesVptr(fn: AnalysedFunction, object: Value): boolean {
 function isComputedCall({ body, flow }: AnalysedFunction, call: number): boolean {
   const { op, first } = body.forms[call];
   if (op !== Op.Call || !isGeneral(first)) return false;
-  return flow.inRegister(call, first).every(({ kind }) => kind === 'sum' || kind === 'constant');
+  const isRelativeSlot = ({ at }: Value): boolean => body.forms[at]?.op === Op.MoveSigned;
+  return flow
+    .inRegister(call, first)
+    .every((value) =>
+      value.kind === 'sum' ? !flow.termsOf(value).flat().some(isRelativeSlot) : value.kind === 'constant',
+    );
 }
 
 /** A quick test that spares following the addresses of stores to the frame. */

@@ -26,6 +26,8 @@ export type Evidence =
   | 'profile'
   /** The class that a `dynamic_cast` converts from. */
   | 'cast'
+  /** The slot holds a distance, as in Clang's relative vtables. */
+  | 'relative'
   /** Some of the evidence speaks for a virtual call, and some for a C function table. */
   | 'conflicting'
   | 'shape';

@@ -26,6 +26,8 @@ export interface Demand {
   readonly slot: number;
   /** If set, the classes may be those of any part of the whole object, as a member pointer can lead to another. */
   readonly isOfMemberPointer?: boolean;
+  /** If set, it must be one of Clang's relative vtables. */
+  readonly isRelative?: boolean;
   readonly relaxations?: readonly ProfileRelaxation[];
 }
 
@@ -52,7 +54,7 @@ export interface VirtualCall {
   readonly read?: ReadKind;
   readonly routine: Routine;
   readonly evidence: Evidence;
-  /** Several where the compiler has merged calls; none for a call through a relative vtable. */
+  /** Several where the compiler has merged calls; none for a call through a relative table that may be no vtable. */
   readonly checkpoints: readonly Checkpoint[];
   /** True if, on some path, a checkpoint's register may hold data instead of a vptr. */
   readonly mayCheckData?: boolean;
@@ -66,5 +68,6 @@ export function weakestOf(demands: readonly Demand[]): Demand {
     classes: strength === 'class' ? [...new Set(demands.flatMap((demand) => demand.classes))] : [],
     slot: demands.length > 0 ? Math.min(...demands.map((demand) => demand.slot)) : 0,
     ...(demands.some((demand) => demand.isOfMemberPointer) && { isOfMemberPointer: true }),
+    ...(demands.some((demand) => demand.isRelative) && { isRelative: true }),
   };
 }

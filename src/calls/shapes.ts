@@ -34,9 +34,7 @@ export interface CallShape {
   readonly uses: readonly SlotUse[];
 }
 
-const THIS_REGISTERS = [Register.Rdi, Register.Rsi];
-/** How many instructions before it is added a relative slot is read. */
-const NEAREST_DISTANCE = 8;
+export const THIS_REGISTERS = [Register.Rdi, Register.Rsi];
 const HIGHEST_SLOT = 0xfffe;
 /** A pointer to a virtual member holds the slot's offset plus one. */
 const MEMBER_POINTER_BIAS = -1;
@@ -58,25 +56,6 @@ export function findCallShapes(fn: AnalysedFunction): CallShape[] {
     }
   }
   return shapes;
-}
-
-/** The calls through Clang's relative vtables, whose slots hold distances from the vptr. */
-export function findRelativeCalls(fn: AnalysedFunction): number[] {
-  const { body, flow } = fn;
-  return fn.branches.filter((branch) => {
-    const operand = body.indirectOperand(branch) ?? Register.None;
-    const sum = isGeneral(operand) && flow.inRegister(branch, operand).find(({ kind }) => kind === 'sum');
-    // A jump table has the same sum, but reads its distance with an index.
-    const read =
-      sum &&
-      body.forms.slice(Math.max(sum.at - NEAREST_DISTANCE, 0), sum.at).findLast(({ op }) => op === Op.MoveSigned);
-    if (!read || read.memory?.index !== Register.None) return false;
-    const objects = THIS_REGISTERS.flatMap((register) => flow.inRegister(branch, register));
-    return flow
-      .termsOf(sum)
-      .flat()
-      .some((term) => term.kind === 'load' && flow.overlap(flow.sourceOf(term), objects));
-  });
 }
 
 /**

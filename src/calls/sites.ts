@@ -10,8 +10,9 @@ import { type Evidence, type Knowledge, polymorphic } from './knowledge.js';
 import type { Checkpoint, Demand, VirtualCall } from './model.js';
 import { canBeFoundInWhole, objectsBeforeAdjustment } from './readers/member-pointers.js';
 import { type Account, ReadFinder } from './readers/reads.js';
+import { RelativeCalls, type Weigher } from './relative-calls.js';
 import { shareWithinFunction, type WeighedUse } from './same-object.js';
-import { type CallShape, findCallShapes, findRelativeCalls, type SlotUse } from './shapes.js';
+import { type CallShape, findCallShapes, type SlotUse } from './shapes.js';
 
 export interface FunctionCalls {
   /** With the other reads of a vptr. */
@@ -25,6 +26,7 @@ export interface FunctionCalls {
 export class CallFinder {
   readonly evidence: ModuleEvidence;
   readonly reads: ReadFinder;
+  private readonly relativeCalls: RelativeCalls;
 
   constructor(
     functions: FunctionCache,
@@ -33,22 +35,23 @@ export class CallFinder {
   ) {
     this.evidence = new ModuleEvidence(functions, hierarchy, debug);
     this.reads = new ReadFinder(functions, hierarchy);
+    this.relativeCalls = new RelativeCalls(hierarchy);
   }
 
   findIn(fn: AnalysedFunction): FunctionCalls {
     const { addresses, routine } = fn.body;
     const shapes = findCallShapes(fn);
-    const calls = findRelativeCalls(fn).map((branch): VirtualCall => ({
-      address: addresses[branch],
-      routine,
-      evidence: 'shape',
-      checkpoints: [],
-    }));
     let known: FunctionEvidence | undefined;
     const evidenceOf = (): FunctionEvidence => (known ??= new FunctionEvidence(this.evidence, fn, shapes));
-    const ofRead = (use: SlotUse): Account | undefined =>
-      accountOf(evidenceOf().weighObjects(evidenceOf().objectsOf(use), use, [use.at]));
-    calls.push(...this.reads.findIn(fn, ofRead));
+    const ofObject = (use: SlotUse): Verdict => evidenceOf().weighObjects(evidenceOf().objectsOf(use), use, [use.at]);
+    const ofRelative: Weigher = (use) => {
+      const { knowledge, isPlain } = ofObject(use);
+      return { evidence: knowledge?.evidence, demand: this.demandFor(isPlain ? undefined : knowledge, use.slot, []) };
+    };
+    const calls = [
+      ...this.relativeCalls.findIn(fn, ofRelative),
+      ...this.reads.findIn(fn, (use) => accountOf(ofObject(use))),
+    ];
     if (shapes.length === 0) return { calls, plainCalls: [], guards: [] };
     const evidence = evidenceOf();
     const { tableUses } = evidence;

@@ -7,3 +7,6 @@ export const Base = { typeinfo: 0, offsetAndFlags: 8, size: 16, VIRTUAL: 1, OFFS
 
 /** An address point follows the offset to top and the typeinfo pointer. */
 export const VTABLE_HEADER_SIZE = 16;
+
+/** The size of each word of Clang's relative vtables. */
+export const RELATIVE_WORD = 4;

@@ -33,6 +33,8 @@ export interface AddressPoint {
   readonly certainSlotCount: number;
   /** False if it may be a C function table that happens to follow two null words. */
   readonly isCertain: boolean;
+  /** Set if it is one of Clang's relative vtables. */
+  readonly isRelative?: true;
   /** All the address points of the same vtable group, the primary first. */
   readonly group: readonly AddressPoint[];
 }

@@ -111,6 +111,7 @@ function virtualBaseDistance(
   entry: number,
 ): number | undefined {
   const point = points.find(({ offset }) => offset === subobject);
+  if (point?.isRelative) return memory.int32At(point.address + entry);
   const word = point && memory.wordAt(point.address + entry);
   return word?.kind === 'number' || word?.kind === 'address' ? word.value : undefined;
 }

@@ -6,7 +6,7 @@ import type { Module } from '../elf/module.js';
 import { getOrCreate, type Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
-import { Base, Typeinfo } from './abi.js';
+import { Base, RELATIVE_WORD, Typeinfo } from './abi.js';
 import type { BaseLink, CxxClass } from './model.js';
 import { STANDARD_BASES } from './standard-classes.js';
 
@@ -27,6 +27,8 @@ export class ClassTable {
   readonly all: CxxClass[] = [];
   /** Where the typeinfo objects lie, in order. */
   readonly extents: Range[] = [];
+  /** True if the vptr of some typeinfo leads to one of Clang's relative vtables. */
+  hasRelativeTypeinfo = false;
   private readonly byTypeinfo = new Map<number, CxxClass>();
   private readonly byName = new Map<string, CxxClass>();
   private readonly layoutByVtable = new Map<number, Layout | undefined>();
@@ -67,16 +69,32 @@ export class ClassTable {
   }
 
   private layoutOf(vptr: Word): Layout | undefined {
-    if (vptr.kind === 'import') return vptr.addend === 2 * WORD ? LAYOUTS.get(vptr.symbol.name.slice(4)) : undefined;
-    if (vptr.kind !== 'address' || vptr.value % WORD !== 0) return undefined;
+    if (vptr.kind === 'import') {
+      const isPoint = vptr.addend === 2 * WORD || vptr.addend === 2 * RELATIVE_WORD;
+      const layout = isPoint ? LAYOUTS.get(vptr.symbol.name.slice(4)) : undefined;
+      if (layout && vptr.addend !== 2 * WORD) this.hasRelativeTypeinfo = true;
+      return layout;
+    }
+    if (vptr.kind !== 'address' || vptr.value % RELATIVE_WORD !== 0) return undefined;
     return getOrCreate(this.layoutByVtable, vptr.value, () => this.layoutOfVtable(vptr.value));
   }
 
   private layoutOfVtable(addressPoint: number): Layout | undefined {
     const { memory } = this;
     const offsetToTop = memory.wordAt(addressPoint - 2 * WORD);
-    if (offsetToTop.kind !== 'number' || offsetToTop.value !== 0) return undefined;
-    let typeinfo = memory.wordAt(addressPoint - WORD);
+    const isAbsolute = addressPoint % WORD === 0 && offsetToTop.kind === 'number' && offsetToTop.value === 0;
+    const absolute = isAbsolute ? this.layoutDescribedAt(addressPoint - WORD) : undefined;
+    if (absolute || memory.int32At(addressPoint - 2 * RELATIVE_WORD) !== 0) return absolute;
+    const toProxy = memory.int32At(addressPoint - RELATIVE_WORD);
+    const relative = toProxy ? this.layoutDescribedAt(addressPoint + toProxy) : undefined;
+    if (relative) this.hasRelativeTypeinfo = true;
+    return relative;
+  }
+
+  /** The word at `location` points to the typeinfo of a class of typeinfo. */
+  private layoutDescribedAt(location: number): Layout | undefined {
+    const { memory } = this;
+    let typeinfo = memory.wordAt(location);
     // libstdc++ describes std::ios_base::failure with a subclass of one of the three.
     for (let depth = 0; depth < DEEPEST_ABI_SUBCLASS; depth++) {
       if (typeinfo.kind === 'import') return LAYOUTS.get(typeinfo.symbol.name.slice(4));

@@ -8,6 +8,7 @@ import { isAddedTo } from '../x86/idioms.js';
 import { VTABLE_HEADER_SIZE } from './abi.js';
 import type { DebugClasses } from './debug-classes.js';
 import type { AddressPoint, CxxClass } from './model.js';
+import { findRelativePoints } from './relative-vtables.js';
 import type { ClassTable } from './typeinfo.js';
 import { looksCompilerMade } from './untyped-vtables.js';
 
@@ -76,7 +77,12 @@ class VtableFinder {
     const typed = this.assemble([...this.typedAt.values()], new Set());
     const untypedHeaders = this.findUntypedHeaders(typed);
     const starts = new Set(untypedHeaders.filter((header) => this.isReferenced(header)).map(({ address }) => address));
-    return [...typed, ...this.assemble(untypedHeaders, starts)].sort((a, b) => a.address - b.address);
+    const named = this.objects.filter(({ name }) => VTABLE_SYMBOL.test(name));
+    const absolute = [...typed, ...this.assemble(untypedHeaders, starts)];
+    const starting = new Set(absolute.map(({ address }) => findRange(named, address - WORD)));
+    const unexplained = named.filter((object) => !starting.has(object));
+    const relative = findRelativePoints(this.code, this.classes, unexplained);
+    return [...absolute, ...relative].sort((a, b) => a.address - b.address);
   }
 
   private mayHoldVtable(address: number): boolean {

@@ -121,6 +121,17 @@ export class Memory {
     return length < 0 ? undefined : this.file.bytes.toString('utf8', offset, offset + length);
   }
 
+  /** The program's own data, as far as the file holds it. */
+  dataRanges(): Range[] {
+    return dataRanges(this.file);
+  }
+
+  /** A signed 32-bit number that needs no relocation. */
+  int32At(address: number): number | undefined {
+    const offset = this.file.offsetOf(address, 4);
+    return offset === undefined ? undefined : this.file.bytes.readInt32LE(offset);
+  }
+
   /** The addresses of the words that hold a pointer, in order. In a file at a fixed address they only look like one. */
   pointerLocations(): number[] {
     const locations = this.relocations.places.list.slice();

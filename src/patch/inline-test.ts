@@ -2,7 +2,7 @@
 // to a probe of the process's map, and the run time's `verify` decides the rest.
 import type { SlotOffset } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
-import type { CheckCatalogue, CompiledCheck, InlineTest } from '../runtime/checks.js';
+import type { CheckCatalogue, CompiledCheck, InlineTest, OwnTables } from '../runtime/checks.js';
 import type { LookupTable } from '../runtime/lookup-tables.js';
 import { Label } from '../x86/emitter.js';
 import { name16, name32, name64, type Register } from '../x86/registers.js';
@@ -60,13 +60,14 @@ export function emitInlineTest(
     }
     return void code.mark(pass);
   }
+  const tables = environment.catalogue.tablesOf(check.demand);
+  const { wordSize } = tables.points;
   code.emitRelative(`lea ${index}, [rip + $]`, test.top);
   code.emit(`sub ${index}, ${vptr}`);
-  code.emit(`ror ${index}, 3`); // a misaligned vptr becomes huge, as does one above the top
-  code.emit(`cmp ${index}, $`, (test.top - test.bottom) / WORD);
+  code.emit(`ror ${index}, ${Math.log2(wordSize)}`); // a misaligned vptr becomes huge, as does one above the top
+  code.emit(`cmp ${index}, $`, (test.top - test.bottom) / wordSize);
   code.emitRelative('ja $', miss);
-  if (test.kind === 'tables')
-    return emitTableTests(code, environment.catalogue, test, check.demand.slot, registers, miss);
+  if (test.kind === 'tables') return emitTableTests(code, tables, test, check.demand.slot, registers, miss);
   code.emit(`mov ${name32(registers.scratch[1])}, $`, test.mask);
   code.emit(`bt ${name32(registers.scratch[1])}, ${name32(registers.scratch[0])}`);
   code.emitRelative('jnc $', miss);
@@ -74,7 +75,7 @@ export function emitInlineTest(
 
 function emitTableTests(
   code: UnwoundCode,
-  { points, classTable, numberGroups }: CheckCatalogue,
+  { points, classTable, numberGroups }: OwnTables,
   { top, runs, testsSlot }: Extract<InlineTest, { kind: 'tables' }>,
   slot: number,
   { scratch }: CheckRegisters,

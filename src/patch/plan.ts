@@ -24,7 +24,7 @@ export interface FunctionPlan {
 
 export const REASONS = {
   undecodable: 'the function holds data, or an instruction of unknown length',
-  relative: "it goes through one of Clang's relative vtables, which are not supported",
+  relative: 'it goes through a table of distances, in a module that has no relative vtables',
   sharedLoad: 'the load of its vptr also serves a path that makes no such call',
   noRoom: 'no patch fits between the jump targets around it',
 } as const;

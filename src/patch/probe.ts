@@ -37,7 +37,7 @@ class ProbeWriter {
 
   write(goOn: () => void): void {
     const { code, environment, check } = this;
-    if (environment.isTracing) {
+    if (environment.isTracing || check.demand.isRelative) {
       this.askRuntime();
       return goOn();
     }

@@ -46,7 +46,7 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     sites,
     ...(reads.length > 0 && { reads: reads.map((read) => describeRead(analysis, ids, read)) }),
     unexamined,
-    warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined), ...warnOfRelativeVtables(analysis)],
+    warnings: [...analysis.warnings, ...warnOfUnexamined(unexamined)],
     ...(relaxations.length > 0 && { relaxations }),
   };
 }
@@ -159,9 +159,4 @@ function warnOfUnexamined(unexamined: readonly UnexaminedCode[]): string[] {
   return bytes === 0
     ? []
     : [`${bytes} bytes of code could not be searched for virtual calls; the report lists them as "unexamined"`];
-}
-
-function warnOfRelativeVtables({ calls }: Analysis): string[] {
-  const count = calls.filter(({ reason }) => reason === REASONS.relative).length;
-  return count === 0 ? [] : [`${count} calls go through Clang's relative vtables, which cannot be protected`];
 }

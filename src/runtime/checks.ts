@@ -1,4 +1,5 @@
 import { type Demand, NO_SLOT, STRENGTHS } from '../calls/model.js';
+import { RELATIVE_WORD } from '../classes/abi.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import type { Run, ValidSets } from '../classes/sets.js';
 import { WORD } from '../elf/constants.js';
@@ -30,6 +31,13 @@ export type InlineTest =
       readonly testsSlot: boolean;
     };
 
+/** The tables by which trampolines know the module's own vtables, of one size of word. */
+export interface OwnTables {
+  readonly points: PointTable;
+  readonly classTable: LookupTable;
+  readonly numberGroups: NumberGroups;
+}
+
 /** A demand, with all that a trampoline needs to test it. */
 export interface CompiledCheck {
   readonly demand: Demand;
@@ -45,7 +53,10 @@ const MOST_INLINE_RUNS = 3;
 const LOOKUP_BUDGET = { entries: 64 * 1024, bytesPerEntry: 64 } as const;
 const LONGEST_EXPECTATION = 300;
 
-function useOf({ slot, isOfMemberPointer }: Demand): number {
+const isRelative = (each: Demand | PlacedPoint): boolean => !!each.isRelative;
+
+function useOf({ slot, isOfMemberPointer, isRelative }: Demand): number {
+  if (isRelative) return Use.RELATIVE;
   return isOfMemberPointer ? Use.MEMBER_POINTER : slot === NO_SLOT ? Use.HEADER : Use.CALL;
 }
 
@@ -55,10 +66,10 @@ export class CheckCatalogue {
   readonly classes: readonly CxxClass[];
   readonly keys: ClassKeys;
   readonly ancestries: Ancestries;
-  readonly points: PointTable;
+  readonly absolute: OwnTables;
+  readonly relative: OwnTables;
   readonly shadow: Shadow | undefined;
-  readonly numberGroups: NumberGroups;
-  readonly classTable: LookupTable;
+  private readonly pointTables: readonly PointTable[];
   /** The other points are static vtables, whose entries the run time must look at. */
   private readonly isConstant: (point: PlacedPoint) => boolean;
   private readonly classIndexes: ReadonlyMap<CxxClass, number>;
@@ -80,35 +91,51 @@ export class CheckCatalogue {
     this.classIndexes = new Map(this.classes.map((type, index) => [type, index]));
     this.keys = new ClassKeys(memory.code.at(-1)?.end ?? 0);
     this.ancestries = new Ancestries(memory, hierarchy);
-    this.points = new PointTable(
-      hierarchy.points.filter(this.isConstant),
-      checkedClasses,
-      this.keys,
-      this.ancestries,
-      mostWords,
+    const constant = hierarchy.points.filter(this.isConstant);
+    const [absolute, relative] = [constant.filter((point) => !isRelative(point)), constant.filter(isRelative)];
+    this.pointTables = [
+      new PointTable(absolute, WORD, checkedClasses, this.keys, this.ancestries, mostWords),
+      new PointTable(relative, RELATIVE_WORD, checkedClasses, this.keys, this.ancestries, mostWords),
+    ];
+    const usable = absolute.filter((point) => point.slots.length > 0);
+    const needing = demands.filter(
+      ({ classes, isRelative }) => !isRelative && (classes.length === 0 || sets.membersOf(classes).length > 1),
     );
-    const usable = hierarchy.points.filter((point) => point.slots.length > 0 && this.isConstant(point));
-    const needing = demands.filter(({ classes }) => classes.length === 0 || sets.membersOf(classes).length > 1);
     if (Shadow.suits(usable, needing.length, memory.isPositionIndependent))
       this.shadow = new Shadow(usable, needing, (demand) => this.indexesOf(demand).join());
     for (const demand of demands) this.byDemand.set(demand, this.build(demand));
-    const tabled = [...this.byName.values()].flatMap(({ test }) =>
-      test.kind === 'tables' && test.runs.length > 0 ? test : [],
-    );
-    const [bottom, top] = tabled.reduce(
-      ([low, high], test) => [Math.min(low, test.bottom), Math.max(high, test.top)],
-      [Infinity, 0],
-    );
-    this.numberGroups = new NumberGroups(tabled.flatMap(({ runs }) => runs));
-    this.classTable = new LookupTable(
-      hierarchy.points.filter((point) => point.address >= bottom && point.address <= top && this.isConstant(point)),
-      (point) => this.numberGroups.ofNumber(sets.numberOf(point)),
-    );
+    this.absolute = this.tabulate(this.pointTables[0], absolute);
+    this.relative = this.tabulate(this.pointTables[1], relative);
+  }
+
+  tablesOf(demand: Demand): OwnTables {
+    return demand.isRelative ? this.relative : this.absolute;
   }
 
   /** For one of the demands that the catalogue was made from. */
   compile(demand: Demand): CompiledCheck {
     return this.byDemand.get(demand)!;
+  }
+
+  private pointTableOf(demand: Demand): PointTable {
+    return this.pointTables[Number(isRelative(demand))];
+  }
+
+  private tabulate(points: PointTable, members: readonly PlacedPoint[]): OwnTables {
+    const tabled = [...this.byName.values()].flatMap(({ demand, test }) =>
+      test.kind === 'tables' && test.runs.length > 0 && this.pointTableOf(demand) === points ? test : [],
+    );
+    const [bottom, top] = tabled.reduce(
+      ([low, high], test) => [Math.min(low, test.bottom), Math.max(high, test.top)],
+      [Infinity, 0],
+    );
+    const numberGroups = new NumberGroups(tabled.flatMap(({ runs }) => runs));
+    const classTable = new LookupTable(
+      members.filter(({ address }) => address >= bottom && address <= top),
+      points.wordSize,
+      (point) => numberGroups.ofNumber(this.sets.numberOf(point)),
+    );
+    return { points, classTable, numberGroups };
   }
 
   private build(demand: Demand): CompiledCheck {
@@ -155,21 +182,23 @@ export class CheckCatalogue {
 
   private inlineTest(demand: Demand): InlineTest {
     const { classes, slot } = demand;
-    const candidates = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.hierarchy.points;
+    const table = this.pointTableOf(demand);
+    const members = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.hierarchy.points;
+    const candidates = members.filter((point) => isRelative(point) === isRelative(demand));
     const passing = candidates.filter((point) => point.slots.length > slot && this.isConstant(point));
     const addresses = passing
-      .filter((point) => passing.length <= MOST_COMPARED || this.points.covers(point))
+      .filter((point) => passing.length <= MOST_COMPARED || table.covers(point))
       .map(({ address }) => address);
-    const inShadow = addresses.length > 1 ? this.shadow?.testFor(demand) : undefined;
+    const inShadow = addresses.length > 1 && !demand.isRelative ? this.shadow?.testFor(demand) : undefined;
     if (inShadow) return { kind: 'shadow', ...inShadow };
     if (addresses.length <= MOST_COMPARED) return { kind: 'compare', addresses };
     const [bottom, top] = [addresses[0], addresses.at(-1)!];
-    if (top - bottom < MASK_BITS * WORD) {
+    if (top - bottom < MASK_BITS * table.wordSize) {
       return {
         kind: 'mask',
         top,
         bottom,
-        mask: addresses.reduce((bits, address) => bits | (1 << ((top - address) / WORD)), 0),
+        mask: addresses.reduce((bits, address) => bits | (1 << ((top - address) / table.wordSize)), 0),
       };
     }
     const runs = classes.length > 0 ? this.sets.runsOf(candidates).sort((a, b) => b.count - a.count) : [];

@@ -90,6 +90,8 @@ export const Config = record({
   noEntries: Table.size,
   /** In a trial file, the name of the build, and a plus sign. */
   build: 'i32',
+  /** The address points of Clang's relative vtables, as Outliers. */
+  relativePoints: Table.size,
 });
 
 export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;
@@ -155,8 +157,8 @@ export const Check = record({
   generator: 'i32',
 });
 
-/** A read of the header needs no slot. A member pointer's is passed with the Check. */
-export const Use = { CALL: 0, HEADER: 1, MEMBER_POINTER: 2 } as const;
+/** A read of the header needs no slot. A member pointer's is passed with the Check. A relative slot has 32 bits. */
+export const Use = { CALL: 0, HEADER: 1, MEMBER_POINTER: 2, RELATIVE: 3 } as const;
 
 /** Stands for the offset of whichever subobject. */
 export const Subobject = { ANYWHERE: -(2 ** 31) } as const;

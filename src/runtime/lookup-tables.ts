@@ -14,7 +14,11 @@ export class LookupTable {
   private readonly top: number;
 
   /** The points are sorted by address. */
-  constructor(points: readonly PlacedPoint[], valueOf: (point: PlacedPoint) => number) {
+  constructor(
+    points: readonly PlacedPoint[],
+    private readonly wordSize: number,
+    valueOf: (point: PlacedPoint) => number,
+  ) {
     const values = points.map(valueOf);
     const largest = values.reduce((a, b) => Math.max(a, b), 0);
     this.entrySize = largest <= 0xff ? 1 : largest <= 0xffff ? 2 : 4;
@@ -26,7 +30,7 @@ export class LookupTable {
   }
 
   offsetOf(address: number): number {
-    return ((this.top - address) / WORD) * this.entrySize;
+    return ((this.top - address) / this.wordSize) * this.entrySize;
   }
 }
 

@@ -29,22 +29,21 @@ export class PointTable {
   readonly entrySize = 2;
   readonly top: number;
   readonly wordCount: number;
-  /** The points beyond the table, with their Descriptors' distances from it. */
-  readonly outliers: readonly (readonly [address: number, descriptor: number])[];
   private readonly covered: readonly PlacedPoint[];
   private descriptorOf = new Map<PlacedPoint, Descriptor>();
   private descriptors: Descriptor[] = [];
 
   constructor(
-    points: readonly PlacedPoint[],
+    private readonly points: readonly PlacedPoint[],
+    readonly wordSize: number,
     checkedClasses: ReadonlySet<CxxClass>,
     private readonly keys: ClassKeys,
     private readonly ancestries: Ancestries,
     mostWords: number,
   ) {
     this.covered = densestStretch(points, mostWords);
-    this.top = (this.covered.at(-1)?.address ?? 0) + Format.UNUSED_WORDS * WORD;
-    this.wordCount = points.length > 0 ? (this.top - this.covered[0].address) / WORD + 1 : 0;
+    this.top = (this.covered.at(-1)?.address ?? 0) + Format.UNUSED_WORDS * wordSize;
+    this.wordCount = points.length > 0 ? (this.top - this.covered[0].address) / wordSize + 1 : 0;
     const bases = new Set(points.flatMap(({ classes }) => classes.slice(1)));
     const selections: Selection[] = [
       (type) => !type.isLocal || checkedClasses.has(type),
@@ -53,8 +52,12 @@ export class PointTable {
       () => false,
     ];
     selections.find((selection) => this.describeAll(points, selection, checkedClasses) <= Format.REACH);
-    this.outliers = points
-      .filter((point) => !this.covers(point))
+  }
+
+  /** The points that `verify` looks up in a list, with their Descriptors' distances from the table. */
+  get outliers(): [address: number, descriptor: number][] {
+    return this.points
+      .filter((point) => point.isRelative || !this.covers(point))
       .map((point) => [point.address, this.descriptorOf.get(point)!.offset]);
   }
 
@@ -63,7 +66,7 @@ export class PointTable {
   }
 
   offsetOf(address: number): number {
-    return ((this.top - address) / WORD) * this.entrySize;
+    return ((this.top - address) / this.wordSize) * this.entrySize;
   }
 
   /** The least entry, read as unsigned, of the points that have a slot. Some point must have it. */
@@ -115,9 +118,11 @@ export class PointTable {
     const { classes, owner, slots } = point;
     const omitted = classes.filter((type) => !selection(type) && (!type.isLocal || checked.has(type)));
     // RTTI cannot stand in for a local class, nor for one that only DWARF describes.
-    const mayBeAny = !owner || omitted.some((type) => type.isLocal || owner.nameAddress === undefined);
-    const ancestry = point.isOpen ? this.ancestries.of(point) : undefined;
+    const isBeyondRtti = !owner || omitted.some((type) => type.isLocal || owner.nameAddress === undefined);
     const rest = point.isOpen || omitted.length > 0 ? End.OPEN : End.CLOSED;
+    // The run time does not walk the RTTI of relative vtables.
+    const mayBeAny = isBeyondRtti || (point.isRelative && rest === End.OPEN);
+    const ancestry = point.isOpen && !point.isRelative ? this.ancestries.of(point) : undefined;
     return {
       slotCount: slots.length,
       // Bases first, as calls name them most.

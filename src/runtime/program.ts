@@ -28,7 +28,7 @@ export const CONFIG_DISTANCE = 'config_distance';
 /** The entry points come first. */
 const SOURCES = [
   ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'plain-callbacks', 'relaxations'],
-  ...['vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
+  ...['vtables', 'relative-vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
   ...['lifetime', 'own-tables', 'needed', 'records', 'pages'],
   ...['messages', 'violation', 'sites', 'log', 'record'],
 ];

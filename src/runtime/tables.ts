@@ -9,7 +9,7 @@ import type { Policy } from '../options.js';
 import { mergeRanges, type Range } from '../support/collections.js';
 import { hex } from '../support/numbers.js';
 import { printable } from '../support/text.js';
-import type { CheckCatalogue } from './checks.js';
+import type { CheckCatalogue, OwnTables } from './checks.js';
 import { FAILURE_HANDLER } from './imports.js';
 import { Ancestry, Limit, MAGIC, NamedCode, Option, Outlier, Place, ShadowPoint, Span, StaticEntry } from './layout.js';
 import type { SealedMemory } from './sealed-memory.js';
@@ -35,26 +35,31 @@ export class TableWriter {
     private readonly base: number,
   ) {}
 
-  writePoints({ points, classTable, ancestries }: CheckCatalogue): void {
+  writePoints({ absolute, relative, ancestries }: CheckCatalogue): void {
     const { image, base, sealed } = this;
     const keysOf = (ancestry: number): number => sealed.ancestryKeys + ancestry * Limit.KEYS;
-    const start = image.addBulk(Buffer.alloc(points.size));
-    const table = start + points.lead;
-    points.label.address = base + table;
-    image.overwrite(start, points.encode(keysOf));
-    image.configure({ top: points.top - base, wordCount: points.wordCount, points: table });
-    image.addTable(
-      'outliers',
-      Outlier,
-      points.outliers.map(([address, descriptor]) => ({ address: address - base, descriptor: table + descriptor })),
-    );
+    const write = ({ points, classTable }: OwnTables, outliers: ConfigField): void => {
+      const start = image.addBulk(Buffer.alloc(points.size));
+      const table = start + points.lead;
+      points.label.address = base + table;
+      image.overwrite(start, points.encode(keysOf));
+      image.addTable(
+        outliers,
+        Outlier,
+        points.outliers.map(([address, descriptor]) => ({ address: address - base, descriptor: table + descriptor })),
+      );
+      classTable.label.address = base + image.addBulk(classTable.entries);
+    };
+    write(absolute, 'outliers');
+    write(relative, 'relativePoints');
+    const { top, wordCount, label } = absolute.points;
+    image.configure({ top: top - base, wordCount, points: label.address - base });
     image.addTable(
       'ancestries',
       Ancestry,
       ancestries.all.map(({ place, offset }, number) => ({ place: place - base, offset, keys: keysOf(number) - base })),
     );
     this.writeSpans('copies', this.copiedVtables());
-    classTable.label.address = base + image.addBulk(classTable.entries);
   }
 
   writeShadow(shadow: Shadow): void {
@@ -91,7 +96,7 @@ export class TableWriter {
       start: address - VTABLE_HEADER_SIZE,
       end: address + certainSlotCount * WORD,
     });
-    const certain = points.filter(({ isCertain }) => isCertain);
+    const certain = points.filter(({ isCertain, isRelative }) => isCertain && !isRelative);
     this.writeSpans('noTables', [...linkage, ...certain.map(extentOf)]);
     // What seems a vtable without RTTI may be the rest of a function table, after two null entries.
     this.writeSpans('noEntries', [...linkage, ...certain.filter(({ owner }) => owner).map(extentOf)]);

@@ -2,6 +2,8 @@
 
 # r12 = the vptr, r13 = the Check  ->  whether it passes. Changes r14.
 judge:
+    cmp word ptr [r13 + Check.use], Use.RELATIVE
+    je is_relative_vtable
     test r15, r15
     jz .in_full
     movzx r14d, r12w
@@ -16,6 +18,8 @@ judge:
     jnz return
 .in_full:
     call is_admitted_vtable
+    jnz return
+    call is_relative_vtable
     jnz return
     cmp word ptr [r13 + Check.strength], Strength.TABLE
     jne is_made_at_run_time
@@ -177,6 +181,9 @@ find_listed_point:
     call find_in_point_table
     jnz return
     mov ecx, Config.outliers
+
+# The same in a Table of Outliers, which ecx names.
+find_outlier:
     call find_listed
     jz return
     movsxd rax, dword ptr [rax + Outlier.descriptor]

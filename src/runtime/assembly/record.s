@@ -13,6 +13,8 @@ record_check:
     address_of rax, Config.state
     cmp qword ptr [rax + State.isInitialised], 0
     je return                                   # it does not know where lines go
+    cmp word ptr [r13 + Check.use], Use.RELATIVE
+    je return                                   # no record would change its check
     call may_be_pointer
     jz return
     call entry_place
@@ -30,6 +32,8 @@ record_check:
 .endr
     call is_new
     jz return
+    call is_relative_vtable
+    jnz return
     call classify
     push rdi
     begin_line

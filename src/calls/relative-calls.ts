@@ -1,0 +1,92 @@
+// Finds the calls through Clang's relative vtables: the target is the vptr plus a 32-bit slot that is read through it.
+import { RELATIVE_WORD } from '../classes/abi.js';
+import type { Hierarchy } from '../classes/hierarchy.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { MEMORY, Op } from '../x86/forms.js';
+import { alwaysLeadsTo } from '../x86/paths.js';
+import { isGeneral, Register } from '../x86/registers.js';
+import type { Value } from '../x86/values.js';
+import type { Evidence } from './knowledge.js';
+import type { Checkpoint, Demand, VirtualCall } from './model.js';
+import { type CallShape, type SlotUse, splitVptrs, THIS_REGISTERS } from './shapes.js';
+
+/** How many instructions before it is added a slot is read. */
+const FURTHEST_READ = 16;
+const MOST_SLOTS = 0xffff;
+
+/** The flow of objects says nothing here, as no pointer shows which functions a relative vtable can call. */
+const DECLARATIONS: ReadonlySet<Evidence | undefined> = new Set(['dwarf', 'signature', 'method', 'catch'] as const);
+
+/** What an ordinary call would demand of the same object. */
+export type Weigher = (use: SlotUse) => { readonly evidence: Evidence | undefined; readonly demand: Demand };
+
+export class RelativeCalls {
+  /** Among ordinary vtables alone, the shape more likely belongs to some other table of distances. */
+  private readonly areVirtual: boolean;
+
+  constructor({ points }: Hierarchy) {
+    this.areVirtual = points.some(({ isRelative }) => isRelative) || !points.some(({ isCertain }) => isCertain);
+  }
+
+  findIn(fn: AnalysedFunction, weigh: Weigher): VirtualCall[] {
+    const { addresses, routine } = fn.body;
+    const shapes = findShapes(fn);
+    const branchesAfter = ({ at }: SlotUse): number[] =>
+      shapes.flatMap(({ branch, uses }) => (uses.some((use) => use.at === at) ? branch : []));
+    return shapes.map(({ branch, uses }): VirtualCall => {
+      const call = { address: addresses[branch], routine };
+      if (!this.areVirtual) return { ...call, evidence: 'shape', checkpoints: [] };
+      const accounts = uses.map((use) => (use.throughMemberPointer ? undefined : weigh(use)));
+      const checkpoints = uses.map(({ at, register, slot }, position): Checkpoint => {
+        const classes = DECLARATIONS.has(accounts[position]?.evidence) ? accounts[position]!.demand.classes : [];
+        const strength = classes.length > 0 ? 'class' : 'vtable';
+        return { address: addresses[at], register, demand: { strength, classes, slot, isRelative: true } };
+      });
+      return {
+        ...call,
+        evidence: checkpoints.every(({ demand }) => demand.strength === 'class') ? accounts[0]!.evidence! : 'relative',
+        checkpoints,
+        mayCheckData: !uses.every((use) => alwaysLeadsTo(fn.graph, use.at, branchesAfter(use))),
+      };
+    });
+  }
+}
+
+function findShapes(fn: AnalysedFunction): CallShape[] {
+  const { body, flow } = fn;
+  return fn.branches.flatMap((branch) => {
+    const operand = body.indirectOperand(branch);
+    const sums = operand === undefined ? [] : flow.ofOperand(branch, operand).filter(({ kind }) => kind === 'sum');
+    for (const thisRegister of sums.length > 0 ? THIS_REGISTERS : []) {
+      const isVptr = (value: Value): boolean =>
+        value.kind === 'load' &&
+        value.offset === 0 &&
+        flow.overlap(flow.sourceOf(value), flow.inRegister(branch, thisRegister));
+      const uses = sums.flatMap((sum) => slotUse(fn, sum, isVptr) ?? []);
+      if (uses.length > 0) return { branch, thisRegister, uses };
+    }
+    return [];
+  });
+}
+
+function slotUse(fn: AnalysedFunction, sum: Value, isVptr: (value: Value) => boolean): SlotUse | undefined {
+  const { body, flow } = fn;
+  const terms = sum.offset === 0 && sum.stride === 0 ? flow.termsOf(sum).flat() : [];
+  if (!terms.some(isVptr)) return undefined;
+  for (let at = sum.at - 1; at >= Math.max(sum.at - FURTHEST_READ, 0); at--) {
+    const { op, second, memory } = body.forms[at];
+    if (op !== Op.MoveSigned || second !== MEMORY || memory!.isSpecial || !terms.some((term) => term.at === at))
+      continue;
+    // A jump table has the same sum, but its index is scaled. A member pointer's is not.
+    const throughMemberPointer = memory!.index !== Register.None;
+    const slot = throughMemberPointer ? 0 : body.displacement(at) / RELATIVE_WORD;
+    if ((throughMemberPointer && memory!.scale !== 1) || !Number.isInteger(slot) || slot < 0 || slot >= MOST_SLOTS)
+      break;
+    for (const register of [memory!.base, memory!.index].filter(isGeneral)) {
+      const values = flow.inRegister(at, register);
+      if (values.some(isVptr) && values.every(({ kind, offset }) => offset === 0 || kind === 'constant'))
+        return { at, register, slot, slotLoad: at, throughMemberPointer, ...splitVptrs(values, isVptr) };
+    }
+  }
+  return undefined;
+}
