@@ -4,7 +4,7 @@ import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';
 import { STANDARD_BASES } from '../classes/standard-classes.js';
 import type { Policy } from '../options.js';
-import { type PlannedCall, REASONS } from '../patch/plan.js';
+import type { PlannedCall } from '../patch/plan.js';
 import { Relaxations } from '../runtime/relaxations.js';
 import { mapVariableName } from '../runtime/sealed-memory.js';
 import { append, unique } from '../support/collections.js';

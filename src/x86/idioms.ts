@@ -36,9 +36,17 @@ export function pltTarget(module: Module, address: number): Word | undefined {
   if (instruction?.form.first === Register.R11 && instruction.form.second === IMMEDIATE) {
     instruction = decodeAt(module, instruction.next);
   }
-  if (instruction?.form.op !== Op.Jump || instruction.form.memory?.base !== Register.Rip) return undefined;
-  const entry = instruction.next + instruction.displacement;
-  return module.memory.isLinkage(entry) ? module.memory.wordAt(entry) : undefined;
+  if (instruction?.form.memory?.base !== Register.Rip) return undefined;
+  const { form, next, displacement } = instruction;
+  const jumps = form.op === Op.Jump || (form.op === Op.Move && form.first === Register.R11 && jumpsToR11(module, next));
+  return jumps && module.memory.isLinkage(next + displacement) ? module.memory.wordAt(next + displacement) : undefined;
+}
+
+/** As in the PLT of lld's `-z retpolineplt`. */
+function jumpsToR11(module: Module, address: number): boolean {
+  const branch = decodeAt(module, address);
+  const isDirectJump = branch?.form.op === Op.Jump && branch.form.first === IMMEDIATE;
+  return retpolineRegister(module, isDirectJump ? branch.next + branch.immediate : address) === Register.R11;
 }
 
 /** The register that a retpoline at `address` jumps through: it calls `mov [rsp], register; ret`. */

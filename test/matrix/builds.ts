@@ -103,6 +103,9 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   lto: (build) => has(build, '-flto'),
   'large-model': (build) => has(build, '-mcmodel=large'),
   folded: (build) => has(build, '-Wl,--icf=all'),
+  /** The linker might have folded functions, and a small program does not show that it has not. */
+  foldable: (build) => has(build, '-fuse-ld=gold', '-fuse-ld=lld', '-fuse-ld=mold'),
+  retpoline: (build) => has(build, '-mretpoline', '-mindirect-branch=thunk', '-mindirect-branch=thunk-inline'),
   mold: (build) => has(build, '-fuse-ld=mold'),
   'for-size': (build) => has(build, '-Os'),
   stripped: (build) => build.without !== undefined,
