@@ -13,15 +13,22 @@ import type { UnwoundCode } from './unwound-code.js';
 const MOST_PROBED_CLASSES = 4;
 const SPARE_REGISTERS = [Register.Rcx, Register.Rdx, Register.Rsi, Register.Rdi];
 
-/** Ends with `goOn`, which is reached only if the vptr passes. The stack must hold the site's return address. */
+/** What a probe does once the vptr has passed. */
+export interface Exits {
+  readonly goOn: () => void;
+  /** If set, it takes the place of `goOn` where the entry was judged, and finds that in the first scratch register. */
+  readonly withEntry?: () => void;
+}
+
+/** The stack must hold the site's return address. */
 export function emitProbe(
   code: UnwoundCode,
   environment: CheckEnvironment,
   check: CompiledCheck,
   registers: CheckRegisters,
-  goOn: () => void,
+  exits: Exits,
 ): void {
-  new ProbeWriter(code, environment, check, registers).write(goOn);
+  new ProbeWriter(code, environment, check, registers, exits).write();
 }
 
 class ProbeWriter {
@@ -33,12 +40,19 @@ class ProbeWriter {
     private readonly environment: CheckEnvironment,
     private readonly check: CompiledCheck,
     private readonly registers: CheckRegisters,
+    private readonly exits: Exits,
   ) {}
 
-  write(goOn: () => void): void {
+  write(): void {
     const { code, environment, check } = this;
+    const { goOn, withEntry } = this.exits;
     if (environment.isTracing || check.demand.isRelative) {
       this.askRuntime();
+      if (withEntry) {
+        code.emitShort('jz $', this.pass);
+        withEntry();
+      }
+      code.mark(this.pass);
       return goOn();
     }
     const keys = check.demand.classes.slice(0, MOST_PROBED_CLASSES).map((type) => environment.catalogue.keys.of(type));
@@ -51,9 +65,10 @@ class ProbeWriter {
     goOn();
     code.mark(this.miss);
     this.askRuntime();
-    code.emitShort('jmp $', this.pass);
+    code.emitShort(withEntry ? 'jz $' : 'jmp $', this.pass);
+    withEntry?.();
     if (keys.length > 0) this.testOtherKeys(keys.slice(1), look, otherClass);
-    if (asTable) this.testEntry(asTable, goOn);
+    if (asTable) this.testEntry(asTable);
   }
 
   private askRuntime(): void {
@@ -64,7 +79,9 @@ class ProbeWriter {
     code.grewStack(WORD);
     if (this.check.demand.isOfMemberPointer) this.passSlot();
     code.emitRelative('call $', this.environment.verify);
-    code.grewStack(-2 * WORD);
+    code.grewStack(-WORD);
+    code.emit(`pop ${name64(this.registers.scratch[0])}`);
+    code.grewStack(-WORD);
   }
 
   /** In the upper half of the word that names the Check. */
@@ -157,8 +174,8 @@ class ProbeWriter {
   }
 
   /** The entry must be among its module's `functions`, and no method may start near it. */
-  private testEntry(asTable: Label, goOn: () => void): void {
-    const { code } = this;
+  private testEntry(asTable: Label): void {
+    const { code, exits } = this;
     const { vptr, scratch } = this.registers;
     const spare = SPARE_REGISTERS.find((register) => register !== vptr && !scratch.includes(register))!;
     const [a, b, entry] = [...scratch, spare].map(name64);
@@ -186,6 +203,7 @@ class ProbeWriter {
     code.emit(`add ${a32}, [${b} + ${Loaded.functionsBias}]`);
     code.emit(`cmp ${a32}, ${entry32}`);
     code.emitShort('jne $', isUnknown);
+    if (exits.withEntry) code.emit(`add ${a}, [${b} + ${Loaded.codeStart}]`);
     code.emit(`mov ${b}, [${b} + ${Loaded.methods}]`);
     code.emit(`test ${b}, ${b}`);
     code.emitShort('jz $', isCallback);
@@ -197,7 +215,7 @@ class ProbeWriter {
       code.setRules(pushed);
       code.emit(`pop ${entry}`);
       code.grewStack(-WORD);
-      if (label === isCallback) goOn();
+      if (label === isCallback) (exits.withEntry ?? exits.goOn)();
       else code.emitRelative('jmp $', this.miss);
     }
   }

@@ -1,11 +1,12 @@
 // Spells a window out as the steps of its trampoline. From here on nothing needs the function's analysis.
 import type { Checkpoint } from '../calls/model.js';
+import { WORD } from '../elf/constants.js';
 import { type FrameRules, frameRulesAt } from '../elf/frame-rules.js';
 import type { Range } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { IMMEDIATE, Op } from '../x86/forms.js';
+import { IMMEDIATE, MEMORY, Op } from '../x86/forms.js';
 import { deadBefore, FLAGS } from '../x86/liveness.js';
-import { has, Register } from '../x86/registers.js';
+import { has, isGeneral, Register } from '../x86/registers.js';
 import { type Displaced, displace } from './displacement.js';
 import { inputsOf, isCalled, type PlacedCheck, type Tactic, type Window } from './windows.js';
 
@@ -20,6 +21,8 @@ export interface CheckStep {
   readonly saved: readonly Register[];
   readonly savesFlags: boolean;
   readonly skipsRedZone: boolean;
+  /** Set if the next instruction does nothing but read the slot: into this register, or else to branch there. */
+  readonly slotReader?: Register | 'branch';
 }
 
 export type Step =
@@ -67,7 +70,9 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
   const begin = (index: number): void => {
     const rules = isCalled(tactic) ? undefined : rulesAt(fn, index);
     if (rules) steps.push({ kind: 'rules', rules });
-    steps.push(...checksAt(index, false));
+    const checks = checksAt(index, false);
+    const final = index <= last ? checks.pop() : undefined;
+    steps.push(...checks, ...(final ? [{ ...final, slotReader: slotReaderAt(fn, index, final) }] : []));
   };
   for (let index = first; index <= last; index++) {
     const form = body.forms[index];
@@ -88,6 +93,17 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
     steps.push(tactic === 'detour' ? { kind: 'text', text: 'ret' } : { kind: 'jump', target: body.endOf(last) });
   }
   return { tactic, start, end, island, steps };
+}
+
+function slotReaderAt({ body }: AnalysedFunction, index: number, check: CheckStep): CheckStep['slotReader'] {
+  const { op, first, second, memory, width } = body.forms[index];
+  const { register, demand, holdsObject } = check.checkpoint;
+  if (holdsObject || demand.isRelative || demand.isOfMemberPointer || width !== WORD) return undefined;
+  if (memory?.base !== register || memory.index !== Register.None || memory.isSpecial) return undefined;
+  if (demand.slot < 0 || body.displacement(index) !== demand.slot * WORD) return undefined;
+  if (op === Op.Move && second === MEMORY && isGeneral(first)) return check.saved.includes(first) ? undefined : first;
+  const savesNothing = check.saved.length === 0 && !check.savesFlags && !check.skipsRedZone;
+  return (op === Op.Call || op === Op.Jump) && savesNothing ? 'branch' : undefined;
 }
 
 function rulesAt({ body }: AnalysedFunction, index: number): FrameRules | undefined {

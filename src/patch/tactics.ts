@@ -168,8 +168,16 @@ export class WindowPlanner {
   /** Tries the windows around the request, the fewest instructions first. */
   private openWindow(request: Request, tactic: Tactic): boolean {
     if (request.edge) return this.endingAt(request, tactic, request.edge.from);
+    // Only a window with the slot load can hand the call the very entry that was checked.
+    const wantsSlotLoad = request.checkpoint.demand.strength === 'table';
+    return (
+      (wantsSlotLoad && this.shortestWindow(request, tactic, request.latest)) || this.shortestWindow(request, tactic, 0)
+    );
+  }
+
+  private shortestWindow(request: Request, tactic: Tactic, leastLast: number): boolean {
     for (let count = 1; count <= MOST_DISPLACED; count++) {
-      const lowest = Math.max(request.earliest - count, request.latest - 2 * MOST_DISPLACED, 0);
+      const lowest = Math.max(request.earliest - count, request.latest - 2 * MOST_DISPLACED, leastLast - count + 1, 0);
       for (let first = request.latest; first >= lowest; first--) {
         if (this.commit(request, tactic, first, first + count - 1)) return true;
       }

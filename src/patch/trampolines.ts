@@ -8,12 +8,13 @@ import { Label } from '../x86/emitter.js';
 import { name64 } from '../x86/registers.js';
 import { type CheckEnvironment, emitInlineTest } from './inline-test.js';
 import type { Displaced } from './displacement.js';
-import { emitProbe } from './probe.js';
+import { emitProbe, type Exits } from './probe.js';
 import type { CheckStep, Patch, Step } from './steps.js';
 import type { UnwoundCode } from './unwound-code.js';
 import { isCalled } from './windows.js';
 
 const RED_ZONE = 128;
+const RETURN: Displaced = { kind: 'text', text: 'ret' };
 
 export class TrampolineWriter {
   /** The return address that the run time will find on the stack when each check fails. */
@@ -52,7 +53,7 @@ export class TrampolineWriter {
       case 'text':
         return step.text;
       case 'check':
-        return `${this.probeName(step)} ${step.checkpoint.register} ${step.saved.join('+')} ${step.savesFlags}`;
+        return `${this.probeName(step)} ${step.checkpoint.register} ${step.saved.join('+')} ${step.savesFlags} ${step.slotReader}`;
       case 'jump':
         return `>${step.target}`;
       default:
@@ -72,17 +73,19 @@ export class TrampolineWriter {
     const { address } = code;
     const actions = patch.steps.filter((step) => step.kind !== 'rules');
     const last = actions.at(-1)!;
+    let pastReader: Label | undefined;
     for (const step of patch.steps) {
       if (step.kind === 'rules') code.setRules(step.rules);
       else if (step.kind === 'jump') code.emitRelative('jmp $', step.target);
       else if (step.kind === 'branch') this.writeBranch(step, patch);
-      else if (step.kind !== 'check') this.writeDisplaced(step);
-      else
-        this.writeCheck(
-          step,
-          patch,
-          patch.tactic === 'call-through' && step === actions.at(-2) && last.kind === 'bytes' ? last : undefined,
-        );
+      else if (step.kind === 'check') {
+        const isFinal = patch.tactic === 'call-through' && step === actions.at(-2) && last.kind === 'bytes';
+        pastReader = this.writeCheck(step, patch, isFinal ? last : undefined);
+      } else {
+        this.writeDisplaced(step);
+        if (pastReader) code.mark(pastReader);
+        pastReader = undefined;
+      }
     }
     return address;
   }
@@ -103,8 +106,12 @@ export class TrampolineWriter {
     code.emitRelative(`${mnemonic} $`, taken);
   }
 
-  /** `finalJump` is set if nothing but the jump to the virtual function follows; the probe can then make it itself. */
-  private writeCheck(step: CheckStep, patch: Patch, finalJump: Displaced | undefined): void {
+  /**
+   * `finalJump` is set if nothing but the jump to the virtual function follows; the probe can then make it itself.
+   * An entry that has been judged is not read again: the cold code stands in for the next instruction, and goes on at
+   * the label that is returned.
+   */
+  private writeCheck(step: CheckStep, patch: Patch, finalJump: Displaced | undefined): Label | undefined {
     const { code, environment } = this;
     const { checkpoint, vptr, scratch } = step;
     const check = environment.catalogue.compile(checkpoint.demand);
@@ -120,21 +127,24 @@ export class TrampolineWriter {
       code.emit(save);
       code.grewStack(size);
     }
-    const ending = saves.length === 0 && finalJump ? finalJump : ({ kind: 'text', text: 'ret' } as const);
-    const probe = getOrCreate(this.probes, `${this.probeName(step)} ${this.describe(ending)}`, () => {
-      const label = new Label();
-      this.coldProbes.push(() => {
-        code.setRules(ENTRY_RULES);
-        code.mark(label);
-        emitProbe(code, environment, check, registers, () => this.writeDisplaced(ending));
-      });
-      return label;
-    });
-    const passed = new Label();
+    const ending = saves.length === 0 && finalJump ? finalJump : RETURN;
+    const reader = check.judgesEntry ? step.slotReader : undefined;
+    const probe = this.probeFor(step, ending, reader !== undefined);
+    const [passed, pastReader] = [new Label(), new Label()];
+    const restoreAll = (): void => {
+      for (const [, restore, size] of saves.toReversed()) {
+        code.emit(restore);
+        code.grewStack(-size);
+      }
+    };
     const callProbe = (): void => {
       code.emitRelative('call $', probe);
       if (!isCalled(patch.tactic)) this.siteKeys.push([code.address, checkpoint]);
-      code.emitRelative('jmp $', passed);
+      if (reader === undefined) return code.emitRelative('jmp $', passed);
+      if (reader === 'branch') return code.emit(`jmp ${name64(scratch[0])}`);
+      code.emit(`mov ${name64(reader)}, ${name64(scratch[0])}`);
+      restoreAll();
+      code.emitRelative('jmp $', pastReader);
     };
     if (checkpoint.holdsObject) {
       const object = name64(checkpoint.register);
@@ -150,10 +160,35 @@ export class TrampolineWriter {
       ending === finalJump ? probe : this.addColdStub(code.rules, callProbe),
     );
     code.mark(passed);
-    for (const [, restore, size] of saves.reverse()) {
-      code.emit(restore);
-      code.grewStack(-size);
-    }
+    restoreAll();
+    return pastReader;
+  }
+
+  /** One that `yieldsEntry` and returns leaves the entry in the first scratch register. */
+  private probeFor(step: CheckStep, ending: Displaced, yieldsEntry: boolean): Label {
+    const { code, environment } = this;
+    const { checkpoint, vptr, scratch } = step;
+    const entry = name64(scratch[0]);
+    const end = (): void => this.writeDisplaced(ending);
+    const readAndEnd = (): void => {
+      code.emit(`mov ${entry}, [${name64(vptr)} + $]`, checkpoint.demand.slot * WORD);
+      end();
+    };
+    const yielding: Exits =
+      ending === RETURN
+        ? { goOn: readAndEnd, withEntry: end }
+        : { goOn: end, withEntry: () => code.emit(`jmp ${entry}`) };
+    return getOrCreate(this.probes, `${this.probeName(step)} ${this.describe(ending)} ${yieldsEntry}`, () => {
+      const label = new Label();
+      this.coldProbes.push(() => {
+        code.setRules(ENTRY_RULES);
+        code.mark(label);
+        const check = environment.catalogue.compile(checkpoint.demand);
+        const registers = { vptr, scratch, slotOffset: checkpoint.slotOffset };
+        emitProbe(code, environment, check, registers, yieldsEntry ? yielding : { goOn: end });
+      });
+      return label;
+    });
   }
 
   private addColdStub(rules: FrameRules, write: () => void): Label {

@@ -44,6 +44,8 @@ export interface CompiledCheck {
   /** Its Check record's distance from the Config. */
   readonly record: number;
   readonly test: InlineTest;
+  /** True if it may pass a table that can be written, for what its entry is. */
+  readonly judgesEntry: boolean;
 }
 
 const MOST_COMPARED = 2;
@@ -147,6 +149,7 @@ export class CheckCatalogue {
         demand,
         record: this.addRecord(demand, indexes),
         test: this.inlineTest(demand),
+        judgesEntry: demand.strength === 'table' || this.relaxations.isRelaxed(demand),
       }),
     );
   }

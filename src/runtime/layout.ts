@@ -329,6 +329,10 @@ export const Frame = record({
   codeSize: 'i64',
   /** The slot that the check is about; 0 if it is about none. */
   slot: 'i64',
+  /** Where the call would read its target, and what was there at the first look, if there has been one. */
+  entryPlace: 'i64',
+  entry: 'i64',
+  isEntryRead: 'i64',
   query: 'i64',
   sought: 'i64',
   vtable: 'i64',

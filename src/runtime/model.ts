@@ -1,5 +1,5 @@
 // What the injected run time must decide, free of its byte layouts. The tests hold the emitted code to it.
-import type { Strength } from '../calls/model.js';
+import { NO_SLOT, type Strength } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import { contains, type Range } from '../support/collections.js';
 
@@ -10,6 +10,8 @@ export interface Vtable {
   readonly addressPoint: number;
   /** The classes with a subobject that it serves; undefined without RTTI, when it may be any class's. */
   readonly classes: readonly string[] | undefined;
+  /** Those of every part of the whole object, if they are known. */
+  readonly wholeClasses?: readonly string[];
   readonly slotCount: number;
   /** With the pointers to code that happen to follow, which only the rewriter can tell from slots. */
   readonly apparentSlotCount: number;
@@ -57,7 +59,9 @@ export interface Process {
 export interface Check {
   readonly strength: Strength;
   readonly classes: readonly string[];
+  /** `NO_SLOT` for a read of the header. */
   readonly slot: number;
+  readonly isOfMemberPointer?: boolean;
   /** Set for the checks that a known run time or a profile relaxes. */
   readonly admitsCopies?: boolean;
   readonly admitsHooks?: boolean;
@@ -85,11 +89,13 @@ export class RuntimeModel {
     return verdicts.includes('pass') ? 'pass' : verdicts.includes('either') ? 'either' : 'refuse';
   }
 
-  private judgeVtable(vptr: number, { strength, classes, slot }: Check): Verdict {
+  private judgeVtable(vptr: number, { strength, classes, slot, isOfMemberPointer }: Check): Verdict {
     // A vtable with no slots may end its module.
     const { module, kind } = this.locate(vptr - WORD) ?? {};
     const vtable = module?.vtables.find(({ addressPoint }) => addressPoint === vptr);
     if (!vtable) {
+      // Without slots, any small number and a null or a typeinfo may be a header.
+      if (slot === NO_SLOT) return kind && (kind !== 'variable' || this.mayBeHeader(vptr)) ? 'either' : 'refuse';
       const isInspected = module?.kind === 'hardened' ? kind === 'unprotected' : module?.kind !== 'C library';
       return kind && kind !== 'variable' && isInspected && this.process.resemblesVtable(vptr) ? 'either' : 'refuse';
     }
@@ -97,10 +103,17 @@ export class RuntimeModel {
     // The `static` relaxation. Such a vtable's RTTI can be written too, so its class is not held against it.
     if (kind === 'variable' && !this.process.isPristine(place)) return 'refuse';
     const servesClass = vtable.classes?.some((name) => classes.includes(name)) ?? true;
-    if (strength === 'class' && !servesClass) return kind === 'variable' ? 'either' : 'refuse';
+    // A member pointer may lead to another part of the object.
+    const isInWhole = isOfMemberPointer ? vtable.wholeClasses?.some((name) => classes.includes(name)) : false;
+    if (strength === 'class' && !servesClass && !isInWhole)
+      return kind === 'variable' || isInWhole === undefined ? 'either' : 'refuse';
     if (slot >= vtable.slotCount) return slot < vtable.apparentSlotCount ? 'either' : 'refuse';
     // The destructors of an abstract class are left null, and never called.
     return this.process.wordAt(place) === 0 ? 'either' : 'pass';
+  }
+
+  private mayBeHeader(vptr: number): boolean {
+    return this.locate(this.process.wordAt(vptr - WORD) ?? 0) !== undefined;
   }
 
   /** The call must go where it would through a vtable that the check admits. */
@@ -164,7 +177,10 @@ export class RuntimeModel {
         : 'refuse';
     const procedure = module.procedures.find((each) => contains(each, entry));
     if (!procedure) return 'either';
-    if (procedure.start !== entry || procedure.use === 'method') return 'refuse';
+    if (procedure.start !== entry) return 'refuse';
+    // Only an unhardened module's constants are searched for its methods.
+    const hasWritableVtables = module.vtables.some(({ addressPoint }) => this.isVariable(addressPoint));
+    if (procedure.use === 'method') return module.kind !== 'hardened' && hasWritableVtables ? 'either' : 'refuse';
     if (procedure.use === 'callback') return 'pass';
     return module.kind === 'hardened' ? 'refuse' : 'either';
   }

@@ -31,6 +31,10 @@ export class Relaxations {
     );
   }
 
+  isRelaxed(demand: Demand): boolean {
+    return !!demand.relaxations?.length || this.of(demand).length > 0;
+  }
+
   /** What a Check says of them. A trial file must recognise every kind. */
   fieldsOf(demand: Demand): Record<'admitsCopies' | 'admitsHooks' | 'generator', number> {
     const runtimes = this.of(demand);

@@ -115,7 +115,9 @@ export class Description implements Process {
         },
       });
     }
-    return vtables;
+    // A construction vtable group leaves out some parts.
+    const wholeClasses = symbol.startsWith('_ZTV') ? vtables.flatMap(({ classes }) => classes ?? []) : undefined;
+    return vtables.map((vtable) => Object.assign(vtable, { wholeClasses }));
   }
 
   /** Of the words in a vtable, only that one points to data. */

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import { analyse } from '../../src/analysis/analysis.js';
-import { PROFILE_RELAXATIONS, STRENGTHS } from '../../src/calls/model.js';
+import { NO_SLOT, PROFILE_RELAXATIONS, STRENGTHS } from '../../src/calls/model.js';
 import { Module } from '../../src/elf/module.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
 import { install } from '../../src/install/install.js';
@@ -42,6 +42,8 @@ export interface Scenario {
 // Each site must keep its own code and its own indirect branch. With strict aliasing, GCC 12 leaves stale vptrs in
 // some virtual bases, which would falsify the notes.
 const COMMON_FLAGS = ['-w', '-O2', '-fno-ipa-icf', '-fno-devirtualize', '-fno-strict-aliasing'];
+
+const USES = ['call', 'call', 'call', 'header', 'call', 'call', 'member pointer'] as const;
 
 export async function buildScenario(recipe: Recipe): Promise<Scenario> {
   const { seed, hardened, flags = {} } = recipe;
@@ -86,7 +88,9 @@ function readNotes(output: string, binaries: Scenario['binaries']): Notes {
 async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false, isProfiled }: Recipe) {
   const module = new Module(file.bytes);
   const analysis = await analyse(module, {});
-  const checkpoints = analysis.patches.flatMap(checksOf).map(({ checkpoint }) => checkpoint);
+  const checkpoints = analysis.patches
+    .flatMap(checksOf)
+    .flatMap(({ checkpoint }) => (checkpoint.demand.slot === NO_SLOT ? [] : checkpoint));
   const known = analysis.sets.hierarchy.table.all.filter(({ mangledName }) => /^\dC\d+$/.test(mangledName));
   const strengths = [...STRENGTHS, 'class', 'class'] as const;
   const lots = fc.sample(fc.subarray(known, { minLength: 1, maxLength: 3 }), { seed, numRuns: checkpoints.length });
@@ -95,15 +99,18 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
   const sites = checkpoints.map((checkpoint, position) => {
     const strength = strengths[position % strengths.length];
     const classes = strength === 'class' ? lots[position].slice(0, position % 3 ? 1 : 3) : [];
-    const { slot } = checkpoint.demand;
+    const use =
+      strength === 'table' || isProfiled || relaxations.runtimes.length > 0 ? 'call' : USES[position % USES.length];
+    const slot = use === 'header' ? NO_SLOT : checkpoint.demand.slot;
+    const isOfMemberPointer = use === 'member pointer';
     const byProfile = isProfiled ? PROFILE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
-    Object.assign(checkpoint, { demand: { strength, classes, slot, relaxations: byProfile } });
+    Object.assign(checkpoint, { demand: { strength, classes, slot, isOfMemberPointer, relaxations: byProfile } });
     const { name } = module.staticSymbols.find(
       ({ address, size }) => checkpoint.address >= address && checkpoint.address < address + size,
     )!;
     return {
       symbol: name,
-      check: { strength, slot, classes: classes.map(({ mangledName }) => mangledName) },
+      check: { strength, slot, isOfMemberPointer, classes: classes.map(({ mangledName }) => mangledName) },
       relaxations: [...byProfile, ...relaxations.of(checkpoint.demand).map(({ relaxation }) => relaxation)],
     };
   });

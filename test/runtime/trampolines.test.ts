@@ -20,6 +20,7 @@ import { HEAP, type LinuxProcess } from '../emulator/linux.js';
 import { Binary } from '../emulator/loader.js';
 import { compile, fixture } from '../support/programs.js';
 import { arbitraryWord, loadWithLibraries, RED_ZONE, runToDispatch } from './emulated.js';
+import { hintsOf } from './process-map.js';
 
 const BIAS = 0x5555_0000_0000;
 const PLACE_SIZE = 32;
@@ -50,8 +51,8 @@ const DEMANDS: [Demand, passing: string[]][] = [
   [{ strength: 'table', classes: [], slot: 1 }, ['_ZTV5Many3', '_ZTVSt11range_error']],
 ];
 
-/** `branch` is a jump whose check lies on the taken edge of a conditional jump. */
-const WAYS = ['call-through', 'detour', 'jump', 'island', 'branch'] as const;
+/** `branch` is a jump whose check lies on the taken edge of a conditional jump, and `load` one that reads the slot. */
+const WAYS = ['call-through', 'detour', 'jump', 'island', 'branch', 'load'] as const;
 
 interface Trial {
   readonly patch: Patch;
@@ -62,7 +63,7 @@ interface Trial {
 function makeTrials(): Trial[] {
   const trials: Trial[] = [];
   for (const way of WAYS)
-    for (const register of REGISTERS)
+    for (const register of way === 'load' ? [Register.Rax] : REGISTERS)
       for (const savedCount of [0, 1, 2])
         for (const savesFlags of [false, true])
           for (const skipsRedZone of way === 'call-through' || way === 'detour' ? [false] : [false, true]) {
@@ -71,15 +72,18 @@ function makeTrials(): Trial[] {
             const free = SCRATCH.filter((each) => each !== register);
             const [first, distance] = [Math.floor(number / 3), 1 + (number % 5)];
             const scratch = [free[first % free.length], free[(first + distance) % free.length]] as const;
-            const [demand, passing] = DEMANDS[number % DEMANDS.length];
+            const [demand, passing] = DEMANDS.at(way === 'load' ? -1 : number % DEMANDS.length)!;
             const checkpoint = { address: start, register, demand };
             const check: CheckStep = {
               kind: 'check',
               checkpoint,
+              vptr: register,
               scratch,
               saved: scratch.slice(2 - savedCount),
               savesFlags,
               skipsRedZone,
+              ...(way === 'load' && { slotReader: register }),
+              ...(way === 'call-through' && savedCount === 0 && !savesFlags && { slotReader: 'branch' }),
             };
             trials.push({ patch: patchFor(way, check, number), check, passing });
           }
@@ -89,13 +93,18 @@ function makeTrials(): Trial[] {
 /** The call that ends a window is made from the trampoline. The other windows go on to their end. */
 function patchFor(way: (typeof WAYS)[number], check: CheckStep, number: number): Patch {
   const { address: start, register } = check.checkpoint;
-  const tactic: Tactic = way === 'branch' ? 'jump' : way;
+  const tactic: Tactic = way === 'branch' || way === 'load' ? 'jump' : way;
   const end = start + (way === 'island' ? 2 + (number % 3) : 5 + (number % 13));
   const steps: Record<typeof way, () => Step[]> = {
     'call-through': () => [check, { kind: 'bytes', bytes: assemble(`jmp qword ptr [${name64(register)} + 8]`) }],
     detour: () => [check, { kind: 'text', text: 'ret' }],
     jump: () => [check, { kind: 'jump', target: end }],
     island: () => [check, { kind: 'jump', target: end }],
+    load: () => [
+      check,
+      { kind: 'text', text: `mov ${name64(register)}, [${name64(register)} + 8]` },
+      { kind: 'jump', target: end },
+    ],
     branch: () => [
       { kind: 'branch', mnemonic: 'jb', target: end, checks: [check] },
       { kind: 'text', text: 'ud2' },
@@ -134,7 +143,7 @@ const arbitraryState = fc.record({
 
 type State = typeof arbitraryState extends fc.Arbitrary<infer Value> ? Value : never;
 
-function run(process: LinuxProcess, { patch, check }: Trial, vptr: number, state: State) {
+function run(process: LinuxProcess, { patch, check }: Trial, vptr: number, state: State, entry?: bigint) {
   const { memory, registers } = process;
   registers.set(state.registers);
   registers[check.checkpoint.register] = BigInt(vptr);
@@ -153,7 +162,10 @@ function run(process: LinuxProcess, { patch, check }: Trial, vptr: number, state
     vectors: process.vectors,
     stack: memory.readBytes(lowest, 2 * RED_ZONE),
   });
+  const target = entry ?? memory.read(vptr + WORD);
+  if (typeof check.slotReader === 'number') registers[check.slotReader] = target;
   const before = live();
+  registers[check.checkpoint.register] = BigInt(vptr);
   const outcome = runToDispatch(
     process,
     process.images[0],
@@ -164,7 +176,7 @@ function run(process: LinuxProcess, { patch, check }: Trial, vptr: number, state
   assert.deepEqual(live(), before);
   assert.deepEqual(process.syscalls, []);
   if (patch.tactic === 'call-through') {
-    assert.equal(process.rip, Number(memory.read(vptr + WORD)));
+    assert.equal(process.rip, Number(target));
     assert.equal(process.pop(), BigInt(BIAS + patch.end));
   }
   assert.equal(process.rsp, rsp);
@@ -227,6 +239,38 @@ test('a table on the heap that leads to a callback needs the run time only once,
     routes.push(askedRuntime);
   });
   t.deepEqual([routes.lastIndexOf(true), routes.length > 100], [0, true]);
+});
+
+test('a call goes to the entry that was checked, though the table is written meanwhile', (t) => {
+  const process = start(true);
+  const { memory } = process;
+  const [free, system] = ['free', 'system'].map((name) => BigInt(process.images.at(-1)!.addressOf(name)));
+  const read = memory.read.bind(memory);
+  memory.read = (address, ...rest) => {
+    const value = read(address, ...rest);
+    if (address !== HEAP.start + WORD) return value;
+    const { onWrite } = memory;
+    Object.assign(memory, { onWrite: () => {} }).write(address, system);
+    memory.onWrite = onWrite;
+    return value;
+  };
+  const routes = new Set<string>();
+  forEachTrial(5, (trial, state) => {
+    if (trial.check.checkpoint.demand.strength !== 'table' || trial.check.slotReader === undefined) return;
+    // The first run leaves the hints by which the probe passes the second.
+    const hints = hintsOf(process, process.images[0]);
+    memory.writeBytes(hints.start, Buffer.alloc(hints.end - hints.start));
+    for (let round = 0; round < 2; round++) {
+      memory.write(HEAP.start + WORD, free);
+      const { ending, askedRuntime } = run(process, trial, HEAP.start, state, free);
+      t.is(read(HEAP.start + WORD), system);
+      routes.add(`${trial.patch.tactic} ${askedRuntime ? 'slow' : 'fast'} ${ending}`);
+    }
+  });
+  t.deepEqual(
+    [...routes].sort(),
+    ['call-through', 'jump'].flatMap((tactic) => [`${tactic} fast dispatched`, `${tactic} slow dispatched`]),
+  );
 });
 
 test('a check that fails names its own site', (t) => {

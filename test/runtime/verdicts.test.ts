@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import test from 'ava';
 import fc from 'fast-check';
+import { NO_SLOT } from '../../src/calls/model.js';
 import { PF, WORD } from '../../src/elf/constants.js';
 import { Config, Loaded } from '../../src/runtime/layout.js';
 import { arbitraryBias } from './emulated.js';
@@ -42,6 +43,8 @@ function compareVerdict(subject: Subject, site: Site, vptr: number) {
   const expected = { pass: ['dispatched'], refuse: ['aborted'], either: ['dispatched', 'aborted'] }[verdict];
   // A table that cannot be read ends the program just as it would have without the check.
   if (entry === undefined && (check.strength === 'table' || site.relaxations.length > 0)) expected.push('faulted');
+  // What stands in for a read of the header is still a call.
+  if (check.slot === NO_SLOT && verdict !== 'refuse') expected.push('faulted');
   if (!expected.includes(ending))
     assert.fail(
       `${process.nameOf(vptr)} is to ${verdict}, but the call through ${process.nameOf(entry ?? 0)} ${ending}`,

@@ -36,6 +36,7 @@
     mov r15, [rbx + r15 + State.map]
     mov qword ptr [rbp + Local.transient + Loaded.extent], 0
     mov qword ptr [rbp + Local.codeSize], 0
+    mov qword ptr [rbp + Local.entryPlace], 0
 .endm
 
 # r12 = the vptr and r13 = the Check, from here on.
@@ -47,16 +48,19 @@
     cmp word ptr [r13 + Check.use], Use.MEMBER_POINTER
     cmove eax, [rbp + 20]
     mov [rbp + Local.slot], rax
+    lea rax, [r12 + rax * 8]
+    mov [rbp + Local.entryPlace], rax
+    mov byte ptr [rbp + Local.isEntryRead], 0
 .endm
 
 .macro end_work
-    add rsp, Frame.size
+    lea rsp, [rsp + Frame.size]
     pop r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax, r15, r14, r13, r12, rbx, rbp
 .endm
 
 # Decides what a trampoline's own tests could not. Returns only if the call may go on, with nothing changed but flags.
-# On the stack, and removed on return: the Check's distance from the Config and a member pointer's slot, in one word,
-# then the vptr.
+# On the stack: the Check's distance from the Config and a member pointer's slot, in one word that is removed on
+# return, then the vptr. If ZF is clear, the table's entry has been judged, and has taken the place of the vptr.
 verify:
     enter_frame
 verify_body:
@@ -71,9 +75,12 @@ verify_body:
     jz .done
     call trace_check
 .done:
+    mov rax, [rbp + Local.entry]
+    mov [rbp + 24], rax
+    cmp byte ptr [rbp + Local.isEntryRead], 0
     end_work
 verify_return:
-    ret 16
+    ret 8
 
 # What a trial file has in its place.
 record:
@@ -82,9 +89,10 @@ record_body:
     begin_work
     take_arguments
     call record_check
+    xor eax, eax
     end_work
 record_return:
-    ret 16
+    ret 8
 
 # The init routine and the last finaliser. Changes nothing but flags.
 # rax = `start_module` or `finish_module`, rdx = the process's first environment, or 0 in a library

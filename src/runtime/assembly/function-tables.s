@@ -86,8 +86,7 @@ is_callback:
 
 # r12 = the table, r13 = the Check  ->  rdi = the entry that the call will use, and all that `locate` says of it
 locate_entry:
-    call entry_place
-    mov rdi, [rdi]
+    call read_entry
     jmp locate
 
 # Lets the trampolines pass this table's entry by themselves, if it is a callback. r12 = the table, r13 = the Check

@@ -84,6 +84,26 @@ entry_place:
     lea rdi, [r12 + rdi * 8]
     ret
 
+# The same  ->  rdi = that target
+read_entry:
+    call entry_place
+
+# rdi = a word's address  ->  rdi = what it holds. The call's own entry is read only once, as another thread may write it.
+read_word:
+    cmp rdi, [rbp + Local.entryPlace]
+    je .entry
+    mov rdi, [rdi]
+    ret
+.entry:
+    cmp byte ptr [rbp + Local.isEntryRead], 0
+    jne .known
+    mov rdi, [rdi]
+    mov [rbp + Local.entry], rdi
+    mov byte ptr [rbp + Local.isEntryRead], 1
+.known:
+    mov rdi, [rbp + Local.entry]
+    ret
+
 # rax = a Descriptor, rdi = its address point, r13 = the Check  ->  whether the check admits it
 admits:
     mov ecx, [rax + Descriptor.slotCount]

@@ -18,7 +18,8 @@ is_static_vtable:
     test rcx, rcx
     jz is_pristine
     add rcx, rsi
-    cmp rcx, [rdi]
+    call read_word
+    cmp rcx, rdi
     je yes
     jmp no
 
@@ -126,8 +127,8 @@ is_copy_of:
     call may_be_pointer
     jz no
     mov ecx, [rbp + Local.slot]
-    mov rax, [r9 + rcx * 8]
-    cmp rax, [r12 + rcx * 8]
+    call read_entry
+    cmp rdi, [r9 + rcx * 8]
     je yes
     jmp no
 

@@ -165,7 +165,7 @@ is_pristine:
     je .copied
     cmp r11, [r9 + Relocation.address]
     jne .next
-    mov rdi, [rdi]
+    call read_word
     sub rdi, [r9 + Relocation.addend]
     mov rax, [r8 + Loaded.bias]
     cmp dword ptr [r9 + Relocation.type], R_X86_64.RELATIVE
