@@ -213,7 +213,9 @@ for (const isInitialised of [false, true]) {
         if (isInitialised) assert.deepEqual(process.loaderCalls, []);
       }
     });
-    t.deepEqual([...routes].sort(), isInitialised ? ['foreign fast', 'own fast'] : ['foreign slow', 'own fast']);
+    // So many checks get a shadow, which is empty before start-up.
+    const expected = isInitialised ? ['foreign fast', 'own fast'] : ['foreign slow', 'own fast', 'own slow'];
+    t.deepEqual([...routes].sort(), expected);
   });
 }
 
