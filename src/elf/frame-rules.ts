@@ -42,6 +42,7 @@ export const DWARF_REGISTER = { RBX: 3, RBP: 6, RSP: 7, R12: 12, RETURN_ADDRESS:
 /** The psABI assigns fewer numbers. */
 const REGISTER_COUNT = 256;
 const MOST_STATES = 4096;
+const STRUCTURE = 'unwind table (.eh_frame)';
 
 export interface FrameRules {
   /** The caller's stack pointer: a register plus an offset, or an encoded expression. */
@@ -56,16 +57,17 @@ export const ENTRY_RULES: FrameRules = {
   saved: new Map([[DWARF_REGISTER.RETURN_ADDRESS, Buffer.of(CFA.OFFSET | DWARF_REGISTER.RETURN_ADDRESS, 1)]]),
 };
 
-export function isEntryFrame({ frameAddress }: FrameRules): boolean {
+export function isEntryFrame(frameAddress: FrameRules['frameAddress']): boolean {
   return 'register' in frameAddress && frameAddress.register === DWARF_REGISTER.RSP && frameAddress.offset === 8;
 }
 
 export function frameRulesAt(file: ElfFile, frame: FrameDescription, address: number): FrameRules {
-  const machine = new RuleMachine(frame, address);
-  machine.run(frame.common.instructions);
-  machine.keepAsInitial();
-  machine.run(file.bytesAt(frame.instructionsAddress, frame.instructionsSize, 'unwind table (.eh_frame)'));
-  return machine.rules;
+  return new RuleMachine(frame, address, new Map()).runIn(file) as FrameRules;
+}
+
+/** That part of the rules alone, which takes a fraction of the time. */
+export function frameAddressAt(file: ElfFile, frame: FrameDescription, address: number): FrameRules['frameAddress'] {
+  return new RuleMachine(frame, address, undefined).runIn(file).frameAddress;
 }
 
 /** By their two bytes. Nearly every rule is one of a few dozen. */
@@ -74,29 +76,46 @@ const shortRules = new Map<number, Uint8Array>();
 /** A copy: a view would take the whole file along if the rules were sent to another thread. */
 function ruleBetween(bytes: Buffer, start: number, end: number): Uint8Array {
   const copy = (): Uint8Array => new Uint8Array(bytes.subarray(start, end));
-  return end - start === 2 ? getOrCreate(shortRules, bytes.readUInt16LE(start), copy) : copy();
+  return end - start === 2 ? getOrCreate(shortRules, bytes[start] | (bytes[start + 1] << 8), copy) : copy();
+}
+
+interface State {
+  frameAddress: FrameRules['frameAddress'];
+  /** Undefined if nobody asks for the registers. */
+  readonly saved: Map<number, Uint8Array> | undefined;
 }
 
 class RuleMachine {
-  rules = { frameAddress: ENTRY_RULES.frameAddress, saved: new Map<number, Uint8Array>() };
-  private initial: ReadonlyMap<number, Uint8Array> = new Map();
-  private readonly remembered: RuleMachine['rules'][] = [];
+  private rules: State;
+  private initial: State['saved'];
+  private readonly remembered: State[] = [];
   private location: number;
 
   constructor(
     private readonly frame: FrameDescription,
     private readonly goal: number,
+    saved: State['saved'],
   ) {
+    this.rules = { frameAddress: ENTRY_RULES.frameAddress, saved };
     this.location = frame.start;
   }
 
-  keepAsInitial(): void {
-    this.initial = new Map(this.rules.saved);
+  runIn(file: ElfFile): State {
+    const { common, instructionsAddress, instructionsSize } = this.frame;
+    this.run(common.instructions);
+    this.initial = this.copyOfRules().saved;
+    this.run(file.bytesAt(instructionsAddress, instructionsSize, STRUCTURE));
+    return this.rules;
   }
 
-  run(program: Buffer): void {
-    const reader = new ByteReader(program, 'unwind table (.eh_frame)');
+  private run(program: Buffer): void {
+    const reader = new ByteReader(program, STRUCTURE);
     while (!reader.atEnd && this.location <= this.goal) this.step(reader);
+  }
+
+  private copyOfRules(): State {
+    const { frameAddress, saved } = this.rules;
+    return { frameAddress, saved: saved && new Map(saved) };
   }
 
   private step(reader: ByteReader): void {
@@ -137,7 +156,7 @@ class RuleMachine {
       case CFA.REMEMBER_STATE:
         if (this.remembered.length >= MOST_STATES)
           throw pastLimit('remembered states in an unwind record', MOST_STATES);
-        return void this.remembered.push({ ...this.rules, saved: new Map(this.rules.saved) });
+        return void this.remembered.push(this.copyOfRules());
       case CFA.RESTORE_STATE:
         this.rules = this.remembered.pop() ?? this.rules;
         return;
@@ -163,7 +182,7 @@ class RuleMachine {
   private save(reader: ByteReader, start: number, register: number, operand?: 'number' | 'block'): void {
     if (operand) reader.skip(reader.uleb() * (operand === 'block' ? 1 : 0));
     if (register >= REGISTER_COUNT) throw malformed(reader.structure, `there is no register ${register}`);
-    this.rules.saved.set(register, ruleBetween(reader.bytes, start, reader.position));
+    this.rules.saved?.set(register, ruleBetween(reader.bytes, start, reader.position));
   }
 
   private advance(delta: number): void {
@@ -171,9 +190,9 @@ class RuleMachine {
   }
 
   private restore(register: number): void {
-    const rule = this.initial.get(register);
-    if (rule) this.rules.saved.set(register, rule);
-    else this.rules.saved.delete(register);
+    const rule = this.initial?.get(register);
+    if (rule) this.rules.saved?.set(register, rule);
+    else this.rules.saved?.delete(register);
   }
 
   private define(change: { register?: number; offset?: number }): void {

@@ -78,9 +78,9 @@ export function readHeaders(file: Buffer): Headers {
     header.shstrndx === SHN.XINDEX ? firstSectionEntry(file, header).readUInt32LE(40) : header.shstrndx;
   return {
     type: file.readUInt16LE(16),
-    entry: header.entry,
-    segmentTableOffset: header.phoff,
-    sectionTableOffset: header.shoff,
+    entry: compact(header.entry),
+    segmentTableOffset: compact(header.phoff),
+    sectionTableOffset: compact(header.shoff),
     sectionNamesIndex,
     segments: readSegments(file, parser, header),
     sections: nameSections(file, readSections(file, parser, header), sectionNamesIndex),
@@ -139,7 +139,7 @@ function readSegments(file: Buffer, parser: elfy.Parser, header: RawHeader): Seg
       physicalAddress: compact(paddr),
       fileSize: compact(filesz),
       memorySize: compact(memsz),
-      alignment: align,
+      alignment: compact(align),
     };
   });
 }

@@ -1,6 +1,7 @@
 import { ByteReader } from '../support/byte-reader.js';
 import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
+import { compact } from '../support/numbers.js';
 import { EH_PE, FORMAT_MASK, readEncodedNumber, readEncodedPointer } from './encoded-pointers.js';
 import type { ElfFile } from './file.js';
 import type { FrameDescription } from './unwind-tables.js';
@@ -34,23 +35,48 @@ export function readGuardedRanges(file: ElfFile, frame: FrameDescription): Guard
   const encoding = reader.u8();
   const actions = reader.uleb() + reader.position;
   const ranges: GuardedRange[] = [];
-  while (reader.position < actions) {
+  const table: ActionTable = { bytes: reader.bytes, origin, actions, typesEnd, typeEncoding };
+  for (let reached = frame.start; reader.position < actions;) {
     const start = frame.start + readEncodedNumber(reader, encoding);
     const end = start + readEncodedNumber(reader, encoding);
     // When Clang splits a function, each part's table claims to run on through those of the later parts.
-    if (end > frame.end || start < (ranges.at(-1)?.end ?? frame.start)) break;
+    if (end > frame.end || start < reached) break;
+    reached = end;
     if (ranges.length > frame.end - frame.start)
       throw malformed(STRUCTURE, 'it has more call sites than its code has bytes');
     const pad = readEncodedNumber(reader, encoding);
-    const action = reader.uleb();
-    const catchClauses = (): CatchClause[] =>
-      action === 0 ? [] : readClauses(reader.bytes, origin, actions + action - 1, typesEnd, typeEncoding);
-    ranges.push({ start, end, landingPad: pad && padBase + pad, catchClauses });
+    ranges.push(new CallSite(compact(start), compact(end), compact(pad && padBase + pad), reader.uleb(), table));
   }
   return ranges;
 }
 
-function readClauses(table: Buffer, origin: number, action: number, typesEnd: number, encoding: number): CatchClause[] {
+/** An LSDA, and where its actions start and its types end. */
+interface ActionTable {
+  readonly bytes: Buffer;
+  readonly origin: number;
+  readonly actions: number;
+  readonly typesEnd: number;
+  readonly typeEncoding: number;
+}
+
+class CallSite implements GuardedRange {
+  constructor(
+    readonly start: number,
+    readonly end: number,
+    readonly landingPad: number,
+    private readonly action: number,
+    private readonly table: ActionTable,
+  ) {}
+
+  catchClauses(): CatchClause[] {
+    return this.action === 0 ? [] : readClauses(this.table, this.table.actions + this.action - 1);
+  }
+}
+
+function readClauses(
+  { bytes: table, origin, typesEnd, typeEncoding: encoding }: ActionTable,
+  action: number,
+): CatchClause[] {
   const entrySize = [EH_PE.UDATA4, EH_PE.SDATA4].some((format) => format === (encoding & FORMAT_MASK)) ? 4 : 8;
   const reader = new ByteReader(table, STRUCTURE, action);
   const clauses: CatchClause[] = [];

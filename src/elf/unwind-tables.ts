@@ -2,6 +2,7 @@ import { pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
 import { type Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
+import { compact } from '../support/numbers.js';
 import { PT } from './constants.js';
 import { BASE_MASK, EH_PE, FORMAT_MASK, readEncodedNumber, readEncodedPointer } from './encoded-pointers.js';
 import type { ElfFile } from './file.js';
@@ -78,7 +79,7 @@ class RecordParser {
     extent: Range,
     private readonly visitRelativeField: FieldVisitor | undefined,
   ) {
-    this.origin = extent.start;
+    this.origin = compact(extent.start);
     this.reader = new ByteReader(file.bytesAt(extent.start, extent.end - extent.start, STRUCTURE), STRUCTURE);
   }
 
@@ -147,13 +148,13 @@ class RecordParser {
     }
     if (reader.position > end) throw malformed(STRUCTURE, 'a record is cut short');
     return {
-      start,
-      end: start + size,
-      address: origin + position,
+      start: compact(start),
+      end: compact(start + size),
+      address: compact(origin + position),
       common,
-      exceptionTable,
-      instructionsAddress: origin + reader.position,
-      instructionsSize: end - reader.position,
+      exceptionTable: compact(exceptionTable),
+      instructionsAddress: compact(origin + reader.position),
+      instructionsSize: compact(end - reader.position),
     };
   }
 

@@ -33,8 +33,9 @@ export function canDisplace(fn: AnalysedFunction, index: number): boolean {
 
 /** Whether an instruction looks as if it were left for a tracer to replace, though no list in the file says so. */
 function looksReserved({ body, graph }: AnalysedFunction, index: number): boolean {
-  const { forms, offsets, code } = body;
-  const isPlanted = (at: number): boolean => isPlantedNop(code.module.file.bytes, offsets[at], forms[at]);
+  const { forms, code } = body;
+  const isPlanted = (at: number): boolean =>
+    at < body.length && isPlantedNop(code.module.file.bytes, body.offsetOf(at), forms[at]);
   const { op, length } = forms[index];
   // An XRay sled jumps over its no-op.
   if (op === Op.Jump) return body.targetOf(index) !== undefined && isPlanted(index + 1);

@@ -1,5 +1,5 @@
 import { malformed } from './errors.js';
-import { int32At, int64At } from './numbers.js';
+import { compact, int32At, int64At } from './numbers.js';
 
 /** A little-endian cursor. Every read is bounds-checked, and an overrun names the structure being read. */
 export class ByteReader {
@@ -19,12 +19,15 @@ export class ByteReader {
     if (!(start >= 0 && size >= 0 && start + size <= this.bytes.length)) {
       throw malformed(this.structure, 'it is cut short');
     }
-    this.position += size;
+    this.position = compact(start + size);
     return start;
   }
 
   u8(): number {
-    return this.bytes[this.skip(1)];
+    const { bytes, position } = this;
+    if (!(position >= 0 && position < bytes.length)) throw malformed(this.structure, 'it is cut short');
+    this.position = position + 1;
+    return bytes[position];
   }
 
   i8(): number {
@@ -59,11 +62,12 @@ export class ByteReader {
   }
 
   uleb(): number {
-    return this.leb(false);
+    const first = this.u8();
+    return first < 0x80 ? first : this.leb(first, false);
   }
 
   sleb(): number {
-    return this.leb(true);
+    return this.leb(this.u8(), true);
   }
 
   take(size: number): Buffer {
@@ -77,11 +81,10 @@ export class ByteReader {
     return this.bytes.toString('utf8', this.skip(end + 1 - this.position), end);
   }
 
-  private leb(signed: boolean): number {
+  private leb(first: number, signed: boolean): number {
     let value = 0;
-    for (let scale = 1; scale < 2 ** 133; scale *= 128) {
-      const byte = this.u8();
-      if (byte < 0x80) return value + (signed && byte & 0x40 ? byte - 0x80 : byte) * scale;
+    for (let byte = first, scale = 1; scale < 2 ** 133; byte = this.u8(), scale *= 128) {
+      if (byte < 0x80) return compact(value + (signed && byte & 0x40 ? byte - 0x80 : byte) * scale);
       value += (byte & 0x7f) * scale;
     }
     throw malformed(this.structure, 'a number has no end');

@@ -1,5 +1,6 @@
 // Finds where a value comes from by walking the control-flow graph backwards, through copies, spills and added
 // constants, along every path at once.
+import { compact } from '../support/numbers.js';
 import type { Body } from './body.js';
 import type { ControlFlow } from './control-flow.js';
 import type { ExposedSlots } from './exposed-slots.js';
@@ -8,11 +9,13 @@ import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } 
 import { SoleWriters } from './sole-writers.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, type Value, type ValueKind } from './values.js';
+import { NO_VISIT, Visits } from './visits.js';
 
 /** A register; `HIGH_LANE` plus a vector register; or `SLOT` plus a place in the frame. */
 type Location = number;
 const HIGH_LANE = 64;
 const SLOT = 2 ** 29;
+const slotAt = (place: number): Location => compact(SLOT + place);
 const isSlot = (location: Location): boolean => location > 2 * HIGH_LANE;
 
 const MOST_VALUES = 64;
@@ -46,13 +49,8 @@ class Trail {
   }
 }
 
-/** A trail's state when it passed a label. */
-interface Visit {
-  readonly location: Location;
-  readonly isStale: boolean;
-  readonly offset: number;
-  readonly previous: Visit | undefined;
-}
+/** No search starts another, so all can share these. */
+const visits = new Visits();
 
 export class BackwardSearch {
   private readonly body: Body;
@@ -60,7 +58,6 @@ export class BackwardSearch {
   private found: Value[] = [];
   /** Each still has to step over the instruction at its index. */
   private readonly pending: Trail[] = [];
-  private visits: Map<number, Visit> | undefined;
   private loopStride = 0;
 
   constructor(
@@ -79,7 +76,7 @@ export class BackwardSearch {
   }
 
   ofSlot(index: number, slot: number): readonly Value[] {
-    return this.finish(this.begin(index, SLOT + slot), true);
+    return this.finish(this.begin(index, slotAt(slot)), true);
   }
 
   ofAddress(index: number): readonly Value[] {
@@ -90,7 +87,7 @@ export class BackwardSearch {
   /** Starts a search. The caller may move the trail that it gets before it passes it to `finish`. */
   private begin(index: number, location: Location): Trail {
     this.found = [];
-    this.visits = undefined;
+    visits.begin(2 * this.body.length);
     this.loopStride = 0;
     return new Trail(index, location);
   }
@@ -137,22 +134,16 @@ export class BackwardSearch {
 
   /** A trail that keeps coming back with other offsets is in a loop that steps through an array. */
   private isFirstVisit(trail: Trail, bias: number): boolean {
-    this.visits ??= new Map();
-    const latest = this.visits.get(trail.index + bias);
+    const place = trail.index + bias;
+    const state = 2 * trail.location + (trail.isStale ? 1 : 0);
     let count = 0;
-    for (let earlier = latest; earlier; earlier = earlier.previous) {
-      if (earlier.location !== trail.location || earlier.isStale !== trail.isStale) continue;
-      if (++count === MOST_OFFSETS_PER_LABEL) {
-        this.loopStride = greatestCommonDivisor(this.loopStride, trail.offset - earlier.offset);
-      }
-      if (count === MOST_OFFSETS_PER_LABEL || earlier.offset === trail.offset) return false;
+    for (let visit = visits.latest(place); visit !== NO_VISIT; visit = visits.earlier(visit)) {
+      if (visits.stateOf(visit) !== state) continue;
+      const step = trail.offset - visits.offsetOf(visit);
+      if (++count === MOST_OFFSETS_PER_LABEL) this.loopStride = greatestCommonDivisor(this.loopStride, step);
+      if (count === MOST_OFFSETS_PER_LABEL || step === 0) return false;
     }
-    this.visits.set(trail.index + bias, {
-      location: trail.location,
-      isStale: trail.isStale,
-      offset: trail.offset,
-      previous: latest,
-    });
+    visits.add(place, state, trail.offset);
     return true;
   }
 
@@ -202,9 +193,10 @@ export class BackwardSearch {
       case Op.Move:
         return this.follow(trail, index, form.second);
       case Op.Pop:
-        trail.location = SLOT + this.frame.stackPointer[index];
+        if (Number.isNaN(this.frame.stackPointer[index])) return this.emit(trail, 'unknown', index);
+        trail.location = slotAt(this.frame.stackPointer[index]);
         trail.reload = -1;
-        return !Number.isNaN(trail.location) || this.emit(trail, 'unknown', index);
+        return true;
       case Op.ConditionalMove:
         this.keepBothWays(trail);
         return this.follow(trail, index, form.second);
@@ -301,7 +293,7 @@ export class BackwardSearch {
     trail.lane = lane;
     const slot = this.frame.slotOf(index);
     if (!Number.isNaN(slot)) {
-      trail.location = SLOT + slot + lane;
+      trail.location = slotAt(slot + lane);
       return true;
     }
     const address = this.body.fixedAddress(index);

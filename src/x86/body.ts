@@ -1,6 +1,6 @@
 import { countUpTo, findRange } from '../support/collections.js';
 import type { Callee, CodeIndex, Routine } from './code-index.js';
-import { displacementAt, formAt, immediateAt } from './decoder.js';
+import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decoder.js';
 import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
 import { Register } from './registers.js';
 import { retpolineRegister } from './idioms.js';
@@ -18,8 +18,6 @@ export class Body {
   private readonly file: Buffer;
   /** From an address to its place in the file, unless the parts differ in that. */
   private readonly bias: number | undefined;
-  private fileOffsets: readonly number[] | undefined;
-  private readonly callees: (Callee | false | undefined)[];
 
   constructor(
     readonly code: CodeIndex,
@@ -28,34 +26,28 @@ export class Body {
     const file = (this.file = code.module.file.bytes);
     const { forms, addresses } = decoded;
     let count = 0;
-    let touchesStackPointer = false;
+    let notes = 0;
     this.bias = routine.parts.length > 0 ? routine.parts[0].offset - routine.parts[0].start : 0;
     for (const part of routine.parts) {
       const bias = part.offset - part.start;
       if (bias !== this.bias) this.bias = undefined;
       for (let offset = part.offset, end = part.end + bias; offset < end;) {
-        const form = formAt(file, offset, end);
-        if (!form) break;
-        forms[count] = form;
+        const handle = handleAt(file, offset, end);
+        if (handle === NO_FORM) break;
+        forms[count] = formOf(handle);
         addresses[count++] = offset - bias;
-        touchesStackPointer ||= form.first === Register.Rsp && form.op === Op.Other;
-        offset += form.length;
+        notes |= handle;
+        offset += lengthOf(handle);
       }
     }
     this.forms = forms.slice(0, count);
     this.addresses = addresses.slice(0, count);
-    if (touchesStackPointer) seeThroughMasks(this.forms);
-    this.callees = new Array<undefined>(count);
+    if (notes & Note.MayMaskStack) seeThroughMasks(this.forms);
     this.entry = this.indexAt(routine.entry);
   }
 
   get length(): number {
     return this.forms.length;
-  }
-
-  /** Where each instruction lies in the file. */
-  get offsets(): readonly number[] {
-    return (this.fileOffsets ??= this.addresses.map((_, index) => this.offsetOf(index)));
   }
 
   /** The instruction that starts at `address`, or -1. */
@@ -82,7 +74,7 @@ export class Body {
 
   /** Whether the next instruction of the body is also the next in memory. */
   hasNeighbour(index: number): boolean {
-    return this.addresses[index + 1] === this.endOf(index);
+    return index + 1 < this.addresses.length && this.addresses[index + 1] === this.endOf(index);
   }
 
   bytesOf(index: number): Buffer {
@@ -111,20 +103,16 @@ export class Body {
     return isBranch(form) && form.first === IMMEDIATE ? this.endOf(index) + this.immediate(index) : undefined;
   }
 
-  /** What a call or tail call reaches, if that is fixed. */
-  calleeOf(index: number): Callee | undefined {
-    return (this.callees[index] ??= this.findCallee(index) ?? false) || undefined;
-  }
-
-  private offsetOf(index: number): number {
+  /** Where an instruction lies in the file. */
+  offsetOf(index: number): number {
     const address = this.addresses[index];
     if (this.bias !== undefined) return address + this.bias;
     const part = findRange(this.routine.parts, address)!;
     return part.offset + address - part.start;
   }
 
-  private findCallee(index: number): Callee | undefined {
-    const { memory } = this.code.module;
+  /** What a call or tail call reaches, if that is fixed. */
+  calleeOf(index: number): Callee | undefined {
     const target = this.targetOf(index);
     if (target !== undefined) {
       const staysInside =
@@ -132,7 +120,7 @@ export class Body {
       return staysInside ? undefined : this.code.calleeAt(target);
     }
     const entry = isIndirectBranch(this.forms[index]) ? this.fixedAddress(index) : undefined;
-    return entry !== undefined && memory.isLinkage(entry) ? this.code.linkedCallee(memory.wordAt(entry)) : undefined;
+    return entry === undefined ? undefined : this.code.calleeThrough(entry);
   }
 
   /** The register or `MEMORY` that holds the target of an indirect branch, be it made through a thunk. */

@@ -1,4 +1,4 @@
-import { frameRulesAt, isEntryFrame } from '../elf/frame-rules.js';
+import { frameAddressAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
@@ -66,6 +66,7 @@ export class CodeIndex {
   private routineOf: (Routine | undefined)[] = [];
   private readonly callers = new Map<number, readonly number[]>();
   private readonly callees = new Map<number, Callee>();
+  private readonly linkedCallees = new Map<number, Callee>();
   /** Every code address that something other than a jump within its own part may lead to. */
   private readonly entrances: SortedAddresses;
 
@@ -143,6 +144,13 @@ export class CodeIndex {
     return callee;
   }
 
+  /** What a branch through the word at `entry` reaches, if the loader fills that in. */
+  calleeThrough(entry: number): Callee | undefined {
+    const { memory } = this.module;
+    if (!memory.isLinkage(entry)) return undefined;
+    return getOrCreate(this.linkedCallees, entry, () => this.linkedCallee(memory.wordAt(entry)));
+  }
+
   linkedCallee(word: Word): Callee {
     if (word.kind === 'address') return this.describeCallee(word.value, word.symbol?.name, true);
     return this.describeCallee(undefined, word.kind === 'import' ? word.symbol.name : undefined, true);
@@ -151,6 +159,7 @@ export class CodeIndex {
   private addParts(parts: readonly Part[]): void {
     this.table.add(parts, (part) => this.references.scan(part));
     this.callees.clear();
+    this.linkedCallees.clear();
   }
 
   private describeCallee(address: number | undefined, symbol: string | undefined, isLinked: boolean): Callee {
@@ -262,7 +271,7 @@ export class CodeIndex {
     if (pltTarget(this.module, part.start + 16) ?? pltTarget(this.module, part.start + 32)) return false;
     // A landing pad cannot lie at offset zero, so GCC puts a `nop` first, and describes the frame only after it.
     const start = part.start + Number(this.module.file.bytes[part.offset] === NOP);
-    return !!part.frame && !isEntryFrame(frameRulesAt(this.module.file, part.frame, start));
+    return !!part.frame && !isEntryFrame(frameAddressAt(this.module.file, part.frame, start));
   }
 
   private collectEntrances(): SortedAddresses {

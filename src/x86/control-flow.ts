@@ -10,6 +10,14 @@ const NONE: readonly number[] = [];
 const NO_RANGES: readonly GuardedRange[] = [];
 const LONGEST_DISPATCH = 12;
 
+/** Most lists stay this short, and the first `push` would make room for sixteen more. */
+function extended(list: number[] | undefined, item: number): number[] {
+  if (!list) return [item];
+  if (list.length === 1) return [list[0], item];
+  list.push(item);
+  return list;
+}
+
 /** The control-flow graph of a function, between single instructions. */
 export class ControlFlow {
   /** 1 where something other than the previous instruction may lead. A patch may start there, but not span it. */
@@ -117,8 +125,8 @@ export class ControlFlow {
       this.isMisaligned ||= isDirect && address !== undefined && this.body.indexCovering(address) >= 0;
       return;
     }
-    if (!this.sources[to]?.push(from)) this.sources[to] = [from];
-    if (!this.targets[from]?.push(to)) this.targets[from] = [to];
+    this.sources[to] = extended(this.sources[to], from);
+    this.targets[from] = extended(this.targets[from], to);
   }
 
   private markLabel(address: number): number {

@@ -1,30 +1,69 @@
 // Millions of instructions share a few thousand forms. Capstone is asked once for each form; from then on the form
 // is found by walking its leading bytes through a trie, which is some fifty times quicker.
+import { pastLimit } from '../support/allowance.js';
 import { int32At, int64At } from '../support/numbers.js';
 import { disassembleOne, LONGEST_INSTRUCTION } from './capstone.js';
 import { decodeByEncoding } from './encodings.js';
-import { describeForm, type Form } from './forms.js';
+import { describeForm, type Form, Op } from './forms.js';
+import { Register } from './registers.js';
 
+/**
+ * A form's number, with its length and its `Note` in the low bits. A pass over much code waits mostly for memory, and
+ * with these it need not fetch the form to step over an instruction.
+ */
+export type FormHandle = number & { readonly brand: 'FormHandle' };
+
+export const NO_FORM = 0 as FormHandle;
+
+/** Why a pass over all the code may have to look at a form. */
+export enum Note {
+  /** It is a branch, a return or padding, or may hold an address. */
+  Remarkable = 0x10,
+  /** It does something unusual to rsp. */
+  MayMaskStack = 0x20,
+}
+
+const LENGTH_MASK = 0x0f;
+const NUMBER_SHIFT = 6;
+const MOST_FORMS = 2 ** (31 - NUMBER_SHIFT);
 const FAN_OUT = 256;
 const forms: Form[] = [];
 
-/** An entry is 0 if unexplored, the start of a child node if positive, or the complement of an index into `forms`. */
+/** An entry is 0 if unexplored, the start of a child node if positive, or else a negated handle. */
 let trie = new Int32Array(FAN_OUT * 1024);
 let trieSize = FAN_OUT;
 
-/** The form of the instruction at `offset`, or undefined if there is no valid one that ends by `end`. */
-export function formAt(bytes: Uint8Array, offset: number, end: number): Form | undefined {
-  let entry = trie[bytes[offset]];
-  for (let at = offset + 1; entry > 0 && at < end; at++) entry = trie[entry + bytes[at]];
-  const form = entry < 0 ? forms[~entry] : learn(bytes.subarray(offset, Math.min(end, offset + LONGEST_INSTRUCTION)));
-  return form && offset + form.length <= end ? form : undefined;
+/** For the instruction at `offset`; `NO_FORM` if there is no valid one that ends by `end`. */
+export function handleAt(bytes: Uint8Array, offset: number, end: number): FormHandle {
+  const nodes = trie;
+  let entry = nodes[bytes[offset]];
+  for (let at = offset + 1; entry > 0 && at < end; at++) entry = nodes[entry + bytes[at]];
+  const handle = entry < 0 ? (-entry as FormHandle) : learn(bytes, offset, end);
+  return offset + lengthOf(handle) <= end ? handle : NO_FORM;
 }
 
-function learn(bytes: Uint8Array): Form | undefined {
+export function lengthOf(handle: FormHandle): number {
+  return handle & LENGTH_MASK;
+}
+
+export function formOf(handle: FormHandle): Form {
+  return forms[handle >> NUMBER_SHIFT];
+}
+
+/** The form of the instruction at `offset`, or undefined if there is no valid one that ends by `end`. */
+export function formAt(bytes: Uint8Array, offset: number, end: number): Form | undefined {
+  const handle = handleAt(bytes, offset, end);
+  return handle === NO_FORM ? undefined : formOf(handle);
+}
+
+function learn(code: Uint8Array, offset: number, end: number): FormHandle {
+  const bytes = code.subarray(offset, Math.min(end, offset + LONGEST_INSTRUCTION));
   const known = disassembleOne(bytes);
   const raw = !known || /^ud[01]$/.test(known.mnemonic) ? decodeByEncoding(bytes) : known;
-  if (!raw) return undefined;
+  if (!raw) return NO_FORM;
+  if (forms.length === MOST_FORMS) throw pastLimit('kinds of instruction', MOST_FORMS);
   const form = describeForm(raw, bytes);
+  const handle = ((forms.push(form) - 1) << NUMBER_SHIFT) | notesOf(form) | form.length;
   let node = 0;
   for (let depth = 0; depth < form.keyLength - 1; depth++) {
     if (trie[node + bytes[depth]] === 0) {
@@ -33,8 +72,13 @@ function learn(bytes: Uint8Array): Form | undefined {
     }
     node = trie[node + bytes[depth]];
   }
-  trie[node + bytes[form.keyLength - 1]] = ~(forms.push(form) - 1);
-  return form;
+  trie[node + bytes[form.keyLength - 1]] = -handle;
+  return handle as FormHandle;
+}
+
+function notesOf({ op, first, mayHoldAddress }: Form): number {
+  const isRemarkable = op >= Op.Call || op === Op.Nop || mayHoldAddress;
+  return (isRemarkable ? Note.Remarkable : 0) | (first === Register.Rsp && op === Op.Other ? Note.MayMaskStack : 0);
 }
 
 function addNode(): number {

@@ -1,7 +1,7 @@
 // A form is an instruction less the values of its displacement and immediate. Capstone's account of the registers
 // that an instruction touches has gaps, so each set here errs on its safe side and is exact only for common forms.
 import { getOrCreate } from '../support/collections.js';
-import type { RawInstruction } from './capstone.js';
+import type { RawInstruction, RawOperand } from './capstone.js';
 import { measureModrm, UNKNOWN_MNEMONIC } from './encodings.js';
 import { GENERAL, isGeneral, Register, type RegisterSet, setOf } from './registers.js';
 
@@ -152,19 +152,13 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
   const written = setOf(...raw.registersWritten, writesFirst ? first : Register.None, writesSecond ? second : -1);
   const { keyLength, displacementSize, immediateSize } = measureFields(raw, bytes);
   const inert = op === Op.Nop || op === Op.Compare || op === Op.Test;
-  return {
+  const form: Form = {
     op,
-    mnemonic,
     length: raw.length,
     first,
     second,
     width,
-    memory: access && {
-      base: access.register,
-      index: access.index,
-      scale: access.scale,
-      isSpecial: access.isSpecialAddress,
-    },
+    memory: access && memoryOperandOf(access),
     writesMemory: (first === MEMORY && writesFirst) || (second === MEMORY && writesSecond),
     mayRead: isZeroing || op === Op.Nop ? 0 : named | setOf(...raw.registersRead) | hidden,
     mayWrite: inert ? 0 : written | (hidden & ~setOf(Register.Rsp, Register.Rbp)),
@@ -172,13 +166,22 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
     readsFlags: habits.readsFlags,
     overwritesFlags: habits.overwritesFlags,
     isMovable: op < Op.BranchTarget && !habits.isPinned,
+    mnemonic,
     modrmOffset: raw.modrmOffset,
     mayHoldAddress: displacementSize >= 4 || immediateSize >= 4,
     keyLength,
     displacementSize,
     immediateSize,
-    ...(mnemonic === UNKNOWN_MNEMONIC && WORST_CASE),
   };
+  return mnemonic === UNKNOWN_MNEMONIC ? Object.assign(form, WORST_CASE) : form;
+}
+
+const memoryOperands = new Map<number, MemoryOperand>();
+
+/** Forms share them, which keeps the common ones in the processor's cache. */
+function memoryOperandOf({ register: base, index, scale, isSpecialAddress: isSpecial }: RawOperand): MemoryOperand {
+  const key = ((base & 0xff) << 16) | ((index & 0xff) << 8) | (scale << 1) | Number(isSpecial);
+  return getOrCreate(memoryOperands, key, () => ({ base, index, scale, isSpecial }));
 }
 
 /** Capstone's field sizes are wrong for some prefixed forms, so the displacement's follows from the ModRM byte. */

@@ -2,7 +2,7 @@
 import { DT } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
-import { displacementAt, formAt, immediateAt } from './decoder.js';
+import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decoder.js';
 import { endsFlow, type Form, IMMEDIATE, isBranch, MEMORY, Op } from './forms.js';
 import type { Part } from './functions.js';
 import { Register } from './registers.js';
@@ -60,24 +60,33 @@ export class References {
     const pointedAt: number[] = [];
     const bias = part.start - part.offset;
     const end = part.end - bias;
-    let last: Form | undefined;
+    const starts = this.instructionStarts;
+    let last = NO_FORM;
+    let codeSize = 0;
     for (let offset = part.offset; offset < end;) {
-      const form = formAt(bytes, offset, end);
-      this.instructionStarts[offset >>> 3] |= 1 << (offset & 7);
-      if (!form) {
+      const handle = handleAt(bytes, offset, end);
+      starts[offset >>> 3] |= 1 << (offset & 7);
+      if (handle === NO_FORM) {
         // Going on may find false references, which is safe; missing true ones is not.
         facts.isDecodable = false;
         offset++;
         continue;
       }
-      if (isBranch(form)) this.noteBranch(part, facts, form, offset, pointedAt);
-      else if (form.op === Op.Return) facts.mayLeave = true;
-      else if (form.mayHoldAddress) this.noteOperands(form, offset, offset + bias, pointedAt);
-      if (form.op !== Op.Nop && form.op !== Op.Trap && bytes[offset] !== 0) facts.codeSize += form.length;
-      if (form.op !== Op.Nop) last = form;
-      offset += form.length;
+      let op = Op.Other;
+      if (handle & Note.Remarkable) {
+        const form = formOf(handle);
+        op = form.op;
+        if (isBranch(form)) this.noteBranch(part, facts, form, offset, pointedAt);
+        else if (op === Op.Return) facts.mayLeave = true;
+        else if (form.mayHoldAddress) this.noteOperands(form, offset, offset + bias, pointedAt);
+      }
+      if (op !== Op.Nop && op !== Op.Trap && bytes[offset] !== 0) codeSize += lengthOf(handle);
+      if (op !== Op.Nop) last = handle;
+      offset += lengthOf(handle);
     }
-    facts.mayLeave ||= !facts.isDecodable || !last || !(endsFlow(last) || last.op === Op.Call);
+    facts.codeSize = codeSize;
+    facts.mayLeave ||=
+      !facts.isDecodable || last === NO_FORM || !(endsFlow(formOf(last)) || formOf(last).op === Op.Call);
     return facts;
   }
 

@@ -1,4 +1,4 @@
-import { DWARF_REGISTER, frameRulesAt } from '../elf/frame-rules.js';
+import { DWARF_REGISTER, frameAddressAt } from '../elf/frame-rules.js';
 import { newFlags } from '../support/flags.js';
 import type { Body } from './body.js';
 import type { ControlFlow } from './control-flow.js';
@@ -10,6 +10,9 @@ const REALIGNMENT = -(2 ** 26);
 
 /** As long as the longest function so far. Copying it is quicker than filling a new array. */
 const allUnknown = [NaN];
+
+/** The places that the pointers have yet to spread from, as a stack by column that all functions share. */
+const pending = { indexes: [0], stacks: [NaN], frames: [NaN] };
 
 function unknowns(count: number): number[] {
   while (allUnknown.length < count) allUnknown.push(NaN);
@@ -68,30 +71,39 @@ export class StackFrame {
   private spreadFromUnwindRules(index: number): void {
     const { code, addresses } = this.body;
     const frame = code.partAt(addresses[index])?.frame;
-    const rule = frame && frameRulesAt(code.module.file, frame, addresses[index]).frameAddress;
+    const rule = frame && frameAddressAt(code.module.file, frame, addresses[index]);
     if (!rule || !('register' in rule)) return;
     const offset = 8 - rule.offset;
     if (rule.register === DWARF_REGISTER.RSP) this.spread(index, offset, NaN);
     else if (rule.register === DWARF_REGISTER.RBP) this.spread(index, NaN, offset);
   }
 
-  private spread(start: number, stackPointer: number, framePointer: number): void {
-    const { graph, body } = this;
-    const pending = [{ index: start, stack: stackPointer, frame: framePointer }];
-    for (let next = pending.pop(); next; next = pending.pop()) {
-      let { index, stack, frame } = next;
-      for (; !this.isVisited[index]; index++) {
-        this.isVisited[index] = 1;
-        this.stackPointer[index] = stack;
-        if (!Number.isNaN(frame)) (this.framePointers ??= unknowns(body.length))[index] = frame;
-        const form = body.forms[index];
-        if (has(form.mayWrite, Register.Rsp)) stack = this.nextStackPointer(index, form);
+  private spread(start: number, stackAtStart: number, frameAtStart: number): void {
+    const { graph, isVisited, stackPointer } = this;
+    const { forms } = this.body;
+    const { fallsThrough } = graph;
+    pending.indexes[0] = start;
+    pending.stacks[0] = stackAtStart;
+    pending.frames[0] = frameAtStart;
+    for (let count = 1; count-- > 0;) {
+      let stack = pending.stacks[count];
+      let frame = pending.frames[count];
+      for (let index = pending.indexes[count]; !isVisited[index]; index++) {
+        isVisited[index] = 1;
+        stackPointer[index] = stack;
+        if (!Number.isNaN(frame)) (this.framePointers ??= unknowns(forms.length))[index] = frame;
+        const form = forms[index];
+        if (has(form.mayWrite, Register.Rsp) && form.op !== Op.Call) stack = this.nextStackPointer(index, form);
         if (has(form.mayWrite, Register.Rbp)) frame = this.nextFramePointer(index, form);
         if (form.op >= Op.Call && !this.hasPushedArguments(index)) {
-          for (const target of graph.targetsOf(index))
-            if (!this.isVisited[target]) pending.push({ index: target, stack, frame });
+          for (const target of graph.targetsOf(index)) {
+            if (isVisited[target]) continue;
+            pending.indexes[count] = target;
+            pending.stacks[count] = stack;
+            pending.frames[count++] = frame;
+          }
         }
-        if (!graph.fallsThrough[index]) break;
+        if (!fallsThrough[index]) break;
       }
     }
   }
