@@ -17,13 +17,25 @@ const PRODUCT_DIGEST = digestOf(
   ),
 );
 
+const COMMAND = [process.execPath, join(ROOT, manifest.bin['vtv-rewrite'])];
+
 export function rewriteCommand(input: string, output: string): string[] {
-  return [process.execPath, join(ROOT, manifest.bin['vtv-rewrite']), input, '-o', output];
+  return [...COMMAND, input, '-o', output];
 }
 
 /** The path of a hardened copy, made now unless the same build has hardened the same bytes before. */
 export function hardenedCopy(input: string): Promise<string> {
   return cached(input, (output) => succeed(rewriteCommand(input, output)));
+}
+
+/** The same for a whole folder. */
+export async function hardenedTree(input: string): Promise<string> {
+  const version = digestOf(PRODUCT_DIGEST, await succeed(['find', input, '-printf', '%p %s %T@']));
+  const entry = await cachedFolder(`tree-${digestOf(input)}`, version, async (folder) => {
+    await succeed(['cp', '-a', input, join(folder, 'tree')]);
+    await succeed([...COMMAND, '--recursive', join(folder, 'tree')]);
+  });
+  return join(entry, 'tree');
 }
 
 /** Saves `hardenedCopy` from repeating a rewrite that was made to be timed. */

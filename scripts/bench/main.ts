@@ -5,6 +5,7 @@ import { runScript } from '../support/commands.js';
 import { printSection, table } from '../support/markdown.js';
 import type { Target } from './figures.js';
 import { benchLoops } from './loops.js';
+import { PRODUCTS } from './products.js';
 import { CLANG, REAL_PROGRAMS } from './programs.js';
 import { benchRewriter } from './rewriter.js';
 import type { Settings } from './settings.js';
@@ -21,17 +22,22 @@ const PARTS: Record<string, (settings: Settings) => Promise<Target[]>> = {
   workloads: benchWorkloads,
 };
 const PART_NAMES = Object.keys(PARTS);
+const ALL_PROGRAMS = [...PRODUCTS, ...REAL_PROGRAMS];
 
 const options = await yargs(process.argv.slice(2))
   .scriptName('npm run bench --')
   .usage(`$0 [PART...]\n\nParts: ${PART_NAMES.join(', ')}. By default all are run.`)
   .options({
-    quick: { type: 'boolean', default: false, describe: 'Run fewer rounds, and leave clang out unless it is named' },
+    quick: {
+      type: 'boolean',
+      default: false,
+      describe: 'Run fewer rounds, and leave out the large programs unless they are named',
+    },
     programs: {
       type: 'array',
       string: true,
       requiresArg: true,
-      choices: REAL_PROGRAMS.map(({ name }) => name),
+      choices: ALL_PROGRAMS.map(({ name }) => name),
       describe: 'The real programs to measure',
     },
   })
@@ -42,7 +48,8 @@ const options = await yargs(process.argv.slice(2))
 
 await runScript(async () => {
   const { quick } = options;
-  const programs = options.programs ?? REAL_PROGRAMS.filter((each) => !quick || each !== CLANG).map(({ name }) => name);
+  const programs =
+    options.programs ?? (quick ? REAL_PROGRAMS.filter((each) => each !== CLANG) : ALL_PROGRAMS).map(({ name }) => name);
   printSection(
     'Method',
     `${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.versions.node}. Original and hardened run in ` +
