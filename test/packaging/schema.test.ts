@@ -31,6 +31,7 @@ const BUILDS = {
     hardenFile(await compile(['-O1', '-static', fixture('rollout/heap-table.cc'), '-Wl,-u,_ZTVSd'])),
   'a program that uses a known run time': async () =>
     hardenFile(await compile(['-O1', fixture('cases/copied_vtables.cc')])),
+  'a program with casts': async () => hardenFile(await compile(['-O2', fixture('cases/casts.cc')])),
   'an object file': async () => ({ report: await inspect(readFileSync(await compile(['-c', SHOP]))) }),
   'a hardened file': async () => ({ report: await inspect(readFileSync((await hardenFile(await buildTill())).path)) }),
   'a C program': async () => hardenFile(await compile([fixture('rollout/plain.c')], { compiler: 'gcc' })),
