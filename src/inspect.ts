@@ -50,13 +50,9 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
     .map(({ address, evidence, read }): HardenedSite | HardenedRead => {
       if (!module.memory.isCode(address) || typeof evidence !== 'string')
         throw malformed('table of sites', 'an entry matches no call');
-      // Patches also hide the flow from which a function without unwind record or symbol was traced.
-      const routine = code.routineAt(address) ?? {
-        entry: address,
-        parts: [],
-        isDecodable: false,
-        hasIndirectBranch: true,
-      };
+      // Jumps to and from the trampolines tie all the patched functions together, so each part stands for itself.
+      const entry = code.partAt(address)?.start ?? address;
+      const routine = { entry, parts: [], isDecodable: false, hasIndirectBranch: true };
       const call: VirtualCall = { address, routine, evidence: evidence as Evidence, checkpoints: [] };
       const source = names.lineOf(call);
       return {

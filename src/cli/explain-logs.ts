@@ -37,6 +37,8 @@ const MEANINGS: Readonly<Partial<Record<Evidence, string>>> = {
   'same-object': 'the same object takes another call that is known to be virtual',
   'no-tables': 'the module builds no function table that the call could be using',
   profile: 'recorded runs saw nothing but real vtables there',
+  cast: 'a `dynamic_cast` names the class that it converts from',
+  relative: "the call goes through one of Clang's relative vtables",
   conflicting: 'some signs speak for a virtual call, and some for a C function table',
   shape: 'the call only has the shape of a virtual call, and may use a C function table',
 };

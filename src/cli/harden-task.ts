@@ -66,7 +66,7 @@ function describeOutcome(result: HardenResult): string[] {
     case 'disabled':
       return ['left unchanged, as --verify none asks'];
     case 'nothing-to-check':
-      return result.report.sites.length === 0
+      return result.report.sites.length === 0 && !result.report.summary.unexamined
         ? ['no virtual calls found; left unchanged']
         : ['every virtual call is skipped; left unchanged', ...formatSummary(result.report)];
   }
