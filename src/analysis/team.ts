@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions } from '../options.js';
+import { sharedMemoryOf } from '../support/shared-bytes.js';
 import type { Analyst, FunctionResult } from './analyst.js';
 import { analyseBatch, attach, batchCount, type BatchMessage, type WorkerTask } from './batches.js';
 
@@ -28,8 +29,7 @@ export class Team {
       options.threads ??
       (codeSize < CODE_WORTH_A_WORKER ? 1 : Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT));
     if (threads <= 1) return;
-    const file = new SharedArrayBuffer(module.file.bytes.length);
-    module.file.bytes.copy(new Uint8Array(file));
+    const file = sharedMemoryOf(module.file.bytes);
     const workerData: WorkerTask = {
       file,
       nextBatch: this.nextBatch,

@@ -1,10 +1,15 @@
 import { constants, type Stats } from 'node:fs';
-import { open, stat } from 'node:fs/promises';
+import { type FileHandle, open, stat } from 'node:fs/promises';
+import { MEBIBYTE } from '../support/allowance.js';
 import { InputError } from '../support/errors.js';
+import { newSharedBytes } from '../support/shared-bytes.js';
 import { concerning } from './errors.js';
 import { native } from './paths.js';
 
 export const SIZE_LIMIT = 2 ** 31;
+
+/** Only so large a file gets several threads unasked. */
+const SIZE_WORTH_SHARING = 8 * MEBIBYTE;
 
 export interface InputFile {
   readonly path: string;
@@ -20,11 +25,25 @@ export function readInput(path: string): Promise<InputFile> {
     try {
       const stats = await file.stat();
       checkReadable(stats);
-      return { path, bytes: await file.readFile(), stats };
+      return {
+        path,
+        bytes: await (stats.size < SIZE_WORTH_SHARING ? file.readFile() : readShared(file, stats.size)),
+        stats,
+      };
     } finally {
       await file.close();
     }
   });
+}
+
+async function readShared(file: FileHandle, size: number): Promise<Buffer> {
+  const bytes = newSharedBytes(size);
+  for (let filled = 0; filled < size;) {
+    const { bytesRead } = await file.read(bytes, filled, size - filled, filled);
+    if (bytesRead === 0) return bytes.subarray(0, filled);
+    filled += bytesRead;
+  }
+  return bytes;
 }
 
 export function checkRegular(stats: Stats): void {

@@ -1,5 +1,6 @@
 // Which instructions can run from a trampoline, and how they must be re-encoded to do the same there.
 import { ByteWriter } from '../support/byte-writer.js';
+import { getOrCreate } from '../support/collections.js';
 import { fitsInt8 } from '../support/numbers.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { Body } from '../x86/body.js';
@@ -19,6 +20,9 @@ const RETURN_ADDRESS_SIZE = 8;
 const LABEL_ALIGNMENT = 8;
 const EVEX_PREFIX = 0x62;
 const MODRM = { MODE: 0xc0, DISPLACEMENT_8: 0x40, DISPLACEMENT_32: 0x80, OPERATION: 0x38, JUMP: 4 << 3 } as const;
+
+/** A large module displaces the same few thousand instructions over and over, and each array takes 200 bytes. */
+const encodings = new Map<string, Uint8Array>();
 
 export function canDisplace(fn: AnalysedFunction, index: number): boolean {
   const { body } = fn;
@@ -84,9 +88,10 @@ export function displace(body: Body, index: number, isBelowReturnAddress: boolea
   const isStackRelative = isBelowReturnAddress && form.memory?.base === Register.Rsp;
   const bytes = isStackRelative
     ? withDisplacement(body, index, body.displacement(index) + RETURN_ADDRESS_SIZE)
-    : Uint8Array.from(body.bytesOf(index));
+    : new Uint8Array(body.bytesOf(index));
   if (form.op === Op.Call) bytes[form.modrmOffset] = (bytes[form.modrmOffset] & ~MODRM.OPERATION) | MODRM.JUMP;
-  if (form.memory?.base !== Register.Rip) return { kind: 'bytes', bytes };
+  if (form.memory?.base !== Register.Rip)
+    return { kind: 'bytes', bytes: getOrCreate(encodings, String.fromCharCode(...bytes), () => bytes) };
   bytes.fill(0, form.keyLength, form.keyLength + form.displacementSize);
   return { kind: 'relative', bytes, field: form.keyLength, target: body.endOf(index) + body.displacement(index) };
 }

@@ -59,6 +59,10 @@ export class BackwardSearch {
   /** Each still has to step over the instruction at its index. */
   private readonly pending: Trail[] = [];
   private loopStride = 0;
+  private steps = 0;
+  /** A search asks for the same location's sole writer at one label after another. */
+  private lastLocation: Location = Register.None;
+  private lastWriter = -1;
 
   constructor(
     private readonly graph: ControlFlow,
@@ -95,11 +99,11 @@ export class BackwardSearch {
   private finish(first: Trail, isOpen: boolean): readonly Value[] {
     const { found, pending } = this;
     const start = first.index;
+    this.steps = 0;
     if (isOpen && this.moveUp(first)) pending.push(first);
-    let steps = 0;
     for (let trail = pending.pop(); trail; trail = pending.pop()) {
-      while (this.stepOver(trail) && this.moveUp(trail)) steps++;
-      if (found.length > MOST_VALUES || steps > MOST_STEPS) {
+      while (this.stepOver(trail) && this.moveUp(trail)) this.steps++;
+      if (found.length > MOST_VALUES || this.steps > MOST_STEPS) {
         this.emit(trail, 'unknown', start);
         pending.length = 0;
       }
@@ -110,26 +114,58 @@ export class BackwardSearch {
 
   /** Moves a trail from before its instruction to after the next one above that may matter to it. */
   private moveUp(trail: Trail): boolean {
-    const { isLabel, fallsThrough } = this.graph;
-    const { forms } = this.body;
     const { location } = trail;
-    const bit = isSlot(location) ? 0 : 1 << (location % HIGH_LANE);
-    let { index } = trail;
-    for (; !isLabel[index]; index--) {
-      if (!fallsThrough[index - 1]) return false;
-      const form = forms[index - 1];
-      if (form.op === Op.Call || (bit === 0 ? form.writesMemory || form.op === Op.Push : (form.mayWrite & bit) !== 0)) {
-        trail.index = index - 1;
-        return true;
-      }
+    const index = isSlot(location) ? this.pastStores(trail) : this.pastWrites(trail);
+    if (!this.graph.isLabel[index]) {
+      trail.index = index - 1;
+      return index > 0 && this.graph.fallsThrough[index - 1] === 1;
     }
     trail.index = index;
-    const writer = isSlot(location) ? this.writers.ofSlot(location - SLOT) : this.writers.ofRegister(location);
+    const writer = this.soleWriterOf(location);
     if (writer >= 0 && index !== this.body.entry) {
       trail.index = writer;
       return this.isFirstVisit(trail, this.body.length);
     }
     return this.isFirstVisit(trail, 0) && this.branchOut(trail);
+  }
+
+  /** The highest instruction, up to a label, before which a register certainly holds the same. */
+  private pastWrites({ index, location }: Trail): number {
+    const { isLabel, fallsThrough } = this.graph;
+    const { forms } = this.body;
+    const bit = 1 << (location % HIGH_LANE);
+    for (; index > 0 && !isLabel[index] && fallsThrough[index - 1]; index--) {
+      const form = forms[index - 1];
+      if ((form.mayWrite & bit) !== 0) break;
+      if (form.op !== Op.Call) continue;
+      if ((CALLEE_SAVED & bit) === 0) break;
+      this.steps++;
+    }
+    return index;
+  }
+
+  /** The same for a slot. Most steps of most searches are over stores to other places. */
+  private pastStores({ index, location, isStale }: Trail): number {
+    const { isLabel, fallsThrough } = this.graph;
+    const { forms } = this.body;
+    const slot = location - SLOT;
+    for (; index > 0 && !isLabel[index] && fallsThrough[index - 1]; index--) {
+      const { op, writesMemory, width } = forms[index - 1];
+      if (op === Op.Push) break;
+      if (!writesMemory && op !== Op.Call) continue;
+      const lane = writesMemory ? slot - this.frame.slotOf(index - 1) : NaN;
+      if (Number.isNaN(lane) ? !isStale && this.exposed.includes(slot) : lane < width && lane > -8) break;
+      this.steps++;
+    }
+    return index;
+  }
+
+  private soleWriterOf(location: Location): number {
+    if (location !== this.lastLocation) {
+      this.lastLocation = location;
+      this.lastWriter = isSlot(location) ? this.writers.ofSlot(location - SLOT) : this.writers.ofRegister(location);
+    }
+    return this.lastWriter;
   }
 
   /** A trail that keeps coming back with other offsets is in a loop that steps through an array. */

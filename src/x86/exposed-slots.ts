@@ -19,7 +19,7 @@ export class ExposedSlots {
       this.findTaken();
       this.homes = parameterHomes(this.body, this.frame);
     }
-    return this.homes.has(slot) ? this.taken.has(slot) : slot >= this.lowestTaken;
+    return this.homes.size > 0 && this.homes.has(slot) ? this.taken.has(slot) : slot >= this.lowestTaken;
   }
 
   private findTaken(): void {

@@ -177,9 +177,8 @@ export class Output {
 
   /** The file offset of an address in an old or a new segment. */
   offsetOf(address: number): number {
-    const load = [...this.file.loads, ...this.segments].findLast(
-      (each) => each.type === PT.LOAD && address >= each.address,
-    )!;
+    const startsBelow = (each: Segment): boolean => each.type === PT.LOAD && address >= each.address;
+    const load = this.segments.findLast(startsBelow) ?? this.file.loads.findLast(startsBelow)!;
     return load.offset + address - load.address;
   }
 }
