@@ -4,6 +4,7 @@ import { Module } from '../../src/elf/module.js';
 import { NEAR_BRANCH_SIZE } from '../../src/patch/windows.js';
 import { findRange, mergeRanges } from '../../src/support/collections.js';
 import { AnalysedFunction } from '../../src/x86/analysed-function.js';
+import { CodeIndex } from '../../src/x86/code-index.js';
 import { findReachable } from '../../src/x86/reachability.js';
 import { blind } from './blind.js';
 
@@ -25,9 +26,15 @@ export interface Comparison {
   readonly damaged: readonly number[];
 }
 
+/** The analysis itself does not read the code of a module that holds no C++. */
+async function analyseWithCode(bytes: Buffer): Promise<Analysis> {
+  const analysis = await analyse(new Module(bytes), { threads: 1 });
+  return analysis.code.routines.length > 0 ? analysis : { ...analysis, code: new CodeIndex(analysis.module) };
+}
+
 export async function compareWithTruth(bytes: Buffer): Promise<Comparison> {
-  const truth = await analyse(new Module(bytes), { threads: 1 });
-  const found = await analyse(new Module(blind(bytes)), { threads: 1 });
+  const truth = await analyseWithCode(bytes);
+  const found = await analyseWithCode(blind(bytes));
   const plts = truth.module.file.sections.filter(({ name }) => name.includes('.plt')).map(({ address }) => address);
   const described = truth.code.routines.filter(
     ({ parts: [first], isDecodable }) => isDecodable && !first.foundAs && !plts.includes(first.start),

@@ -10,6 +10,7 @@ import { type FunctionPlan, planFunction } from '../patch/plan.js';
 import { FunctionCache } from '../x86/analysed-function.js';
 import { CodeIndex, type Routine } from '../x86/code-index.js';
 import { InPlaceCode } from './in-place.js';
+import { mayHoldCxx } from './signs-of-cxx.js';
 import { isEntered } from './unexamined.js';
 
 const MAY_BE_COPIED = 'nothing shows that its code runs where it lies, and is no constant or template';
@@ -36,7 +37,7 @@ export class Analyst {
 
   constructor(module: Module, { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>) {
     this.debug = openDebugInfo(module.file, { path, debugFile, warn: (message) => this.warnings.add(message) });
-    this.code = new CodeIndex(module);
+    this.code = new CodeIndex(module, { skipsCode: !this.debug && !mayHoldCxx(module) });
     this.hierarchy = recoverHierarchy(this.code, this.debug);
     this.functions = new FunctionCache(this.code);
     this.finder = new CallFinder(this.functions, this.hierarchy, this.debug);

@@ -1,6 +1,6 @@
 // Plans the patches of one function.
 import { type Checkpoint, type Demand, NO_SLOT, type VirtualCall, weakestOf } from '../calls/model.js';
-import { append } from '../support/collections.js';
+import { append, trimmed } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
 import { findReachable } from '../x86/reachability.js';
@@ -64,7 +64,7 @@ export function planFunction(
     calls: calls.map((call) => ({
       call,
       reason: reasons.get(call) ?? call.checkpoints.map((each) => blocked.get(placeOf(each))).find((reason) => reason),
-      checkpoints: call.checkpoints.flatMap((each) => placed.get(placeOf(each)) ?? []),
+      checkpoints: trimmed(call.checkpoints.flatMap((each) => placed.get(placeOf(each)) ?? [])),
     })),
     patches: planner.windows.map((window) => spellOut(fn, window)),
   };

@@ -2,7 +2,7 @@
 import type { Checkpoint } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import { type FrameRules, frameRulesAt } from '../elf/frame-rules.js';
-import type { Range } from '../support/collections.js';
+import { type Range, trimmed } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { IMMEDIATE, MEMORY, Op } from '../x86/forms.js';
 import { deadBefore, FLAGS } from '../x86/liveness.js';
@@ -92,7 +92,7 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
     if (graph.fallsThrough[last]) begin(last + 1);
     steps.push(tactic === 'detour' ? { kind: 'text', text: 'ret' } : { kind: 'jump', target: body.endOf(last) });
   }
-  return { tactic, start, end, island, steps };
+  return { tactic, start, end, island, steps: trimmed(steps) };
 }
 
 function slotReaderAt({ body }: AnalysedFunction, index: number, check: CheckStep): CheckStep['slotReader'] {
@@ -126,7 +126,7 @@ function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpo
     checkpoint,
     vptr: checkpoint.holdsObject ? third : checkpoint.register,
     scratch: [a, b],
-    saved: [a, b, ...(checkpoint.holdsObject ? [third] : [])].filter((register) => !has(dead, register)),
+    saved: trimmed([a, b, ...(checkpoint.holdsObject ? [third] : [])].filter((register) => !has(dead, register))),
     savesFlags: (dead & FLAGS) === 0,
     skipsRedZone: !isCalled(tactic) && frame.usesRedZone,
   };

@@ -33,7 +33,9 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
   const ids = numberClasses([...sets.hierarchy.ownClasses(), ...checkedClasses]);
   const targets = new Targets(analysis);
   const reach = targets.summarise();
-  const sites = calls.map((call) => ({ ...describeSite(analysis, ids, call), targets: targets.countAt(call) }));
+  const sites = calls.map((call) =>
+    Object.assign(describeSite(analysis, ids, call), { targets: targets.countAt(call) }),
+  );
   const unexamined = describeUnexamined(analysis);
   const relaxations = describeRelaxations(analysis, policy);
   return {

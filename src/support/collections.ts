@@ -67,6 +67,11 @@ export function append<K, V>(map: Map<K, V[]>, key: K, value: V): void {
   else map.set(key, [value]);
 }
 
+/** For lists that are kept by the hundred thousand. `push`, `filter` and `flatMap` leave room for sixteen more items. */
+export function trimmed<T>(items: readonly T[]): T[] {
+  return items.slice();
+}
+
 export function unique<T>(items: Iterable<T>): T[] {
   return [...new Set(items)];
 }

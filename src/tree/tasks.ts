@@ -1,4 +1,5 @@
 // What a worker does with one program.
+import { mayHoldCxx } from '../analysis/signs-of-cxx.js';
 import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -20,7 +21,6 @@ import { check, type CheckResult } from '../rollout/check.js';
 import type { IgnoreList } from '../rollout/ignore-list.js';
 import { InputError } from '../support/errors.js';
 import type { Task } from './model.js';
-import { mayHoldCxx } from './signs-of-cxx.js';
 
 type Verdict = Omit<FileFindings, 'path' | 'otherNames' | 'warnings'>;
 

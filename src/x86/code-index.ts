@@ -70,7 +70,11 @@ export class CodeIndex {
   /** Every code address that something other than a jump within its own part may lead to. */
   private readonly entrances: SortedAddresses;
 
-  constructor(readonly module: Module) {
+  /** With `skipsCode` nothing is decoded, and the module seems to have no functions. */
+  constructor(
+    readonly module: Module,
+    { skipsCode = false } = {},
+  ) {
     this.reserved = new ReservedBytes(module);
     this.references = new References(module);
     this.pointerLocations = module.memory.pointerLocations();
@@ -78,13 +82,7 @@ export class CodeIndex {
       const target = module.memory.addressAt(location);
       if (target !== undefined) this.pointers.add(target, location);
     }
-    this.addParts(findParts(module));
-    this.addParts(discoverParts(this, findGaps(module, this.table.parts)));
-    this.gaps = findGaps(module, this.table.parts).flatMap((gap) => {
-      const facts = this.references.scan(gap);
-      return facts.codeSize > 0 ? { ...gap, ...facts } : [];
-    });
-    this.noteRetpolineUsers();
+    this.gaps = skipsCode ? [] : this.scanCode();
     this.groupParts();
     this.entrances = this.collectEntrances();
   }
@@ -154,6 +152,19 @@ export class CodeIndex {
   linkedCallee(word: Word): Callee {
     if (word.kind === 'address') return this.describeCallee(word.value, word.symbol?.name, true);
     return this.describeCallee(undefined, word.kind === 'import' ? word.symbol.name : undefined, true);
+  }
+
+  /** Returns the gaps. */
+  private scanCode(): (Part & PartFacts)[] {
+    const { module } = this;
+    this.addParts(findParts(module));
+    this.addParts(discoverParts(this, findGaps(module, this.table.parts)));
+    const gaps = findGaps(module, this.table.parts).flatMap((gap) => {
+      const facts = this.references.scan(gap);
+      return facts.codeSize > 0 ? { ...gap, ...facts } : [];
+    });
+    this.noteRetpolineUsers();
+    return gaps;
   }
 
   private addParts(parts: readonly Part[]): void {

@@ -1,7 +1,8 @@
 // A table's length is not recorded anywhere. Reading too far only adds targets, which costs precision; stopping early
 // would let a patch overwrite one. So a table runs for as long as its entries make sense.
 import { WORD } from '../elf/constants.js';
-import { contains } from '../support/collections.js';
+import { contains, trimmed } from '../support/collections.js';
+import { compact } from '../support/numbers.js';
 import type { CodeIndex } from './code-index.js';
 import type { Part } from './functions.js';
 
@@ -29,9 +30,9 @@ function readTargets(code: CodeIndex, part: Part, table: number, endsAt: (entry:
   for (let entry = table; entry === table || !endsAt(entry); entry += entrySize) {
     const distance = read(entry);
     if (!distance || !isPlausibleTarget(code, part, table + distance)) break;
-    targets.push(table + distance);
+    targets.push(compact(table + distance));
   }
-  return targets;
+  return trimmed(targets);
 }
 
 function isPlausibleTarget(code: CodeIndex, part: Part, target: number): boolean {

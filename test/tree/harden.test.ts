@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import test from 'ava';
 import { Module } from '../../src/elf/module.js';
 import { hardenTree, inspect, InputError } from '../../src/index.js';
-import { mayHoldCxx } from '../../src/tree/signs-of-cxx.js';
+import { mayHoldCxx } from '../../src/analysis/signs-of-cxx.js';
 import { COMMAND } from '../cli/command.js';
 import { run, testWith } from '../support/process.js';
 import { compile, fixture } from '../support/programs.js';
