@@ -74,10 +74,21 @@ const standIns: Plugin = {
         : undefined,
     );
     builder.onLoad({ filter: /^/, namespace: 'stand-in' }, ({ path }) => ({
-      contents: isBuiltin(path) ? `module.exports = process.getBuiltinModule('node:${path}');` : STRING_WIDTH,
+      contents: isBuiltin(path) ? builtinAsModule(path) : STRING_WIDTH,
     }));
   },
 };
+
+/** The exports that nothing imports drop out, so that the parts of Node behind them are never loaded. */
+function builtinAsModule(name: string): string {
+  const keys = Object.keys(process.getBuiltinModule(name)!).filter((key) => /^[a-z]\w*$/i.test(key));
+  return [
+    `const builtin = process.getBuiltinModule('node:${name}');`,
+    'const member = (key) => builtin[key];',
+    'export default builtin;',
+    ...keys.map((key) => `const $${key} = /* @__PURE__ */ member('${key}'); export { $${key} as ${key} };`),
+  ].join('\n');
+}
 
 /** Each module keeps the URL that it would have had by itself, as it finds other files from there. */
 function placesInDist(replaced: Readonly<Record<string, string>>): Plugin {

@@ -1,9 +1,7 @@
 // Gives a new file the owner, extended attributes and mode of the file that it was made from.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { spawnSync } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { text } from 'node:stream/consumers';
 import type { InputFile } from './input.js';
 import { native } from './paths.js';
 
@@ -35,7 +33,7 @@ export async function copyMetadata(
   const dropped = mode & ((owner.uid === uid ? 0 : SET_UID) | (owner.gid === gid ? 0 : SET_GID));
   if (dropped !== 0) warnings.push('dropped the set-id bits, as the owner could not be kept');
 
-  const cause = await copyAttributes(source.path, path);
+  const cause = copyAttributes(source.path, path);
   if (cause) warnings.push(`could not keep extended attributes, such as file capabilities: ${cause}`);
 
   const wanted = mode & PERMISSIONS & ~dropped;
@@ -47,7 +45,7 @@ export async function copyMetadata(
 }
 
 /** Node has no interface to extended attributes or ACLs, and GNU cp has. Returns the cause of a failure. */
-async function copyAttributes(from: string, to: string): Promise<string | undefined> {
+function copyAttributes(from: string, to: string): string | undefined {
   // "mode" brings the ACLs, and "ownership" makes cp drop the set-id bits where it must.
   const flags = ['--attributes-only', '--dereference', '--preserve=mode,ownership,xattr'];
   const descriptors: number[] = [];
@@ -56,10 +54,10 @@ async function copyAttributes(from: string, to: string): Promise<string | undefi
     native(path) === path ? path : `/dev/fd/${2 + descriptors.push(openSync(native(path), 'r'))}`;
   try {
     const operands = [from, to].map(spell);
-    const cp = spawn('cp', [...flags, '--', ...operands], { stdio: ['ignore', 'ignore', 'pipe', ...descriptors] });
-    const [complaints] = await Promise.all([text(cp.stderr!), once(cp, 'close')]);
-    if (cp.exitCode === 0) return undefined;
-    return complaints.split('\n')[0].replace(/^cp: /, '').replaceAll(to, from) || NO_CP;
+    const cp = spawnSync('cp', [...flags, '--', ...operands], { stdio: ['ignore', 'ignore', 'pipe', ...descriptors] });
+    if (cp.error) return NO_CP;
+    if (cp.status === 0) return undefined;
+    return cp.stderr.toString().split('\n')[0].replace(/^cp: /, '').replaceAll(to, from) || NO_CP;
   } catch {
     return NO_CP;
   } finally {
