@@ -39,6 +39,8 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
     const results = applyExemptions(await team.analyseAll(analyst), analyst, names, options);
     const uses = results.flatMap((result) => result.calls).sort((a, b) => a.call.address - b.call.address);
     const calls = uses.filter(({ call }) => !call.read);
+    // The result must not hold on to the analyst, whose caches are as large as all else.
+    const { warnings } = analyst;
     const sites = new Set(calls.map(({ call }) => call.address));
     return {
       module,
@@ -53,7 +55,7 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
       callbacks: findCallbacks(analyst.functions, analyst.hierarchy, new Set(results.flatMap(({ guards }) => guards))),
       // Debug information is read on demand, so more may come while the report is written.
       get warnings() {
-        return [...analyst.warnings].sort();
+        return [...warnings].sort();
       },
     };
   } finally {

@@ -36,7 +36,7 @@ export class Analyst {
   private readonly inPlace: InPlaceCode;
 
   constructor(module: Module, { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>) {
-    this.debug = openDebugInfo(module.file, { path, debugFile, warn: (message) => this.warnings.add(message) });
+    this.debug = openDebugInfo(module.file, { path, debugFile, warn: this.warnings.add.bind(this.warnings) });
     this.code = new CodeIndex(module, { skipsCode: !this.debug && !mayHoldCxx(module) });
     this.hierarchy = recoverHierarchy(this.code, this.debug);
     this.functions = new FunctionCache(this.code);

@@ -9,6 +9,8 @@ import { analyseBatch, attach, batchCount, type BatchMessage, type WorkerTask } 
 /** Each thread first indexes the module for itself, which pays only for this much code, and takes memory. */
 const CODE_WORTH_A_WORKER = 12 * 2 ** 20;
 const MOST_THREADS_BY_DEFAULT = 3;
+/** Its compiler and its collector keep one busy, so on two cores a worker would add memory and little speed. */
+const CORES_FOR_V8 = 1;
 const YOUNG_GENERATION_MB = 48;
 
 /** The threads that analyse a module's functions: this one, and workers if the module is large. */
@@ -27,7 +29,7 @@ export class Team {
     const codeSize = module.memory.code.reduce((sum, { start, end }) => sum + end - start, 0);
     const threads =
       options.threads ??
-      (codeSize < CODE_WORTH_A_WORKER ? 1 : Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT));
+      (codeSize < CODE_WORTH_A_WORKER ? 1 : Math.min(availableParallelism() - CORES_FOR_V8, MOST_THREADS_BY_DEFAULT));
     if (threads <= 1) return;
     const file = sharedMemoryOf(module.file.bytes);
     const workerData: WorkerTask = {

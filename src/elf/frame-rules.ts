@@ -62,12 +62,25 @@ export function isEntryFrame(frameAddress: FrameRules['frameAddress']): boolean 
 }
 
 export function frameRulesAt(file: ElfFile, frame: FrameDescription, address: number): FrameRules {
-  return new RuleMachine(frame, address, new Map()).runIn(file) as FrameRules;
+  const { frameAddress, saved } = new RuleMachine(frame, address, new Map()).runIn(file);
+  return { frameAddress, saved: shared(saved!) };
 }
 
 /** That part of the rules alone, which takes a fraction of the time. */
 export function frameAddressAt(file: ElfFile, frame: FrameDescription, address: number): FrameRules['frameAddress'] {
   return new RuleMachine(frame, address, undefined).runIn(file).frameAddress;
+}
+
+/** By the bytes of their rules. Functions save their registers in few ways, and a map takes 400 bytes. */
+const commonSaves = new Map<string, FrameRules['saved']>();
+
+function shared(saved: FrameRules['saved']): FrameRules['saved'] {
+  let key = '';
+  for (const rule of saved.values()) {
+    if (rule.length !== 2) return saved;
+    key += String.fromCharCode(rule[0], rule[1]);
+  }
+  return getOrCreate(commonSaves, key, () => saved);
 }
 
 /** By their two bytes. Nearly every rule is one of a few dozen. */

@@ -1,4 +1,4 @@
-import { append } from '../support/collections.js';
+import { append, trimmed } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
 import { checkConsistent } from './consistency.js';
 import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STT } from './constants.js';
@@ -73,7 +73,7 @@ function groupByAddress(symbols: readonly ElfSymbol[]): Map<number, ElfSymbol[]>
   for (const symbol of symbols) {
     if (isDefined(symbol) && symbol.type !== STT.SECTION && symbol.name !== '') append(groups, symbol.address, symbol);
   }
-  for (const [address, group] of groups) if (group.length > 1) groups.set(address, firstOfEachName(group));
+  for (const [address, group] of groups) if (group.length > 1) groups.set(address, trimmed(firstOfEachName(group)));
   return groups;
 }
 

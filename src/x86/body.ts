@@ -1,4 +1,5 @@
 import { countUpTo, findRange } from '../support/collections.js';
+import { compact } from '../support/numbers.js';
 import type { Callee, CodeIndex, Routine } from './code-index.js';
 import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decoder.js';
 import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
@@ -27,11 +28,11 @@ export class Body {
     const { forms, addresses } = decoded;
     let count = 0;
     let notes = 0;
-    this.bias = routine.parts.length > 0 ? routine.parts[0].offset - routine.parts[0].start : 0;
+    this.bias = routine.parts.length > 0 ? compact(routine.parts[0].offset - routine.parts[0].start) : 0;
     for (const part of routine.parts) {
-      const bias = part.offset - part.start;
+      const bias = compact(part.offset - part.start);
       if (bias !== this.bias) this.bias = undefined;
-      for (let offset = part.offset, end = part.end + bias; offset < end;) {
+      for (let offset = compact(part.offset), end = compact(part.end + bias); offset < end;) {
         const handle = handleAt(file, offset, end);
         if (handle === NO_FORM) break;
         forms[count] = formOf(handle);

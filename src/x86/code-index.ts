@@ -4,6 +4,7 @@ import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
 import { getOrCreate } from '../support/collections.js';
 import { NumberList } from '../support/number-list.js';
+import { compact } from '../support/numbers.js';
 import { SortedAddresses } from '../support/sorted-addresses.js';
 import { discoverParts } from './discovery/discover.js';
 import { findGaps, findParts, type Part } from './functions.js';
@@ -241,7 +242,7 @@ export class CodeIndex {
     const { table } = this;
     if (parts.length > 1) parts.sort((a, b) => a.start - b.start);
     const routine: Routine = {
-      entry: (parts.length > 1 ? this.mainPart(parts) : parts[0]).start,
+      entry: compact((parts.length > 1 ? this.mainPart(parts) : parts[0]).start),
       parts,
       isDecodable: !parts.some((part) => table.has(part, Trait.Undecodable)),
       hasIndirectBranch: parts.some((part) => table.has(part, Trait.IndirectBranch)),

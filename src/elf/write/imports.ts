@@ -13,6 +13,7 @@ export interface NewRelocation {
   readonly addend: number;
 }
 
+const NOTHING = Buffer.alloc(0);
 const UNVERSIONED = 1;
 const SYMBOL_INDEX_FIELD = 12;
 
@@ -24,13 +25,6 @@ export function addRelocations(module: Module, tables: LoaderTables, relocations
   );
   const position = insertSymbols(module, tables, names);
   const renumber = (index: number): number => (index >= position ? index + names.length : index);
-  for (const tag of [DT.RELA, DT.JMPREL]) {
-    const table = Buffer.from(tables.contentsOf(tag) ?? []);
-    for (let field = SYMBOL_INDEX_FIELD; field + 4 <= table.length; field += RELOCATION_SIZE) {
-      table.writeUInt32LE(renumber(table.readUInt32LE(field)), field);
-    }
-    if (table.length > 0) tables.replace(tag, table);
-  }
   const added = new ByteWriter();
   for (const { address, type, symbol = 0, addend } of relocations) {
     const isNew = typeof symbol === 'string' && names.includes(symbol);
@@ -39,23 +33,32 @@ export function addRelocations(module: Module, tables: LoaderTables, relocations
       : renumber(typeof symbol === 'string' ? existing.indexOf(symbol) : symbol);
     added.u64(address).u32(type).u32(index).u64(addend);
   }
-  tables.replace(DT.RELA, Buffer.concat([tables.contentsOf(DT.RELA) ?? Buffer.alloc(0), added.toBuffer()]));
+  const rewrite = (tag: number, appended: Buffer): void => {
+    const old = tables.contentsOf(tag) ?? NOTHING;
+    const table = Buffer.concat([old, appended]);
+    for (let field = SYMBOL_INDEX_FIELD; field + 4 <= old.length; field += RELOCATION_SIZE) {
+      table.writeUInt32LE(renumber(table.readUInt32LE(field)), field);
+    }
+    if (table.length > 0) tables.replace(tag, table);
+  };
+  rewrite(DT.RELA, added.toBuffer());
+  rewrite(DT.JMPREL, NOTHING);
 }
 
 /** Returns the index of the first new symbol. GNU's hash table covers the table's tail, so they go just before that. */
 function insertSymbols(module: Module, tables: LoaderTables, names: readonly string[]): number {
   const position = shiftGnuHashTable(module, tables, names.length) ?? module.dynamicSymbols.length;
-  const strings = new ByteWriter().bytes(tables.contentsOf(DT.STRTAB)!);
-  const [symbols, versions] = [new ByteWriter(), new ByteWriter()];
+  const oldStrings = tables.contentsOf(DT.STRTAB)!;
+  const [strings, symbols, versions] = [new ByteWriter(), new ByteWriter(), new ByteWriter()];
   for (const name of names) {
     symbols
-      .u32(strings.length)
+      .u32(oldStrings.length + strings.length)
       .u8((STB.WEAK << 4) | STT.FUNC)
       .bytes(Buffer.alloc(SYMBOL_SIZE - 5));
     strings.cString(name);
     versions.u16(UNVERSIONED);
   }
-  tables.replace(DT.STRTAB, strings.toBuffer());
+  tables.replace(DT.STRTAB, Buffer.concat([oldStrings, strings.toBuffer()]));
   const splice = (tag: number, entrySize: number, entries: ByteWriter): void => {
     const table = tables.contentsOf(tag);
     const at = position * entrySize;
