@@ -77,7 +77,7 @@ class ProbeWriter {
     code.grewStack(WORD);
     code.emit('push $', this.check.record);
     code.grewStack(WORD);
-    if (this.check.demand.isOfMemberPointer) this.passSlot();
+    if (this.registers.slotOffset) this.passSlot();
     code.emitRelative('call $', this.environment.verify);
     code.grewStack(-WORD);
     code.emit(`pop ${name64(this.registers.scratch[0])}`);
@@ -87,7 +87,6 @@ class ProbeWriter {
   /** In the upper half of the word that names the Check. */
   private passSlot(): void {
     const { code } = this;
-    if (!this.registers.slotOffset) return code.emit('mov dword ptr [rsp + 4], $', this.check.demand.slot);
     const [a, b] = this.registers.scratch;
     this.findSlot(a);
     code.emit(`mov ${name32(b)}, $`, Limit.SLOTS);
@@ -204,9 +203,9 @@ class ProbeWriter {
     code.emit(`cmp ${a32}, ${entry32}`);
     code.emitShort('jne $', isUnknown);
     if (exits.withEntry) code.emit(`add ${a}, [${b} + ${Loaded.codeStart}]`);
+    code.emit(`cmp qword ptr [${b} + ${Loaded.methods}], 0`);
+    code.emitShort('je $', isCallback);
     code.emit(`mov ${b}, [${b} + ${Loaded.methods}]`);
-    code.emit(`test ${b}, ${b}`);
-    code.emitShort('jz $', isCallback);
     code.emit(`shr ${entry}, ${Hinted.METHOD_SHIFT}`);
     code.emit(`bt [${b}], ${entry}`);
     code.emitShort('jc $', isUnknown);

@@ -328,11 +328,10 @@ export const Frame = record({
   codeStart: 'i64',
   codeSize: 'i64',
   /** The slot that the check is about; 0 if it is about none. */
-  slot: 'i64',
-  /** Where the call would read its target, and what was there at the first look, if there has been one. */
-  entryPlace: 'i64',
+  slot: 'u32',
+  /** Cleared as the slot is written. Once it is set, `entry` is what the slot held at the first look. */
+  isEntryRead: 'u32',
   entry: 'i64',
-  isEntryRead: 'i64',
   query: 'i64',
   sought: 'i64',
   vtable: 'i64',

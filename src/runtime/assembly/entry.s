@@ -36,7 +36,6 @@
     mov r15, [rbx + r15 + State.map]
     mov qword ptr [rbp + Local.transient + Loaded.extent], 0
     mov qword ptr [rbp + Local.codeSize], 0
-    mov qword ptr [rbp + Local.entryPlace], 0
 .endm
 
 # r12 = the vptr and r13 = the Check, from here on.
@@ -45,12 +44,8 @@
     movsxd r13, dword ptr [rbp + 16]
     add r13, rbx
     movzx eax, word ptr [r13 + Check.slot]
-    cmp word ptr [r13 + Check.use], Use.MEMBER_POINTER
-    cmove eax, [rbp + 20]
+    add eax, [rbp + 20]                         # 0, unless a member pointer names the slot
     mov [rbp + Local.slot], rax
-    lea rax, [r12 + rax * 8]
-    mov [rbp + Local.entryPlace], rax
-    mov byte ptr [rbp + Local.isEntryRead], 0
 .endm
 
 .macro end_work
@@ -75,9 +70,11 @@ verify_body:
     jz .done
     call trace_check
 .done:
+    cmp byte ptr [rbp + Local.isEntryRead], 0
+    jz .leave
     mov rax, [rbp + Local.entry]
     mov [rbp + 24], rax
-    cmp byte ptr [rbp + Local.isEntryRead], 0
+.leave:
     end_work
 verify_return:
     ret 8
@@ -100,6 +97,7 @@ manage:
     enter_frame
 manage_body:
     begin_work
+    mov qword ptr [rbp + Local.slot], 0
     call rax
     end_work
 manage_return:

@@ -89,8 +89,12 @@ read_entry:
     call entry_place
 
 # rdi = a word's address  ->  rdi = what it holds. The call's own entry is read only once, as another thread may write it.
+# Changes only rax besides.
 read_word:
-    cmp rdi, [rbp + Local.entryPlace]
+    mov eax, [rbp + Local.slot]
+    shl rax, 3
+    add rax, [rbp + 24]
+    cmp rax, rdi
     je .entry
     mov rdi, [rdi]
     ret

@@ -58,6 +58,8 @@ locate:
 # The same within the module r8 alone. Keeps rdi, r8 and r11.
 region_in:
     mov rcx, [r8 + Loaded.extent]
+    test rcx, rcx                               # the rest of an empty record may never have been written
+    jz no
     mov rax, rdi
     sub rax, [r8 + Loaded.start]
     cmp rax, rcx

@@ -109,7 +109,8 @@ is_plain_plugin_vtable:
     mov rdi, [r9 + Typeinfo.name]
     cmp dl, [rdi]
     jne .to_base
-    call equals
+    xor ecx, ecx
+    call equals_onwards
     jnz return
 .to_base:
     cmp r8, [r9]

@@ -68,13 +68,15 @@ search_array:
 # rdi and rsi = strings  ->  whether they are the same; rcx = how far they agree. Changes only rax and rcx.
 equals:
     mov rcx, -1
-.next:
+
+# The same for strings that agree up to the position rcx, and go on.
+equals_onwards:
     inc rcx
     movzx eax, byte ptr [rsi + rcx]
     cmp al, [rdi + rcx]
     jne no
     test eax, eax
-    jnz .next
+    jnz equals_onwards
     inc eax
     ret
 

@@ -91,10 +91,13 @@ count_code_pointers:
     inc r14
     test rdi, rdi
     jz .next                                    # GCC leaves out the destructors of an abstract class
+    cmp qword ptr [rbp + Local.codeSize], 0
+    je .find_code
     mov rax, rdi
     sub rax, [rbp + Local.codeStart]
     cmp rax, [rbp + Local.codeSize]
     jb .is_code
+.find_code:
     call locate
     test eax, Region.CODE
     jz .counted
