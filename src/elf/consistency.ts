@@ -93,7 +93,7 @@ function checkEntryPoints({ file, kind, dynamic }: Module): void {
 }
 
 function checkRelocations({ file, relocations }: Module): void {
-  const symbolicAt = relocations.indexByAddress(({ symbolIndex }) => symbolIndex !== 0);
+  const symbolicAt = relocations.indexSymbolic();
   relocations.forEach(({ address, type, symbolIndex }) => {
     // Linkers fill unused entries with zeroes.
     if (!file.loadAt(address) && (address !== 0 || type !== R_X86_64.NONE)) {

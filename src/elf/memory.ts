@@ -52,7 +52,7 @@ export class Memory {
     this.isPositionIndependent = file.headers.type === ET.DYN;
     this.names = allowanceForNames(file.bytes.length, 'classes');
     const copied: CopiedObject[] = [];
-    relocations.forEach(({ address, type, symbolIndex }) => {
+    relocations.forEachUnusual(({ address, type, symbolIndex }) => {
       if (symbolIndex !== 0 && symbolIndex >= symbols.length) throw malformed('relocation table', 'no such symbol');
       const symbol = symbols[symbolIndex];
       if (type === R_X86_64.COPY && symbol) copied.push({ start: address, end: address + symbol.size, symbol });
@@ -197,7 +197,7 @@ function linkageRanges(file: ElfFile, dynamic: DynamicTable, relocations: Reloca
   if (table) ranges.push(extentOf({ address: table.address, size: table.memorySize }));
   const got = dynamic.get(DT.PLTGOT);
   if (got !== undefined && file.sections.length === 0) ranges.push(extentOf({ address: got, size: 3 * WORD }));
-  relocations.forEach(({ address, type }) => {
+  relocations.forEachUnusual(({ address, type }) => {
     if (type === R_X86_64.GLOB_DAT || type === R_X86_64.JUMP_SLOT) ranges.push(extentOf({ address, size: WORD }));
   });
   return mergeRanges(ranges);

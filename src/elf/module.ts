@@ -36,7 +36,7 @@ export class Module {
     this.kind = kindOf(file, this.dynamic);
     this.relocations = readDynamicRelocations(file, this.dynamic);
     let referenced = 0;
-    this.relocations.forEach(({ symbolIndex }) => (referenced = Math.max(referenced, symbolIndex + 1)));
+    this.relocations.forEachUnusual(({ symbolIndex }) => (referenced = Math.max(referenced, symbolIndex + 1)));
     this.dynamicSymbols = readDynamicSymbols(file, this.dynamic, referenced);
     this.staticSymbols = readStaticSymbols(file);
     this.memory = new Memory(file, this.dynamic, this.relocations, this.dynamicSymbols);

@@ -23,6 +23,8 @@ export class RelocationTable implements Iterable<Relocation> {
   private readonly types: NumberList;
   private readonly symbolIndexes: NumberList;
   private readonly addends: NumberList;
+  /** The indexes of the few that do more than add the load address. */
+  private readonly unusual = new NumberList();
   private inOrder: SortedAddresses | undefined;
 
   constructor(capacity: number) {
@@ -39,7 +41,8 @@ export class RelocationTable implements Iterable<Relocation> {
   }
 
   add(address: number, type: number, symbolIndex: number, addend: number): void {
-    this.addresses.push(address);
+    const index = this.addresses.push(address);
+    if (type !== R_X86_64.RELATIVE || symbolIndex !== 0) this.unusual.push(index);
     this.types.push(type);
     this.symbolIndexes.push(symbolIndex);
     this.addends.push(addend);
@@ -59,6 +62,14 @@ export class RelocationTable implements Iterable<Relocation> {
     for (let index = 0; index < this.length; index++) visit(this.at(index), index);
   }
 
+  /** Passes over the plain relative ones, which are nearly all. */
+  forEachUnusual(visit: (relocation: Relocation, index: number) => void): void {
+    for (let position = 0; position < this.unusual.length; position++) {
+      const index = this.unusual.at(position);
+      visit(this.at(index), index);
+    }
+  }
+
   filter(isWanted: (relocation: Relocation) => boolean): Relocation[] {
     const wanted: Relocation[] = [];
     this.forEach((relocation) => isWanted(relocation) && wanted.push(relocation));
@@ -69,15 +80,19 @@ export class RelocationTable implements Iterable<Relocation> {
     return this.filter(isWanted).at(0);
   }
 
-  some(isWanted: (relocation: Relocation) => boolean): boolean {
-    return this.find(isWanted) !== undefined;
+  /** A function that gives the last relocation of an address that names a symbol. */
+  indexSymbolic(): (address: number) => Relocation | undefined {
+    return this.indexByAddress(({ symbolIndex }) => symbolIndex !== 0, 'forEachUnusual');
   }
 
   /** A function that gives the last wanted relocation of an address. */
-  indexByAddress(isWanted: (relocation: Relocation) => boolean): (address: number) => Relocation | undefined {
+  indexByAddress(
+    isWanted: (relocation: Relocation) => boolean,
+    among: 'forEach' | 'forEachUnusual' = 'forEach',
+  ): (address: number) => Relocation | undefined {
     const { places } = this;
     const indexes = new Int32Array(this.length).fill(-1);
-    this.forEach((relocation, index) => {
+    this[among]((relocation, index) => {
       if (isWanted(relocation)) indexes[places.positionOf(relocation.address)] = index;
     });
     return (address) => {

@@ -67,8 +67,8 @@ export function compareLinking(input: Module, result: Module): void {
   const end = input.file.loads.at(-1)!.address + input.file.loads.at(-1)!.memorySize;
   const placeCount = ({ relocations }: Module): number => relocations.places.within(0, end).length;
   expect(placeCount(result) === placeCount(input), () => 'relocations were lost');
-  const symbolicAt = result.relocations.indexByAddress(({ symbolIndex }) => symbolIndex !== 0);
-  input.relocations.forEach(({ address, symbolIndex, type }) => {
+  const symbolicAt = result.relocations.indexSymbolic();
+  input.relocations.forEachUnusual(({ address, symbolIndex, type }) => {
     if (symbolIndex === 0) return;
     const kept = symbolicAt(address);
     const [before, after] = [input.dynamicSymbols[symbolIndex], result.dynamicSymbols[kept?.symbolIndex ?? 0]];

@@ -17,6 +17,7 @@ export interface RawOperand {
 export interface RawInstruction {
   /** With any prefix, as in `lock xadd`. */
   readonly mnemonic: string;
+  /** Empty unless it was asked for. */
   readonly operandText: string;
   readonly length: number;
   readonly operands: readonly RawOperand[];
@@ -67,7 +68,7 @@ class Disassembler {
     this.wasm._cs_option(this.handle, constants.CS_OPT_DETAIL, constants.CS_OPT_ON);
   }
 
-  disassemble(bytes: Uint8Array, address: number): RawInstruction | undefined {
+  disassemble(bytes: Uint8Array, address: number, withText: boolean): RawInstruction | undefined {
     const { wasm, heap, handle, input, result, readList, writtenList, counts } = this;
     heap.set(bytes, input);
     if (wasm._cs_disasm(handle, input, bytes.length, BigInt(address), 1, result) === 0) return undefined;
@@ -76,7 +77,7 @@ class Disassembler {
     wasm._cs_regs_access(handle, instruction, readList, counts, writtenList, counts + 1);
     const raw: RawInstruction = {
       mnemonic: this.textAt(instruction + INSTRUCTION.mnemonic),
-      operandText: this.textAt(instruction + INSTRUCTION.operandText),
+      operandText: withText ? this.textAt(instruction + INSTRUCTION.operandText) : '',
       length: heap.readUInt16LE(instruction + INSTRUCTION.size),
       operands: this.readOperands(detail),
       registersRead: this.readRegisters(readList, heap[counts]),
@@ -89,7 +90,10 @@ class Disassembler {
   }
 
   private textAt(address: number): string {
-    return this.heap.toString('latin1', address, this.heap.indexOf(0, address));
+    // For a few characters this is quicker than two calls into Node.
+    let text = '';
+    for (let at = address; this.heap[at] !== 0; at++) text += String.fromCharCode(this.heap[at]);
+    return text;
   }
 
   private nameOf(id: number): string {
@@ -137,6 +141,6 @@ class Disassembler {
 let disassembler: Disassembler | undefined;
 
 /** The first instruction of `code`, or undefined if Capstone does not know it. */
-export function disassembleOne(code: Uint8Array, address = 0): RawInstruction | undefined {
-  return (disassembler ??= new Disassembler()).disassemble(code.subarray(0, LONGEST_INSTRUCTION), address);
+export function disassembleOne(code: Uint8Array, address = 0, { withText = false } = {}): RawInstruction | undefined {
+  return (disassembler ??= new Disassembler()).disassemble(code.subarray(0, LONGEST_INSTRUCTION), address, withText);
 }

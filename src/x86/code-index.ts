@@ -159,11 +159,14 @@ export class CodeIndex {
   private scanCode(): (Part & PartFacts)[] {
     const { module } = this;
     this.addParts(findParts(module));
-    this.addParts(discoverParts(this, findGaps(module, this.table.parts)));
-    const gaps = findGaps(module, this.table.parts).flatMap((gap) => {
+    const undescribed = findGaps(module, this.table.parts);
+    const discovered = discoverParts(this, undescribed);
+    this.addParts(discovered);
+    const gaps: (Part & PartFacts)[] = [];
+    for (const gap of discovered.length > 0 ? findGaps(module, this.table.parts) : undescribed) {
       const facts = this.references.scan(gap);
-      return facts.codeSize > 0 ? { ...gap, ...facts } : [];
-    });
+      if (facts.codeSize > 0) gaps.push({ ...gap, ...facts });
+    }
     this.noteRetpolineUsers();
     return gaps;
   }

@@ -19,7 +19,7 @@ export interface Instruction {
 export class UnknownInstruction extends Error {}
 
 export function decode(bytes: Buffer, address: number): Instruction {
-  const raw = disassembleOne(bytes, address);
+  const raw = disassembleOne(bytes, address, { withText: true });
   if (!raw) throw new UnknownInstruction(`no instruction starts with ${bytes.toString('hex')}`);
   const mnemonic = raw.mnemonic.replace(/^(lock|notrack|bnd|addr32) /, '');
   const text = `${raw.mnemonic} ${raw.operandText}`;

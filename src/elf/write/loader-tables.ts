@@ -73,7 +73,7 @@ export class LoaderTables {
     const { dynamicSymbols, relocations } = this.module;
     return (
       dynamicSymbols.some((symbol) => isDefined(symbol) && contains(extent, symbol.address)) ||
-      relocations.some((relocation) => contains(extent, relocation.address))
+      relocations.places.within(extent.start, extent.end).length > 0
     );
   }
 
