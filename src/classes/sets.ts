@@ -13,8 +13,8 @@ export interface Run {
 export class ValidSets {
   /** Numbers start at 1, so that 0 can mean "no address point". */
   private readonly numbers = new Map<PlacedPoint, number>();
-  private readonly untyped: readonly PlacedPoint[];
-  private readonly allowedBySlot = new Map<number, number>();
+  private readonly bySlot = new Map<number, readonly PlacedPoint[]>();
+  private readonly untypedBySlot = new Map<number, number>();
 
   constructor(readonly hierarchy: Hierarchy) {
     const size = (type: CxxClass): number => hierarchy.pointsOf(type).length;
@@ -25,7 +25,6 @@ export class ValidSets {
     }));
     chains.sort((a, b) => compareChains(a.chain, b.chain));
     chains.forEach(({ point }, position) => this.numbers.set(point, position + 1));
-    this.untyped = hierarchy.points.filter((point) => !point.owner);
   }
 
   numberOf(point: PlacedPoint): number {
@@ -50,10 +49,20 @@ export class ValidSets {
 
   /** How many of the module's address points pass a check of `slot`, against `classes` if there are any. */
   countAllowed(classes: readonly CxxClass[], slot: number): number {
-    const count = (points: readonly PlacedPoint[]): number =>
-      points.reduce((sum, { slots }) => sum + Number(slots.length > slot), 0);
-    if (classes.length > 0) return count(this.membersOf(classes)) + count(this.untyped);
-    return getOrCreate(this.allowedBySlot, slot, () => count(this.hierarchy.points));
+    if (classes.length === 0) return this.pointsWith(slot).length;
+    const untyped = getOrCreate(
+      this.untypedBySlot,
+      slot,
+      () => this.pointsWith(slot).filter(({ owner }) => !owner).length,
+    );
+    return this.membersOf(classes).reduce((sum, { slots }) => sum + Number(slots.length > slot), untyped);
+  }
+
+  /** The points that have a slot, by address. Few have a high one, so those are sought among the ones with half of it. */
+  pointsWith(slot: number): readonly PlacedPoint[] {
+    return getOrCreate(this.bySlot, slot, () =>
+      (slot > 0 ? this.pointsWith(slot >> 1) : this.hierarchy.points).filter(({ slots }) => slots.length > slot),
+    );
   }
 }
 

@@ -3,7 +3,7 @@ import type { Analysis } from '../analysis/analysis.js';
 import type { Demand } from '../calls/model.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import type { PlannedCall } from '../patch/plan.js';
-import { getOrCreate, sorted } from '../support/collections.js';
+import { getOrCreate, sorted, unique } from '../support/collections.js';
 import type { TargetSummary } from './model.js';
 
 type Functions = ReadonlySet<number>;
@@ -12,16 +12,14 @@ export class Targets {
   /** What a call without a check can reach. */
   readonly all: number;
   private readonly callbacks: Functions;
-  private readonly untyped: readonly PlacedPoint[];
   private readonly reachable = new Map<string, Functions>();
   private readonly counts = new Map<string, number>();
   private readonly classNumbers = new Map<CxxClass, number>();
 
   constructor(private readonly analysis: Analysis) {
-    const { code, callbacks, sets } = analysis;
+    const { code, callbacks } = analysis;
     this.all = code.routines.length;
     this.callbacks = new Set(callbacks.addresses.filter((address) => this.isOwnFunction(address)));
-    this.untyped = sets.hierarchy.points.filter(({ owner }) => !owner);
   }
 
   countAt({ reason, checkpoints }: PlannedCall): number {
@@ -29,7 +27,9 @@ export class Targets {
     const demands = checkpoints.map(({ demand }) => demand);
     return getOrCreate(this.counts, demands.map((demand) => this.keyOf(demand)).join(';'), () => {
       // The largest set is shared by many calls, so it is not copied.
-      const [largest, ...others] = demands.flatMap((demand) => this.admittedBy(demand)).sort((a, b) => b.size - a.size);
+      const [largest, ...others] = unique(demands.flatMap((demand) => this.admittedBy(demand))).sort(
+        (a, b) => b.size - a.size,
+      );
       return largest.size + new Set(others.flatMap((set) => [...set].filter((entry) => !largest.has(entry)))).size;
     });
   }
@@ -49,14 +49,17 @@ export class Targets {
   private admittedBy({ strength, classes, slot, isOfMemberPointer, relaxations }: Demand): Functions[] {
     const { sets } = this.analysis;
     const wanted = isOfMemberPointer ? undefined : slot;
-    const shared = (name: string, points: readonly PlacedPoint[]): Functions =>
-      getOrCreate(this.reachable, `${name} ${wanted}`, () => this.listedBy(points, wanted));
+    const shared = (which: 'all' | 'untyped'): Functions =>
+      getOrCreate(this.reachable, `${which} ${wanted}`, () => {
+        const points = sets.pointsWith(wanted ?? 0);
+        return this.listedBy(which === 'all' ? points : points.filter(({ owner }) => !owner), wanted);
+      });
     const callbacks = strength === 'table' || relaxations?.includes('hooked') ? [this.callbacks] : [];
-    if (strength !== 'class') return [shared('all', sets.hierarchy.points), ...callbacks];
+    if (strength !== 'class') return [shared('all'), ...callbacks];
     const members = sets.membersOf(classes);
     // A member pointer may lead to any other part of the same object.
     const points = isOfMemberPointer ? members.flatMap(({ group }) => group) : members;
-    return [this.listedBy(points, wanted), shared('untyped', this.untyped), ...callbacks];
+    return [this.listedBy(points, wanted), shared('untyped'), ...callbacks];
   }
 
   /** The functions in one slot, or in all. */

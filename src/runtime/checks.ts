@@ -186,7 +186,7 @@ export class CheckCatalogue {
   private inlineTest(demand: Demand): InlineTest {
     const { classes, slot } = demand;
     const table = this.pointTableOf(demand);
-    const members = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.hierarchy.points;
+    const members = classes.length > 0 ? this.sets.membersOf(classes) : this.sets.pointsWith(slot);
     const candidates = members.filter((point) => isRelative(point) === isRelative(demand));
     const passing = candidates.filter((point) => point.slots.length > slot && this.isConstant(point));
     const addresses = passing
