@@ -3,8 +3,9 @@ import { append, getOrCreate, unique } from '../support/collections.js';
 import { demangleType } from '../support/demangle.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { DebugClasses } from './debug-classes.js';
+import { confirmRelatives } from './families.js';
 import type { CxxClass, PlacedPoint } from './model.js';
-import { EMPTY_BASE, STANDARD_BASES } from './standard-classes.js';
+import { EMPTY_BASE, STANDARD_BASES, STANDARD_STREAMS } from './standard-classes.js';
 import { checkAcyclic, placePoints } from './subobjects.js';
 import { ClassTable } from './typeinfo.js';
 import { findAddressPoints } from './vtables.js';
@@ -47,6 +48,8 @@ export class Hierarchy {
     }
     for (const name of importedVtables) this.vtableOwners.add(table.named(name));
     for (const name of STANDARD_BASES.keys()) table.named(name);
+    for (const { mangledName } of [...table.all])
+      if (STANDARD_STREAMS.has(mangledName)) table.named(STANDARD_STREAMS.get(mangledName)!);
     this.recovered = [...table.all];
   }
 
@@ -148,11 +151,17 @@ export class Hierarchy {
     return getOrCreate(bySlot, slot, () => this.climb(type, slot));
   }
 
+  /** The one base that shares every vptr of a class, if it is known which. */
+  primaryBaseOf(type: CxxClass): CxxClass | undefined {
+    const atStart = basesAtStart(type);
+    const candidates = atStart.length > 1 ? atStart.filter((base) => this.certainlyHasVptr(base)) : atStart;
+    return candidates.length === 1 ? candidates[0] : undefined;
+  }
+
   private climb(type: CxxClass, slot: number): CxxClass[] | undefined {
-    if (!type.bases) return undefined;
-    const atStart = type.bases
-      .filter((base) => !base.isVirtual && base.offset === 0 && !EMPTY_BASE.test(base.type.mangledName))
-      .map((base) => base.type);
+    const stream = STANDARD_STREAMS.get(type.mangledName);
+    if (!type.bases) return stream === undefined ? undefined : [this.table.named(stream)];
+    const atStart = basesAtStart(type);
     const primary = atStart.filter((base) => this.certainlyHasVptr(base));
     const virtual = primary.length > 0 ? [] : this.possibleVirtualPrimaries(type);
     const above = [...(primary.length > 0 ? primary : atStart), ...virtual]
@@ -185,7 +194,7 @@ export class Hierarchy {
     );
   }
 
-  private certainlyHasVptr(type: CxxClass): boolean {
+  certainlyHasVptr(type: CxxClass): boolean {
     for (const ancestor of this.ancestorsOf(type)) {
       if (this.vtableOwners.has(ancestor) || STANDARD_BASES.has(ancestor.mangledName)) return true;
     }
@@ -193,14 +202,19 @@ export class Hierarchy {
   }
 }
 
+function basesAtStart({ bases = [] }: CxxClass): CxxClass[] {
+  return bases
+    .filter((base) => !base.isVirtual && base.offset === 0 && !EMPTY_BASE.test(base.type.mangledName))
+    .map((base) => base.type);
+}
+
 export function recoverHierarchy(code: CodeIndex, debug?: DebugInfo): Hierarchy {
   const { module } = code;
   const table = new ClassTable(module, code.pointerLocations);
   checkAcyclic(table.all);
-  const points = placePoints(
-    module.memory,
-    findAddressPoints(code, table, debug && new DebugClasses(debug, table, module)),
-  );
+  const found = findAddressPoints(code, table, debug && new DebugClasses(debug, table, module));
+  confirmRelatives(code, found);
+  const points = placePoints(module.memory, found);
   const copied = new Set(module.memory.copiedObjects.map(({ symbol }) => symbol));
   const importedVtables = module.dynamicSymbols
     .filter((symbol) => symbol.name.startsWith('_ZTV') && (symbol.sectionIndex === 0 || copied.has(symbol)))

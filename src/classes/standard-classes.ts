@@ -38,5 +38,19 @@ export const STANDARD_BASES: ReadonlyMap<string, string | null> = new Map([
   ['NSt13__future_base12_Result_baseE', null],
 ]);
 
+const STREAM_KINDS = { '18basic_string': 'Si', '19basic_istring': 'Si', '19basic_ostring': 'So' };
+const FILE_KINDS = { '13basic_f': 'Si', '14basic_if': 'Si', '14basic_of': 'So' };
+
+/** By mangled name, the highest class that shares the vptr of one of libstdc++'s streams. Their other bases are left out. */
+export const STANDARD_STREAMS: ReadonlyMap<string, string> = new Map([
+  ['Si', 'Si'],
+  ['So', 'So'],
+  ['Sd', 'Si'],
+  ...Object.entries(STREAM_KINDS).map(
+    ([stem, root]) => [`NSt7__cxx11${stem}streamIcSt11char_traitsIcESaIcEEE`, root] as const,
+  ),
+  ...Object.entries(FILE_KINDS).map(([stem, root]) => [`St${stem}streamIcSt11char_traitsIcEE`, root] as const),
+]);
+
 /** Well-known empty bases. In RTTI an empty base looks like a primary one. */
 export const EMPTY_BASE = /^(St11_Mutex_baseILN9__gnu_cxx12_Lock_policyE[02]EE|N5boost12noncopyable_11noncopyableE)$/;
