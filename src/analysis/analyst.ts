@@ -5,6 +5,7 @@ import { type Hierarchy, recoverHierarchy } from '../classes/hierarchy.js';
 import { openDebugInfo } from '../dwarf/debug-info.js';
 import type { DebugInfo } from '../dwarf/types.js';
 import type { Module } from '../elf/module.js';
+import { Inference } from '../inference/inference.js';
 import type { AnalysisOptions } from '../options.js';
 import { type FunctionPlan, planFunction } from '../patch/plan.js';
 import { FunctionCache } from '../x86/analysed-function.js';
@@ -33,6 +34,7 @@ export class Analyst {
   /** The functions that may hold a virtual call, or another read of a vptr. */
   readonly candidates: readonly Routine[];
   private readonly finder: CallFinder;
+  private readonly inference: Inference;
   private readonly inPlace: InPlaceCode;
 
   constructor(module: Module, { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>) {
@@ -41,6 +43,7 @@ export class Analyst {
     this.hierarchy = recoverHierarchy(this.code, this.debug);
     this.functions = new FunctionCache(this.code);
     this.finder = new CallFinder(this.functions, this.hierarchy, this.debug);
+    this.inference = new Inference(this.code, this.finder.evidence);
     this.inPlace = new InPlaceCode(this.functions, this.hierarchy, this.debug);
     this.holdsCxx = holdsCxx(this.code, this.hierarchy, this.debug);
     const routines = this.holdsCxx ? this.code.routines : [];
@@ -52,7 +55,7 @@ export class Analyst {
   /** `exemption` says why a call is to be left alone, if it is. */
   analyse(routine: Routine, exemption: (call: VirtualCall) => string | undefined = () => undefined): FunctionResult {
     const fn = this.functions.of(routine);
-    const { calls, plainCalls, guards } = this.finder.findIn(fn);
+    const { calls, plainCalls, guards } = this.finder.findIn(fn, (load, slot) => this.inference.at(load, slot));
     if (calls.length === 0) return { calls: [], patches: [], plainCalls, guards };
     const obstacle = this.inPlace.includes(routine) ? undefined : MAY_BE_COPIED;
     const plan = planFunction(fn, calls, (call) => exemption(call) ?? obstacle);

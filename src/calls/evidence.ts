@@ -16,6 +16,7 @@ import {
   allOf,
   anyOf,
   bestOf,
+  type Inferred,
   isConflict,
   type Knowledge,
   polymorphic,
@@ -25,6 +26,7 @@ import {
 } from './knowledge.js';
 import { ObjectOrigins } from './object-origins.js';
 import { type CallShape, type SlotUse, soleObjectOf } from './shapes.js';
+import { SharedPointers } from './shared-pointers.js';
 import { TableUses } from './table-uses.js';
 
 export interface Verdict {
@@ -59,6 +61,7 @@ export class ModuleEvidence {
 export class FunctionEvidence {
   readonly tableUses: TableUses;
   private directCalls: readonly DirectCall[] | undefined;
+  private sharedPointers: SharedPointers | undefined;
   private readonly described: DebugFunction | undefined;
   private readonly debugTypes: DebugTypes | undefined;
 
@@ -66,6 +69,7 @@ export class FunctionEvidence {
     private readonly shared: ModuleEvidence,
     private readonly fn: AnalysedFunction,
     shapes: readonly CallShape[],
+    private readonly inferred: Inferred,
   ) {
     const { debug, matcher, crossChecks, folding } = shared;
     const { entry } = fn.body.routine;
@@ -95,11 +99,11 @@ export class FunctionEvidence {
     const isPlain = this.described?.language === 'c' || described.includes('plain');
     const sources = objects.map(([object, load], position) => {
       const typed = described[position];
-      if (!typed || typed === 'plain') return this.ofObject(object, load, undefined);
+      if (!typed || typed === 'plain') return this.ofObject(object, load, use, undefined);
       const mayBeOfSuccessor =
         this.shared.origins.built.mayHaveSuccessor(this.fn, object) &&
         this.debugTypes!.restsOnVariable(object, [load, ...places]);
-      return this.ofObject(object, load, mayBeOfSuccessor ? withoutClass(typed) : typed);
+      return this.ofObject(object, load, use, mayBeOfSuccessor ? withoutClass(typed) : typed);
     });
     const knowledge = allOf([...sources, ...use.otherVptrs.map((vptr) => this.ofKnownVtable(vptr))]);
     return { knowledge, isPlain: isPlain || isConflict(knowledge) };
@@ -115,11 +119,20 @@ export class FunctionEvidence {
     );
   }
 
-  private ofObject(object: Value, load: number, described: Knowledge | undefined): Knowledge | undefined {
+  private ofObject(object: Value, load: number, use: SlotUse, described: Knowledge | undefined): Knowledge | undefined {
     const { origins } = this.shared;
-    return this.agreedBy(
+    const nearby = this.agreedBy(
       described && origins.built.allowingForRebuilding(this.fn, object, this.allowingForTwins(object, described)),
       origins.of(this.fn, object, load),
+    );
+    const inferred = (): Knowledge | undefined =>
+      origins.built.allowingForRebuilding(this.fn, object, this.inferred(this.fn.body.addresses[load], use.slot));
+    // The search nearby sees the constructor, but not what other functions later build in the object's place.
+    const later = nearby?.evidence === 'constructor' && object.kind !== 'frame' ? inferred() : undefined;
+    return bestOf(
+      () => (nearby?.claims && later?.claims ? anyOf([later, nearby]) : nearby),
+      () => (this.sharedPointers ??= new SharedPointers(this.fn, this.shared.hierarchy)).of(object, use.slot, load),
+      inferred,
     );
   }
 

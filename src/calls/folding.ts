@@ -111,6 +111,15 @@ export class Folding {
     );
   }
 
+  /** Whether a function stands for nothing but its names, and takes what they say. */
+  isTrueToItsNames(entry: number): boolean {
+    return this.isSurelyUnfolded(entry) && !this.mayHaveAbsorbedTwin(entry) && !this.mayHaveChangedParameters(entry);
+  }
+
+  isExported(entry: number): boolean {
+    return this.exported.has(entry);
+  }
+
   allCallersKnown(entry: number): boolean {
     const { pointers, references } = this.code;
     return !this.exported.has(entry) && !pointers.has(entry) && !references.addressTaken.has(entry);

@@ -7,6 +7,8 @@ import { Register } from '../x86/registers.js';
 
 /** How far below a word, in bytes, the start of an object around it is sought. */
 const FURTHEST_START = 512;
+/** The same for a function's static variable, of which the word before the guard may be only the last field. */
+const LARGEST_LOCAL_STATIC = 8192;
 /** A guard's address is taken at most this many instructions before the call that it is passed to. */
 const NEAREST_CALL = 8;
 
@@ -47,7 +49,7 @@ export class Globals {
     if (!this.isGuard(address + WORD)) return false;
     const owners = new Set(addressTaken.get(address + WORD).map((taker) => code.routineAt(taker)));
     const isByOwner = (instruction: number): boolean => owners.has(code.routineAt(instruction));
-    for (let below = address - 1; below >= address - FURTHEST_START; below--) {
+    for (let below = address - WORD; below >= address - LARGEST_LOCAL_STATIC; below -= WORD) {
       if (addressTaken.get(below).some(isByOwner) && !this.isGuard(below)) return false;
     }
     return stores.get(address).every(isByOwner);

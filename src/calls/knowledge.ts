@@ -10,6 +10,10 @@ export type Evidence =
   | 'method'
   /** The object comes from a constructor. */
   | 'constructor'
+  /** All that can arrive comes from constructors, and from places whose class is stated. */
+  | 'flow'
+  /** The call is part of the release of a `std::shared_ptr`. */
+  | 'shared-ptr'
   /** The type that a `catch` names. */
   | 'catch'
   /** The slot is compared with a virtual function: GCC's guessed devirtualisation. */
@@ -46,7 +50,19 @@ export interface Knowledge {
   readonly evidence: Evidence;
   /** If set, every object that gets here satisfies one of these. */
   readonly claims: readonly ClassClaim[] | undefined;
+  /** If the inference says so, the way of one of those objects. */
+  readonly chain?: readonly Step[];
 }
+
+/** One step on an object's way to a call. */
+export interface Step {
+  readonly fact: 'built' | 'declared' | 'passed' | 'returned' | 'loaded';
+  /** The instruction; for a parameter, its function. */
+  readonly address: number;
+}
+
+/** What the inference says of the objects whose vptr the instruction at an address loads. */
+export type Inferred = (load: number, slot: number) => Knowledge | undefined;
 
 const MOST_CLAIMS = 32;
 
@@ -78,7 +94,7 @@ export function widened(knowledge: Knowledge | undefined): Knowledge | undefined
 }
 
 export function withoutClass(knowledge: Knowledge | undefined): Knowledge | undefined {
-  return knowledge && polymorphic(knowledge.evidence);
+  return knowledge && { ...knowledge, claims: undefined };
 }
 
 export function isConflict(knowledge: Knowledge | undefined): boolean {
@@ -96,14 +112,14 @@ export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | 
   const first = sources.find((source) => source !== undefined);
   if (!first || sources.length === 1) return first;
   if (sources.some(isConflict)) return CONFLICT;
-  if (!sources.every((source) => source?.claims)) return polymorphic(first.evidence);
+  if (!sources.every((source) => source?.claims)) return withoutClass(first);
   const claims = new Map<CxxClass, ClassClaim>();
   for (const claim of sources.flatMap((source) => source!.claims!)) {
     const old = claims.get(claim.type);
     if (!old || (claim.hasSlot ?? Infinity) < (old.hasSlot ?? Infinity)) claims.set(claim.type, claim);
   }
   const isFew = claims.size <= Math.max(MOST_CLAIMS, ...sources.map((source) => source!.claims!.length));
-  return { evidence: first.evidence, claims: isFew ? [...claims.values()] : undefined };
+  return { ...first, claims: isFew ? [...claims.values()] : undefined };
 }
 
 /** For independent accounts of one object: the first that gives a class, else the first that gives anything. */

@@ -1,7 +1,7 @@
 import type { CxxClass } from '../classes/model.js';
 import type { Routine } from '../x86/code-index.js';
 import type { Register } from '../x86/registers.js';
-import type { Evidence } from './knowledge.js';
+import type { Evidence, Step } from './knowledge.js';
 
 /** From weakest to strongest. */
 export const STRENGTHS = ['table', 'vtable', 'class'] as const;
@@ -54,6 +54,8 @@ export interface VirtualCall {
   readonly read?: ReadKind;
   readonly routine: Routine;
   readonly evidence: Evidence;
+  /** If the inference decided its check, the way of one object that gets there. */
+  readonly chain?: readonly Step[];
   /** Several where the compiler has merged calls; none for a call through a relative table that may be no vtable. */
   readonly checkpoints: readonly Checkpoint[];
   /** True if, on some path, a checkpoint's register may hold data instead of a vptr. */

@@ -165,7 +165,7 @@ export class Parameters {
     return this.vtableNames.has(name);
   }
 
-  private resultSlotOf(fn: AnalysedFunction): ResultSlot {
+  resultSlotOf(fn: AnalysedFunction): ResultSlot {
     return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
   }
 }

@@ -6,7 +6,7 @@ import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.j
 import type { Value } from '../x86/values.js';
 import { Checkpoints } from './checkpoints.js';
 import { FunctionEvidence, ModuleEvidence, type Verdict } from './evidence.js';
-import { type Evidence, type Knowledge, polymorphic } from './knowledge.js';
+import { type Inferred, type Knowledge, polymorphic } from './knowledge.js';
 import type { Checkpoint, Demand, VirtualCall } from './model.js';
 import { canBeFoundInWhole, objectsBeforeAdjustment } from './readers/member-pointers.js';
 import { type Account, ReadFinder } from './readers/reads.js';
@@ -38,11 +38,11 @@ export class CallFinder {
     this.relativeCalls = new RelativeCalls(hierarchy);
   }
 
-  findIn(fn: AnalysedFunction): FunctionCalls {
+  findIn(fn: AnalysedFunction, inferred: Inferred): FunctionCalls {
     const { addresses, routine } = fn.body;
     const shapes = findCallShapes(fn);
     let known: FunctionEvidence | undefined;
-    const evidenceOf = (): FunctionEvidence => (known ??= new FunctionEvidence(this.evidence, fn, shapes));
+    const evidenceOf = (): FunctionEvidence => (known ??= new FunctionEvidence(this.evidence, fn, shapes, inferred));
     const ofObject = (use: SlotUse): Verdict => evidenceOf().weighObjects(evidenceOf().objectsOf(use), use, [use.at]);
     const ofRelative: Weigher = (use) => {
       const { knowledge, isPlain } = ofObject(use);
@@ -76,7 +76,7 @@ export class CallFinder {
       calls.push({
         address: addresses[branch],
         routine,
-        evidence: weakestEvidence(uses),
+        ...weakestEvidence(uses),
         checkpoints: uses.map(({ use, knowledge, isPlain }): Checkpoint => {
           const place = { address: addresses[use.at], register: use.register };
           if (use.throughMemberPointer)
@@ -140,10 +140,12 @@ function accountOf({ knowledge, isPlain }: Verdict): Account | undefined {
   return { evidence: knowledge.evidence, classes: claims.map(({ type }) => type) };
 }
 
-function weakestEvidence(uses: readonly WeighedUse[]): Evidence {
+function weakestEvidence(uses: readonly WeighedUse[]): Pick<VirtualCall, 'evidence' | 'chain'> {
   const weakest =
     uses.find(({ knowledge, isPlain }) => !knowledge || isPlain) ??
     uses.find(({ knowledge }) => !knowledge?.claims) ??
     uses[0];
-  return weakest.isPlain ? 'conflicting' : (weakest.knowledge?.evidence ?? 'shape');
+  if (weakest.isPlain) return { evidence: 'conflicting' };
+  const { evidence = 'shape', chain } = weakest.knowledge ?? {};
+  return chain?.length ? { evidence, chain } : { evidence };
 }

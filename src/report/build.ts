@@ -137,6 +137,7 @@ function describeSite(
     allowed: reason ? sets.hierarchy.points.length : sets.countAllowed(classes, slot),
     slot,
     evidence: call.evidence,
+    ...(call.chain && { chain: call.chain.map(({ fact, address }) => ({ fact, address: hex(address) })) }),
     ...(relaxations.length > 0 && { relaxations }),
     function: names.fullNameOf(call) ?? null,
     ...(source && { source }),

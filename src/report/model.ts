@@ -1,5 +1,5 @@
 // The report. Fields may be added in later releases; none is removed or changes its meaning within a `version`.
-import type { Evidence } from '../calls/knowledge.js';
+import type { Evidence, Step } from '../calls/knowledge.js';
 import type { ProfileRelaxation, ReadKind, Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { RelaxationKind } from '../runtime/known-runtimes.js';
@@ -110,6 +110,8 @@ export interface SiteReport {
   readonly targets: number;
   readonly slot: number;
   readonly evidence: Evidence;
+  /** If the inference decided the check, the way of one object that gets there, from where its class shows. */
+  readonly chain?: readonly { readonly fact: Step['fact']; readonly address: string }[];
   /** The unusual vtables that it admits because a recorded run met them. Absent if there are none. */
   readonly relaxations?: readonly ProfileRelaxation[];
   readonly function: string | null;

@@ -85,7 +85,11 @@ function listHardenedSites(sites: readonly (HardenedSite | HardenedRead)[], pain
   });
 }
 
-function byFunction<Site extends HardenedSite>(
+function formatChain({ chain = [] }: Pick<SiteReport, 'chain'>): string {
+  return chain.map(({ fact, address }) => `${fact} ${fact === 'passed' ? 'to' : 'at'} ${address}`).join(', ');
+}
+
+function byFunction<Site extends HardenedSite & Pick<SiteReport, 'chain'>>(
   sites: readonly Site[],
   paint: Paint,
   describe: (site: Site) => string,
@@ -94,6 +98,7 @@ function byFunction<Site extends HardenedSite>(
   return sites.flatMap((site, index) => [
     ...(site.function === sites[index - 1]?.function ? [] : [`  ${paint('plain', site.function ?? '(no symbol)')}`]),
     `    ${site.address.padStart(width)}  ${describe(site)}`,
+    ...(site.chain ? [`    ${' '.repeat(width)}  ${paint('faint', formatChain(site))}`] : []),
   ]);
 }
 

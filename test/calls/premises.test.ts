@@ -9,7 +9,8 @@ async function sitesOf(...words: string[]) {
 }
 
 const described = await sitesOf('-g', fixture('cases/misleading_neighbours.cc'));
-const named = await sitesOf(fixture('cases/misleading_neighbours.cc'));
+// Exports keep the inference from knowing every caller.
+const named = await sitesOf('-rdynamic', fixture('cases/misleading_neighbours.cc'));
 const untyped = await sitesOf(fixture('cases/untyped_places.cc'), fixture('cases/parts/shared-loads.S'));
 
 test('a callee on another path gives only the root class', (t) => {
