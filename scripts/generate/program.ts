@@ -2,6 +2,7 @@
 import { globalPointerTo, writeClasses } from './class-source.js';
 import { concreteDescendants, type Hierarchy, randomHierarchy, upcast } from './hierarchy.js';
 import * as casts from './patterns/casts.js';
+import * as flows from './patterns/flows.js';
 import * as mergedCode from './patterns/merged-code.js';
 import * as neighbours from './patterns/misleading-neighbours.js';
 import * as parameters from './patterns/parameters.js';
@@ -17,6 +18,7 @@ const LIGHT_PATTERNS = Object.entries({ ...parameters, ...mergedCode, ...casts, 
 const HEAVY_PATTERNS = Object.entries(standardLibrary);
 /** Each of these breaks the premise of some source of evidence. */
 const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
+const FLOWS = Object.entries(flows);
 const SHARE_WITH_HEAVY_PATTERNS = 0.1;
 
 export interface Program {
@@ -34,7 +36,8 @@ export function generateProgram(seed: number, { hasTraps = true } = {}): Program
   if (random.chance(SHARE_WITH_HEAVY_PATTERNS))
     patterns.push(...random.several(2, 2, () => random.pick(HEAVY_PATTERNS)));
   const traps = new Random(`traps ${seed}`);
-  if (hasTraps) patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)));
+  if (hasTraps)
+    patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)), ...traps.several(3, 5, () => traps.pick(FLOWS)));
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),

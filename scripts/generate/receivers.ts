@@ -7,6 +7,8 @@ import { type Expression, returning } from './values.js';
 export interface Receiver {
   readonly name: string;
   readonly methods: readonly Method[];
+  /** Set for a C-style handle. */
+  readonly isPlain?: true;
   call(pointer: string, method: Method): Expression;
   /** A pointer to one that lives until the scenario ends. */
   instance(): string;
@@ -64,6 +66,7 @@ export function tableReceiver(scenario: Scenario): Receiver {
   };
   return {
     name: handle,
+    isPlain: true,
     methods,
     call: (pointer, { name, parameters, result }) => ({
       code: `(${pointer})->table->${name}(${[pointer, ...parameters.map(({ argument }) => argument)].join(', ')})`,

@@ -1,6 +1,7 @@
 // Smart pointers and containers. Their headers are slow to compile, so few programs have these patterns.
 import { defineFunction } from '../functions.js';
 import { upcast, virtualCall } from '../hierarchy.js';
+import { type Occupant, occupants } from '../occupants.js';
 import { anyCall, anyReceiver, lookalikes } from '../receivers.js';
 import type { Scenario } from '../scenario.js';
 import { asNumber } from '../values.js';
@@ -66,4 +67,27 @@ export function closures(scenario: Scenario): void {
       call(`[object = ${receiver.instance()}] { return ${asNumber(anyCall(scenario, receiver, 'object'))}; }`),
     );
   });
+}
+
+/** One container holds a C++ object and something else, each behind a `void *` or by its own type. */
+export function untypedContainers(scenario: Scenario): void {
+  const [visible, hidden] = occupants(scenario);
+  const [header, type, put, last] = scenario.random.pick([
+    ['vector', 'std::vector<void *>', 'items.push_back(value)', 'items.back()'],
+    ['vector', 'std::vector<void *>', 'items.insert(items.begin(), value)', 'items[0]'],
+    ['deque', 'std::deque<void *>', 'items.push_front(value)', 'items.front()'],
+    ['list', 'std::list<void *>', 'items.push_back(value)', 'items.back()'],
+    ['map', 'std::map<unsigned long, void *>', 'items.emplace(items.size(), value)', 'items.rbegin()->second'],
+    ['unordered_map', 'std::unordered_map<int, void *>', 'items[hide(7)] = value', 'items.at(7)'],
+    ['any', 'std::any', 'items = value', 'std::any_cast<void *>(items)'],
+    ['functional', 'std::function<void *()>', 'items = [value] { return value; }', 'items()'],
+  ]);
+  scenario.header.push(`#include <${header}>`);
+  const items = scenario.create(type);
+  const putAndUse = ({ address, call }: Occupant): void => {
+    const add = defineFunction(scenario, [`${type} &items`, 'void *value'], (give) => `${put}; ${give('0u')}`);
+    scenario.note(add(`*${items}`, address));
+    scenario.note(defineFunction(scenario, [`${type} &items`], (give) => give(call(last)))(`*${items}`));
+  };
+  [visible, hidden].forEach(putAndUse);
 }

@@ -1,32 +1,9 @@
 // A `void *` that holds a C++ object at some times and something else at others, of which only the first shows.
 import { defineFunction, randomStyle } from '../functions.js';
-import { type Method, upcast } from '../hierarchy.js';
-import { classReceiver, type Receiver, tableReceiver } from '../receivers.js';
+import { type Occupant, occupants } from '../occupants.js';
+import { classReceiver } from '../receivers.js';
 import type { Scenario } from '../scenario.js';
-import { asNumber, type Expression } from '../values.js';
-
-interface Occupant {
-  /** A `void *` to one. */
-  readonly address: string;
-  readonly call: (pointer: string) => Expression;
-}
-
-/** An object whose constructor is in plain sight, what takes its place, and the method that both are called by. */
-function occupants(scenario: Scenario): [visible: Occupant, hidden: Occupant, Method] {
-  const { random, hierarchy } = scenario;
-  const base = scenario.anyClass();
-  const actual = scenario.concreteClass(base);
-  const other = random.chance(0.7) ? tableReceiver(scenario) : classReceiver(scenario, scenario.anyClass());
-  const method = random.pick(
-    hierarchy.methods.filter((each) => base.methods.includes(each) && other.methods.includes(each)),
-  );
-  const occupant = (receiver: Receiver, pointer: string): Occupant => ({
-    address: `(void *)${pointer}`,
-    call: (untyped) => receiver.call(`((${receiver.name} *)${untyped})`, method),
-  });
-  const made = upcast(random, `(new ${actual.name})`, actual, base);
-  return [occupant(classReceiver(scenario, base), made), occupant(other, `hide(${other.instance()})`), method];
-}
+import { asNumber } from '../values.js';
 
 /** A statement that stores a value through a place's address. */
 function storeUnseen(scenario: Scenario, place: string, value: string): string {
