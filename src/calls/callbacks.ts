@@ -9,7 +9,7 @@ import type { FunctionCache } from '../x86/analysed-function.js';
 import { MEMORY, Op } from '../x86/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import type { Value } from '../x86/values.js';
-import { isAllocator } from './constructions.js';
+import { isAllocator } from './origins/constructions.js';
 
 export interface Callbacks {
   /** This module's own, sorted. */

@@ -8,9 +8,9 @@ import { isAlwaysUsed, type UseTest } from '../x86/forward-search.js';
 import { alwaysLeadsTo } from '../x86/paths.js';
 import { Register } from '../x86/registers.js';
 import type { Value } from '../x86/values.js';
-import type { WeighedUse } from './same-object.js';
+import type { WeighedUse } from './uses/same-object.js';
 import type { SlotUse } from './shapes.js';
-import { isFunctionAddress } from './table-uses.js';
+import { isFunctionAddress } from './uses/table-uses.js';
 
 export class Checkpoints {
   private readonly slotLoads: ReadonlySet<number>;

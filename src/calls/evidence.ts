@@ -6,12 +6,12 @@ import { demangle } from '../support/demangle.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import { isNull, type Value } from '../x86/values.js';
 import { findCallbacks } from './callbacks.js';
-import { type DirectCall, findDirectCalls, fromCallees } from './callees.js';
-import { ClassMatcher } from './class-matcher.js';
+import { type DirectCall, findDirectCalls, fromCallees } from './uses/callees.js';
+import { ClassMatcher } from './debug/class-matcher.js';
 import { CrossChecks } from './cross-checks.js';
-import { DebugTypes } from './debug-types.js';
-import { Folding } from './folding.js';
-import { FunctionTables } from './function-tables.js';
+import { DebugTypes } from './debug/debug-types.js';
+import { Folding } from './folding/folding.js';
+import { FunctionTables } from './uses/function-tables.js';
 import {
   allOf,
   anyOf,
@@ -24,10 +24,10 @@ import {
   widened,
   withoutClass,
 } from './knowledge.js';
-import { ObjectOrigins } from './object-origins.js';
+import { ObjectOrigins } from './origins/object-origins.js';
 import { type CallShape, type SlotUse, soleObjectOf } from './shapes.js';
-import { SharedPointers } from './shared-pointers.js';
-import { TableUses } from './table-uses.js';
+import { SharedPointers } from './uses/shared-pointers.js';
+import { TableUses } from './uses/table-uses.js';
 
 export interface Verdict {
   readonly knowledge: Knowledge | undefined;

@@ -11,7 +11,7 @@ import type { Checkpoint, Demand, VirtualCall } from './model.js';
 import { canBeFoundInWhole, objectsBeforeAdjustment } from './readers/member-pointers.js';
 import { type Account, ReadFinder } from './readers/reads.js';
 import { RelativeCalls, type Weigher } from './relative-calls.js';
-import { shareWithinFunction, type WeighedUse } from './same-object.js';
+import { shareWithinFunction, type WeighedUse } from './uses/same-object.js';
 import { type CallShape, findCallShapes, type SlotUse } from './shapes.js';
 
 export interface FunctionCalls {

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { parseSignature, pointeeOf, shortName } from '../../src/calls/signatures.js';
+import { parseSignature, pointeeOf, shortName } from '../../src/calls/signatures/signatures.js';
 
 test('a const method is a member, with its scope and parameters', (t) => {
   t.like(parseSignature('_ZNK3app6Canvas4drawEPKNS_5ShapeERSt6vectorIiSaIiEE'), {

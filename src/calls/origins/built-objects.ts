@@ -4,18 +4,18 @@
 // - in the frame, no call comes between, as a callee may reach the slot through a record around it;
 // - in borrowed memory, no call in between is given the address, and even so the class is not kept;
 // - in static storage, the file itself holds the vptr, or no function that names the place gives it a C table.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { PlacedPoint } from '../classes/model.js';
-import { unique } from '../support/collections.js';
-import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
-import { alwaysLeadsTo, alwaysPasses } from '../x86/paths.js';
-import { ARGUMENT_REGISTERS, Register } from '../x86/registers.js';
-import { constantValue, haveSameOrigin, type Value } from '../x86/values.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { PlacedPoint } from '../../classes/model.js';
+import { unique } from '../../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
+import { Op } from '../../x86/forms.js';
+import { alwaysLeadsTo, alwaysPasses } from '../../x86/paths.js';
+import { ARGUMENT_REGISTERS, Register } from '../../x86/registers.js';
+import { constantValue, haveSameOrigin, type Value } from '../../x86/values.js';
 import { type Construction, type Constructions, isAllocator, overwritesVptr } from './constructions.js';
-import type { Folding } from './folding.js';
-import { allOf, anyOf, CONFLICT, type Knowledge, polymorphic, servedBy, widened, withoutClass } from './knowledge.js';
-import type { Parameters } from './parameters.js';
+import type { Folding } from '../folding/folding.js';
+import { allOf, anyOf, CONFLICT, type Knowledge, polymorphic, servedBy, widened, withoutClass } from '../knowledge.js';
+import type { Parameters } from '../signatures/parameters.js';
 
 const LONGEST_WALK = 500;
 const MOST_USERS = 32;

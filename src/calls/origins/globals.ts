@@ -1,9 +1,9 @@
 // Whether the instructions that name a global word are the only ones that can write it. They are not if its address
 // goes anywhere, or that of an object around it: the word may be a field, or an element of an array.
-import { WORD } from '../elf/constants.js';
-import { getOrCreate } from '../support/collections.js';
-import type { FunctionCache } from '../x86/analysed-function.js';
-import { Register } from '../x86/registers.js';
+import { WORD } from '../../elf/constants.js';
+import { getOrCreate } from '../../support/collections.js';
+import type { FunctionCache } from '../../x86/analysed-function.js';
+import { Register } from '../../x86/registers.js';
 
 /** How far below a word, in bytes, the start of an object around it is sought. */
 const FURTHEST_START = 512;

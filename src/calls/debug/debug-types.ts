@@ -5,19 +5,19 @@
 // - an address means one thing only. A compiler moves constants between a base, an index and a displacement, so an
 //   indexed address must lie in an array that has no rival nearby, and a virtual base counts from its own object;
 // - the two ways agree, where both give a class.
-import { sizeOf } from '../dwarf/debug-info.js';
-import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../dwarf/types.js';
-import { WORD } from '../elf/constants.js';
-import { getOrCreate, unique } from '../support/collections.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Register } from '../x86/registers.js';
-import { haveSameOrigin, isNull, shifted, type Value } from '../x86/values.js';
+import { sizeOf } from '../../dwarf/debug-info.js';
+import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../../dwarf/types.js';
+import { WORD } from '../../elf/constants.js';
+import { getOrCreate, unique } from '../../support/collections.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { Register } from '../../x86/registers.js';
+import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/values.js';
 import type { ClassMatcher } from './class-matcher.js';
 import { DebugVariables } from './debug-variables.js';
-import { isAllocator } from './constructions.js';
-import type { CrossChecks } from './cross-checks.js';
-import type { Folding } from './folding.js';
-import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
+import { isAllocator } from '../origins/constructions.js';
+import type { CrossChecks } from '../cross-checks.js';
+import type { Folding } from '../folding/folding.js';
+import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 import {
   dereference,
   holdsUntyped,
@@ -32,7 +32,7 @@ import {
   returnTypeOfSlot,
   virtualBaseAt,
 } from './places.js';
-import type { CallShape } from './shapes.js';
+import type { CallShape } from '../shapes.js';
 
 const DEEPEST_PATH = 8;
 /** How many words before an array's start a displacement may point, as for `items[letter - 'A']`. */

@@ -6,18 +6,18 @@
 // - of a result, all that the callee returns must be known;
 // - of a global, all the stores must be known, and no pointer may lead to it;
 // - a field, or a stack slot that other code can reach, says nothing.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { CxxClass } from '../classes/model.js';
-import { getOrCreate } from '../support/collections.js';
-import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import type { CodeIndex } from '../x86/code-index.js';
-import { Op } from '../x86/forms.js';
-import { Register } from '../x86/registers.js';
-import { argumentValue, isNull, shifted, type Value } from '../x86/values.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass } from '../../classes/model.js';
+import { getOrCreate } from '../../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
+import type { CodeIndex } from '../../x86/code-index.js';
+import { Op } from '../../x86/forms.js';
+import { Register } from '../../x86/registers.js';
+import { argumentValue, isNull, shifted, type Value } from '../../x86/values.js';
 import { BuiltObjects } from './built-objects.js';
 import { ofCaught } from './caught-objects.js';
 import { Constructions } from './constructions.js';
-import type { Folding } from './folding.js';
+import type { Folding } from '../folding/folding.js';
 import { Globals } from './globals.js';
 import {
   allOf,
@@ -29,9 +29,9 @@ import {
   type Knowledge,
   widened,
   withoutClass,
-} from './knowledge.js';
-import { Parameters } from './parameters.js';
-import { accessesObject, isTypedOnEntry } from './typed-pointers.js';
+} from '../knowledge.js';
+import { Parameters } from '../signatures/parameters.js';
+import { accessesObject, isTypedOnEntry } from '../uses/typed-pointers.js';
 
 const DEEPEST_SEARCH = 4;
 const MOST_CALLERS = 20;

@@ -1,14 +1,14 @@
 // What else a function does with a call's table and its entry. A compiler only ever reads whole words from a vtable,
 // and compares an entry only with the function that it guesses to be the target. Such a `guard` is evidence if every
 // path from the slot load meets it, and the guess is a method in that very slot: C code compares entries too.
-import { WORD } from '../elf/constants.js';
-import { unique } from '../support/collections.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { IMMEDIATE, Op } from '../x86/forms.js';
-import { isAlwaysUsed } from '../x86/forward-search.js';
-import { isGeneral, Register } from '../x86/registers.js';
-import { isNull, type Value } from '../x86/values.js';
-import type { CallShape, SlotUse } from './shapes.js';
+import { WORD } from '../../elf/constants.js';
+import { unique } from '../../support/collections.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { IMMEDIATE, Op } from '../../x86/forms.js';
+import { isAlwaysUsed } from '../../x86/forward-search.js';
+import { isGeneral, Register } from '../../x86/registers.js';
+import { isNull, type Value } from '../../x86/values.js';
+import type { CallShape, SlotUse } from '../shapes.js';
 
 /** How far from a slot load, in instructions, signs of a C table are sought. */
 const NEARBY = 24;

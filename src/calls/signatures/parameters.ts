@@ -4,16 +4,16 @@
 //   by value: every reading that the code does not rule out is tried, and the check admits them all;
 // - the function still takes what its name says, and stands for no other (see `Folding`);
 // - a pointer that is declared as a class points to one.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { CxxClass } from '../classes/model.js';
-import { getOrCreate } from '../support/collections.js';
-import { demangleType } from '../support/demangle.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import type { CodeIndex } from '../x86/code-index.js';
-import { ARGUMENT_REGISTERS, has, Register } from '../x86/registers.js';
-import { argumentValue, type Value } from '../x86/values.js';
-import type { Folding } from './folding.js';
-import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from './knowledge.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass } from '../../classes/model.js';
+import { getOrCreate } from '../../support/collections.js';
+import { demangleType } from '../../support/demangle.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import type { CodeIndex } from '../../x86/code-index.js';
+import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
+import { argumentValue, type Value } from '../../x86/values.js';
+import type { Folding } from '../folding/folding.js';
+import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from '../knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
 import { Scopes } from './scopes.js';
 import {

@@ -1,8 +1,8 @@
 // Navigates debug types by byte offset. Wherever the bytes could mean two things the answer is "unknown".
-import { WORD } from '../elf/constants.js';
-import { sizeOf } from '../dwarf/debug-info.js';
-import type { ClassType, DebugType } from '../dwarf/types.js';
-import { unique } from '../support/collections.js';
+import { WORD } from '../../elf/constants.js';
+import { sizeOf } from '../../dwarf/debug-info.js';
+import type { ClassType, DebugType } from '../../dwarf/types.js';
+import { unique } from '../../support/collections.js';
 
 /** An address, as an offset into an object of some type. */
 export interface Place {

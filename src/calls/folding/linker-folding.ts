@@ -1,10 +1,10 @@
 // Whether the linker folded identical functions is recorded nowhere, but the virtual functions show it: small ones are
 // often identical, so a folding linker leaves no twins among them, and makes unrelated classes share them.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { CxxClass } from '../classes/model.js';
-import type { DebugInfo } from '../dwarf/types.js';
-import { Body } from '../x86/body.js';
-import type { CodeIndex } from '../x86/code-index.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass } from '../../classes/model.js';
+import type { DebugInfo } from '../../dwarf/types.js';
+import { Body } from '../../x86/body.js';
+import type { CodeIndex } from '../../x86/code-index.js';
 
 const LARGEST_TWIN = 64;
 /** A folding linker may pass over a pair or two, for their alignment or for what shares their section. */

@@ -1,6 +1,6 @@
 // A mangled name does not say whether a scope is a class or a namespace, but the other names in it may.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { Module } from '../elf/module.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { Module } from '../../elf/module.js';
 
 /** A class that holds this many polymorphic ones has a constructor or a const method among the symbols too. */
 const MANY_NESTED = 3;

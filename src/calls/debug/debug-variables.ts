@@ -1,13 +1,13 @@
 // A variable gives a value's type only if its location holds that value and no other at that instruction. A home in
 // the frame counts only within the variable's scope and after its declaration, as the slot serves others before.
-import { sizeOf } from '../dwarf/debug-info.js';
-import type { DebugFunction, DebugInfo, Variable } from '../dwarf/types.js';
-import { WORD } from '../elf/constants.js';
-import { getOrCreate } from '../support/collections.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
-import { Register } from '../x86/registers.js';
-import { haveSameOrigin, isNull, type Value } from '../x86/values.js';
+import { sizeOf } from '../../dwarf/debug-info.js';
+import type { DebugFunction, DebugInfo, Variable } from '../../dwarf/types.js';
+import { WORD } from '../../elf/constants.js';
+import { getOrCreate } from '../../support/collections.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { Op } from '../../x86/forms.js';
+import { Register } from '../../x86/registers.js';
+import { haveSameOrigin, isNull, type Value } from '../../x86/values.js';
 import { dereference, inVariable, moved, type Place, placeOf } from './places.js';
 
 /** How many instructions after a value's origin a variable may take to receive it. */

@@ -1,15 +1,15 @@
 // Where vptrs are stored: directly, or by calling a constructor.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { PlacedPoint } from '../classes/model.js';
-import { WORD } from '../elf/constants.js';
-import { getOrCreate } from '../support/collections.js';
-import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import type { Callee, Routine } from '../x86/code-index.js';
-import { MEMORY, Op } from '../x86/forms.js';
-import { alwaysPasses } from '../x86/paths.js';
-import { isGeneral, Register } from '../x86/registers.js';
-import { argumentValue, shifted, type Value } from '../x86/values.js';
-import { parseSignature } from './signatures.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { PlacedPoint } from '../../classes/model.js';
+import { WORD } from '../../elf/constants.js';
+import { getOrCreate } from '../../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
+import type { Callee, Routine } from '../../x86/code-index.js';
+import { MEMORY, Op } from '../../x86/forms.js';
+import { alwaysPasses } from '../../x86/paths.js';
+import { isGeneral, Register } from '../../x86/registers.js';
+import { argumentValue, shifted, type Value } from '../../x86/values.js';
+import { parseSignature } from '../signatures/signatures.js';
 
 export interface Construction {
   readonly at: number;

@@ -1,11 +1,11 @@
 // `catch` evidence. It holds if the exception comes straight from landing pads, and each type that their clauses name
 // is known to be polymorphic.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import { unique } from '../support/collections.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Register } from '../x86/registers.js';
-import { type Value } from '../x86/values.js';
-import { allOf, declaredAs, type Knowledge } from './knowledge.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import { unique } from '../../support/collections.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { Register } from '../../x86/registers.js';
+import { type Value } from '../../x86/values.js';
+import { allOf, declaredAs, type Knowledge } from '../knowledge.js';
 
 /** For what `__cxa_begin_catch` returns. The exception may be of any type that a clause behind the same landing pad names. */
 export function ofCaught(

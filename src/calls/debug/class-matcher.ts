@@ -1,7 +1,7 @@
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { CxxClass } from '../classes/model.js';
-import type { ClassType } from '../dwarf/types.js';
-import { append } from '../support/collections.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass } from '../../classes/model.js';
+import type { ClassType } from '../../dwarf/types.js';
+import { append } from '../../support/collections.js';
 
 /** Matches DWARF's classes to those of the hierarchy. */
 export class ClassMatcher {

@@ -1,5 +1,5 @@
 // Takes a demangled function name apart. Types stay text, as they are only ever compared with demangled class names.
-import { demangle } from '../support/demangle.js';
+import { demangle } from '../../support/demangle.js';
 
 export interface Signature {
   /** The class or namespace; a mangled name does not say which. Empty for the global one. */

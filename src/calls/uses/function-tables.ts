@@ -1,17 +1,17 @@
 // `no-tables` evidence. A call of virtual shape can only be a C-style call if the program has some function table to
 // give it. It holds if the program needs only the C and C++ libraries and loads no more, so that every such table
 // starts from an address that the program takes; and if each of those can be followed to the slots that it fills.
-import { WORD } from '../elf/constants.js';
-import type { Module } from '../elf/module.js';
-import { isDefined } from '../elf/symbols.js';
-import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import { MEMORY, Op } from '../x86/forms.js';
-import { isOnlyCompared } from '../x86/idioms.js';
-import { ARGUMENT_REGISTERS, Register } from '../x86/registers.js';
-import type { Value } from '../x86/values.js';
-import type { Callbacks } from './callbacks.js';
-import type { Folding } from './folding.js';
-import type { Parameters } from './parameters.js';
+import { WORD } from '../../elf/constants.js';
+import type { Module } from '../../elf/module.js';
+import { isDefined } from '../../elf/symbols.js';
+import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
+import { MEMORY, Op } from '../../x86/forms.js';
+import { isOnlyCompared } from '../../x86/idioms.js';
+import { ARGUMENT_REGISTERS, Register } from '../../x86/registers.js';
+import type { Value } from '../../x86/values.js';
+import type { Callbacks } from '../callbacks.js';
+import type { Folding } from '../folding/folding.js';
+import type { Parameters } from '../signatures/parameters.js';
 
 const STANDARD_LIBRARY = /^(lib(c|m|dl|rt|pthread|atomic|gcc_s|unwind|stdc\+\+|c\+\+|c\+\+abi)\.so|ld-linux)/;
 const LOADS_MORE = /^dl(m?open|v?sym)$/;

@@ -1,16 +1,16 @@
 // Identical functions get merged, by the linker or by GCC, and then one body serves several signatures. This says
 // how far what is known about a function by its names, or by the vtables that list it, can be trusted.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { CxxClass } from '../classes/model.js';
-import type { DebugInfo } from '../dwarf/types.js';
-import { STB, STT, WORD } from '../elf/constants.js';
-import type { Module } from '../elf/module.js';
-import { type ElfSymbol, isFunction } from '../elf/symbols.js';
-import { getOrCreate } from '../support/collections.js';
-import type { CodeIndex } from '../x86/code-index.js';
-import { isOnlyCompared } from '../x86/idioms.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass } from '../../classes/model.js';
+import type { DebugInfo } from '../../dwarf/types.js';
+import { STB, STT, WORD } from '../../elf/constants.js';
+import type { Module } from '../../elf/module.js';
+import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
+import { getOrCreate } from '../../support/collections.js';
+import type { CodeIndex } from '../../x86/code-index.js';
+import { isOnlyCompared } from '../../x86/idioms.js';
 import { mayHaveBeenFolded } from './linker-folding.js';
-import { parseSignature } from './signatures.js';
+import { parseSignature } from '../signatures/signatures.js';
 
 const INTERNAL_NAME = /^_ZZ|^_Z(N[^L]*\d\w*)?L\d|_GLOBAL__N|\$_\d|^(?!_Z)/;
 const LTO_NAME = /\.lto_priv\.|^<artificial>$|^ld-temp\.o$|\.ltrans\d/;

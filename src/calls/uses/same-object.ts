@@ -2,13 +2,13 @@
 // - both use the very same value. A place that is read twice may hold a `void *` that has changed in between;
 // - the first runs on every path to the second, as each path may cast the pointer to something else;
 // - nothing is built in the object's place meanwhile.
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { alwaysPasses } from '../x86/paths.js';
-import { haveSameOrigin, type Value } from '../x86/values.js';
-import type { Verdict } from './evidence.js';
-import { polymorphic } from './knowledge.js';
-import type { ObjectOrigins } from './object-origins.js';
-import { type CallShape, type SlotUse, soleObjectOf } from './shapes.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { alwaysPasses } from '../../x86/paths.js';
+import { haveSameOrigin, type Value } from '../../x86/values.js';
+import type { Verdict } from '../evidence.js';
+import { polymorphic } from '../knowledge.js';
+import type { ObjectOrigins } from '../origins/object-origins.js';
+import { type CallShape, type SlotUse, soleObjectOf } from '../shapes.js';
 
 export interface WeighedUse extends Verdict {
   readonly shape: CallShape;

@@ -3,13 +3,13 @@
 // - the callee is no clone, hides no folded twin, and uses the object (see `ObjectOrigins.takenBy`);
 // - that call comes first on every path. On another path the pointer may be cast to something else, so it counts there
 //   only if one of the object's fields is tested before the paths part, and then it gives only the root class.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
-import { alwaysPasses } from '../x86/paths.js';
-import { Register } from '../x86/registers.js';
-import { haveSameOrigin, type Value } from '../x86/values.js';
-import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { Op } from '../../x86/forms.js';
+import { alwaysPasses } from '../../x86/paths.js';
+import { Register } from '../../x86/registers.js';
+import { haveSameOrigin, type Value } from '../../x86/values.js';
+import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 import { testsField } from './typed-pointers.js';
 
 /** A direct call whose first argument has a single origin. */

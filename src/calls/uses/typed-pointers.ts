@@ -1,11 +1,11 @@
 // Machine code does not show whether a pointer has one type, or is a `void *` that each path casts to its own. But to
 // branch on one of the object's fields, a function must know a type that suits all that it may be given.
-import { WORD } from '../elf/constants.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { parameterHomes } from '../x86/exposed-slots.js';
-import { IMMEDIATE, Op } from '../x86/forms.js';
-import { Register } from '../x86/registers.js';
-import { haveSameOrigin, type Value } from '../x86/values.js';
+import { WORD } from '../../elf/constants.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { parameterHomes } from '../../x86/exposed-slots.js';
+import { IMMEDIATE, Op } from '../../x86/forms.js';
+import { Register } from '../../x86/registers.js';
+import { haveSameOrigin, type Value } from '../../x86/values.js';
 
 /** How many instructions may lie between the read of a field and the branch on it. */
 const FURTHEST_BRANCH = 12;

@@ -3,14 +3,14 @@
 // - the counts are those of the very same value, and are read on every path to the call;
 // - the function does something that only the standard library does. libstdc++ has an atomic and a plain way to lower
 //   one count, and asks the C library which to take. libc++ hands the object to `__release_weak`.
-import type { Hierarchy } from '../classes/hierarchy.js';
-import { WORD } from '../elf/constants.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { MEMORY, Op } from '../x86/forms.js';
-import { alwaysPasses } from '../x86/paths.js';
-import { Register } from '../x86/registers.js';
-import { haveSameOrigin, type Value } from '../x86/values.js';
-import { declaredAs, type Knowledge, polymorphic } from './knowledge.js';
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import { WORD } from '../../elf/constants.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { MEMORY, Op } from '../../x86/forms.js';
+import { alwaysPasses } from '../../x86/paths.js';
+import { Register } from '../../x86/registers.js';
+import { haveSameOrigin, type Value } from '../../x86/values.js';
+import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 
 /** The deleting destructor, and the two functions that end the life of the object and of its counts. */
 const RELEASE_SLOTS = [1, 2, 3];

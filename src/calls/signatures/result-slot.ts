@@ -2,11 +2,11 @@
 // does not show that, but its code often does. There is no such room if the function fails to return the address, or
 // depends on what lies there before anything can have written it. There is if the function has a method fill it, and
 // itself returns the address.
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
-import { ARGUMENT_REGISTERS, isGeneral, Register } from '../x86/registers.js';
-import { isNull, type Value } from '../x86/values.js';
-import { type CallShape, findCallShapes } from './shapes.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { Op } from '../../x86/forms.js';
+import { ARGUMENT_REGISTERS, isGeneral, Register } from '../../x86/registers.js';
+import { isNull, type Value } from '../../x86/values.js';
+import { type CallShape, findCallShapes } from '../shapes.js';
 
 export type ResultSlot = 'no' | 'perhaps' | 'yes';
 
