@@ -182,22 +182,20 @@ export function pooledStorage(scenario: Scenario): void {
 
 /**
  * A record starts with room for either of two classes, and the second is built there from afar. That must be in the
- * module that goes on to use it: otherwise it is a documented limit.
+ * module that goes on to use it, and only the inference may know the record: otherwise it is a documented limit.
  */
 export function rebuiltMember(scenario: Scenario): void {
   const { random } = scenario;
-  const [first, second, box, kept, rebuild] = ['First', 'Second', 'Box', 'kept', 'rebuild'].map((stem) =>
-    scenario.newName(stem),
-  );
+  const [first, second, box, rebuild] = ['First', 'Second', 'Box', 'rebuild'].map((stem) => scenario.newName(stem));
   const destructor = (name: string): string => random.pick(['', `virtual ~${name}() {}`]);
   scenario.header.push(
     `struct ${first} { virtual unsigned value() { return 1; } ${destructor(first)} };`,
     `struct ${second} { unsigned data = 2; virtual unsigned value() { return data; } ${destructor(second)} };`,
     `struct ${box} { union { ${first} first; ${second} second; }; ${box}() : first() {} ~${box}() {} };`,
-    `inline ${box} *volatile ${kept};`,
     `static NOINLINE void ${rebuild}(${box} *box) { box->first.~${first}(); new (&box->second) ${second}; }`,
   );
-  scenario.step(`${kept} = ${scenario.create(box)};`);
+  const kept = '(*holder)';
+  scenario.step(`auto *holder = new ${box} *volatile(${scenario.create(box)});`);
   scenario.note(`hide(&${kept}->first)->value()`);
   scenario.step(`${rebuild}(${carried(scenario, box, kept)});`);
   scenario.note(`hide(&${kept}->second)->value()`);
