@@ -49,6 +49,8 @@ looks_relative:
     je yes
 .typeinfo:
     movsxd rdi, dword ptr [r12 - 4]
+    test rdi, rdi                               # as the top half of an ordinary typeinfo pointer may be
+    jz no
     add rdi, r12
     call is_readable
     test eax, Region.CONSTANT
