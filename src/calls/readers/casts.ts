@@ -101,7 +101,8 @@ function calleeOf(fn: AnalysedFunction, branch: number): Callee | undefined {
   const { body, flow } = fn;
   const { first } = body.forms[branch];
   const targets = isGeneral(first) ? flow.inRegister(branch, first).map((value) => worked(fn, value)) : [];
-  const isFixed = targets.length === 1 && targets[0].kind === 'constant' && body.code.module.memory.isCode(targets[0].offset);
+  const isFixed =
+    targets.length === 1 && targets[0].kind === 'constant' && body.code.module.memory.isCode(targets[0].offset);
   return isFixed ? body.code.calleeAt(targets[0].offset) : body.calleeOf(branch);
 }
 

@@ -69,7 +69,10 @@ class FunctionFacts {
     for (const term of new Set(trace.lost.map((each) => this.resolved(each)))) nodes.escape(term);
     for (const term of new Set(trace.scaled.map((each) => this.resolved(each))))
       if (trace.definitionOf(valueOf(term))?.origin !== Origin.Difference) nodes.escape(term);
-    for (const [target, source] of trace.copies) this.copyArray(this.resolved(target), this.resolved(source));
+    for (const [target, source] of trace.copies) {
+      this.copyArray(this.resolved(target), this.resolved(source));
+      this.allowForRecordArgument(this.resolved(target), this.resolved(source));
+    }
     for (const position of [0, 1]) {
       for (const term of new Set(trace.returns.map((terms) => this.resolved(terms[position])))) {
         const returned = position === 1 && term === UNTOUCHED_RDX ? UNKNOWN : term;
@@ -84,6 +87,11 @@ class FunctionFacts {
     nodes.describeAll();
     for (const { call, passed } of calls) this.call(call, passed);
     nodes.describeAll();
+  }
+
+  /** What is copied into the frame may be a record that a callee takes by value, and reads as unknown. */
+  private allowForRecordArgument(target: Term, source: Term): void {
+    if (valueOf(target) === Given.Frame) this.nodes.escape(source);
   }
 
   private resolvePlaceholders(): void {
@@ -303,6 +311,7 @@ class FunctionFacts {
         if (effect === Effect.Reallocates && isUsed) nodes.copy(result, first);
         return;
       case Effect.Copies:
+        this.allowForRecordArgument(first, second);
         if (sizeIn(third) === 0 || sizeIn(third) > LONGEST_RECORD_COPY) this.copyArray(first, second);
         else
           for (let offset = 0; offset + WORD <= sizeIn(third); offset += WORD)

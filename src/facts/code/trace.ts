@@ -379,6 +379,7 @@ export class Trace {
   }
 
   private store(value: Term, lane: number): void {
+    if (this.isThroughCopyOfStackPointer()) this.lost.push(value);
     const slot = this.fn.frame.slotOf(this.at) + lane;
     const location = this.keepsSlots ? this.slots.get(slot) : undefined;
     if (location !== undefined) return this.locations.write(location, value);
@@ -386,6 +387,14 @@ export class Trace {
     const isUnread = this.keepsSlots && !Number.isNaN(slot) && !this.isExposed(slot);
     if (!isUnread && !(slot >= 0)) this.stores.push({ at: this.at, address: plus(this.operandAddress(), lane), value });
     else if (!isUnread || this.body.forms[this.at].memory!.base === Register.Rsp) this.lost.push(value);
+  }
+
+  /** That is how a compiler may write the arguments that a callee finds on the stack. */
+  private isThroughCopyOfStackPointer(): boolean {
+    const base = this.body.forms[this.at].memory?.base ?? Register.None;
+    return (
+      isGeneral(base) && base !== Register.Rsp && base !== Register.Rbp && this.read(base) === this.read(Register.Rsp)
+    );
   }
 
   private operandAddress(): Term {
