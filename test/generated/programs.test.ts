@@ -28,6 +28,7 @@ const SEEDS = [
   ...Array.from({ length: 16 }, (_, index) => index + 1),
   ...RARE_TRAPS,
   900343, // gold's safe folding merges two callees, and `strip` leaves the name of the wrong one
+  920204, // a pointer is passed on the stack, through a copy of rsp
 ];
 
 for (const seed of SEEDS) {
