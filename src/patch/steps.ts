@@ -1,5 +1,5 @@
 // Spells a window out as the steps of its trampoline. From here on nothing needs the function's analysis.
-import type { Checkpoint } from '../calls/model.js';
+import { type Checkpoint, NO_SLOT } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import { type FrameRules, frameRulesAt } from '../elf/frame-rules.js';
 import { type Range, trimmed } from '../support/collections.js';
@@ -115,7 +115,7 @@ function rulesAt({ body }: AnalysedFunction, index: number): FrameRules | undefi
 }
 
 function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpoint, before }: PlacedCheck): CheckStep {
-  const dead = deadBefore(graph, frame, before);
+  const dead = deadBefore(graph, frame, before, checkpoint.demand.slot !== NO_SLOT || !!checkpoint.holdsObject);
   const candidates = SCRATCH_ORDER.filter((register) => !has(inputsOf(checkpoint), register));
   const [a, b, third] = [
     ...candidates.filter((register) => has(dead, register)),

@@ -14,8 +14,11 @@ const RESULTS = setOf(Register.Rax, Register.Rdx, Register.Rsi, Register.Rdi);
 const CLOBBERED_BY_ANY_CALL = (GENERAL & ~CALLEE_SAVED) | FLAGS;
 const LONGEST_SEARCH = 2000;
 
-/** The general registers and flags whose value before an instruction nothing will read. */
-export function deadBefore(graph: ControlFlow, frame: StackFrame, start: number): RegisterSet {
+/**
+ * The general registers and flags whose value before an instruction nothing will read. Unless the function is known to
+ * call unknown code, its callers may rely on every register that it leaves alone.
+ */
+export function deadBefore(graph: ControlFlow, frame: StackFrame, start: number, callsUnknownCode = true): RegisterSet {
   const { body } = graph;
   let live = CALLEE_SAVED;
   let budget = LONGEST_SEARCH;
@@ -32,6 +35,8 @@ export function deadBefore(graph: ControlFlow, frame: StackFrame, start: number)
       const form = body.forms[index];
       live |= undecided & (budget-- > 0 ? readBy(graph, frame, index) : EVERYTHING);
       undecided &= ~overwrittenBy(graph, index);
+      const mayLeave = form.op > Op.Call && graph.targetsOf(index).length === 0;
+      if (mayLeave && !callsUnknownCode) live |= undecided & GENERAL;
       if (form.op !== Op.Call) for (const target of graph.targetsOf(index)) pending.push([target, undecided]);
       if (graph.fallsThrough[index]) continue;
       if (form.op < Op.Call || form.op === Op.ConditionalJump) live |= undecided;
