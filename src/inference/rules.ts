@@ -52,6 +52,7 @@ export class Rules {
       case Link.StoreByte:
       case Link.Build:
       case Link.Restore:
+        if (traits & Trait.Indexed && link === Link.Build) this.buildSomewhereIn(place, target);
         if (traits & Trait.Indexed) return this.solver.spans.add(place, link, target, true);
         if (link === Link.Load) return this.load(places.shifted(place, amount), target, traits);
         if (link === Link.Store || link === Link.StoreByte)
@@ -136,6 +137,15 @@ export class Rules {
     this.solver.point(memory.cellAt(place), places.vtableOf(kind));
     // Calls take it for its first kind, and so would not bring it to the methods of the second.
     if (resident !== NO_KIND && !isOwn && places.offsetOf(place) === 0) memory.escape(place);
+  }
+
+  /** The index may be 0, or lead to any object that lives further on. */
+  private buildSomewhereIn(place: Place, kind: Kind): void {
+    const { memory, places } = this.solver;
+    if (places.storageOf(place) === Storage.Heap && memory.residentOf(place) === NO_KIND) return;
+    this.build(place, Link.Build, kind);
+    this.buildBlindly(kind, Link.Build);
+    memory.exposeOnwards(place, Access.Any, true);
   }
 
   /** The library may call the methods of a class that is derived from one of its own. */

@@ -30,6 +30,7 @@ const SEEDS = [
   900343, // gold's safe folding merges two callees, and `strip` leaves the name of the wrong one
   920204, // a pointer is passed on the stack, through a copy of rsp
   921756, // a caller keeps a value in a scratch register, across a function that reads a vptr and calls nothing
+  921877, // an object is rebuilt through a pointer that has been moved by a byte, and back
 ];
 
 for (const seed of SEEDS) {
