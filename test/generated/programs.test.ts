@@ -31,6 +31,7 @@ const SEEDS = [
   920204, // a pointer is passed on the stack, through a copy of rsp
   921756, // a caller keeps a value in a scratch register, across a function that reads a vptr and calls nothing
   921877, // an object is rebuilt through a pointer that has been moved by a byte, and back
+  923199, // a record is passed by value, in slots that an earlier call gave to a long double
 ];
 
 for (const seed of SEEDS) {

@@ -68,6 +68,7 @@ const CLEARS = /^v?(pxor|xorp[sd])$/;
 const ARITHMETIC = /^v?(cvt|u?comi|f|(add|sub|mul|div|sqrt|min|max|andn?|x?or|cmp\w*|round)[sp][sd]$)/;
 /** These may leave a pointer a pointer, as when a tag is set or stripped. */
 const KEEPS_POINTERS = /^(and|x?or|bt[rsc]|ro[lr]|xadd|adc|sbb|not|bswap)$/;
+const ONLY_STORES = /^(fi?stt?p?$|v?(mov[^s]|p?extr))/;
 const SCALES = /^(s[ah][lr]x?|imul|neg)$/;
 const LARGEST_FACTOR = 4096;
 const FURTHEST_CALL = 4;
@@ -133,11 +134,13 @@ export class Trace {
     let hidesSlots = false;
     const slots: number[] = [];
     for (let index = 0; index < body.length; index++) {
-      const { op, first, memory, width, mayWrite } = body.forms[index];
+      const { op, first, memory, width, mayWrite, mnemonic } = body.forms[index];
       if (op < Op.Call) this.usedVectors |= mayWrite & ~GENERAL;
       else if (op === Op.Call) hidesSlots ||= RETURNS_TWICE.has(body.calleeOf(index)?.name);
       hidesSlots ||= this.takesWholeFrame(index);
-      if (!memory || width < WORD || op === Op.Lea || (op === Op.Move && first === MEMORY)) continue;
+      // A slot that is only written holds an argument, and must not pass for a variable.
+      const isOnlyWritten = first === MEMORY && (op === Op.Move || ONLY_STORES.test(mnemonic));
+      if (!memory || width < WORD || op === Op.Lea || isOnlyWritten) continue;
       const slot = frame.slotOf(index);
       for (let lane = 0; lane < width && !Number.isNaN(slot); lane += WORD) slots.push(slot + lane);
     }
