@@ -229,6 +229,9 @@ export const Loaded = record({
   segments: 'i64',
   segmentCount: 'i64',
   start: 'i64',
+  /** What the loader makes read-only once it is relocated. Both are 0 if there is no such segment. */
+  relroStart: 'i64',
+  relroEnd: 'i64',
   /** Set if the module is hardened. */
   config: 'i64',
   // The rest, but for `extent`, is filled in only for the map.
@@ -238,24 +241,24 @@ export const Loaded = record({
   functions: 'i64',
   functionsSize: 'u32',
   functionsAlignment: 'i32',
-  functionsBias: 'i64',
+  functionsBias: 'i32',
+  /** Set if the next record has a point table for this module's copied vtables. */
+  hasCopies: 'u32',
   codeStart: 'i64',
   /** A bit for each 16 bytes from `codeStart`, set if a virtual method starts there; 0 if there is none. */
   methods: 'i64',
-  /** Set if the next record has a point table for this module's copied vtables. */
-  hasCopies: 'i64',
   /** The mapping that holds an unhardened module's point table and `methods`. */
   index: 'i64',
-  indexSize: 'i64',
+  indexSize: 'u32',
+  leftAt: 'u32',
   previous: 'i64',
-  leftAt: 'i64',
   // Every reader tests one of these first, so they are written last and cleared first.
   wordCount: 'i64',
   codeSize: 'i64',
   extent: 'i64',
 });
 
-/** Takes the place of the map's first record, and reads as an empty one. */
+/** Takes the place of the map's first two records, which read as empty ones. */
 export const Header = record({
   empty: Loaded.size,
   services: Services.size,
@@ -265,11 +268,15 @@ export const Header = record({
   permanentEnd: 'i64',
   /** The loader's entry for the last permanent module. */
   lastPermanentLink: 'i64',
+  /** No module is sought beyond these: at first the bounds of the permanent ones, which point only to each other. */
+  lowest: 'i64',
+  highest: 'i64',
 });
 
 export const ProcessMap = {
   SIZE: 4 * 2 ** 20,
   RECORD: 256,
+  FIRST_RECORD: 512,
   /** Turns any hint into the offset of a record. */
   MASK: 4 * 2 ** 20 - 256,
   /** How many modules must join before a record's page is used again, as a slow thread may still be reading it. */
@@ -344,8 +351,6 @@ export const Frame = record({
   keysEnd: 'i64',
   list: 'i64',
   listEnd: 'i64',
-  /** Set while the map is being made. */
-  isPermanent: 'i64',
   lineEnd: 'i64',
 });
 

@@ -27,8 +27,7 @@ is_function_table:
     mov ecx, Config.noEntries
     call is_in_span
     jnz .no_table
-    mov esi, PT.GNU_RELRO                       # without RELRO, even what seems constant can be written
-    call find_segment
+    cmp qword ptr [r8 + Loaded.relroEnd], 0     # without RELRO, even what seems constant can be written
     jz .writable
     ret
 .unhardened:
@@ -157,10 +156,9 @@ holds_sought_address:
     mov rdi, [r13 + Local.sought]
     call region_in                              # libc's own references show nothing
     jnz .no
-    mov esi, PT.GNU_RELRO
-    call find_segment
+    mov r11, [r8 + Loaded.relroStart]
+    mov rdx, [r8 + Loaded.relroEnd]
     dec rdx                                     # without RELRO no word is read-only, so any will do
-    mov r11, rcx
     call relocations
     mov esi, DT.RELACOUNT
     call dynamic_value

@@ -177,7 +177,7 @@ find_point:
     call find_listed_point
     pop rdi
     jnz return
-    cmp qword ptr [r8 + Loaded.hasCopies], 0
+    cmp dword ptr [r8 + Loaded.hasCopies], 0
     je no
     add r8, ProcessMap.RECORD
 .indexed:

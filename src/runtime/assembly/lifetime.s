@@ -75,9 +75,9 @@ make_map:
     sub r13d, 8
     jae .next_service
     mov r15, r12
-    lea rax, [r15 + ProcessMap.RECORD]
+    lea rax, [r15 + ProcessMap.FIRST_RECORD]
     mov [r15 + Header.permanentEnd], rax
-    mov qword ptr [rbp + Local.isPermanent], 1
+    dec qword ptr [r15 + Header.highest]
     call list_modules
     jz .seal
     mov rdi, [rbp + Local.list]                 # the loader lists the program first, except in a further namespace
@@ -95,13 +95,15 @@ make_map:
     sub r13, Listed.size
     cmp dword ptr [r13 + Listed.need], Need.NONE
     je .previous
+    dec qword ptr [r15 + Header.lowest]
+    inc qword ptr [r15 + Header.highest]
 .next_module:
     mov rdi, r12
-    call describe_transient
-    call record_module
+    call reserve_record
     add r12, Listed.size
     cmp r12, r13
     jbe .next_module
+    call complete_records
     cmp qword ptr [r15 + Header.services + Services.isSingleThreaded], 0
     je .forget_list
     mov rdi, [r13 + ModuleInfo.segments]
@@ -119,7 +121,6 @@ make_map:
 
 # r12 = this module's State. Sets r15 to 0 if it cannot join.
 join_as_plugin:
-    mov qword ptr [rbp + Local.isPermanent], 0
     cmp qword ptr [r15 + Header.services + Services.atExit], 0
     je release_map
     mov rdi, rbx
@@ -208,14 +209,14 @@ retire_records:
     mov [r13 + Loaded.codeSize], rax
     mov [r13 + Loaded.extent], rax
     mov rax, [r15 + Hints.clock]
-    mov [r13 + Loaded.leftAt], rax
+    mov [r13 + Loaded.leftAt], eax
     call seal
     mov rax, r13
     sub rax, r15
     shr eax, 12
     lock btr dword ptr [r15 + Hints.claimedPages], eax
     mov rdi, [r13 + Loaded.index]
-    mov rsi, [r13 + Loaded.indexSize]
+    mov esi, [r13 + Loaded.indexSize]
     test rdi, rdi
     jz .retired
     call replace_with_zeros

@@ -26,6 +26,10 @@ locate:
     push r10
     call region_in
     jnz .found
+    cmp rdi, [r15 + Header.lowest]
+    jb .found
+    cmp rdi, [r15 + Header.highest]
+    ja .found
     mov r8, r15
 .next:
     call next_record
@@ -64,17 +68,17 @@ region_in:
     sub rax, [r8 + Loaded.start]
     cmp rax, rcx
     jae no
-    mov esi, PT.GNU_RELRO
-    call find_segment
     mov eax, Region.MAPPED + Region.CONSTANT
-    mov rsi, rdx
+    mov rcx, [r8 + Loaded.relroStart]
+    mov rdx, [r8 + Loaded.relroEnd]
+    cmp rdi, rcx
+    jb .by_segment
+    cmp rdi, rdx
+    jb return
+.by_segment:
     mov r9, [r8 + Loaded.segments]
     mov r10, [r8 + Loaded.segmentCount]
     sub r9, Segment.size
-    cmp rdi, rcx
-    jb .next
-    cmp rdi, rdx
-    jb yes
 .next:
     add r9, Segment.size
     sub r10, 1
@@ -92,7 +96,7 @@ region_in:
 .by_writability:
     test byte ptr [r9 + Segment.flags], PF.W
     jz yes
-    test rsi, rsi                               # without RELRO its constants are among its data, but never in its .bss
+    cmp qword ptr [r8 + Loaded.relroEnd], 0     # without RELRO its constants are among its data, but never in its .bss
     jnz .writable
     mov rsi, rcx
     add rsi, [r9 + Segment.fileSize]
@@ -151,6 +155,8 @@ describe_module:
     add r9, Segment.size
     sub r10, 1
     jb return
+    cmp dword ptr [r9 + Segment.type], PT.GNU_RELRO
+    je .relro
     cmp dword ptr [r9 + Segment.type], PT.DYNAMIC
     ja .next
     call segment_bounds
@@ -158,6 +164,11 @@ describe_module:
     jb .next
     je .load
     mov [r8 + Loaded.dynamic], rcx
+    jmp .next
+.relro:
+    call segment_bounds
+    mov [r8 + Loaded.relroStart], rcx
+    mov [r8 + Loaded.relroEnd], rdx
     jmp .next
 .load:
     test r11d, r11d

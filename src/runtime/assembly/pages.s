@@ -44,7 +44,7 @@ protect:
 # r8 = a module. Keeps r8.
 free_index:
     mov rdi, [r8 + Loaded.index]
-    mov rsi, [r8 + Loaded.indexSize]
+    mov esi, [r8 + Loaded.indexSize]
     test rdi, rdi
     jz return
     mov eax, Syscall.MUNMAP

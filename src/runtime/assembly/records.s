@@ -1,13 +1,86 @@
 # Making a module's record. A hardened module brings its tables with it; an unhardened one gets them made, once.
 
-# Puts a module into the map, if there is room and memory. r8 = the module
+# Adds a module that is never unloaded to the map's end, with nothing but its bounds. rdi = its dl_phdr_info
+reserve_record:
+    mov r8, [r15 + Header.permanentEnd]
+    lea rax, [r15 + ProcessMap.SIZE - Address.PAGE]
+    cmp r8, rax
+    jae return
+    call describe_module
+    mov rax, [r8 + Loaded.start]
+    cmp rax, [r15 + Header.lowest]
+    jae .has_lowest
+    mov [r15 + Header.lowest], rax
+.has_lowest:
+    add rax, [r8 + Loaded.extent]
+    cmp rax, [r15 + Header.highest]
+    jbe .has_highest
+    mov [r15 + Header.highest], rax
+.has_highest:
+    add qword ptr [r15 + Header.permanentEnd], ProcessMap.RECORD
+    mov rax, [r8 + Loaded.config]
+    test rax, rax
+    jz return
+    cmp dword ptr [rax + Config.copies + Table.count], 0
+    je return
+    mov dword ptr [r8 + Loaded.hasCopies], 1
+    lea rdi, [r8 + ProcessMap.RECORD]
+    call copy_record
+    mov qword ptr [rdi + Loaded.extent], 0
+    add qword ptr [r15 + Header.permanentEnd], ProcessMap.RECORD
+    ret
+
+# Completes the records that are reserved. That waits for them all, as vtables lead into other modules.
+complete_records:
+    push r14
+    lea r14, [r15 + ProcessMap.FIRST_RECORD - ProcessMap.RECORD]
+.next:
+    add r14, ProcessMap.RECORD
+    cmp r14, [r15 + Header.permanentEnd]
+    jae .completed
+    call complete_record
+    cmp dword ptr [r14 + Loaded.hasCopies], 0
+    je .next
+    add r14, ProcessMap.RECORD
+    call index_copies
+    jmp .next
+.completed:
+    mov qword ptr [r15 + Header.lowest], 0
+    mov qword ptr [r15 + Header.highest], -1
+.tell:                                          # only now may the modules read the map
+    sub r14, ProcessMap.RECORD
+    mov rsi, [r14 + Loaded.config]
+    test rsi, rsi
+    jz .told
+    address_of rax, Config.state, rsi
+    cmp rsi, rbx
+    je .unsealed
+    cmp qword ptr [rax + State.isInitialised], 0
+    jne .told                                   # it is sealed, having found no memory for a map
+.unsealed:
+    mov [rax + State.map], r15
+.told:
+    cmp r14, r15
+    jne .tell
+    pop r14
+    ret
+
+# Puts a module into the map for as long as this one is loaded, if there is room. r8 = the module
 record_module:
-    push r13, r14
+    push r14
     sub rsp, Loaded.size
     mov rdi, rsp
     call copy_record
-    mov r8, rsp
     mov r14, rsp
+    call complete_record
+    call publish_record
+    add rsp, Loaded.size
+    pop r14
+    ret
+
+# Gives the module r14 its tables.
+complete_record:
+    mov r8, r14
     call is_c_library
     jnz .c_library
     call list_functions
@@ -26,21 +99,27 @@ record_module:
     add r9, rax
     mov [r14 + Loaded.codeStart], r9
     neg rax
-    mov [r14 + Loaded.functionsBias], rax
+    mov [r14 + Loaded.functionsBias], eax
 .has_functions:
-    mov r13, [r14 + Loaded.config]
-    test r13, r13
+    mov rsi, [r14 + Loaded.config]
+    test rsi, rsi
     jnz .hardened
+    mov r11d, 0xffff                            # any mangled name
+    call may_hold_cxx
+    jz return
     mov qword ptr [r14 + Loaded.points], -1
     lea rsi, [rip + widen_index]
     call visit_constants
     call open_index
-    jz .return
+    jz .without_memory
     mov r8, r14
     lea rsi, [rip + visit_points]
     call visit_constants
-    call close_index
-    jmp .publish
+    jmp close_index
+.without_memory:                                # then it is as good as unrecorded
+    mov [r14 + Loaded.codeSize], rax
+    mov [r14 + Loaded.extent], rax
+    ret
 .c_library:                                     # its one callback that is worth the time is `free`
     mov rdi, [r15 + Header.services + Services.free]
     mov [r14 + Loaded.codeStart], rdi
@@ -48,51 +127,29 @@ record_module:
     mov dword ptr [r14 + Loaded.functionsSize], 4
     call region_in
     setnz byte ptr [r14 + Loaded.codeSize]
-    jmp .publish
+    ret
 .hardened:
-    address_of rax, Config.top, r13
+    address_of rax, Config.top, rsi
     mov [r14 + Loaded.top], rax
-    address_of rax, Config.points, r13
+    address_of rax, Config.points, rsi
     mov [r14 + Loaded.points], rax
-    mov eax, [r13 + Config.wordCount]
+    mov eax, [rsi + Config.wordCount]
     mov [r14 + Loaded.wordCount], rax
-    cmp qword ptr [rbp + Local.isPermanent], 0
-    je .publish
-    address_of rax, Config.state, r13
-    cmp r13, rbx
-    je .tell
-    cmp qword ptr [rax + State.isInitialised], 0
-    jne .publish                                # it is sealed, having found no memory for a map
-.tell:
-    mov [rax + State.map], r15
-    cmp dword ptr [r13 + Config.copies + Table.count], 0
-    je .publish
-    mov qword ptr [r14 + Loaded.hasCopies], 1
-    call publish_record
-    call index_copies
-.publish:
-    call publish_record
-.return:
-    add rsp, Loaded.size
-    pop r14, r13
     ret
 
-# Turns the hardened module r14, with the Config r13, into a record of nothing but the vtables copied into it.
+# Gives the second record r14 of a hardened module a point table for the vtables that are copied into it.
 index_copies:
-    xor eax, eax
-.irp field, Loaded.top, Loaded.wordCount, Loaded.codeSize, Loaded.extent
-    mov [r14 + \field], rax
-.endr
     mov qword ptr [r14 + Loaded.points], -1
-    lea rsi, [r13 + Config.copies]
+    mov r8, [r14 + Loaded.config]
+    lea rsi, [r8 + Config.copies]
     call open_table
     movsxd rdi, dword ptr [rsi + Span.start]
     lea rax, [rsi + rdx * 8 - Span.size]
     movsxd rsi, dword ptr [rax + Span.start]
     mov eax, [rax + Span.length]
     add rsi, rax
-    add rdi, r13
-    add rsi, r13
+    add rdi, r8
+    add rsi, r8
     push rdi, rsi
     call widen_index
     call open_index
@@ -104,7 +161,7 @@ index_copies:
 close_index:
     mov r8, r14
     mov rdi, [r8 + Loaded.index]
-    mov rsi, [r8 + Loaded.indexSize]
+    mov esi, [r8 + Loaded.indexSize]
     cmp rdi, [rbp + Local.nextDescriptor]
     jne seal
     call free_index
@@ -136,7 +193,7 @@ open_index:
     mov rsi, [r14 + Loaded.codeSize]
     shr rsi, Hinted.METHOD_SHIFT + 3
     lea rsi, [rsi + rax * 2 + PointTable.REACH + 16]
-    mov [r14 + Loaded.indexSize], rsi
+    mov [r14 + Loaded.indexSize], esi
     call allocate
     pop rcx
     jz return
@@ -217,20 +274,11 @@ note_class:
     add qword ptr [rbp + Local.nextKey], 4
     jmp no
 
-# Copies the module r14 into the map: to its end while it is being made, and later to a page that this module holds.
+# Copies the module r14 to a page of the map, which this module then holds.
 publish_record:
     mov r8, r14
     lea rdx, [r15 + ProcessMap.SIZE]
     mov rdi, [r15 + Header.permanentEnd]
-    cmp qword ptr [rbp + Local.isPermanent], 0
-    je .plugin
-    sub rdx, Address.PAGE
-    cmp rdi, rdx
-    jae free_index
-    call copy_record
-    add qword ptr [r15 + Header.permanentEnd], ProcessMap.RECORD
-    ret
-.plugin:
     inc qword ptr [r15 + Hints.clock]
     dec rdi
     and rdi, -Address.PAGE
@@ -243,7 +291,7 @@ publish_record:
     cmp qword ptr [rdi + Loaded.extent], 0
     jne .next_page
     mov rax, [r15 + Hints.clock]
-    sub rax, [rdi + Loaded.leftAt]
+    sub eax, [rdi + Loaded.leftAt]
     cmp rax, ProcessMap.GRACE
     jb .next_page
 .claim:

@@ -51,8 +51,9 @@ symbol_at:
 
 # r8 = a module  ->  whether it is libc or the loader. Keeps rdi and r8.
 is_c_library:
-    cmp qword ptr [r8 + Loaded.config], 0
-    jne no
+    mov rax, [r8 + Loaded.config]
+    or rax, [r8 + Loaded.index]
+    jnz no
     mov esi, DT.NEEDED                          # most libraries are quickly ruled out: libc can be run,
     call dynamic_value                          # and the loader needs nothing
     jz .by_symbols

@@ -114,7 +114,18 @@ count_code_pointers:
     call typeinfo_kind                          # constants may share the code's segment: is this the next vtable?
     jnz .counted
 .is_slot:
+    mov rcx, [rbp + Local.codeStart]
+    mov rdx, [rbp + Local.codeSize]
+.next_of_run:                                   # most slots lead into the same code as the one before
     mov [rsp], r14
+    cmp r14, r13
+    jae .counted
+    mov rax, [r12 + r14 * 8]
+    inc r14
+    sub rax, rcx
+    cmp rax, rdx
+    jb .next_of_run
+    dec r14
     jmp .next
 .counted:
     pop rax, r14, r13, r12
@@ -206,7 +217,7 @@ is_pristine:
 # rdi to rsi = the words to look among. Also a visitor for visit_constants.
 visit_points:
     endbr64
-    push r12, r13
+    push r12, r13, 0                            # where the slots that were last counted end
     lea r12, [rdi + 8]
     mov r13, rsi
 .next:
@@ -223,6 +234,14 @@ visit_points:
     cmovz rax, rdi
     cmp rax, Address.LOWEST
     jl .next
+    mov rax, [r12 - 8]                          # a typeinfo that needs relocating does not lie before RELRO
+    cmp rax, [r14 + Loaded.relroStart]
+    jae .may_have_header
+    mov rcx, [r14 + Loaded.bias]
+    dec rcx
+    cmp rax, rcx
+    ja .next
+.may_have_header:
     test rdi, rdi                               # and then code, or a null slot
     jz .inspect
     cmp rdi, Address.LOWEST
@@ -235,16 +254,26 @@ visit_points:
     jnz .next
 .inspect:
     mov rdi, r12
-    mov esi, 0xffff
+    mov esi, 1                                  # vtables without RTTI run together: count each run once
+    cmp r12, [rsp]
+    jb .count
+    mov esi, 0x7fffffff
+.count:
     call count_slots
     jz .next
+    lea rax, [r12 + rax * 8]
+    cmp rax, [rsp]
+    cmovb rax, [rsp]
+    mov [rsp], rax
+    sub rax, r12
+    shr rax, 3
     mov rdi, r12
     call qword ptr [rbp + Local.pointVisitor]
     jz .next
-    pop r13, r12
+    pop rsi, r13, r12
     ret
 .none:
-    pop r13, r12
+    pop rsi, r13, r12
     jmp no
 
 # Calls a visitor with each stretch (rdi to rsi) where a module may keep vtables, and the module in r14, until it says
@@ -274,9 +303,8 @@ visit_constants:
     jne .next
     test byte ptr [r12 + Segment.flags], PF.W
     jz .read_only
-    mov esi, PT.GNU_RELRO
-    call find_segment
-    jz .visit
+    cmp qword ptr [r8 + Loaded.relroEnd], 0
+    je .visit
     jmp .next
 .read_only:
     cmp qword ptr [r8 + Loaded.bias], 0         # at a fixed address vtables need no relocation, so they lie here
