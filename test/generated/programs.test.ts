@@ -32,6 +32,7 @@ const SEEDS = [
   921756, // a caller keeps a value in a scratch register, across a function that reads a vptr and calls nothing
   921877, // an object is rebuilt through a pointer that has been moved by a byte, and back
   923199, // a record is passed by value, in slots that an earlier call gave to a long double
+  925570, // a hidden virtual method is folded into an exported function, whose name alone survives `strip`
 ];
 
 for (const seed of SEEDS) {

@@ -78,7 +78,8 @@ export class Folding {
 
   /** Whether a body may stand for several functions, one of which may call through a C table. */
   mayServeSeveral(entry: number): boolean {
-    return !this.isSurelyUnfolded(entry) && (this.byLinker || this.namesOf(entry).length > 1);
+    if (this.isSurelyUnfolded(entry)) return false;
+    return this.byLinker || this.namesOf(entry).length > 1 || this.isExportedAsNoMethod(entry);
   }
 
   /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */
@@ -146,7 +147,7 @@ export class Folding {
   /** Whether other modules may call a virtual function by the name of something else that was folded into it. */
   private isExportedAsNoMethod(entry: number): boolean {
     const names = this.namesOf(entry);
-    if (names.length < 2 || !this.exported.has(entry)) return false;
+    if (!this.exported.has(entry)) return false;
     const owners = this.hierarchy.listingsOf(entry).flatMap(({ point }) => point.classes);
     const isMethod = ({ name }: ElfSymbol): boolean =>
       name.startsWith('_ZT') || this.classesOfMethod(name).some((type) => owners.includes(type));
