@@ -15,7 +15,8 @@ export type Word =
   | { readonly kind: 'address'; readonly value: number; readonly symbol?: ElfSymbol }
   /** An address in, or in the copy of, something that another module defines. */
   | { readonly kind: 'import'; readonly symbol: ElfSymbol; readonly addend: number }
-  | { readonly kind: 'unknown' };
+  /** If `resolver` is set, it is the function that the one at that address chooses. */
+  | { readonly kind: 'unknown'; readonly resolver?: number };
 
 export interface CopiedObject extends Range {
   readonly symbol: ElfSymbol;
@@ -151,6 +152,7 @@ export class Memory {
 
   private relocatedWord({ type, symbolIndex, addend }: Relocation): Word {
     if (type === R_X86_64.RELATIVE) return this.pointerTo(addend);
+    if (type === R_X86_64.IRELATIVE) return { kind: 'unknown', resolver: addend };
     if (!POINTER_RELOCATIONS.has(type) || symbolIndex === 0) return UNKNOWN;
     const symbol = this.symbols[symbolIndex];
     return isDefined(symbol) ? this.pointerTo(symbol.address + addend, symbol) : { kind: 'import', symbol, addend };

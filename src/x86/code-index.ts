@@ -1,3 +1,4 @@
+import { STT } from '../elf/constants.js';
 import { frameAddressAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
@@ -152,7 +153,15 @@ export class CodeIndex {
 
   linkedCallee(word: Word): Callee {
     if (word.kind === 'address') return this.describeCallee(word.value, word.symbol?.name, true);
+    if (word.kind === 'unknown') return this.describeCallee(undefined, this.nameOfChoice(word.resolver), true);
     return this.describeCallee(undefined, word.kind === 'import' ? word.symbol.name : undefined, true);
+  }
+
+  /** A resolver bears the names of what it chooses. Of the C library's, the standard one is the shortest. */
+  private nameOfChoice(resolver: number | undefined): string | undefined {
+    const symbols = resolver === undefined ? [] : this.module.symbolsAt(resolver);
+    const names = symbols.flatMap(({ type, name }) => (type === STT.GNU_IFUNC ? name : []));
+    return names.sort((a, b) => a.length - b.length).at(0);
   }
 
   /** Returns the gaps. */

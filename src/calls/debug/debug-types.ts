@@ -20,6 +20,7 @@ import type { Folding } from '../folding/folding.js';
 import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 import {
   dereference,
+  dereferenceCursor,
   holdsUntyped,
   inVariable,
   isInUnion,
@@ -185,7 +186,7 @@ export class DebugTypes {
     return this.variables.at(load.at).flatMap((variable) => {
       const { location, type, pieceOffset } = variable;
       const pointee =
-        location.kind === 'register' && location.register === base && dereference(placeOf(type, pieceOffset));
+        location.kind === 'register' && location.register === base && dereferenceCursor(placeOf(type, pieceOffset));
       return (pointee && dereference(moved(pointee, body.displacement(load.at) + load.lane, false))) || [];
     });
   }

@@ -20,6 +20,12 @@ export interface Place {
 const CONTIGUOUS =
   /^(std::(__\w+::)?(_Vector_base|vector|__vector_base|_Deque_iterator|__deque_iterator|__wrap_iter|span|initializer_list)|__gnu_cxx::__normal_iterator)</;
 
+/** The iterators of libstdc++ that point to a node's links, and the size of those. The element follows them. */
+const NODE_ITERATORS: readonly [name: RegExp, links: number][] = [
+  [/^std::_Rb_tree_(const_)?iterator</, 4 * WORD],
+  [/^std::_List_(const_)?iterator</, 2 * WORD],
+];
+
 export function placeOf(type: DebugType, offset = 0): Place {
   return { type, offset, isElement: false, isVariable: false, isIndexed: false };
 }
@@ -113,6 +119,17 @@ export function dereference(place: Place): Place | undefined {
   }
   const isElement = path!.some(([outer]) => outer.kind === 'class' && CONTIGUOUS.test(outer.name));
   return { ...placeOf(type.target), isElement };
+}
+
+/** The same for a loop's cursor, which is not at its container's end while it is read through. */
+export function dereferenceCursor(place: Place): Place | undefined {
+  const { type } = place;
+  if (type.kind !== 'class') return dereference(place);
+  const links = NODE_ITERATORS.find(([name]) => name.test(type.name))?.[1];
+  const element = links && type.templateArguments.at(0);
+  if (!element) return dereference(place);
+  const mayBeAlignedFurtherOn = (sizeOf(element) ?? 0) % (2 * links) === 0;
+  return mayBeAlignedFurtherOn ? dereference(place) : inVariable(element, -links);
 }
 
 /** Whether the word at a place may point to anything: it is a `void *`, a number, or a member of a union. */
