@@ -62,6 +62,13 @@ export interface VirtualCall {
   readonly mayCheckData?: boolean;
 }
 
+const classlessDemands = { table: [] as Demand[], vtable: [] as Demand[] };
+
+/** Most calls of a large module make one of these few, so they share them. */
+export function classlessDemand(strength: 'table' | 'vtable', slot: number): Demand {
+  return (classlessDemands[strength][slot] ??= { strength, classes: [], slot });
+}
+
 /** The demand that admits all that any of several do. */
 export function weakestOf(demands: readonly Demand[]): Demand {
   const strength = STRENGTHS.find((each) => demands.some((demand) => demand.strength === each)) ?? 'table';

@@ -54,9 +54,8 @@ export class RelativeCalls {
 
 function findShapes(fn: AnalysedFunction): CallShape[] {
   const { body, flow } = fn;
-  return fn.branches.flatMap((branch) => {
-    const operand = body.indirectOperand(branch);
-    const sums = operand === undefined ? [] : flow.ofOperand(branch, operand).filter(({ kind }) => kind === 'sum');
+  return fn.indirectBranches.flatMap((branch) => {
+    const sums = flow.ofOperand(branch, body.indirectOperand(branch)!).filter(({ kind }) => kind === 'sum');
     for (const thisRegister of sums.length > 0 ? THIS_REGISTERS : []) {
       const isVptr = (value: Value): boolean =>
         value.kind === 'load' &&

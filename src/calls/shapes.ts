@@ -41,9 +41,8 @@ const MEMBER_POINTER_BIAS = -1;
 
 export function findCallShapes(fn: AnalysedFunction): CallShape[] {
   const shapes: CallShape[] = [];
-  for (const branch of fn.branches) {
-    const operand = fn.body.indirectOperand(branch);
-    if (operand === undefined) continue;
+  for (const branch of fn.indirectBranches) {
+    const operand = fn.body.indirectOperand(branch)!;
     const entries = fn.flow.ofOperand(branch, operand).filter(({ kind, offset }) => kind === 'load' && offset === 0);
     if (entries.length === 0) continue;
     for (const thisRegister of THIS_REGISTERS) {
@@ -85,14 +84,11 @@ function slotUses(fn: AnalysedFunction, slotLoad: number, isVptr: VptrTest): Slo
   if (vptrs.length === 0) return sums;
   // A compiler may work out two slots' addresses before it knows which it needs, so only the lower is certain.
   const slot = Math.min(...vptrs.map(({ offset }) => offset + displacement)) / WORD;
-  const use = { slot, slotLoad, throughMemberPointer: false };
-  if (bases.every(({ kind, offset }) => offset === 0 || kind === 'constant' || kind === 'import')) {
-    return [...sums, { ...use, at: slotLoad, register: memory.base, ...splitVptrs(bases, isVptr) }];
-  }
-  return [
-    ...sums,
-    ...vptrs.flatMap((vptr) => beforeAdjustment(fn, vptr, isVptr).map((place) => ({ ...use, ...place }))),
-  ];
+  const isUnadjusted = bases.every(({ kind, offset }) => offset === 0 || kind === 'constant' || kind === 'import');
+  const places = isUnadjusted
+    ? [{ at: slotLoad, register: memory.base, ...splitVptrs(bases, isVptr) }]
+    : vptrs.flatMap((vptr) => beforeAdjustment(fn, vptr, isVptr));
+  return sums.concat(places.map((place) => ({ slot, slotLoad, throughMemberPointer: false, ...place })));
 }
 
 function isSlotOffset(offset: number): boolean {

@@ -1,13 +1,13 @@
 // Finds a module's virtual calls and gives each the strongest check that its evidence supports.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugInfo } from '../dwarf/types.js';
-import { append, unique } from '../support/collections.js';
+import { append, trimmed, unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
 import type { Value } from '../x86/values.js';
 import { Checkpoints } from './checkpoints.js';
 import { FunctionEvidence, ModuleEvidence, type Verdict } from './evidence.js';
 import { type Inferred, type Knowledge, polymorphic } from './knowledge.js';
-import type { Checkpoint, Demand, VirtualCall } from './model.js';
+import { type Checkpoint, classlessDemand, type Demand, type VirtualCall } from './model.js';
 import { canBeFoundInWhole, objectsBeforeAdjustment } from './readers/member-pointers.js';
 import { type Account, ReadFinder } from './readers/reads.js';
 import { RelativeCalls, type Weigher } from './relative-calls.js';
@@ -73,17 +73,19 @@ export class CallFinder {
     const plainCalls = shapes.filter((shape) => !usesByShape.has(shape)).map(({ branch }) => branch);
     const places = new Checkpoints(fn, checked, new Set(plainCalls));
     for (const [{ branch }, uses] of usesByShape) {
+      const weakest = weakestEvidence(uses);
       calls.push({
         address: addresses[branch],
         routine,
-        ...weakestEvidence(uses),
+        evidence: weakest.evidence,
+        chain: weakest.chain,
         checkpoints: uses.map(({ use, knowledge, isPlain }): Checkpoint => {
-          const place = { address: addresses[use.at], register: use.register };
-          if (use.throughMemberPointer)
-            return { ...place, slotOffset: use.slotOffset, demand: this.demandOfMemberPointer(fn, use, evidence) };
+          const { at, register, slot, slotOffset } = use;
           // Evidence both ways leaves the check that suits both.
-          const guesses = tableUses.guessedTargets(use);
-          return { ...place, demand: this.demandFor(isPlain ? undefined : knowledge, use.slot, guesses) };
+          const demand = use.throughMemberPointer
+            ? this.demandOfMemberPointer(fn, use, evidence)
+            : this.demandFor(isPlain ? undefined : knowledge, slot, tableUses.guessedTargets(use));
+          return { address: addresses[at], register, demand, slotOffset };
         }),
         mayCheckData: !uses.every(({ use }) => places.alwaysLeadsToCall(use)),
       });
@@ -115,7 +117,7 @@ export class CallFinder {
   }
 
   private demandFor(knowledge: Knowledge | undefined, slot: number, guesses: readonly Value[]): Demand {
-    if (!knowledge) return { strength: 'table', classes: [], slot };
+    if (!knowledge) return classlessDemand('table', slot);
     const { hierarchy } = this;
     const widest = knowledge.claims?.map(({ type, hasSlot }) =>
       hasSlot === undefined ? [type] : hierarchy.highestWithSlot(type, Math.max(hasSlot, slot)),
@@ -124,12 +126,11 @@ export class CallFinder {
     const { crossChecks } = this.evidence;
     const isContradicted = (): boolean =>
       crossChecks.lacksSlot(classes, slot) || guesses.some((guess) => crossChecks.refusesGuess(classes, slot, guess));
-    if (classes.length === 0 || !classes.every((type) => hierarchy.canBeChecked(type)) || isContradicted()) {
-      return { strength: 'vtable', classes: [], slot };
-    }
+    if (classes.length === 0 || !classes.every((type) => hierarchy.canBeChecked(type)) || isContradicted())
+      return classlessDemand('vtable', slot);
     const isRedundant = (type: (typeof classes)[number]): boolean =>
       classes.some((other) => other !== type && hierarchy.isAlwaysPrimaryBase(other, type));
-    return { strength: 'class', classes: classes.filter((type) => !isRedundant(type)), slot };
+    return { strength: 'class', classes: trimmed(classes.filter((type) => !isRedundant(type))), slot };
   }
 }
 

@@ -4,7 +4,7 @@ import { append, trimmed } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/forms.js';
 import { findReachable } from '../x86/reachability.js';
-import { has } from '../x86/registers.js';
+import { has, type Register } from '../x86/registers.js';
 import { type Patch, spellOut } from './steps.js';
 import { WindowPlanner } from './tactics.js';
 
@@ -30,7 +30,6 @@ export const REASONS = {
 } as const;
 
 const FURTHEST_REUSE = 64;
-const READS = 2 ** 52;
 
 /** `exemption` says why a call is to be left alone, if it is. */
 export function planFunction(
@@ -53,7 +52,8 @@ export function planFunction(
   );
   const planner = new WindowPlanner(fn, isReachable);
   const placed = new Map<number, Checkpoint>();
-  for (const [place, group] of [...sharers].sort(([a], [b]) => a - b)) {
+  for (const group of [...sharers.values()].sort(inPlacingOrder)) {
+    const place = placeOf(group[0]);
     if (blocked.has(place)) continue;
     const checkpoint = merged(group);
     const isDone = !isReachable[body.indexAt(checkpoint.address)] || isAlreadyChecked(fn, checkpoint, placed);
@@ -71,11 +71,22 @@ export function planFunction(
 }
 
 /** Reads share no check with calls, and come last, so that they take no room that a call needs. */
-function placeOf({ address, register, demand }: Checkpoint): number {
-  return address * 16 + register + (demand.slot === NO_SLOT ? READS : 0);
+function inPlacingOrder([a]: readonly Checkpoint[], [b]: readonly Checkpoint[]): number {
+  return Number(isOfRead(a)) - Number(isOfRead(b)) || placeOf(a) - placeOf(b);
+}
+
+const isOfRead = ({ demand }: Checkpoint): boolean => demand.slot === NO_SLOT;
+
+function placeOf(checkpoint: Checkpoint): number {
+  return placeAt(checkpoint.address, checkpoint.register, isOfRead(checkpoint));
+}
+
+function placeAt(address: number, register: Register, isRead: boolean): number {
+  return (address * 16 + register) * 2 + Number(isRead);
 }
 
 function merged([first, ...others]: readonly Checkpoint[]): Checkpoint {
+  if (others.length === 0) return first;
   const hasSameOffset = ({ slotOffset }: Checkpoint): boolean =>
     slotOffset?.register === first.slotOffset?.register && slotOffset?.bias === first.slotOffset?.bias;
   const demand = weakestOf([first, ...others].map((each) => each.demand));
@@ -97,8 +108,9 @@ function isAlreadyChecked(
   const start = body.indexAt(later.address);
   const reached = new Set([start]);
   for (const index of reached) {
-    const place = body.addresses[index] * 16 + later.register;
-    const earlier = index === start ? undefined : (placed.get(place) ?? placed.get(place + READS));
+    const checkHere = (isRead: boolean): Checkpoint | undefined =>
+      placed.get(placeAt(body.addresses[index], later.register, isRead));
+    const earlier = index === start ? undefined : (checkHere(false) ?? checkHere(true));
     // A callee may save the register on the stack, where it can be overwritten.
     if (index !== start && (body.forms[index].op === Op.Call || has(body.forms[index].mayWrite, later.register)))
       return false;

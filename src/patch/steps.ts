@@ -22,7 +22,7 @@ export interface CheckStep {
   readonly savesFlags: boolean;
   readonly skipsRedZone: boolean;
   /** Set if the next instruction does nothing but read the slot: into this register, or else to branch there. */
-  readonly slotReader?: Register | 'branch';
+  readonly slotReader: Register | 'branch' | undefined;
 }
 
 export type Step =
@@ -66,13 +66,14 @@ export function spellOut(fn: AnalysedFunction, window: Window): Patch {
   const checksAt = (position: number, isOnTakenEdge: boolean): CheckStep[] =>
     window.checks
       .filter((check) => check.isOnTakenEdge === isOnTakenEdge && (isOnTakenEdge || check.before === position))
-      .map((check) => checkStep(fn, tactic, check));
+      .map((check, number, all) => {
+        const isFinal = !isOnTakenEdge && position <= last && number === all.length - 1;
+        return checkStep(fn, tactic, check, isFinal);
+      });
   const begin = (index: number): void => {
     const rules = isCalled(tactic) ? undefined : rulesAt(fn, index);
     if (rules) steps.push({ kind: 'rules', rules });
-    const checks = checksAt(index, false);
-    const final = index <= last ? checks.pop() : undefined;
-    steps.push(...checks, ...(final ? [{ ...final, slotReader: slotReaderAt(fn, index, final) }] : []));
+    steps.push(...checksAt(index, false));
   };
   for (let index = first; index <= last; index++) {
     const form = body.forms[index];
@@ -114,14 +115,21 @@ function rulesAt({ body }: AnalysedFunction, index: number): FrameRules | undefi
     : undefined;
 }
 
-function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpoint, before }: PlacedCheck): CheckStep {
+/** A check `isFinal` if the instruction that it stands before comes next in the trampoline. */
+function checkStep(
+  fn: AnalysedFunction,
+  tactic: Tactic,
+  { checkpoint, before }: PlacedCheck,
+  isFinal: boolean,
+): CheckStep {
+  const { graph, frame } = fn;
   const dead = deadBefore(graph, frame, before, checkpoint.demand.slot !== NO_SLOT || !!checkpoint.holdsObject);
   const candidates = SCRATCH_ORDER.filter((register) => !has(inputsOf(checkpoint), register));
   const [a, b, third] = [
     ...candidates.filter((register) => has(dead, register)),
     ...candidates.filter((register) => !has(dead, register)),
   ];
-  return {
+  const step: { -readonly [Field in keyof CheckStep]: CheckStep[Field] } = {
     kind: 'check',
     checkpoint,
     vptr: checkpoint.holdsObject ? third : checkpoint.register,
@@ -129,7 +137,10 @@ function checkStep({ graph, frame }: AnalysedFunction, tactic: Tactic, { checkpo
     saved: trimmed([a, b, ...(checkpoint.holdsObject ? [third] : [])].filter((register) => !has(dead, register))),
     savesFlags: (dead & FLAGS) === 0,
     skipsRedZone: !isCalled(tactic) && frame.usesRedZone,
+    slotReader: undefined,
   };
+  if (isFinal) step.slotReader = slotReaderAt(fn, before, step);
+  return step;
 }
 
 export function checksOf({ steps }: Patch): CheckStep[] {

@@ -14,6 +14,7 @@ export class AnalysedFunction {
   private valueFlow: ValueFlow | undefined;
   private stores: readonly number[] | undefined;
   private transfers: readonly number[] | undefined;
+  private indirectTransfers: readonly number[] | undefined;
 
   constructor(code: CodeIndex, routine: Routine) {
     this.body = new Body(code, routine);
@@ -41,6 +42,10 @@ export class AnalysedFunction {
   /** Calls, jumps and returns. */
   get branches(): readonly number[] {
     return (this.transfers ??= this.body.indexesOf(({ op }) => op >= Op.Call));
+  }
+
+  get indirectBranches(): readonly number[] {
+    return (this.indirectTransfers ??= this.branches.filter((index) => this.body.indirectOperand(index) !== undefined));
   }
 }
 

@@ -8,7 +8,7 @@ import { type Form, IMMEDIATE, MEMORY, Op } from './forms.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } from './registers.js';
 import { SoleWriters } from './sole-writers.js';
 import type { StackFrame } from './stack-frame.js';
-import { haveSameOrigin, type Value, type ValueKind } from './values.js';
+import { haveSameOrigin, type Value, type ValueKind, varied } from './values.js';
 import { NO_VISIT, Visits } from './visits.js';
 
 /** A register; `HIGH_LANE` plus a vector register; or `SLOT` plus a place in the frame. */
@@ -109,7 +109,7 @@ export class BackwardSearch {
       }
     }
     const stride = this.loopStride;
-    return stride === 0 ? found : found.map((value) => ({ ...value, stride }));
+    return stride === 0 ? found : found.map((value) => varied(value, value.offset, stride));
   }
 
   /** Moves a trail from before its instruction to after the next one above that may matter to it. */

@@ -10,9 +10,13 @@ const NONE: readonly number[] = [];
 const NO_RANGES: readonly GuardedRange[] = [];
 const LONGEST_DISPATCH = 12;
 
+/** The lists of one instruction each, which all graphs share. */
+const singles: number[][] = [];
+
 /** Most lists stay this short, and the first `push` would make room for sixteen more. */
 function extended(list: number[] | undefined, item: number): number[] {
-  if (!list) return [item];
+  while (singles.length <= item) singles.push([singles.length]);
+  if (!list) return singles[item];
   if (list.length === 1) return [list[0], item];
   list.push(item);
   return list;
@@ -47,8 +51,9 @@ export class ControlFlow {
     const indirectJumps: number[] = [];
     for (let index = 0; index < body.length; index++) {
       const form = body.forms[index];
-      const staysOn = !endsFlow(form) && (form.op !== Op.Call || this.comesBack(index));
+      const staysOn = form.op < Op.Call || (form.op === Op.Call ? this.comesBack(index) : !endsFlow(form));
       if (staysOn && body.hasNeighbour(index)) this.fallsThrough[index] = 1;
+      if (form.op < Op.Call) continue;
       if (form.op === Op.Call) this.linkLandingPad(index);
       else if (form.op === Op.Jump && isIndirectBranch(form)) indirectJumps.push(index);
       else if (form.op > Op.Call) this.link(index, body.targetOf(index));
@@ -114,6 +119,7 @@ export class ControlFlow {
   }
 
   private linkLandingPad(call: number): void {
+    if (this.guardedRanges === NO_RANGES) return;
     const pad = findRange(this.guardedRanges, this.body.endOf(call) - 1)?.landingPad;
     if (pad) this.link(call, pad);
   }

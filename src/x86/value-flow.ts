@@ -5,7 +5,7 @@ import { ExposedSlots } from './exposed-slots.js';
 import { Op } from './forms.js';
 import { isGeneral, isVector, Register } from './registers.js';
 import type { StackFrame } from './stack-frame.js';
-import { haveSameOrigin, type Value } from './values.js';
+import { haveSameOrigin, shifted, type Value } from './values.js';
 
 const DEEPEST_COMPARISON = 8;
 /** More than there are pairs of a register and a lane. */
@@ -63,7 +63,7 @@ export class ValueFlow {
   /** The address that a load read. */
   sourceOf(load: Value): readonly Value[] {
     const addresses = this.addressOf(load.at);
-    return load.lane === 0 ? addresses : addresses.map((value) => ({ ...value, offset: value.offset + load.lane }));
+    return load.lane === 0 ? addresses : addresses.map((value) => shifted(value, load.lane));
   }
 
   /** The two operands of a sum. */

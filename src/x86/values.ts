@@ -38,7 +38,13 @@ export interface Value {
 }
 
 export function shifted(value: Value, by: number): Value {
-  return by === 0 ? value : { ...value, offset: value.offset + by };
+  return by === 0 ? value : varied(value, value.offset + by, value.stride);
+}
+
+/** Spelt out, as a spread gives values a second layout, and so slows every function that takes one. */
+export function varied(value: Value, offset: number, stride: number): Value {
+  const { kind, at, register, symbol, lane, adjustedAt, isStale } = value;
+  return { kind, at, offset, stride, register, symbol, lane, adjustedAt, isStale };
 }
 
 export function isNull(value: Value): boolean {
@@ -53,21 +59,14 @@ export function haveSameOrigin(a: Value, b: Value): boolean {
   return a.kind === 'constant' || a.kind === 'frame' || (a.at === b.at && a.lane === b.lane);
 }
 
+function given(kind: ValueKind, offset: number, register: Register): Value {
+  return { kind, at: -1, offset, stride: 0, register, symbol: undefined, lane: 0, adjustedAt: -1, isStale: false };
+}
+
 export function constantValue(offset: number): Value {
-  const register = Register.None;
-  return {
-    kind: 'constant',
-    at: -1,
-    offset,
-    stride: 0,
-    register,
-    symbol: undefined,
-    lane: 0,
-    adjustedAt: -1,
-    isStale: false,
-  };
+  return given('constant', offset, Register.None);
 }
 
 export function argumentValue(register: Register): Value {
-  return { ...constantValue(0), kind: 'argument', register };
+  return given('argument', 0, register);
 }

@@ -33,6 +33,7 @@ const SEEDS = [
   921877, // an object is rebuilt through a pointer that has been moved by a byte, and back
   923199, // a record is passed by value, in slots that an earlier call gave to a long double
   925570, // a hidden virtual method is folded into an exported function, whose name alone survives `strip`
+  926200, // the same without RTTI, where another module calls that function on a C handle
 ];
 
 for (const seed of SEEDS) {

@@ -7,7 +7,7 @@ import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/forms.js';
 import { Register } from '../../x86/registers.js';
-import { haveSameOrigin, isNull, type Value } from '../../x86/values.js';
+import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/values.js';
 import { dereference, inVariable, moved, type Place, placeOf } from './places.js';
 
 /** How many instructions after a value's origin a variable may take to receive it. */
@@ -92,8 +92,7 @@ export class DebugVariables {
   private valuesOf(variable: Variable, index: number): readonly Value[] {
     const { flow, body } = this.fn;
     const { location } = variable;
-    const plus = (values: readonly Value[], by: number): Value[] =>
-      values.map((each) => ({ ...each, offset: each.offset + by }));
+    const plus = (values: readonly Value[], by: number): Value[] => values.map((each) => shifted(each, by));
     switch (location.kind) {
       case 'register':
         return flow.inRegister(index, location.register);

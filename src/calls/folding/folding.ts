@@ -7,6 +7,7 @@ import { STB, STT, WORD } from '../../elf/constants.js';
 import type { Module } from '../../elf/module.js';
 import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
 import { getOrCreate } from '../../support/collections.js';
+import { demangleType } from '../../support/demangle.js';
 import type { CodeIndex } from '../../x86/code-index.js';
 import { isOnlyCompared } from '../../x86/idioms.js';
 import { mayHaveBeenFolded } from './linker-folding.js';
@@ -26,6 +27,7 @@ export class Folding {
   private readonly hiders = new Map<number, boolean>();
   private readonly module: Module;
   private readonly exported: ReadonlySet<number>;
+  private vtableNames: ReadonlySet<string> | undefined;
 
   constructor(
     private readonly code: CodeIndex,
@@ -146,12 +148,25 @@ export class Folding {
 
   /** Whether other modules may call a virtual function by the name of something else that was folded into it. */
   private isExportedAsNoMethod(entry: number): boolean {
-    const names = this.namesOf(entry);
-    if (!this.exported.has(entry)) return false;
-    const owners = this.hierarchy.listingsOf(entry).flatMap(({ point }) => point.classes);
-    const isMethod = ({ name }: ElfSymbol): boolean =>
-      name.startsWith('_ZT') || this.classesOfMethod(name).some((type) => owners.includes(type));
-    return owners.length > 0 && !names.every(isMethod);
+    const points = this.hierarchy.listingsOf(entry).map(({ point }) => point);
+    if (!this.exported.has(entry) || !points.some(({ isCertain }) => isCertain)) return false;
+    const owners = points.flatMap(({ classes }) => classes);
+    const isMethod = (name: string): boolean =>
+      owners.length > 0
+        ? this.classesOfMethod(name).some((type) => owners.includes(type))
+        : this.namesVtableOf(parseSignature(name)?.scope ?? '');
+    return !this.namesOf(entry).every(({ name }) => name.startsWith('_ZT') || isMethod(name));
+  }
+
+  /** Without RTTI, only a symbol shows that a class has a vtable. */
+  namesVtableOf(className: string): boolean {
+    return (this.vtableNames ??= this.findVtableNames()).has(className);
+  }
+
+  private findVtableNames(): Set<string> {
+    const typed = new Set(this.hierarchy.recovered.flatMap((type) => (type.nameAddress ? type.mangledName : [])));
+    const named = this.module.definedSymbols().flatMap(({ name }) => (name.startsWith('_ZTV') ? name.slice(4) : []));
+    return new Set(named.filter((name) => !typed.has(name)).map(demangleType));
   }
 
   private classesOfMethod(symbol: string): readonly CxxClass[] {

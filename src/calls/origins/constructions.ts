@@ -2,7 +2,7 @@
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { PlacedPoint } from '../../classes/model.js';
 import { WORD } from '../../elf/constants.js';
-import { getOrCreate } from '../../support/collections.js';
+import { getOrCreate, trimmed } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import type { Callee, Routine } from '../../x86/code-index.js';
 import { MEMORY, Op } from '../../x86/forms.js';
@@ -111,12 +111,17 @@ export class Constructions {
   }
 
   private allIn(fn: AnalysedFunction): readonly Construction[] {
-    return getOrCreate(this.byRoutine, fn.body.routine, () => this.find(fn, true));
+    const { routine } = fn.body;
+    return this.isBuilder(routine) ? getOrCreate(this.byRoutine, routine, () => trimmed(this.find(fn, true))) : [];
   }
 
   private mayRebuild(callee: Callee): boolean {
     if (callee.address === undefined) return isImportedConstructor(callee);
-    return (this.builders ??= this.findBuilders()).has(this.functions.code.routineAt(callee.address));
+    return this.isBuilder(this.functions.code.routineAt(callee.address));
+  }
+
+  private isBuilder(routine: Routine | undefined): boolean {
+    return (this.builders ??= this.findBuilders()).has(routine);
   }
 
   private findBuilders(): Set<Routine | undefined> {
@@ -204,7 +209,7 @@ export class Constructions {
     );
   }
 
-  private find(fn: AnalysedFunction, followsCalls: boolean): Construction[] {
+  private find(fn: AnalysedFunction, followsCalls: boolean): readonly Construction[] {
     const { body, flow } = fn;
     const found: Construction[] = [];
     const mentionsVtable = this.mentioners.has(body.routine);

@@ -6,7 +6,7 @@ import type { CodeIndex, Routine } from '../../x86/code-index.js';
 import { displacementAt, formAt, immediateAt } from '../../x86/decoder.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from '../../x86/forms.js';
 import { has, isGeneral, Register, setOf } from '../../x86/registers.js';
-import type { Value } from '../../x86/values.js';
+import { shifted, type Value } from '../../x86/values.js';
 import { Typeinfo } from '../../classes/abi.js';
 import { NO_SLOT, type ReadKind } from '../model.js';
 import { type SlotUse, splitVptrs } from '../shapes.js';
@@ -54,7 +54,7 @@ export function mayReadHeader({ module }: CodeIndex, { parts }: Routine): boolea
 export function findHeaderReads(fn: AnalysedFunction): HeaderRead[] {
   const reads: HeaderRead[] = [];
   for (let index = 0; index < fn.body.length; index++) {
-    const place = headerPlace(fn, index);
+    const place = readsWordThroughRegister(fn.body.forms[index]) ? headerPlace(fn, index) : undefined;
     if (!place) continue;
     const { at, register, offset } = place;
     const isVptr = (value: Value): boolean => value.kind === 'load' && value.offset === 0 && value.stride === 0;
@@ -73,24 +73,31 @@ function isAdjustment({ op, first, second }: Form): boolean {
 
 const signOf = ({ op }: Form): number => (op === Op.Subtract ? -1 : 1);
 
-/** If an instruction reads a word below a pointer: where a register holds that pointer itself, and how far below. */
+function readsWordThroughRegister({ op, second, memory, width }: Form): boolean {
+  if (second !== MEMORY || width !== WORD || (op !== Op.Move && op !== Op.Add)) return false;
+  return memory!.base !== Register.Rsp && isGeneral(memory!.base) && memory!.index === Register.None;
+}
+
+/** If a read is of a word below a pointer: where a register holds that pointer itself, and how far below. */
 function headerPlace(
-  { body, graph, frame }: AnalysedFunction,
-  index: number,
+  fn: AnalysedFunction,
+  read: number,
 ): { at: number; register: Register; offset: number } | undefined {
-  const { op, second, memory, width } = body.forms[index];
-  if ((op !== Op.Move && op !== Op.Add) || second !== MEMORY || width !== WORD) return undefined;
-  if (memory!.isSpecial || !isGeneral(memory!.base) || memory!.index !== Register.None) return undefined;
-  let place = { at: index, register: memory!.base, offset: body.displacement(index) };
-  const before = body.forms[index - 1];
+  const { body } = fn;
+  const memory = body.forms[read].memory!;
+  let at = read;
+  let register = memory.base;
+  let offset = body.displacement(read);
+  const before = offset === 0 && read > 0 ? body.forms[read - 1] : undefined;
   // Unoptimised code works the address out first.
-  if (place.offset === 0 && before?.first === place.register && before.width === WORD && !graph.isLabel[index]) {
-    const at = index - 1;
-    if (isAdjustment(before)) place = { ...place, at, offset: signOf(before) * body.immediate(at) };
+  if (before?.first === register && before.width === WORD && !fn.graph.isLabel[read]) {
+    at = read - 1;
+    if (isAdjustment(before)) offset = signOf(before) * body.immediate(at);
     else if (before.op === Op.Lea && isGeneral(before.memory!.base) && before.memory!.index === Register.None)
-      place = { at, register: before.memory!.base, offset: body.displacement(at) };
+      [register, offset] = [before.memory!.base, body.displacement(at)];
   }
-  return isHeaderOffset(place.offset) && Number.isNaN(frame.slotOf(index)) ? place : undefined;
+  const isInHeader = isHeaderOffset(offset) && !memory.isSpecial && Number.isNaN(fn.frame.slotOf(read));
+  return isInHeader ? { at, register, offset } : undefined;
 }
 
 function someLater({ body }: AnalysedFunction, read: number, isUse: (index: number, form: Form) => boolean): boolean {
@@ -108,7 +115,7 @@ function isAddedToObject(fn: AnalysedFunction, { slotLoad, vptrs }: SlotUse): bo
   const objects = vptrs.flatMap((vptr) => flow.sourceOf(vptr));
   // The offset of the object within something larger may be added later.
   const isObject = (value: Value): boolean =>
-    objects.some((object) => flow.areAlike({ ...value, offset: object.offset }, object));
+    objects.some((object) => flow.areAlike(shifted(value, object.offset - value.offset), object));
   return someLater(fn, slotLoad, (index, { op, first, second, memory }) => {
     const isIndexed = memory && isGeneral(memory.index) && memory.scale === 1;
     const terms = isIndexed

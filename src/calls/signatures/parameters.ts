@@ -7,7 +7,6 @@
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { CxxClass } from '../../classes/model.js';
 import { getOrCreate } from '../../support/collections.js';
-import { demangleType } from '../../support/demangle.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { CodeIndex } from '../../x86/code-index.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
@@ -33,10 +32,9 @@ export class Parameters {
   private readonly resultSlots = new Map<number, ResultSlot>();
   private readonly signatures = new Map<string, Signature | undefined>();
   private readonly scopes: Scopes;
-  private vtableNames: ReadonlySet<string> | undefined;
 
   constructor(
-    private readonly code: CodeIndex,
+    code: CodeIndex,
     private readonly hierarchy: Hierarchy,
     private readonly folding: Folding,
   ) {
@@ -106,7 +104,7 @@ export class Parameters {
     if (subobjects.length > 0 && subobjects.every((type) => type && hierarchy.isDynamic(type))) {
       return declaredAs('signature', subobjects as CxxClass[]);
     }
-    return offset === 0 && this.hasVtableSymbol(name) ? polymorphic('signature') : undefined;
+    return offset === 0 && this.folding.namesVtableOf(name) ? polymorphic('signature') : undefined;
   }
 
   private fromSignature(fn: AnalysedFunction, signature: Signature, argument: Value): Knowledge | undefined {
@@ -153,16 +151,6 @@ export class Parameters {
     const types = this.hierarchy.classesNamed(scope);
     const ancestors = types.flatMap((type) => [...this.hierarchy.ancestorsOf(type)]);
     return types.length === 0 || ancestors.some(({ bases }) => !bases || bases.some((base) => base.isVirtual));
-  }
-
-  private hasVtableSymbol(name: string): boolean {
-    this.vtableNames ??= new Set(
-      this.hierarchy.points
-        .filter((point) => !point.owner)
-        .flatMap((point) => this.code.module.symbolsAt(point.address - 16))
-        .flatMap((symbol) => (symbol.name.startsWith('_ZTV') ? demangleType(symbol.name.slice(4)) : [])),
-    );
-    return this.vtableNames.has(name);
   }
 
   resultSlotOf(fn: AnalysedFunction): ResultSlot {
