@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 
 const V8_FLAGS = [
   // By default V8 lets each thread's heap grow to four times what is in use, which for a large library is gigabytes.
-  '--heap-growing-percent=30',
+  '--heap-growing-percent=20',
   // A run is short and its hot code is spread thin, so deep inlining costs more to compile than it saves.
   '--max-inlined-bytecode-size-cumulative=200',
   // Little of Capstone and the demangler ever runs, and less of it for long.

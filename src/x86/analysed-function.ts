@@ -2,7 +2,8 @@ import { WORD } from '../elf/constants.js';
 import { Body } from './body.js';
 import type { CodeIndex, Routine } from './code-index.js';
 import { ControlFlow } from './control-flow.js';
-import { Op } from './forms.js';
+import type { Form } from './forms.js';
+import { Role } from './roles.js';
 import { StackFrame } from './stack-frame.js';
 import { ValueFlow } from './value-flow.js';
 
@@ -34,14 +35,13 @@ export class AnalysedFunction {
 
   /** The instructions that write a word or more to memory. */
   get wideStores(): readonly number[] {
-    return (this.stores ??= this.body.indexesOf(
-      ({ writesMemory, memory, width }) => writesMemory && !!memory && width >= WORD,
-    ));
+    const isWide = ({ writesMemory, memory, width }: Form): boolean => writesMemory && !!memory && width >= WORD;
+    return (this.stores ??= this.body.indexesWith(Role.Stores).filter((index) => isWide(this.body.forms[index])));
   }
 
   /** Calls, jumps and returns. */
   get branches(): readonly number[] {
-    return (this.transfers ??= this.body.indexesOf(({ op }) => op >= Op.Call));
+    return (this.transfers ??= this.body.indexesWith(Role.Branches));
   }
 
   get indirectBranches(): readonly number[] {

@@ -6,6 +6,7 @@ import type { ControlFlow } from './control-flow.js';
 import type { ExposedSlots } from './exposed-slots.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from './forms.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } from './registers.js';
+import { Role } from './roles.js';
 import { SoleWriters } from './sole-writers.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, type Value, type ValueKind, varied } from './values.js';
@@ -147,9 +148,10 @@ export class BackwardSearch {
   /** The same for a slot. Most steps of most searches are over stores to other places. */
   private pastStores({ index, location, isStale }: Trail): number {
     const { isLabel, fallsThrough } = this.graph;
-    const { forms } = this.body;
+    const { forms, roles } = this.body;
     const slot = location - SLOT;
     for (; index > 0 && !isLabel[index] && fallsThrough[index - 1]; index--) {
+      if (!(roles[index - 1] & (Role.Stores | Role.Branches))) continue;
       const { op, writesMemory, width } = forms[index - 1];
       if (op === Op.Push) break;
       if (!writesMemory && op !== Op.Call) continue;

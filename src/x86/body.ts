@@ -1,19 +1,22 @@
 import { countUpTo, findRange } from '../support/collections.js';
+import { newFlags } from '../support/flags.js';
 import { compact } from '../support/numbers.js';
 import type { Callee, CodeIndex, Routine } from './code-index.js';
-import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decoder.js';
+import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note, rolesAt } from './decoder.js';
 import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
 import { Register } from './registers.js';
+import { type Role, rolesOf } from './roles.js';
 import { retpolineRegister } from './idioms.js';
 import { seeThroughMasks } from './mitigations.js';
 
 /** Decoding fills these, and a body takes copies of the right size. */
-const decoded = { forms: [] as Form[], addresses: [] as number[] };
+const decoded = { forms: [] as Form[], addresses: [] as number[], roles: [] as Role[] };
 
 /** A function's instructions in address order. Everywhere else an instruction is its index here. */
 export class Body {
   readonly forms: Form[];
   readonly addresses: number[];
+  readonly roles: Uint8Array;
   /** -1 if the function cannot be decoded that far. */
   readonly entry: number;
   private readonly file: Buffer;
@@ -25,7 +28,7 @@ export class Body {
     readonly routine: Routine,
   ) {
     const file = (this.file = code.module.file.bytes);
-    const { forms, addresses } = decoded;
+    const { forms, addresses, roles } = decoded;
     let count = 0;
     let notes = 0;
     this.bias = routine.parts.length > 0 ? compact(routine.parts[0].offset - routine.parts[0].start) : 0;
@@ -36,6 +39,7 @@ export class Body {
         const handle = handleAt(file, offset, end);
         if (handle === NO_FORM) break;
         forms[count] = formOf(handle);
+        roles[count] = rolesAt(handle);
         addresses[count++] = offset - bias;
         notes |= handle;
         offset += lengthOf(handle);
@@ -43,7 +47,12 @@ export class Body {
     }
     this.forms = forms.slice(0, count);
     this.addresses = addresses.slice(0, count);
-    if (notes & Note.MayMaskStack) seeThroughMasks(this.forms);
+    if (notes & Note.MayMaskStack) {
+      seeThroughMasks(this.forms);
+      this.forms.forEach((form, index) => (roles[index] = rolesOf(form)));
+    }
+    this.roles = newFlags(count);
+    for (let index = 0; index < count; index++) this.roles[index] = roles[index];
     this.entry = this.indexAt(routine.entry);
   }
 
@@ -66,6 +75,14 @@ export class Body {
   indexesOf(isWanted: (form: Form) => boolean): number[] {
     const indexes: number[] = [];
     for (let index = 0; index < this.forms.length; index++) if (isWanted(this.forms[index])) indexes.push(index);
+    return indexes;
+  }
+
+  /** The instructions that have any of some roles. */
+  indexesWith(wanted: Role): number[] {
+    const { roles } = this;
+    const indexes: number[] = [];
+    for (let index = 0; index < roles.length; index++) if (roles[index] & wanted) indexes.push(index);
     return indexes;
   }
 

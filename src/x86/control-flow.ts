@@ -1,10 +1,11 @@
 import { type GuardedRange, readGuardedRanges } from '../elf/landing-pads.js';
-import { findRange, unique } from '../support/collections.js';
+import { countUpTo, findRange, unique } from '../support/collections.js';
 import { newFlags } from '../support/flags.js';
 import type { Body } from './body.js';
 import { endsFlow, IMMEDIATE, isIndirectBranch, Op } from './forms.js';
 import { readAbsoluteTable } from './jump-tables.js';
 import { has, isGeneral, Register } from './registers.js';
+import { Role } from './roles.js';
 
 const NONE: readonly number[] = [];
 const NO_RANGES: readonly GuardedRange[] = [];
@@ -49,11 +50,15 @@ export class ControlFlow {
       this.guardedRanges = this.guardedRanges.concat(readGuardedRanges(body.code.module.file, frame));
     }
     const indirectJumps: number[] = [];
+    this.fallsThrough.fill(1);
+    for (const part of body.routine.parts) {
+      const last = countUpTo(body.addresses, part.end - 1) - 1;
+      if (last >= 0 && !body.hasNeighbour(last)) this.fallsThrough[last] = 0;
+    }
     for (let index = 0; index < body.length; index++) {
+      if (!(body.roles[index] & Role.Branches)) continue;
       const form = body.forms[index];
-      const staysOn = form.op < Op.Call || (form.op === Op.Call ? this.comesBack(index) : !endsFlow(form));
-      if (staysOn && body.hasNeighbour(index)) this.fallsThrough[index] = 1;
-      if (form.op < Op.Call) continue;
+      if (form.op === Op.Call ? !this.comesBack(index) : endsFlow(form)) this.fallsThrough[index] = 0;
       if (form.op === Op.Call) this.linkLandingPad(index);
       else if (form.op === Op.Jump && isIndirectBranch(form)) indirectJumps.push(index);
       else if (form.op > Op.Call) this.link(index, body.targetOf(index));

@@ -6,6 +6,7 @@ import { disassembleOne, LONGEST_INSTRUCTION } from './capstone.js';
 import { decodeByEncoding } from './encodings.js';
 import { describeForm, type Form, Op } from './forms.js';
 import { Register } from './registers.js';
+import { type Role, rolesOf } from './roles.js';
 
 /**
  * A form's number, with its length and its `Note` in the low bits. A pass over much code waits mostly for memory, and
@@ -28,6 +29,7 @@ const NUMBER_SHIFT = 6;
 const MOST_FORMS = 2 ** (31 - NUMBER_SHIFT);
 const FAN_OUT = 256;
 const forms: Form[] = [];
+const roles: Role[] = [];
 
 /** An entry is 0 if unexplored, the start of a child node if positive, or else a negated handle. */
 let trie = new Int32Array(FAN_OUT * 1024);
@@ -50,6 +52,10 @@ export function formOf(handle: FormHandle): Form {
   return forms[handle >> NUMBER_SHIFT];
 }
 
+export function rolesAt(handle: FormHandle): Role {
+  return roles[handle >> NUMBER_SHIFT];
+}
+
 /** The form of the instruction at `offset`, or undefined if there is no valid one that ends by `end`. */
 export function formAt(bytes: Uint8Array, offset: number, end: number): Form | undefined {
   const handle = handleAt(bytes, offset, end);
@@ -63,6 +69,7 @@ function learn(code: Uint8Array, offset: number, end: number): FormHandle {
   if (!raw) return NO_FORM;
   if (forms.length === MOST_FORMS) throw pastLimit('kinds of instruction', MOST_FORMS);
   const form = describeForm(raw, bytes);
+  roles.push(rolesOf(form));
   const handle = ((forms.push(form) - 1) << NUMBER_SHIFT) | notesOf(form) | form.length;
   let node = 0;
   for (let depth = 0; depth < form.keyLength - 1; depth++) {

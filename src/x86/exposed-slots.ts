@@ -1,6 +1,7 @@
 import type { Body } from './body.js';
 import { MEMORY, Op } from './forms.js';
 import { ARGUMENT_REGISTERS, Register } from './registers.js';
+import { Role } from './roles.js';
 import type { StackFrame } from './stack-frame.js';
 
 /** The stack slots that a callee or a pointer may write. An object's size is unknown, so it may reach any higher slot. */
@@ -23,7 +24,7 @@ export class ExposedSlots {
   }
 
   private findTaken(): void {
-    for (let index = 0; index < this.body.length; index++) {
+    for (const index of this.body.indexesWith(Role.TakesFrame)) {
       const place = this.placeTakenBy(index);
       if (Number.isNaN(place)) continue;
       this.taken.add(place);

@@ -3,6 +3,7 @@ import type { ControlFlow } from './control-flow.js';
 import type { ExposedSlots } from './exposed-slots.js';
 import { Op } from './forms.js';
 import { CALLEE_SAVED, has, isGeneral, Register } from './registers.js';
+import { Role } from './roles.js';
 import type { StackFrame } from './stack-frame.js';
 
 const NONE = -1;
@@ -53,12 +54,11 @@ export class SoleWriters {
   }
 
   private findSlotWriters(): Map<number, number> {
-    const { forms } = this.graph.body;
+    const { body } = this.graph;
     const writers = new Map<number, number>();
-    for (let index = 0; index < forms.length; index++) {
-      const { op, writesMemory, width } = forms[index];
-      const start =
-        op === Op.Push ? this.frame.stackPointer[index] - WORD : writesMemory ? this.frame.slotOf(index) : NaN;
+    for (const index of body.indexesWith(Role.Stores)) {
+      const { op, width } = body.forms[index];
+      const start = op === Op.Push ? this.frame.stackPointer[index] - WORD : this.frame.slotOf(index);
       for (let slot = Math.floor(start / WORD) * WORD; slot < start + Math.max(width, 1); slot += WORD) {
         writers.set(slot, writers.has(slot) ? SEVERAL : index);
       }

@@ -4,6 +4,7 @@ import type { Body } from './body.js';
 import type { ControlFlow } from './control-flow.js';
 import { type Form, IMMEDIATE, Op } from './forms.js';
 import { has, Register } from './registers.js';
+import { Role } from './roles.js';
 
 /** After rsp is realigned its distance from the entry is unknown; a made-up one keeps the slots apart. */
 const REALIGNMENT = -(2 ** 26);
@@ -80,7 +81,7 @@ export class StackFrame {
 
   private spread(start: number, stackAtStart: number, frameAtStart: number): void {
     const { graph, isVisited, stackPointer } = this;
-    const { forms } = this.body;
+    const { forms, roles } = this.body;
     const { fallsThrough } = graph;
     pending.indexes[0] = start;
     pending.stacks[0] = stackAtStart;
@@ -92,10 +93,12 @@ export class StackFrame {
         isVisited[index] = 1;
         stackPointer[index] = stack;
         if (!Number.isNaN(frame)) (this.framePointers ??= unknowns(forms.length))[index] = frame;
-        const form = forms[index];
-        if (has(form.mayWrite, Register.Rsp) && form.op !== Op.Call) stack = this.nextStackPointer(index, form);
-        if (has(form.mayWrite, Register.Rbp)) frame = this.nextFramePointer(index, form);
-        if (form.op >= Op.Call && !this.hasPushedArguments(index)) {
+        if (roles[index] & Role.MovesFrame) {
+          const form = forms[index];
+          if (has(form.mayWrite, Register.Rsp) && form.op !== Op.Call) stack = this.nextStackPointer(index, form);
+          if (has(form.mayWrite, Register.Rbp)) frame = this.nextFramePointer(index, form);
+        }
+        if (roles[index] & Role.Branches && !this.hasPushedArguments(index)) {
           for (const target of graph.targetsOf(index)) {
             if (isVisited[target]) continue;
             pending.indexes[count] = target;

@@ -8,6 +8,7 @@ import type { Callee, Routine } from '../../x86/code-index.js';
 import { MEMORY, Op } from '../../x86/forms.js';
 import { alwaysPasses } from '../../x86/paths.js';
 import { isGeneral, Register } from '../../x86/registers.js';
+import { Role } from '../../x86/roles.js';
 import { argumentValue, shifted, type Value } from '../../x86/values.js';
 import { parseSignature } from '../signatures/signatures.js';
 
@@ -213,7 +214,7 @@ export class Constructions {
     const { body, flow } = fn;
     const found: Construction[] = [];
     const mentionsVtable = this.mentioners.has(body.routine);
-    for (let at = 0; at < body.length; at++) {
+    for (const at of body.indexesWith((mentionsVtable ? Role.Stores : 0) | (followsCalls ? Role.Branches : 0))) {
       const { op, first, second, width } = body.forms[at];
       if (mentionsVtable && op === Op.Move && first === MEMORY && width >= WORD && !flow.isSpill(at)) {
         for (const lane of width > WORD ? [0, WORD] : [0]) {

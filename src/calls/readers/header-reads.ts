@@ -6,6 +6,7 @@ import type { CodeIndex, Routine } from '../../x86/code-index.js';
 import { displacementAt, formAt, immediateAt } from '../../x86/decoder.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from '../../x86/forms.js';
 import { has, isGeneral, Register, setOf } from '../../x86/registers.js';
+import { Role } from '../../x86/roles.js';
 import { shifted, type Value } from '../../x86/values.js';
 import { Typeinfo } from '../../classes/abi.js';
 import { NO_SLOT, type ReadKind } from '../model.js';
@@ -53,8 +54,8 @@ export function mayReadHeader({ module }: CodeIndex, { parts }: Routine): boolea
 
 export function findHeaderReads(fn: AnalysedFunction): HeaderRead[] {
   const reads: HeaderRead[] = [];
-  for (let index = 0; index < fn.body.length; index++) {
-    const place = readsWordThroughRegister(fn.body.forms[index]) ? headerPlace(fn, index) : undefined;
+  for (const index of fn.body.indexesWith(Role.ReadsWord)) {
+    const place = headerPlace(fn, index);
     if (!place) continue;
     const { at, register, offset } = place;
     const isVptr = (value: Value): boolean => value.kind === 'load' && value.offset === 0 && value.stride === 0;
@@ -72,11 +73,6 @@ function isAdjustment({ op, first, second }: Form): boolean {
 }
 
 const signOf = ({ op }: Form): number => (op === Op.Subtract ? -1 : 1);
-
-function readsWordThroughRegister({ op, second, memory, width }: Form): boolean {
-  if (second !== MEMORY || width !== WORD || (op !== Op.Move && op !== Op.Add)) return false;
-  return memory!.base !== Register.Rsp && isGeneral(memory!.base) && memory!.index === Register.None;
-}
 
 /** If a read is of a word below a pointer: where a register holds that pointer itself, and how far below. */
 function headerPlace(

@@ -6,9 +6,10 @@
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { MEMORY, Op } from '../../x86/forms.js';
+import { Op } from '../../x86/forms.js';
 import { alwaysPasses } from '../../x86/paths.js';
 import { Register } from '../../x86/registers.js';
+import { Role } from '../../x86/roles.js';
 import { haveSameOrigin, type Value } from '../../x86/values.js';
 import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 
@@ -27,7 +28,7 @@ export class SharedPointers {
     private readonly fn: AnalysedFunction,
     private readonly hierarchy: Hierarchy,
   ) {
-    this.decrements = fn.body.indexesOf(({ mnemonic, first }) => mnemonic === 'xadd' && first === MEMORY);
+    this.decrements = fn.body.indexesWith(Role.Stores).filter((index) => fn.body.forms[index].mnemonic === 'xadd');
   }
 
   /** For an object that instruction `use` calls a slot of. */
