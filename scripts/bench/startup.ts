@@ -47,6 +47,10 @@ export async function benchStartup(settings: Settings): Promise<Target[]> {
       compare(name, await installPair(CLANG, folder, ['--version'])),
     );
     targets.push({ what: `start-up, ${name}`, measured: clang.ratio, atMost: 1.05, format: times });
+    // The run time must index these libraries by itself.
+    await inScratchFolder(async (folder) =>
+      compare('the same, libraries unhardened', await installPair({ ...CLANG, libraries: [] }, folder, ['--version'])),
+    );
   }
   printSection(
     'Start-up',

@@ -1,6 +1,6 @@
 // Joining and leaving the map, on the emulator, where the kernel can be made to refuse.
 import test from 'ava';
-import { Hints, Loaded, ProcessMap } from '../../src/runtime/layout.js';
+import { Header, Hints, Loaded, ProcessMap } from '../../src/runtime/layout.js';
 import { Killed } from '../emulator/linux.js';
 import { mapOf, recordedStarts, recordsIn } from './process-map.js';
 import { buildScenario, type Recipe } from './scenario.js';
@@ -35,6 +35,16 @@ function callAcross(subject: Subject, from: 'program' | 'plugin', to: 'program' 
   const { ending, askedRuntime } = subject.run(site, addressPoint);
   return `${ending} ${askedRuntime ? 'slowly' : 'quickly'}`;
 }
+
+test("the map's header reads as empty records, whichever of them a hint names", (t) => {
+  const { process, images } = startHost();
+  const map = mapOf(process, images.program);
+  t.true(Header.size <= ProcessMap.FIRST_RECORD);
+  for (let record = map; record < map + ProcessMap.FIRST_RECORD; record += ProcessMap.RECORD) {
+    for (const field of [Loaded.config, Loaded.index, Loaded.wordCount, Loaded.codeSize, Loaded.extent])
+      t.is(process.memory.read(record + field), 0n);
+  }
+});
 
 test('the last module to leave frees all that was mapped', (t) => {
   const subject = startPlugin();

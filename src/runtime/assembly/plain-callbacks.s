@@ -18,7 +18,6 @@ is_plain_callback:
     lea rax, [rbp + Local.transient]
     cmp r8, rax
     jne .indexed
-    mov r11d, 0xffffffff
     call may_hold_cxx
     jz yes
     jmp .search
@@ -63,17 +62,15 @@ is_plain_callback:
     je .next_relocation
     jmp yes
 
-# A module that is written in C need not be searched. r8 = a module, r11d = a mask for the letters of "_ZTV"
-#   ->  whether it imports a name that starts so, as all RTTI does, or may contain the C++ library, which has
-#       thread-local variables. Keeps r8.
+# A plugin has no index, and so must be searched at each call, which one that is written in C can be spared.
+# r8 = a module  ->  whether it imports a vtable, as all RTTI does, or may contain the C++ library, which has
+# thread-local variables. Keeps r8.
 may_hold_cxx:
     mov esi, PT.TLS
     call find_segment
     jnz return
     lea rdi, [rip + text_root_typeinfo_vtable]
-    push r11
     call find_symbol
-    pop r11
     jnz return
     mov esi, DT.GNU_HASH
     call dynamic_address
@@ -89,10 +86,8 @@ may_hold_cxx:
     jb no
     mov eax, [rdx + Symbol.name]
     add rdx, Symbol.size
-    mov eax, [r10 + rax]
-    xor eax, 0x56545a5f                         # "_ZTV"
-    test eax, r11d
-    jnz .next
+    cmp dword ptr [r10 + rax], 0x56545a5f       # "_ZTV"
+    jne .next
     jmp yes
 
 # rdi = a code address, r8 = its module  ->  rax = its distance from the nearest function start before it, rcx = that

@@ -104,9 +104,6 @@ complete_record:
     mov rsi, [r14 + Loaded.config]
     test rsi, rsi
     jnz .hardened
-    mov r11d, 0xffff                            # any mangled name
-    call may_hold_cxx
-    jz return
     mov qword ptr [r14 + Loaded.points], -1
     lea rsi, [rip + widen_index]
     call visit_constants
