@@ -17,7 +17,7 @@ import { type Report, REPORT_VERSION } from './report/model.js';
 import type { CallCounts } from './report/summary.js';
 import { check, readSoundManifest } from './rollout/check.js';
 import { findConfig } from './runtime/manifest.js';
-import { readSiteTable } from './runtime/site-table.js';
+import { readSiteTable } from './runtime/tables/site-table.js';
 import { malformed } from './support/errors.js';
 import { hex } from './support/numbers.js';
 import { VERSION } from './version.js';

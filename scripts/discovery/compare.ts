@@ -5,7 +5,7 @@ import { NEAR_BRANCH_SIZE } from '../../src/patch/windows.js';
 import { findRange, mergeRanges } from '../../src/support/collections.js';
 import { AnalysedFunction } from '../../src/x86/analysed-function.js';
 import { CodeIndex } from '../../src/x86/code-index.js';
-import { findReachable } from '../../src/x86/reachability.js';
+import { findReachable } from '../../src/x86/flow/reachability.js';
 import { blind } from './blind.js';
 
 /** The addresses that the full analysis has, and those of them that the blind one lacks. */

@@ -7,7 +7,7 @@ import type { DebugInfo } from '../dwarf/types.js';
 import { isFunction } from '../elf/symbols.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
 import type { Routine } from '../x86/code-index.js';
-import { findReachable } from '../x86/reachability.js';
+import { findReachable } from '../x86/flow/reachability.js';
 import { Register } from '../x86/registers.js';
 
 const NO_TAIL_CALLS: ReadonlySet<number> = new Set();

@@ -3,11 +3,11 @@
 // slot to several values, breaks this: on the other path the register holds data, which no check would let pass.
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
-import { isAlwaysUsed, type UseTest } from '../x86/forward-search.js';
-import { alwaysLeadsTo } from '../x86/paths.js';
+import { Op } from '../x86/decode/forms.js';
+import { isAlwaysUsed, type UseTest } from '../x86/flow/forward-search.js';
+import { alwaysLeadsTo } from '../x86/flow/paths.js';
 import { Register } from '../x86/registers.js';
-import type { Value } from '../x86/values.js';
+import type { Value } from '../x86/flow/values.js';
 import type { WeighedUse } from './uses/same-object.js';
 import type { SlotUse } from './shapes.js';
 import { isFunctionAddress } from './uses/table-uses.js';

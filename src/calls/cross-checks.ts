@@ -2,7 +2,7 @@
 // they do not, nothing says which is wrong, so the call keeps no class.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
-import type { Value } from '../x86/values.js';
+import type { Value } from '../x86/flow/values.js';
 import type { Knowledge } from './knowledge.js';
 
 export class CrossChecks {

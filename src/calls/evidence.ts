@@ -4,7 +4,7 @@ import type { DebugFunction, DebugInfo } from '../dwarf/types.js';
 import { unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import { isNull, type Value } from '../x86/values.js';
+import { isNull, type Value } from '../x86/flow/values.js';
 import { findCallbacks } from './callbacks.js';
 import { type DirectCall, findDirectCalls, fromCallees } from './uses/callees.js';
 import { ClassMatcher } from './debug/class-matcher.js';

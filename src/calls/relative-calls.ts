@@ -2,10 +2,10 @@
 import { RELATIVE_WORD } from '../classes/abi.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { MEMORY, Op } from '../x86/forms.js';
-import { alwaysLeadsTo } from '../x86/paths.js';
+import { MEMORY, Op } from '../x86/decode/forms.js';
+import { alwaysLeadsTo } from '../x86/flow/paths.js';
 import { isGeneral, Register } from '../x86/registers.js';
-import type { Value } from '../x86/values.js';
+import type { Value } from '../x86/flow/values.js';
 import type { Evidence } from './knowledge.js';
 import type { Checkpoint, Demand, VirtualCall } from './model.js';
 import { type CallShape, type SlotUse, splitVptrs, THIS_REGISTERS } from './shapes.js';

@@ -2,9 +2,9 @@
 // the first word of an object, and the object is passed as `this`. C function tables have that shape too.
 import { WORD } from '../elf/constants.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
+import { Op } from '../x86/decode/forms.js';
 import { isGeneral, Register } from '../x86/registers.js';
-import { haveSameOrigin, type Value } from '../x86/values.js';
+import { haveSameOrigin, type Value } from '../x86/flow/values.js';
 import type { SlotOffset } from './model.js';
 
 /** One use of a vptr to find a slot. A call has several where the compiler has merged calls. */

@@ -3,7 +3,7 @@ import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugInfo } from '../dwarf/types.js';
 import { append, trimmed, unique } from '../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import type { Value } from '../x86/values.js';
+import type { Value } from '../x86/flow/values.js';
 import { Checkpoints } from './checkpoints.js';
 import { FunctionEvidence, ModuleEvidence, type Verdict } from './evidence.js';
 import { type Inferred, type Knowledge, polymorphic } from './knowledge.js';

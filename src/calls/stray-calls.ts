@@ -1,8 +1,8 @@
 // Code whose flow cannot be followed cannot be patched safely. Its plainest calls are still counted, by a straight-line
 // scan, so that the coverage does not claim too much.
 import { WORD } from '../elf/constants.js';
-import { displacementAt, formAt } from '../x86/decoder.js';
-import { type Form, isIndirectBranch, MEMORY, Op } from '../x86/forms.js';
+import { displacementAt, formAt } from '../x86/decode/decoder.js';
+import { type Form, isIndirectBranch, MEMORY, Op } from '../x86/decode/forms.js';
 import type { Part } from '../x86/functions.js';
 import { has, isGeneral, Register, setOf } from '../x86/registers.js';
 

@@ -2,7 +2,7 @@
 import type { Word } from '../elf/memory.js';
 import { Body } from '../x86/body.js';
 import type { CodeIndex } from '../x86/code-index.js';
-import { Op } from '../x86/forms.js';
+import { Op } from '../x86/decode/forms.js';
 
 const LONGEST_DESTRUCTOR = 4096;
 

@@ -3,9 +3,9 @@
 import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { buildIdOf, type DebugFile, readElf } from '../dwarf/debug-files.js';
-import { cachedDebugFile } from '../dwarf/debuginfod-cache.js';
-import { hasDwarf } from '../dwarf/sections.js';
+import { buildIdOf, type DebugFile, readElf } from '../dwarf/files/debug-files.js';
+import { cachedDebugFile } from '../dwarf/files/debuginfod-cache.js';
+import { hasDwarf } from '../dwarf/files/sections.js';
 import { ElfFile } from '../elf/file.js';
 import { describeError, systemCause } from '../files/errors.js';
 import { writeFiles } from '../files/output.js';

@@ -1,5 +1,11 @@
 // Decides what a file lacks, and fetches that before the analysis starts, which reads only from the disk.
-import { buildIdOf, type DebugFile, findDebugFile, findSupplement, supplementLinkOf } from '../dwarf/debug-files.js';
+import {
+  buildIdOf,
+  type DebugFile,
+  findDebugFile,
+  findSupplement,
+  supplementLinkOf,
+} from '../dwarf/files/debug-files.js';
 import { Diagnostics } from '../dwarf/diagnostics.js';
 import type { ElfFile } from '../elf/file.js';
 import type { AnalysisOptions } from '../options.js';

@@ -1,15 +1,15 @@
 // One pass over all units lists what can be looked up by name or by data address. A large program repeats millions
 // of names, so none is decoded: an entry is filed under a hash of its name's bytes, and compared when it is sought.
 import type { ByteReader } from '../support/byte-reader.js';
-import { isLiveAddress } from './address-lists.js';
-import { AT, TAG } from './constants.js';
+import { isLiveAddress } from './format/address-lists.js';
+import { AT, TAG } from './format/constants.js';
 import { WordList } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
-import { Entry } from './entry.js';
-import { readStaticAddress } from './expressions.js';
+import { Entry } from './format/entry.js';
+import { readStaticAddress } from './format/expressions.js';
 import { isClassTag } from './scopes.js';
-import type { UnitSet } from './unit-set.js';
-import type { Unit } from './unit.js';
+import type { UnitSet } from './format/unit-set.js';
+import type { Unit } from './format/unit.js';
 
 export interface StaticVariable {
   readonly address: number;

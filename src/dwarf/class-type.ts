@@ -1,7 +1,7 @@
 import { malformed } from '../support/errors.js';
-import { AT, TAG } from './constants.js';
-import { cycleError, type Entry } from './entry.js';
-import { readConstant, readVbaseOffsetSlot } from './expressions.js';
+import { AT, TAG } from './format/constants.js';
+import { cycleError, type Entry } from './format/entry.js';
+import { readConstant, readVbaseOffsetSlot } from './format/expressions.js';
 import type { MangledName } from './mangling/class-names.js';
 import { expandPacks, isLocalType, qualifiedNameOf, templateParametersOf } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';

@@ -1,12 +1,12 @@
 import { getOrCreate, type Range, unique } from '../support/collections.js';
-import { rangesOf } from './address-lists.js';
-import { AT, TAG } from './constants.js';
+import { rangesOf } from './format/address-lists.js';
+import { AT, TAG } from './format/constants.js';
 import { RangeIndex, RecentCache } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
-import { Entry } from './entry.js';
-import { type LineTable, readLineTable, readSequenceStarts } from './line-table.js';
+import { Entry } from './format/entry.js';
+import { type LineTable, readLineTable, readSequenceStarts } from './format/line-table.js';
 import type { SourceLine } from './types.js';
-import type { Unit } from './unit.js';
+import type { Unit } from './format/unit.js';
 
 interface UnitRange extends Range {
   readonly unit: Unit;

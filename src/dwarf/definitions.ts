@@ -2,11 +2,11 @@
 // that must be matched to the definition by name.
 import { getOrCreate } from '../support/collections.js';
 import type { Catalogue } from './catalogue.js';
-import { AT, TAG } from './constants.js';
+import { AT, TAG } from './format/constants.js';
 import type { Diagnostics } from './diagnostics.js';
-import type { Entry } from './entry.js';
+import type { Entry } from './format/entry.js';
 import { hasTellingName, isLocalType, nameOf, qualifiedNameOf } from './scopes.js';
-import type { UnitSet } from './unit-set.js';
+import type { UnitSet } from './format/unit-set.js';
 
 export class Definitions {
   /** By unqualified, then qualified name: the ids of the definitions. */

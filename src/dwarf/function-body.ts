@@ -1,10 +1,10 @@
 import { contains, type Range } from '../support/collections.js';
-import { locationListOf, rangesOf } from './address-lists.js';
-import { AT, TAG } from './constants.js';
+import { locationListOf, rangesOf } from './format/address-lists.js';
+import { AT, TAG } from './format/constants.js';
 import { RangeIndex } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
-import type { Entry } from './entry.js';
-import { type Piece, readPieces } from './expressions.js';
+import type { Entry } from './format/entry.js';
+import { type Piece, readPieces } from './format/expressions.js';
 
 export interface Scope {
   readonly ranges: readonly Range[];

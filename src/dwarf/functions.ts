@@ -1,8 +1,8 @@
 import { getOrCreate } from '../support/collections.js';
-import { AT, TAG } from './constants.js';
+import { AT, TAG } from './format/constants.js';
 import { RecentCache } from './containers.js';
-import type { Entry } from './entry.js';
-import { readFrameBase } from './expressions.js';
+import type { Entry } from './format/entry.js';
+import { readFrameBase } from './format/expressions.js';
 import { covers, EMPTY_BODY, type FunctionBody, readBody } from './function-body.js';
 import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTemplateArguments } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';

@@ -1,7 +1,7 @@
 // Where an entry stands in the source, which is not always where it stands in the tree: a definition may be apart from
 // its declaration, and with type units a class may be a mere stub for the real one.
-import { AT, TAG } from './constants.js';
-import { cycleError, DEPTH_LIMIT, type Entry } from './entry.js';
+import { AT, TAG } from './format/constants.js';
+import { cycleError, DEPTH_LIMIT, type Entry } from './format/entry.js';
 
 const UNIT_TAGS: readonly number[] = [TAG.compile_unit, TAG.partial_unit, TAG.type_unit, TAG.skeleton_unit];
 const ALIAS_TAGS: readonly number[] = [

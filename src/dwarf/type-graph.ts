@@ -1,10 +1,10 @@
 import { WORD } from '../elf/constants.js';
 import { getOrCreate } from '../support/collections.js';
 import { DwarfClass } from './class-type.js';
-import { AT, TAG } from './constants.js';
+import { AT, TAG } from './format/constants.js';
 import type { Definitions } from './definitions.js';
 import type { Diagnostics } from './diagnostics.js';
-import { cycleError, DEPTH_LIMIT, type Entry } from './entry.js';
+import { cycleError, DEPTH_LIMIT, type Entry } from './format/entry.js';
 import { ClassNames } from './mangling/class-names.js';
 import { bareType, isClassTag, isPointerTag } from './scopes.js';
 import { type DebugType, UNKNOWN } from './types.js';

@@ -6,7 +6,7 @@ import { WORD } from '../elf/constants.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import { ARGUMENT_REGISTERS } from '../x86/registers.js';
-import { argumentValue } from '../x86/values.js';
+import { argumentValue } from '../x86/flow/values.js';
 import type { Image } from './image.js';
 import { type Kind, NO_KIND, SOME_OBJECT } from './kinds.js';
 import { Fact, Fixed } from './model.js';

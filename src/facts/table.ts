@@ -1,5 +1,5 @@
 // The facts of all of a module's functions, in one flat array. A function is known by its number.
-import { IntList } from './int-list.js';
+import { IntList } from '../support/int-list.js';
 import { type Fact, Fixed, type Node } from './model.js';
 
 enum Field {

@@ -1,5 +1,5 @@
 // The nodes, which are the values and the words of memory of a whole module, and the edges that leave each of them.
-import { IntList } from '../facts/int-list.js';
+import { IntList } from '../support/int-list.js';
 import type { Node, Trait } from '../facts/model.js';
 import type { PlaceSet } from './places.js';
 

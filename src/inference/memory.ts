@@ -5,7 +5,7 @@
 // but what this module's code is seen to build, through some pointer that may be that one.
 import { WORD } from '../elf/constants.js';
 import type { Image } from '../facts/image.js';
-import { IntList } from '../facts/int-list.js';
+import { IntList } from '../support/int-list.js';
 import { type Kind, NO_KIND } from '../facts/kinds.js';
 import { Fact, type Node, Trait } from '../facts/model.js';
 import type { Range } from '../support/collections.js';

@@ -1,4 +1,4 @@
-import { IntList } from '../facts/int-list.js';
+import { IntList } from '../support/int-list.js';
 
 const FIRST_BUCKETS = 1 << 10;
 

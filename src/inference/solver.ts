@@ -1,7 +1,7 @@
 // Carries places and traits along the edges until nothing changes. A node changes a bounded number of times, and each
 // edge hears of each change once, so the work grows linearly with the graph.
 import type { Image, Meaning } from '../facts/image.js';
-import { IntList } from '../facts/int-list.js';
+import { IntList } from '../support/int-list.js';
 import { type Kinds, SOME_OBJECT } from '../facts/kinds.js';
 import { Fact, type Node, Trait } from '../facts/model.js';
 import { Dispatch, type Interface } from './dispatch.js';

@@ -2,7 +2,7 @@
 //
 // A small function gets a copy of its facts at each call. Accessors, smart pointers and folded code are shared by
 // unrelated types, which would otherwise all run together in them.
-import { IntList } from '../facts/int-list.js';
+import { IntList } from '../support/int-list.js';
 import { type Kind, type Kinds, NO_KIND } from '../facts/kinds.js';
 import { Built, Fact, type Node, PARAMETER_COUNT } from '../facts/model.js';
 import type { FactReader, FactTable } from '../facts/table.js';

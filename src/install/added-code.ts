@@ -4,7 +4,7 @@ import { DT, STT, WORD } from '../elf/constants.js';
 import { CFA, DWARF_REGISTER, ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
 import type { Module } from '../elf/module.js';
 import type { Edit, NewSymbol } from '../elf/write/output.js';
-import { emitHook, type HookKind } from '../runtime/hooks.js';
+import { emitHook, type HookKind } from '../runtime/start-up/hooks.js';
 import { CONFIG_DISTANCE, runtimeProgram } from '../runtime/program.js';
 import type { CheckEnvironment } from '../patch/inline-test.js';
 import { replacementsFor } from '../patch/replacements.js';

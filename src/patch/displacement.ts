@@ -4,7 +4,7 @@ import { getOrCreate } from '../support/collections.js';
 import { fitsInt8 } from '../support/numbers.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { Body } from '../x86/body.js';
-import { type Form, Op } from '../x86/forms.js';
+import { type Form, Op } from '../x86/decode/forms.js';
 import { has, isGeneral, name64, Register } from '../x86/registers.js';
 import { isPlantedNop } from '../x86/reserved-bytes.js';
 import { NEAR_BRANCH_SIZE } from './windows.js';

@@ -2,9 +2,9 @@
 // to a probe of the process's map, and the run time's `verify` decides the rest.
 import type { SlotOffset } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
-import type { CheckCatalogue, CompiledCheck, InlineTest, OwnTables } from '../runtime/checks.js';
-import type { LookupTable } from '../runtime/lookup-tables.js';
-import { Label } from '../x86/emitter.js';
+import type { CheckCatalogue, CompiledCheck, InlineTest, OwnTables } from '../runtime/tables/checks.js';
+import type { LookupTable } from '../runtime/tables/lookup-tables.js';
+import { Label } from '../x86/assemble/emitter.js';
 import { name16, name32, name64, type Register } from '../x86/registers.js';
 import type { UnwoundCode } from './unwound-code.js';
 

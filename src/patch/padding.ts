@@ -1,8 +1,8 @@
 import type { Range } from '../support/collections.js';
 import { fitsInt8 } from '../support/numbers.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { formAt } from '../x86/decoder.js';
-import { endsFlow, Op } from '../x86/forms.js';
+import { formAt } from '../x86/decode/decoder.js';
+import { endsFlow, Op } from '../x86/decode/forms.js';
 import { isPlantedNop } from '../x86/reserved-bytes.js';
 import { NEAR_BRANCH_SIZE, SHORT_JUMP_SIZE } from './windows.js';
 

@@ -2,8 +2,8 @@
 import { type Checkpoint, type Demand, NO_SLOT, type VirtualCall, weakestOf } from '../calls/model.js';
 import { append, trimmed } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { Op } from '../x86/forms.js';
-import { findReachable } from '../x86/reachability.js';
+import { Op } from '../x86/decode/forms.js';
+import { findReachable } from '../x86/flow/reachability.js';
 import { has, type Register } from '../x86/registers.js';
 import { type Patch, spellOut } from './steps.js';
 import { WindowPlanner } from './tactics.js';

@@ -3,9 +3,9 @@
 // memory of a module is read before the address is known to lie in it, as any other plugin may be on its way out.
 import { NO_SLOT } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
-import type { CompiledCheck } from '../runtime/checks.js';
+import type { CompiledCheck } from '../runtime/tables/checks.js';
 import { End, Hinted, Hints, Limit, Loaded, ProcessMap } from '../runtime/layout.js';
-import { Label } from '../x86/emitter.js';
+import { Label } from '../x86/assemble/emitter.js';
 import { name16, name32, name64, Register } from '../x86/registers.js';
 import type { CheckEnvironment, CheckRegisters } from './inline-test.js';
 import type { UnwoundCode } from './unwound-code.js';

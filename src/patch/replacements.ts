@@ -1,5 +1,5 @@
 import type { Edit } from '../elf/write/output.js';
-import { Emitter } from '../x86/emitter.js';
+import { Emitter } from '../x86/assemble/emitter.js';
 import type { Patch } from './steps.js';
 import { isCalled, NEAR_BRANCH_SIZE } from './windows.js';
 

@@ -3,7 +3,7 @@
 import type { Checkpoint } from '../calls/model.js';
 import type { Range } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { endsFlow, IMMEDIATE, Op } from '../x86/forms.js';
+import { endsFlow, IMMEDIATE, Op } from '../x86/decode/forms.js';
 import { CALLEE_SAVED } from '../x86/registers.js';
 import { canDisplace, canRunBelowReturnAddress, mayFaultIntoHandler } from './displacement.js';
 import { findIsland, findPadding } from './padding.js';

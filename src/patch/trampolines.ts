@@ -4,7 +4,7 @@ import type { Checkpoint } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import { ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
 import { getOrCreate } from '../support/collections.js';
-import { Label } from '../x86/emitter.js';
+import { Label } from '../x86/assemble/emitter.js';
 import { name64 } from '../x86/registers.js';
 import { type CheckEnvironment, emitInlineTest } from './inline-test.js';
 import type { Displaced } from './displacement.js';

@@ -1,6 +1,6 @@
 import { DWARF_REGISTER, ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
 import type { UnwindRow } from '../elf/write/unwind-records.js';
-import { Emitter } from '../x86/emitter.js';
+import { Emitter } from '../x86/assemble/emitter.js';
 
 /** Code that keeps track of how to unwind from each of its instructions. */
 export class UnwoundCode extends Emitter {

@@ -6,7 +6,7 @@ import { STANDARD_BASES } from '../classes/standard-classes.js';
 import type { Policy } from '../options.js';
 import type { PlannedCall } from '../patch/plan.js';
 import { Relaxations } from '../runtime/relaxations.js';
-import { mapVariableName } from '../runtime/sealed-memory.js';
+import { mapVariableName } from '../runtime/start-up/sealed-memory.js';
 import { append, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
 import { hex } from '../support/numbers.js';

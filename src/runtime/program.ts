@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { Base, Typeinfo } from '../classes/abi.js';
 import { DT, PF, PT, R_X86_64, STT } from '../elf/constants.js';
 import { readPrebuilt } from '../support/prebuilt.js';
-import { assemble } from '../x86/keystone.js';
+import { assemble } from '../x86/assemble/keystone.js';
 import * as layout from './layout.js';
 import * as platform from './platform.js';
 

@@ -5,7 +5,7 @@ import type { CxxClass } from '../classes/model.js';
 import { findStaticVtables, type StaticVtable } from '../classes/static-vtables.js';
 import type { Policy } from '../options.js';
 import type { CodeIndex } from '../x86/code-index.js';
-import { keyOfName } from './class-keys.js';
+import { keyOfName } from './tables/class-keys.js';
 import { KNOWN_RUNTIMES, type KnownRuntime } from './known-runtimes.js';
 import { Generator } from './layout.js';
 

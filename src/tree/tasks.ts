@@ -4,7 +4,7 @@ import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { dirname, join } from 'node:path';
 import { inspect } from '../operations/operations.js';
-import { buildIdOf, findDebugFile, objectTo, readIfElf } from '../dwarf/debug-files.js';
+import { buildIdOf, findDebugFile, objectTo, readIfElf } from '../dwarf/files/debug-files.js';
 import { Diagnostics } from '../dwarf/diagnostics.js';
 import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';

@@ -1,11 +1,11 @@
 import { WORD } from '../elf/constants.js';
 import { Body } from './body.js';
 import type { CodeIndex, Routine } from './code-index.js';
-import { ControlFlow } from './control-flow.js';
-import type { Form } from './forms.js';
-import { Role } from './roles.js';
-import { StackFrame } from './stack-frame.js';
-import { ValueFlow } from './value-flow.js';
+import { ControlFlow } from './flow/control-flow.js';
+import type { Form } from './decode/forms.js';
+import { Role } from './decode/roles.js';
+import { StackFrame } from './flow/stack-frame.js';
+import { ValueFlow } from './flow/value-flow.js';
 
 /** A function with everything that can be asked about its instructions. Each part is made when it is first needed. */
 export class AnalysedFunction {

@@ -2,10 +2,10 @@ import { countUpTo, findRange } from '../support/collections.js';
 import { newFlags } from '../support/flags.js';
 import { compact } from '../support/numbers.js';
 import type { Callee, CodeIndex, Routine } from './code-index.js';
-import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note, rolesAt } from './decoder.js';
-import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './forms.js';
+import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note, rolesAt } from './decode/decoder.js';
+import { type Form, IMMEDIATE, isBranch, isIndirectBranch, Op } from './decode/forms.js';
 import { Register } from './registers.js';
-import { type Role, rolesOf } from './roles.js';
+import { type Role, rolesOf } from './decode/roles.js';
 import { retpolineRegister } from './idioms.js';
 import { seeThroughMasks } from './mitigations.js';
 

@@ -1,8 +1,8 @@
 // Recognises short runs of instructions by their address alone, with no need to analyse the function around them.
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
-import { displacementAt, formAt, immediateAt } from './decoder.js';
-import { type Form, IMMEDIATE, MEMORY, Op } from './forms.js';
+import { displacementAt, formAt, immediateAt } from './decode/decoder.js';
+import { type Form, IMMEDIATE, MEMORY, Op } from './decode/forms.js';
 import { has, isGeneral, Register } from './registers.js';
 
 interface Decoded {

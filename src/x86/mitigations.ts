@@ -1,7 +1,7 @@
 // What compilers put between a vptr and its call to stop speculation. None of it changes what a program computes.
 import type { Module } from '../elf/module.js';
-import { formAt } from './decoder.js';
-import { type Form, IMMEDIATE, Op } from './forms.js';
+import { formAt } from './decode/decoder.js';
+import { type Form, IMMEDIATE, Op } from './decode/forms.js';
 import { retpolineRegister } from './idioms.js';
 import { isGeneral, Register } from './registers.js';
 

@@ -2,8 +2,8 @@
 import { DT } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
-import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decoder.js';
-import { endsFlow, type Form, IMMEDIATE, isBranch, MEMORY, Op } from './forms.js';
+import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decode/decoder.js';
+import { endsFlow, type Form, IMMEDIATE, isBranch, MEMORY, Op } from './decode/forms.js';
 import type { Part } from './functions.js';
 import { Register } from './registers.js';
 

@@ -4,8 +4,8 @@ import { WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { mergeRanges, type Range, upperBound } from '../support/collections.js';
 import { int64At } from '../support/numbers.js';
-import { displacementAt, formAt } from './decoder.js';
-import { type Form, Op } from './forms.js';
+import { displacementAt, formAt } from './decode/decoder.js';
+import { type Form, Op } from './decode/forms.js';
 
 const XRAY_ENTRY = { size: 32, version: 18 };
 const FIRST_RELATIVE_XRAY_VERSION = 2;

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
-import { AT, TAG } from '../../src/dwarf/constants.js';
+import { AT, TAG } from '../../src/dwarf/format/constants.js';
 import { Diagnostics } from '../../src/dwarf/diagnostics.js';
-import type { Entry } from '../../src/dwarf/entry.js';
+import type { Entry } from '../../src/dwarf/format/entry.js';
 import type { DebugInfo, DebugType } from '../../src/dwarf/types.js';
-import { UnitSet } from '../../src/dwarf/unit-set.js';
+import { UnitSet } from '../../src/dwarf/format/unit-set.js';
 import { ElfFile } from '../../src/elf/file.js';
 import { CLANG, classOf, compile, open, type Opened, run, SHAPES, spell, symbolsOf, testWith } from './programs.js';
 

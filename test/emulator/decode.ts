@@ -1,4 +1,4 @@
-import { disassembleOne } from '../../src/x86/capstone.js';
+import { disassembleOne } from '../../src/x86/decode/capstone.js';
 import { Register } from '../../src/x86/registers.js';
 
 export type Operand = { size: number } & (

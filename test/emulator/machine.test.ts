@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { PAGE, PF } from '../../src/elf/constants.js';
-import { assemble } from '../../src/x86/keystone.js';
+import { assemble } from '../../src/x86/assemble/keystone.js';
 import { Register } from '../../src/x86/registers.js';
 import { scratchFolder, succeed } from '../support/process.js';
 import { compile } from '../support/programs.js';

@@ -1,6 +1,6 @@
 // An x86-64 processor, as far as the injected code and the tests' call sites need one.
 import { PAGE, PF, WORD } from '../../src/elf/constants.js';
-import { LONGEST_INSTRUCTION } from '../../src/x86/capstone.js';
+import { LONGEST_INSTRUCTION } from '../../src/x86/decode/capstone.js';
 import { ARGUMENT_REGISTERS, Register } from '../../src/x86/registers.js';
 import { decode, type Instruction, type Operand, UnknownInstruction } from './decode.js';
 import { INSTRUCTIONS } from './instructions.js';

@@ -13,7 +13,7 @@ import { install } from '../../src/install/install.js';
 import type { CheckStep, Patch, Step } from '../../src/patch/steps.js';
 import type { Tactic } from '../../src/patch/windows.js';
 import { hex } from '../../src/support/numbers.js';
-import { assemble } from '../../src/x86/keystone.js';
+import { assemble } from '../../src/x86/assemble/keystone.js';
 import { name64, Register } from '../../src/x86/registers.js';
 import { ALL_FLAGS, Flag } from '../emulator/instructions.js';
 import { HEAP, type LinuxProcess } from '../emulator/linux.js';

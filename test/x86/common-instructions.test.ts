@@ -1,7 +1,7 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { encodeCommon } from '../../src/x86/common-instructions.js';
-import { assemble } from '../../src/x86/keystone.js';
+import { encodeCommon } from '../../src/x86/assemble/common-instructions.js';
+import { assemble } from '../../src/x86/assemble/keystone.js';
 import { name16, name32, name64, Register } from '../../src/x86/registers.js';
 
 const REGISTERS = Array.from({ length: 16 }, (_, register): Register => register);

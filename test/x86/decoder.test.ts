@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { ElfFile } from '../../src/elf/file.js';
-import { displacementAt, formAt, immediateAt } from '../../src/x86/decoder.js';
-import { isBranch, IMMEDIATE, Op } from '../../src/x86/forms.js';
+import { displacementAt, formAt, immediateAt } from '../../src/x86/decode/decoder.js';
+import { isBranch, IMMEDIATE, Op } from '../../src/x86/decode/forms.js';
 import { has, Register } from '../../src/x86/registers.js';
 import { succeed } from '../support/process.js';
 

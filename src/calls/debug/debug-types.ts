@@ -11,7 +11,7 @@ import { WORD } from '../../elf/constants.js';
 import { getOrCreate, unique } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Register } from '../../x86/registers.js';
-import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/values.js';
+import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/flow/values.js';
 import type { ClassMatcher } from './class-matcher.js';
 import { DebugVariables } from './debug-variables.js';
 import { isAllocator } from '../origins/constructions.js';

@@ -5,9 +5,9 @@ import type { DebugFunction, DebugInfo, Variable } from '../../dwarf/types.js';
 import { WORD } from '../../elf/constants.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { Op } from '../../x86/forms.js';
+import { Op } from '../../x86/decode/forms.js';
 import { Register } from '../../x86/registers.js';
-import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/values.js';
+import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/flow/values.js';
 import { dereference, inVariable, moved, type Place, placeOf } from './places.js';
 
 /** How many instructions after a value's origin a variable may take to receive it. */

@@ -4,7 +4,7 @@ import type { Hierarchy } from '../../classes/hierarchy.js';
 import { unique } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Register } from '../../x86/registers.js';
-import { type Value } from '../../x86/values.js';
+import { type Value } from '../../x86/flow/values.js';
 import { allOf, declaredAs, type Knowledge } from '../knowledge.js';
 
 /** For what `__cxa_begin_catch` returns. The exception may be of any type that a clause behind the same landing pad names. */

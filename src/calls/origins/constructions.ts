@@ -5,11 +5,11 @@ import { WORD } from '../../elf/constants.js';
 import { getOrCreate, trimmed } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import type { Callee, Routine } from '../../x86/code-index.js';
-import { MEMORY, Op } from '../../x86/forms.js';
-import { alwaysPasses } from '../../x86/paths.js';
+import { MEMORY, Op } from '../../x86/decode/forms.js';
+import { alwaysPasses } from '../../x86/flow/paths.js';
 import { isGeneral, Register } from '../../x86/registers.js';
-import { Role } from '../../x86/roles.js';
-import { argumentValue, shifted, type Value } from '../../x86/values.js';
+import { Role } from '../../x86/decode/roles.js';
+import { argumentValue, shifted, type Value } from '../../x86/flow/values.js';
 import { parseSignature } from '../signatures/signatures.js';
 
 export interface Construction {

@@ -5,9 +5,9 @@ import type { CxxClass } from '../../classes/model.js';
 import { findRange, getOrCreate, unique } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import type { Callee, Routine } from '../../x86/code-index.js';
-import { Op } from '../../x86/forms.js';
+import { Op } from '../../x86/decode/forms.js';
 import { isGeneral, Register } from '../../x86/registers.js';
-import { constantValue, type Value } from '../../x86/values.js';
+import { constantValue, type Value } from '../../x86/flow/values.js';
 import { findHeaderReads } from './header-reads.js';
 
 export interface Cast {

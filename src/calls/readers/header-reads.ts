@@ -3,11 +3,11 @@
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { CodeIndex, Routine } from '../../x86/code-index.js';
-import { displacementAt, formAt, immediateAt } from '../../x86/decoder.js';
-import { type Form, IMMEDIATE, MEMORY, Op } from '../../x86/forms.js';
+import { displacementAt, formAt, immediateAt } from '../../x86/decode/decoder.js';
+import { type Form, IMMEDIATE, MEMORY, Op } from '../../x86/decode/forms.js';
 import { has, isGeneral, Register, setOf } from '../../x86/registers.js';
-import { Role } from '../../x86/roles.js';
-import { shifted, type Value } from '../../x86/values.js';
+import { Role } from '../../x86/decode/roles.js';
+import { shifted, type Value } from '../../x86/flow/values.js';
 import { Typeinfo } from '../../classes/abi.js';
 import { NO_SLOT, type ReadKind } from '../model.js';
 import { type SlotUse, splitVptrs } from '../shapes.js';

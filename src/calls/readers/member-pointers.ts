@@ -5,7 +5,7 @@ import type { CxxClass } from '../../classes/model.js';
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { ARGUMENT_REGISTERS } from '../../x86/registers.js';
-import { isNull, shifted, type Value } from '../../x86/values.js';
+import { isNull, shifted, type Value } from '../../x86/flow/values.js';
 import type { SlotUse } from '../shapes.js';
 
 /** Each object as it was declared, with the instruction that adjusts it. Empty unless every one of them is seen. */

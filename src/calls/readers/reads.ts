@@ -3,7 +3,7 @@ import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { CxxClass } from '../../classes/model.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import type { Routine } from '../../x86/code-index.js';
-import { Op } from '../../x86/forms.js';
+import { Op } from '../../x86/decode/forms.js';
 import { Register } from '../../x86/registers.js';
 import type { Evidence } from '../knowledge.js';
 import { type Demand, NO_SLOT, type VirtualCall } from '../model.js';

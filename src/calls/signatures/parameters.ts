@@ -10,7 +10,7 @@ import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { CodeIndex } from '../../x86/code-index.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
-import { argumentValue, type Value } from '../../x86/values.js';
+import { argumentValue, type Value } from '../../x86/flow/values.js';
 import type { Folding } from '../folding/folding.js';
 import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from '../knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';

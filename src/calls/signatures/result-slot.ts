@@ -3,9 +3,9 @@
 // depends on what lies there before anything can have written it. There is if the function has a method fill it, and
 // itself returns the address.
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { Op } from '../../x86/forms.js';
+import { Op } from '../../x86/decode/forms.js';
 import { ARGUMENT_REGISTERS, isGeneral, Register } from '../../x86/registers.js';
-import { isNull, type Value } from '../../x86/values.js';
+import { isNull, type Value } from '../../x86/flow/values.js';
 import { type CallShape, findCallShapes } from '../shapes.js';
 
 export type ResultSlot = 'no' | 'perhaps' | 'yes';

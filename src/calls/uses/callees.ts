@@ -5,10 +5,10 @@
 //   only if one of the object's fields is tested before the paths part, and then it gives only the root class.
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { Op } from '../../x86/forms.js';
-import { alwaysPasses } from '../../x86/paths.js';
+import { Op } from '../../x86/decode/forms.js';
+import { alwaysPasses } from '../../x86/flow/paths.js';
 import { Register } from '../../x86/registers.js';
-import { haveSameOrigin, type Value } from '../../x86/values.js';
+import { haveSameOrigin, type Value } from '../../x86/flow/values.js';
 import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 import { testsField } from './typed-pointers.js';
 

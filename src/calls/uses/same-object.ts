@@ -3,8 +3,8 @@
 // - the first runs on every path to the second, as each path may cast the pointer to something else;
 // - nothing is built in the object's place meanwhile.
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { alwaysPasses } from '../../x86/paths.js';
-import { haveSameOrigin, type Value } from '../../x86/values.js';
+import { alwaysPasses } from '../../x86/flow/paths.js';
+import { haveSameOrigin, type Value } from '../../x86/flow/values.js';
 import type { Verdict } from '../evidence.js';
 import { polymorphic } from '../knowledge.js';
 import type { ObjectOrigins } from '../origins/object-origins.js';

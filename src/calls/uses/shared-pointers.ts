@@ -6,11 +6,11 @@
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { Op } from '../../x86/forms.js';
-import { alwaysPasses } from '../../x86/paths.js';
+import { Op } from '../../x86/decode/forms.js';
+import { alwaysPasses } from '../../x86/flow/paths.js';
 import { Register } from '../../x86/registers.js';
-import { Role } from '../../x86/roles.js';
-import { haveSameOrigin, type Value } from '../../x86/values.js';
+import { Role } from '../../x86/decode/roles.js';
+import { haveSameOrigin, type Value } from '../../x86/flow/values.js';
 import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 
 /** The deleting destructor, and the two functions that end the life of the object and of its counts. */

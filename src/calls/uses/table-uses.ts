@@ -4,10 +4,10 @@
 import { WORD } from '../../elf/constants.js';
 import { unique } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { IMMEDIATE, Op } from '../../x86/forms.js';
-import { isAlwaysUsed } from '../../x86/forward-search.js';
+import { IMMEDIATE, Op } from '../../x86/decode/forms.js';
+import { isAlwaysUsed } from '../../x86/flow/forward-search.js';
 import { isGeneral, Register } from '../../x86/registers.js';
-import { isNull, type Value } from '../../x86/values.js';
+import { isNull, type Value } from '../../x86/flow/values.js';
 import type { CallShape, SlotUse } from '../shapes.js';
 
 /** How far from a slot load, in instructions, signs of a C table are sought. */

@@ -2,10 +2,10 @@
 // branch on one of the object's fields, a function must know a type that suits all that it may be given.
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { parameterHomes } from '../../x86/exposed-slots.js';
-import { IMMEDIATE, Op } from '../../x86/forms.js';
+import { parameterHomes } from '../../x86/flow/exposed-slots.js';
+import { IMMEDIATE, Op } from '../../x86/decode/forms.js';
 import { Register } from '../../x86/registers.js';
-import { haveSameOrigin, type Value } from '../../x86/values.js';
+import { haveSameOrigin, type Value } from '../../x86/flow/values.js';
 
 /** How many instructions may lie between the read of a field and the branch on it. */
 const FURTHEST_BRANCH = 12;

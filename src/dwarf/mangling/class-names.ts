@@ -1,10 +1,10 @@
 // DWARF does not record a class's mangled name, yet that is what identifies its typeinfo. The name is cut out of a
 // member's linkage name where there is one, and is otherwise rebuilt from the class's description.
 import { getOrCreate } from '../../support/collections.js';
-import { AT, TAG } from '../constants.js';
-import { Entry } from '../entry.js';
+import { AT, TAG } from '../format/constants.js';
+import { Entry } from '../format/entry.js';
 import { isFunction, linkageNameOf, nameOf, pathOf } from '../scopes.js';
-import type { Unit } from '../unit.js';
+import type { Unit } from '../format/unit.js';
 import { describeClass } from './describe.js';
 import { encode, sourceName } from './encode.js';
 import { classOfMember } from './member-names.js';

@@ -1,6 +1,6 @@
 // Describes a class in the terms of the mangling, from its entries. Whatever is unusual makes the whole undefined.
-import { AT, TAG } from '../constants.js';
-import type { Entry } from '../entry.js';
+import { AT, TAG } from '../format/constants.js';
+import type { Entry } from '../format/entry.js';
 import {
   bareType,
   behindStub,

@@ -2,8 +2,8 @@
 // substitutions are numbered just as in the name of its typeinfo. To find where it ends without parsing template
 // arguments, each place where the member's own name appears is tried on the demangler.
 import { demangle } from '../../support/demangle.js';
-import { TAG } from '../constants.js';
-import type { Entry } from '../entry.js';
+import { TAG } from '../format/constants.js';
+import type { Entry } from '../format/entry.js';
 import { isFunction, nameOf, withoutTemplateArguments } from '../scopes.js';
 import { sourceName } from './encode.js';
 

@@ -5,12 +5,12 @@ import { realpathSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import type { ElfFile } from '../../elf/file.js';
 import { unique } from '../../support/collections.js';
-import { AT } from '../constants.js';
-import { type DebugFile, folderOf, isFile, readElf, type SearchOptions } from '../debug-files.js';
+import { AT } from '../format/constants.js';
+import { type DebugFile, folderOf, isFile, readElf, type SearchOptions } from '../files/debug-files.js';
 import type { Diagnostics } from '../diagnostics.js';
-import { type Source, sourceOfFile } from '../source.js';
-import type { UnitSet } from '../unit-set.js';
-import type { Unit } from '../unit.js';
+import { type Source, sourceOfFile } from '../format/source.js';
+import type { UnitSet } from '../format/unit-set.js';
+import type { Unit } from '../format/unit.js';
 import { Package } from './package.js';
 
 /** Adds the split unit of each skeleton to the set, and the type units that come with them. */

@@ -4,8 +4,8 @@ import type { ElfFile } from '../../elf/file.js';
 import { ByteReader } from '../../support/byte-reader.js';
 import { InputError, malformed } from '../../support/errors.js';
 import type { Diagnostics } from '../diagnostics.js';
-import { DebugSections, FileSections } from '../sections.js';
-import { type Source, sourceOf, sourceOfFile } from '../source.js';
+import { DebugSections, FileSections } from '../files/sections.js';
+import { type Source, sourceOf, sourceOfFile } from '../format/source.js';
 
 /** By the index's version, the section that each `DW_SECT` number stands for. */
 const COLUMNS: Readonly<Partial<Record<number, readonly (string | undefined)[]>>> = {

@@ -1,7 +1,7 @@
 // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
 import type { Callee, CodeIndex } from '../../x86/code-index.js';
 import { Body } from '../../x86/body.js';
-import { Op } from '../../x86/forms.js';
+import { Op } from '../../x86/decode/forms.js';
 import { CALLEE_SAVED, type RegisterSet } from '../../x86/registers.js';
 
 const ALL: RegisterSet = ~CALLEE_SAVED;

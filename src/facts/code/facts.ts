@@ -4,7 +4,7 @@ import type { Hierarchy } from '../../classes/hierarchy.js';
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Callee, CodeIndex } from '../../x86/code-index.js';
-import { Op } from '../../x86/forms.js';
+import { Op } from '../../x86/decode/forms.js';
 import type { Image } from '../image.js';
 import { NO_KIND, SOME_OBJECT } from '../kinds.js';
 import { Effect, effectOf, STREAM_SIZE, STRING_SIZE } from '../library.js';

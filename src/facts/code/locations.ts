@@ -1,8 +1,8 @@
 // What each register and private stack slot holds, block by block. A block is run once, with a placeholder for whatever
 // it finds in a location. Afterwards only the placeholders that matter are resolved: to the one term that all paths
 // bring, or else to a merge of several.
-import type { ControlFlow } from '../../x86/control-flow.js';
-import { Op } from '../../x86/forms.js';
+import type { ControlFlow } from '../../x86/flow/control-flow.js';
+import { Op } from '../../x86/decode/forms.js';
 import { Given, MOST_VALUES, offsetOf, plus, type Term, termOf, UNKNOWN, valueOf } from './terms.js';
 
 /** Half of the values are left for what the instructions make. */

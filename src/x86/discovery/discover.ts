@@ -4,8 +4,8 @@
 import type { Module } from '../../elf/module.js';
 import type { AddressIndex } from '../../support/address-index.js';
 import { findRange, getOrCreate } from '../../support/collections.js';
-import { formAt, immediateAt } from '../decoder.js';
-import { endsFlow, type Form, IMMEDIATE, Op } from '../forms.js';
+import { formAt, immediateAt } from '../decode/decoder.js';
+import { endsFlow, type Form, IMMEDIATE, Op } from '../decode/forms.js';
 import type { Part } from '../functions.js';
 import type { References } from '../references.js';
 import { fillerLength, FUNCTION_ALIGNMENT, Survey } from './survey.js';

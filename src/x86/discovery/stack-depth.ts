@@ -1,6 +1,6 @@
 import { WORD } from '../../elf/constants.js';
-import { displacementAt, immediateAt } from '../decoder.js';
-import { type Form, IMMEDIATE, Op } from '../forms.js';
+import { displacementAt, immediateAt } from '../decode/decoder.js';
+import { type Form, IMMEDIATE, Op } from '../decode/forms.js';
 import { Register } from '../registers.js';
 
 /** Below the entry's rsp by an amount that is not known, as after `alloca` or realignment. */

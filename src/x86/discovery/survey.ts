@@ -5,9 +5,9 @@ import type { Module } from '../../elf/module.js';
 import { isFunction } from '../../elf/symbols.js';
 import { countUpTo, findRange, sorted } from '../../support/collections.js';
 import type { AddressIndex } from '../../support/address-index.js';
-import { LONGEST_INSTRUCTION } from '../capstone.js';
-import { formAt } from '../decoder.js';
-import { endsFlow, type Form, Op } from '../forms.js';
+import { LONGEST_INSTRUCTION } from '../decode/capstone.js';
+import { formAt } from '../decode/decoder.js';
+import { endsFlow, type Form, Op } from '../decode/forms.js';
 import type { Part } from '../functions.js';
 import { References } from '../references.js';
 

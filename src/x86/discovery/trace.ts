@@ -1,8 +1,8 @@
 // Follows the flow from one address, to find how far the function, or the cold part, that starts there reaches.
 import { WORD } from '../../elf/constants.js';
 import type { Module } from '../../elf/module.js';
-import { displacementAt, formAt, immediateAt } from '../decoder.js';
-import { type Form, IMMEDIATE, Op } from '../forms.js';
+import { displacementAt, formAt, immediateAt } from '../decode/decoder.js';
+import { type Form, IMMEDIATE, Op } from '../decode/forms.js';
 import type { Part } from '../functions.js';
 import { CALLEE_SAVED, has, isGeneral, Register, setOf } from '../registers.js';
 import { StackDepth } from './stack-depth.js';

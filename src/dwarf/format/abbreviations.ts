@@ -1,0 +1,91 @@
+import { type Allowance, pastLimit } from '../../support/allowance.js';
+import type { ByteReader } from '../../support/byte-reader.js';
+import { getOrCreate } from '../../support/collections.js';
+import { malformed } from '../../support/errors.js';
+import { FORM } from './constants.js';
+import { type Encoding, OFFSET_SIZED, sizeOfForm, skipForm } from './forms.js';
+import type { DebugSections } from '../files/sections.js';
+
+/** An attribute may take no room in an entry, and yet takes time. */
+const MOST_ATTRIBUTES = 256;
+
+/** The shape that entries share: a tag, and the name and form of each attribute. */
+export class Abbreviation {
+  readonly tag: number;
+  readonly hasChildren: boolean;
+  readonly attributes: number[] = [];
+  readonly forms: number[] = [];
+  /** By position, the values that the abbreviation itself holds. */
+  readonly constants: number[] = [];
+  private fixedBytes = 0;
+  private offsetCount = 0;
+  private isFixedSize = true;
+
+  constructor(reader: ByteReader) {
+    this.tag = reader.uleb();
+    this.hasChildren = reader.u8() !== 0;
+    for (;;) {
+      const attribute = reader.uleb();
+      const form = reader.uleb();
+      if (attribute === 0 && form === 0) break;
+      if (this.attributes.push(attribute) > MOST_ATTRIBUTES)
+        throw pastLimit('attributes in a DWARF entry', MOST_ATTRIBUTES);
+      this.forms.push(form);
+      this.constants.push(form === FORM.implicit_const ? reader.sleb() : 0);
+      const size = sizeOfForm(form);
+      if (size >= 0) this.fixedBytes += size;
+      else if (size === OFFSET_SIZED) this.offsetCount++;
+      else this.isFixedSize = false;
+    }
+  }
+
+  has(attribute: number): boolean {
+    return this.attributes.includes(attribute);
+  }
+
+  /** Where the values that begin at `position` end. */
+  skipValues(bytes: Buffer, position: number, encoding: Encoding): number {
+    if (this.isFixedSize) return position + this.fixedBytes + this.offsetCount * encoding.offsetSize;
+    for (const form of this.forms) position = skipForm(bytes, position, form, encoding);
+    return position;
+  }
+}
+
+/** Indexed by code. */
+export type AbbreviationTable = readonly (Abbreviation | undefined)[];
+
+const LARGEST_CODE = 1 << 20;
+/** Past this, V8 keeps an array as a dictionary. */
+const LARGEST_HOLE = 1024;
+
+export class AbbreviationTables {
+  private readonly tables = new Map<number, AbbreviationTable>();
+  /** Thousands of units repeat the same few shapes, so equal ones are shared. */
+  private readonly shapes = new Map<string, Abbreviation>();
+
+  constructor(
+    private readonly sections: DebugSections,
+    private readonly allowance: Allowance,
+  ) {}
+
+  at(offset: number): AbbreviationTable {
+    return getOrCreate(this.tables, offset, () => this.read(this.sections.reader('abbrev', offset)));
+  }
+
+  private read(reader: ByteReader): AbbreviationTable {
+    const table: (Abbreviation | undefined)[] = [undefined];
+    for (let code = reader.uleb(); code !== 0; code = reader.uleb()) {
+      if (code > LARGEST_CODE || table[code]) throw malformed(reader.structure, 'a code is repeated or too large');
+      const start = reader.position;
+      const abbreviation = new Abbreviation(reader);
+      // A code that skips others leaves their places in the table empty.
+      this.allowance.spend(reader.position - start + Math.min(Math.max(code - table.length, 0), LARGEST_HOLE));
+      table[code] = getOrCreate(
+        this.shapes,
+        reader.bytes.toString('latin1', start, reader.position),
+        () => abbreviation,
+      );
+    }
+    return table;
+  }
+}

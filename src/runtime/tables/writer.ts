@@ -1,0 +1,176 @@
+// Fills in the tables that the run time reads.
+import { VTABLE_HEADER_SIZE } from '../../classes/abi.js';
+import type { PlacedPoint } from '../../classes/model.js';
+import type { StaticVtable } from '../../classes/static-vtables.js';
+import { WORD } from '../../elf/constants.js';
+import type { Module } from '../../elf/module.js';
+import { isFunction } from '../../elf/symbols.js';
+import type { Policy } from '../../options.js';
+import { mergeRanges, type Range } from '../../support/collections.js';
+import { hex } from '../../support/numbers.js';
+import { printable } from '../../support/text.js';
+import type { CheckCatalogue, OwnTables } from './checks.js';
+import { FAILURE_HANDLER } from '../start-up/imports.js';
+import {
+  Ancestry,
+  Limit,
+  MAGIC,
+  NamedCode,
+  Option,
+  Outlier,
+  Place,
+  ShadowPoint,
+  Span,
+  StaticEntry,
+} from '../layout.js';
+import type { SealedMemory } from '../start-up/sealed-memory.js';
+import type { Shadow } from './shadow.js';
+import type { ConfigField, TableImage } from './table-image.js';
+
+const HANDLER_NAMES = [FAILURE_HANDLER, '__vtv_verify_fail'];
+
+/** Where the finished file has some things that the run time must find. */
+export interface Landmarks {
+  readonly elfHeader: number;
+  readonly segments: number;
+  readonly firstLink: number | undefined;
+  readonly dynamicSymbolCount: number;
+}
+
+export class TableWriter {
+  constructor(
+    private readonly module: Module,
+    private readonly image: TableImage,
+    private readonly sealed: SealedMemory,
+    /** Where the Config will be. */
+    private readonly base: number,
+  ) {}
+
+  writePoints({ absolute, relative, ancestries }: CheckCatalogue): void {
+    const { image, base, sealed } = this;
+    const keysOf = (ancestry: number): number => sealed.ancestryKeys + ancestry * Limit.KEYS;
+    const write = ({ points, classTable }: OwnTables, outliers: ConfigField): void => {
+      const start = image.addBulk(Buffer.alloc(points.size));
+      const table = start + points.lead;
+      points.label.address = base + table;
+      image.overwrite(start, points.encode(keysOf));
+      image.addTable(
+        outliers,
+        Outlier,
+        points.outliers.map(([address, descriptor]) => ({ address: address - base, descriptor: table + descriptor })),
+      );
+      classTable.label.address = base + image.addBulk(classTable.entries);
+    };
+    write(absolute, 'outliers');
+    write(relative, 'relativePoints');
+    const { top, wordCount, label } = absolute.points;
+    image.configure({ top: top - base, wordCount, points: label.address - base });
+    image.addTable(
+      'ancestries',
+      Ancestry,
+      ancestries.all.map(({ place, offset }, number) => ({ place: place - base, offset, keys: keysOf(number) - base })),
+    );
+    this.writeSpans('copies', this.copiedVtables());
+  }
+
+  writeShadow(shadow: Shadow): void {
+    const { image, base } = this;
+    image.configure({
+      shadow: shadow.label.address - base,
+      shadowPlaneSize: shadow.planeSize,
+      shadowNullWords: shadow.nullWords,
+    });
+    const points = shadow.records().map((point) => ({ ...point, address: point.address - base }));
+    image.addTable('shadowPoints', ShadowPoint, points);
+  }
+
+  writeStaticVtables(vtables: readonly StaticVtable[]): void {
+    const { base } = this;
+    const entries = vtables.flatMap(({ address, slots }) =>
+      slots.flatMap((word, slot) => {
+        const isSettled = word.kind === 'address' && (!word.symbol || this.module.kind !== 'library');
+        const entry = { place: address + slot * WORD - base, vtable: address - base };
+        return word.kind === 'number' ? [] : { ...entry, target: isSettled ? word.value - base : 0 };
+      }),
+    );
+    this.image.addTable('staticEntries', StaticEntry, entries);
+  }
+
+  writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: readonly number[]): void {
+    const { image, base } = this;
+    const places = (addresses: readonly number[]): { address: number }[] =>
+      addresses.map((address) => ({ address: address - base }));
+    image.addTable('callbacks', Place, places(callbacks));
+    image.addTable('importedCallbacks', Place, places(this.sealed.imports.callbacks));
+    const linkage = [...this.module.memory.linkage, ...this.copiedVtables()];
+    const extentOf = ({ address, certainSlotCount }: PlacedPoint): Range => ({
+      start: address - VTABLE_HEADER_SIZE,
+      end: address + certainSlotCount * WORD,
+    });
+    const certain = points.filter(({ isCertain, isRelative }) => isCertain && !isRelative);
+    this.writeSpans('noTables', [...linkage, ...certain.map(extentOf)]);
+    // What seems a vtable without RTTI may be the rest of a function table, after two null entries.
+    this.writeSpans('noEntries', [...linkage, ...certain.filter(({ owner }) => owner).map(extentOf)]);
+  }
+
+  writeCodeNames(parts: readonly (Range & { readonly name: string })[]): void {
+    const records = parts.map(({ start, end, name }) => ({
+      start: start - this.base,
+      length: end - start,
+      name: this.image.addText(printable(name)),
+    }));
+    this.image.addTable(
+      'namedCode',
+      NamedCode,
+      records.sort((a, b) => a.start - b.start),
+    );
+  }
+
+  writeSettings(policy: Policy, { elfHeader, segments, firstLink, dynamicSymbolCount }: Landmarks): void {
+    const { base, sealed } = this;
+    const handler = this.module
+      .definedSymbols()
+      .find((symbol) => isFunction(symbol) && HANDLER_NAMES.includes(symbol.name));
+    const failureOption = { abort: 0, trap: Option.TRAP, log: Option.LOG }[policy.onFailure];
+    const addresses = {
+      ...sealed.imports.typeinfos,
+      elfHeader,
+      segments,
+      firstLink: firstLink ?? base,
+      failureHandler: handler?.address ?? base,
+      sealedStart: sealed.start,
+      imports: sealed.imports.address,
+      mapVariables: sealed.mapVariables,
+      state: sealed.state,
+      loggedSites: sealed.loggedSites,
+    };
+    MAGIC.copy(this.image.toBuffer());
+    this.image.configure({
+      ...Object.fromEntries(Object.entries(addresses).map(([field, address]) => [field, address - base])),
+      linkAddress: base,
+      options: failureOption | (policy.strict ? Option.STRICT : 0) | (policy.debug ? Option.DEBUG : 0),
+      dynamicSymbolCount: policy.omitNames ? 0 : dynamicSymbolCount,
+      sealedSize: sealed.end - sealed.start,
+    });
+  }
+
+  /** What `--debug` prints for the members of the sets. */
+  writeTrace({ sets, classes }: CheckCatalogue): void {
+    const lines = classes.flatMap((type) =>
+      sets.membersOf([type]).map(({ address, owner }) => {
+        const vtable = `+${hex(address)} (vtable of ${printable(owner!.mangledName)})`;
+        return `vtv: registered vptr ${vtable} in the set of ${printable(type.mangledName)}\n`;
+      }),
+    );
+    if (lines.length > 0) this.image.configure({ traceText: this.image.addText(lines.join('')) });
+  }
+
+  private copiedVtables(): Range[] {
+    return this.module.memory.copiedObjects.filter(({ symbol }) => /^_ZT[VC]/.test(symbol.name));
+  }
+
+  private writeSpans(name: ConfigField, ranges: readonly Range[]): void {
+    const spans = mergeRanges(ranges).map(({ start, end }) => ({ start: start - this.base, length: end - start }));
+    this.image.addTable(name, Span, spans);
+  }
+}

@@ -1,0 +1,400 @@
+// Finds where a value comes from by walking the control-flow graph backwards, through copies, spills and added
+// constants, along every path at once.
+import { compact } from '../../support/numbers.js';
+import type { Body } from '../body.js';
+import type { ControlFlow } from './control-flow.js';
+import type { ExposedSlots } from './exposed-slots.js';
+import { type Form, IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
+import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } from '../registers.js';
+import { Role } from '../decode/roles.js';
+import { SoleWriters } from './sole-writers.js';
+import type { StackFrame } from './stack-frame.js';
+import { haveSameOrigin, type Value, type ValueKind, varied } from './values.js';
+import { NO_VISIT, Visits } from './visits.js';
+
+/** A register; `HIGH_LANE` plus a vector register; or `SLOT` plus a place in the frame. */
+type Location = number;
+const HIGH_LANE = 64;
+const SLOT = 2 ** 29;
+const slotAt = (place: number): Location => compact(SLOT + place);
+const isSlot = (location: Location): boolean => location > 2 * HIGH_LANE;
+
+const MOST_VALUES = 64;
+const MOST_OFFSETS_PER_LABEL = 4;
+const MOST_STEPS = 3000;
+
+/** One backward path: the wanted value is what `location` holds, plus `offset`. */
+class Trail {
+  offset = 0;
+  stride = 0;
+  adjustedAt = -1;
+  isStale = false;
+  /** The instruction that read the slot being followed, and the lane that it read. */
+  reload = -1;
+  lane = 0;
+
+  constructor(
+    public index: number,
+    public location: Location,
+  ) {}
+
+  fork(index: number): Trail {
+    const trail = new Trail(index, this.location);
+    trail.offset = this.offset;
+    trail.stride = this.stride;
+    trail.adjustedAt = this.adjustedAt;
+    trail.isStale = this.isStale;
+    trail.reload = this.reload;
+    trail.lane = this.lane;
+    return trail;
+  }
+}
+
+/** No search starts another, so all can share these. */
+const visits = new Visits();
+
+export class BackwardSearch {
+  private readonly body: Body;
+  private readonly writers: SoleWriters;
+  private found: Value[] = [];
+  /** Each still has to step over the instruction at its index. */
+  private readonly pending: Trail[] = [];
+  private loopStride = 0;
+  private steps = 0;
+  /** A search asks for the same location's sole writer at one label after another. */
+  private lastLocation: Location = Register.None;
+  private lastWriter = -1;
+
+  constructor(
+    private readonly graph: ControlFlow,
+    private readonly frame: StackFrame,
+    private readonly exposed: ExposedSlots,
+  ) {
+    this.body = graph.body;
+    this.writers = new SoleWriters(graph, frame, this.exposed);
+  }
+
+  /** What an instruction reads as `operand`, or would if it had that operand. */
+  ofOperand(index: number, operand: Register, lane: number): readonly Value[] {
+    const trail = this.begin(index, 0);
+    return this.finish(trail, this.follow(trail, index, operand, lane));
+  }
+
+  ofSlot(index: number, slot: number): readonly Value[] {
+    return this.finish(this.begin(index, slotAt(slot)), true);
+  }
+
+  ofAddress(index: number): readonly Value[] {
+    const trail = this.begin(index, 0);
+    return this.finish(trail, this.followAddress(trail, index));
+  }
+
+  /** Starts a search. The caller may move the trail that it gets before it passes it to `finish`. */
+  private begin(index: number, location: Location): Trail {
+    this.found = [];
+    visits.begin(2 * this.body.length);
+    this.loopStride = 0;
+    return new Trail(index, location);
+  }
+
+  private finish(first: Trail, isOpen: boolean): readonly Value[] {
+    const { found, pending } = this;
+    const start = first.index;
+    this.steps = 0;
+    if (isOpen && this.moveUp(first)) pending.push(first);
+    for (let trail = pending.pop(); trail; trail = pending.pop()) {
+      while (this.stepOver(trail) && this.moveUp(trail)) this.steps++;
+      if (found.length > MOST_VALUES || this.steps > MOST_STEPS) {
+        this.emit(trail, 'unknown', start);
+        pending.length = 0;
+      }
+    }
+    const stride = this.loopStride;
+    return stride === 0 ? found : found.map((value) => varied(value, value.offset, stride));
+  }
+
+  /** Moves a trail from before its instruction to after the next one above that may matter to it. */
+  private moveUp(trail: Trail): boolean {
+    const { location } = trail;
+    const index = isSlot(location) ? this.pastStores(trail) : this.pastWrites(trail);
+    if (!this.graph.isLabel[index]) {
+      trail.index = index - 1;
+      return index > 0 && this.graph.fallsThrough[index - 1] === 1;
+    }
+    trail.index = index;
+    const writer = this.soleWriterOf(location);
+    if (writer >= 0 && index !== this.body.entry) {
+      trail.index = writer;
+      return this.isFirstVisit(trail, this.body.length);
+    }
+    return this.isFirstVisit(trail, 0) && this.branchOut(trail);
+  }
+
+  /** The highest instruction, up to a label, before which a register certainly holds the same. */
+  private pastWrites({ index, location }: Trail): number {
+    const { isLabel, fallsThrough } = this.graph;
+    const { forms } = this.body;
+    const bit = 1 << (location % HIGH_LANE);
+    for (; index > 0 && !isLabel[index] && fallsThrough[index - 1]; index--) {
+      const form = forms[index - 1];
+      if ((form.mayWrite & bit) !== 0) break;
+      if (form.op !== Op.Call) continue;
+      if ((CALLEE_SAVED & bit) === 0) break;
+      this.steps++;
+    }
+    return index;
+  }
+
+  /** The same for a slot. Most steps of most searches are over stores to other places. */
+  private pastStores({ index, location, isStale }: Trail): number {
+    const { isLabel, fallsThrough } = this.graph;
+    const { forms, roles } = this.body;
+    const slot = location - SLOT;
+    for (; index > 0 && !isLabel[index] && fallsThrough[index - 1]; index--) {
+      if (!(roles[index - 1] & (Role.Stores | Role.Branches))) continue;
+      const { op, writesMemory, width } = forms[index - 1];
+      if (op === Op.Push) break;
+      if (!writesMemory && op !== Op.Call) continue;
+      const lane = writesMemory ? slot - this.frame.slotOf(index - 1) : NaN;
+      if (Number.isNaN(lane) ? !isStale && this.exposed.includes(slot) : lane < width && lane > -8) break;
+      this.steps++;
+    }
+    return index;
+  }
+
+  private soleWriterOf(location: Location): number {
+    if (location !== this.lastLocation) {
+      this.lastLocation = location;
+      this.lastWriter = isSlot(location) ? this.writers.ofSlot(location - SLOT) : this.writers.ofRegister(location);
+    }
+    return this.lastWriter;
+  }
+
+  /** A trail that keeps coming back with other offsets is in a loop that steps through an array. */
+  private isFirstVisit(trail: Trail, bias: number): boolean {
+    const place = trail.index + bias;
+    const state = 2 * trail.location + (trail.isStale ? 1 : 0);
+    let count = 0;
+    for (let visit = visits.latest(place); visit !== NO_VISIT; visit = visits.earlier(visit)) {
+      if (visits.stateOf(visit) !== state) continue;
+      const step = trail.offset - visits.offsetOf(visit);
+      if (++count === MOST_OFFSETS_PER_LABEL) this.loopStride = greatestCommonDivisor(this.loopStride, step);
+      if (count === MOST_OFFSETS_PER_LABEL || step === 0) return false;
+    }
+    visits.add(place, state, trail.offset);
+    return true;
+  }
+
+  /** Continues from a label along every way in. Returns whether the trail itself goes on, to the instruction above. */
+  private branchOut(trail: Trail): boolean {
+    const { graph, body } = this;
+    const { index, location } = trail;
+    const jumps = graph.jumpsTo(index);
+    for (const jump of jumps) {
+      const isThrow = body.forms[jump].op === Op.Call;
+      if (!isThrow || isSlot(location) || has(CALLEE_SAVED, location)) this.pending.push(trail.fork(jump));
+      else this.emit(trail, location === Register.Rax ? 'exception' : 'unknown', jump);
+    }
+    const isFallenInto = graph.fallsThrough[index - 1] === 1;
+    if (graph.isEntrance(index) || graph.hasWildJump || (jumps.length === 0 && !isFallenInto)) {
+      if (isSlot(location)) this.emitReload(trail, index);
+      else if (index === body.entry && this.frame.stackPointer[index] === 0 && ARGUMENT_REGISTERS.includes(location))
+        this.emit(trail, 'argument', -1);
+      else this.emit(trail, 'unknown', index);
+    }
+    trail.index--;
+    return isFallenInto;
+  }
+
+  /** Moves a trail from after its instruction to before it. Returns false if the value originates there. */
+  private stepOver(trail: Trail): boolean {
+    const { index, location } = trail;
+    const form = this.body.forms[index];
+    if (isSlot(location)) return this.stepOverStore(trail, form, location - SLOT);
+    const register = location % HIGH_LANE;
+    if (form.op === Op.Call) return this.stepOverCall(trail, register);
+    if (!has(form.mayWrite, register)) return true;
+    if (isVector(register)) return this.stepOverVectorWrite(trail, form);
+    if (form.op === Op.Exchange && form.width === 8 && form.first !== MEMORY && form.second !== MEMORY) {
+      return this.follow(trail, index, register === form.first ? form.second : form.first);
+    }
+    if (form.first !== register) return this.emit(trail, 'unknown', index);
+    if (form.op === Op.Zero) return this.emit(trail, 'constant', index);
+    if (form.op === Op.Move && form.second === IMMEDIATE && form.width >= 4)
+      return this.follow(trail, index, IMMEDIATE);
+    return form.width === 8 ? this.stepOverWrite(trail, form) : this.emit(trail, 'unknown', index);
+  }
+
+  private stepOverWrite(trail: Trail, form: Form): boolean {
+    const { index } = trail;
+    switch (form.op) {
+      case Op.Move:
+        return this.follow(trail, index, form.second);
+      case Op.Pop:
+        if (Number.isNaN(this.frame.stackPointer[index])) return this.emit(trail, 'unknown', index);
+        trail.location = slotAt(this.frame.stackPointer[index]);
+        trail.reload = -1;
+        return true;
+      case Op.ConditionalMove:
+        this.keepBothWays(trail);
+        return this.follow(trail, index, form.second);
+      case Op.Lea:
+        trail.adjustedAt = index;
+        return this.followAddress(trail, index);
+      case Op.Add:
+      case Op.Subtract:
+        if (form.second !== IMMEDIATE) return this.emit(trail, form.op === Op.Add ? 'sum' : 'unknown', index);
+        return this.adjust(trail, this.body.immediate(index) * (form.op === Op.Add ? 1 : -1));
+      default:
+        if (form.mnemonic === 'inc' || form.mnemonic === 'dec')
+          return this.adjust(trail, form.mnemonic === 'inc' ? 1 : -1);
+        return this.emit(trail, 'unknown', index);
+    }
+  }
+
+  private adjust(trail: Trail, by: number): boolean {
+    trail.offset += by;
+    trail.adjustedAt = trail.index;
+    return true;
+  }
+
+  /** Lets a copy of the trail go on as if a conditional move had not happened. */
+  private keepBothWays(trail: Trail): void {
+    const unmoved = trail.fork(trail.index);
+    if (this.graph.isLabel[trail.index] ? this.branchOut(unmoved) : this.graph.fallsThrough[--unmoved.index]) {
+      this.pending.push(unmoved);
+    }
+  }
+
+  private stepOverVectorWrite(trail: Trail, form: Form): boolean {
+    const { index } = trail;
+    const lane = trail.location >= HIGH_LANE ? 8 : 0;
+    if (form.op === Op.InsertHigh) return lane === 0 || this.follow(trail, index, form.second);
+    const isCopy = form.op === Op.Move && lane < form.width;
+    return isCopy ? this.follow(trail, index, form.second, lane) : this.emit(trail, 'unknown', index);
+  }
+
+  private stepOverCall(trail: Trail, register: Register): boolean {
+    const { index } = trail;
+    if (has(CALLEE_SAVED, register)) return true;
+    if (register === Register.Rax) return this.emit(trail, 'result', index);
+    // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
+    const callee = this.body.calleeOf(index);
+    const maySurvive = !!callee && !callee.isLinked && callee.retpolineRegister === undefined;
+    // rdx may also hold the second half of the result.
+    if (!maySurvive || register === Register.Rdx) this.emit(trail, 'unknown', index);
+    return maySurvive;
+  }
+
+  private stepOverStore(trail: Trail, form: Form, slot: number): boolean {
+    const { index } = trail;
+    if (form.op === Op.Push) {
+      return this.frame.stackPointer[index] - 8 !== slot || this.follow(trail, index, form.first);
+    }
+    if (!form.writesMemory && form.op !== Op.Call) return true;
+    const written = form.writesMemory ? this.frame.slotOf(index) : NaN;
+    if (Number.isNaN(written)) {
+      if (!trail.isStale && this.exposed.includes(slot)) {
+        this.emitReload(trail, index);
+        trail.isStale = true;
+      }
+      return true;
+    }
+    const lane = slot - written;
+    if (lane >= form.width || lane <= -8) return true;
+    if (form.op === Op.Move && form.width >= lane + 8 && (lane === 0 || lane === 8)) {
+      return this.follow(trail, index, form.second, lane);
+    }
+    if (
+      lane !== 0 ||
+      form.width !== 8 ||
+      form.second !== IMMEDIATE ||
+      (form.op !== Op.Add && form.op !== Op.Subtract)
+    ) {
+      return this.emitReload(trail, index);
+    }
+    return this.adjust(trail, this.body.immediate(index) * (form.op === Op.Add ? 1 : -1));
+  }
+
+  /** Points a trail at what an instruction reads as `operand`. */
+  private follow(trail: Trail, index: number, operand: Register, lane = 0): boolean {
+    if (operand === IMMEDIATE) return this.emit(trail, 'constant', index, this.body.immediate(index));
+    if (operand === MEMORY) return this.followLoad(trail, index, lane);
+    if (!isGeneral(operand) && !isVector(operand)) return this.emit(trail, 'unknown', index);
+    trail.location = operand + (lane ? HIGH_LANE : 0);
+    return !this.takeFramePointer(trail, index);
+  }
+
+  private followLoad(trail: Trail, index: number, lane: number): boolean {
+    const { memory } = this.body.code.module;
+    trail.reload = index;
+    trail.lane = lane;
+    const slot = this.frame.slotOf(index);
+    if (!Number.isNaN(slot)) {
+      trail.location = slotAt(slot + lane);
+      return true;
+    }
+    const address = this.body.fixedAddress(index);
+    const isConstant = address !== undefined && (memory.isLinkage(address) || memory.isReadOnly(address));
+    const word = isConstant ? memory.wordAt(address + lane) : undefined;
+    if (word?.kind === 'address') return this.emit(trail, 'constant', index, word.value);
+    if (word?.kind === 'import') return this.emit(trail, 'import', index, word.addend, word.symbol);
+    return this.emit(trail, 'load', index);
+  }
+
+  private followAddress(trail: Trail, index: number): boolean {
+    const { memory, op } = this.body.forms[index];
+    if (!memory || memory.isSpecial) return this.emit(trail, 'unknown', index);
+    const fixed = this.body.fixedAddress(index);
+    if (fixed !== undefined) return this.emit(trail, 'constant', index, fixed);
+    trail.offset += this.body.displacement(index);
+    if (memory.index !== Register.None) {
+      if (memory.scale === 1 && memory.base !== Register.None) {
+        // An `add` from memory makes two sums; the lane tells that of its address from that of its operands.
+        trail.lane = op === Op.Add ? 1 : 0;
+        return this.emit(trail, 'sum', index, 0, undefined, trail.lane);
+      }
+      trail.stride = greatestCommonDivisor(trail.stride, memory.scale);
+    }
+    return memory.base === Register.None ? this.emit(trail, 'constant', index) : this.follow(trail, index, memory.base);
+  }
+
+  /** Ends a trail that has come to rsp, or to rbp where it is the frame pointer. */
+  private takeFramePointer(trail: Trail, index: number): boolean {
+    if (trail.location !== Register.Rsp && trail.location !== Register.Rbp) return false;
+    const place = (trail.location === Register.Rsp ? this.frame.stackPointer : this.frame.framePointer)[index];
+    if (!Number.isNaN(place)) this.emit(trail, 'frame', index, place);
+    else if (trail.location === Register.Rsp) this.emit(trail, 'unknown', index);
+    else return false;
+    return true;
+  }
+
+  /** The slot's contents are not known, so the value is whatever was read from it. */
+  private emitReload(trail: Trail, index: number): false {
+    return trail.reload < 0 ? this.emit(trail, 'unknown', index) : this.emit(trail, 'load', trail.reload);
+  }
+
+  private emit(trail: Trail, kind: ValueKind, at: number, base = 0, symbol?: Value['symbol'], lane?: number): false {
+    const value: Value = {
+      kind,
+      at,
+      offset: base + trail.offset,
+      stride: trail.stride,
+      register: kind === 'argument' ? trail.location : Register.None,
+      symbol,
+      lane: lane ?? (kind === 'load' ? trail.lane : 0),
+      adjustedAt: trail.adjustedAt,
+      isStale: trail.isStale,
+    };
+    for (const old of this.found) {
+      const isRepeat = old.offset === value.offset && old.adjustedAt === value.adjustedAt && haveSameOrigin(old, value);
+      if (isRepeat && old.isStale <= value.isStale) return false;
+    }
+    this.found.push(value);
+    return false;
+  }
+}
+
+function greatestCommonDivisor(a: number, b: number): number {
+  return b === 0 ? Math.abs(a) : greatestCommonDivisor(b, a % b);
+}

@@ -1,0 +1,78 @@
+// Follows a value forwards, through copies, spills and added constants, along every path at once.
+import { WORD } from '../../elf/constants.js';
+import type { AnalysedFunction } from '../analysed-function.js';
+import { IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
+import { CALLEE_SAVED, has, isGeneral, isVector, type Register, type RegisterSet, setOf } from '../registers.js';
+
+const MOST_STEPS = 5000;
+
+/** Where the value is. */
+interface Holders {
+  readonly registers: RegisterSet;
+  readonly slots: readonly number[];
+}
+
+/** `holds` says whether one of the instruction's operands, a register or `MEMORY`, is the value. */
+export type UseTest = (index: number, holds: (operand: Register) => boolean) => boolean;
+
+/**
+ * Whether what `register` holds before instruction `start` comes to a use on every path, or the path ends in a trap or
+ * an exception. False if unsure.
+ */
+export function isAlwaysUsed(fn: AnalysedFunction, start: number, register: Register, isUse: UseTest): boolean {
+  const { body, graph } = fn;
+  const seen = new Set<string>();
+  const pending: [index: number, Holders][] = [[start, { registers: setOf(register), slots: [] }]];
+  let steps = 0;
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    let [index, holders] = next;
+    for (; !isUse(index, (operand) => holds(fn, index, holders, operand)); index++) {
+      if (graph.isLabel[index]) {
+        const state = `${index} ${holders.registers} ${holders.slots.join()}`;
+        if (seen.has(state)) break;
+        seen.add(state);
+      }
+      const { op } = body.forms[index];
+      const targets = op === Op.Call ? [] : graph.targetsOf(index);
+      if (op > Op.Call && op !== Op.Trap && targets.length === 0) return false;
+      if (op === Op.Trap || (op === Op.Call && !graph.fallsThrough[index])) break;
+      holders = holdersAfter(fn, index, holders);
+      if ((holders.registers === 0 && holders.slots.length === 0) || ++steps > MOST_STEPS) return false;
+      for (const target of targets) pending.push([target, holders]);
+      if (!graph.fallsThrough[index]) break;
+    }
+  }
+  return true;
+}
+
+function holds({ frame }: AnalysedFunction, index: number, { registers, slots }: Holders, operand: Register): boolean {
+  if (operand === MEMORY) return slots.includes(frame.slotOf(index));
+  return (isGeneral(operand) || isVector(operand)) && has(registers, operand);
+}
+
+function holdersAfter(fn: AnalysedFunction, index: number, holders: Holders): Holders {
+  const { body, frame } = fn;
+  const { op, first, second, memory, mayWrite, writesMemory } = body.forms[index];
+  const isHeld = (operand: Register): boolean => holds(fn, index, holders, operand);
+  if (op === Op.Call) {
+    // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
+    const isKnown = body.calleeOf(index)?.isLinked === false;
+    return isKnown ? holders : { ...holders, registers: holders.registers & CALLEE_SAVED };
+  }
+  if (op === Op.Push) return storing(holders, frame.stackPointer[index] - WORD, isHeld(first));
+  if (writesMemory) return storing(holders, frame.slotOf(index), op === Op.Move && isHeld(second));
+  const isCopy =
+    (op === Op.Move && isHeld(second)) ||
+    (op === Op.Pop && holders.slots.includes(frame.stackPointer[index])) ||
+    (op === Op.Lea && (isHeld(memory!.base) || isHeld(memory!.index))) ||
+    (op === Op.Subtract && second === IMMEDIATE && isHeld(first)) ||
+    ((op === Op.Add || op === Op.ConditionalMove || op === Op.Exchange) && (isHeld(first) || isHeld(second)));
+  const copies = isCopy ? setOf(first, op === Op.Exchange ? second : first) : 0;
+  return { ...holders, registers: (holders.registers & ~mayWrite) | copies };
+}
+
+function storing(holders: Holders, slot: number, isTheValue: boolean): Holders {
+  if (Number.isNaN(slot)) return holders;
+  const others = holders.slots.filter((each) => each !== slot);
+  return { ...holders, slots: isTheValue ? [...others, slot].sort((a, b) => a - b) : others };
+}
