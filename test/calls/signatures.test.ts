@@ -1,4 +1,5 @@
 import test from 'ava';
+import { resultTypeOf } from '../../src/calls/signatures/results.js';
 import { parseSignature, pointeeOf, shortName } from '../../src/calls/signatures/signatures.js';
 
 test('a const method is a member, with its scope and parameters', (t) => {
@@ -36,6 +37,19 @@ test('what is no function has no signature', (t) => {
 
 test('only one level of pointer is taken off', (t) => {
   t.deepEqual(['Shape const*', 'Shape&&', 'Shape**', 'Shape'].map(pointeeOf), ['Shape', 'Shape', 'Shape*', undefined]);
+});
+
+test('a standard accessor returns its element, unless a deleter or a clone may make it something else', (t) => {
+  const results = {
+    _ZNSt6vectorIP5ShapeSaIS1_EEixEm: 'Shape*&',
+    _ZNKSt3__110unique_ptrI5ShapeNS_14default_deleteIS1_EEEptB7v160006Ev: 'Shape&',
+    _ZNSt3mapIiP5ShapeSt4lessIiESaISt4pairIKiS1_EEE2atERS5_: 'Shape*&',
+    _ZNKSt10unique_ptrI5Shape6CloserE3getEv: undefined,
+    '_ZNSt6vectorIP5ShapeSaIS1_EEixEm.isra.0': undefined,
+    _ZNSt6vectorIP5ShapeSaIS1_EE4dataEv: undefined,
+    _ZN3app6vectorIP5ShapeEixEm: undefined,
+  };
+  for (const [symbol, type] of Object.entries(results)) t.is(resultTypeOf(parseSignature(symbol)!), type, symbol);
 });
 
 test('a short name drops parameters and template arguments', (t) => {

@@ -80,6 +80,7 @@ export class ObjectOrigins {
       case 'load':
         return (
           this.ofGlobalPointer(fn, object, depth) ??
+          this.ofReturnedPointer(fn, object) ??
           (depth === DEEPEST_SEARCH ? this.built.ofBorrowed(fn, object, use) : undefined)
         );
       default:
@@ -219,9 +220,21 @@ export class ObjectOrigins {
     const built = this.built.ofResult(fn, object, use);
     if (built) return built;
     if (depth < DEEPEST_SEARCH && this.constructions.isResultGivenTable(fn, object, use)) return CONFLICT;
+    const named = callee && this.parameters.fromResult(callee, 0, object.offset);
+    if (named) return named;
     const returned = this.returnedBy(callee?.address, object.offset, depth);
     // Another module may supply its own definition of a function that is called through the PLT.
     return callee?.isLinked ? withoutClass(returned) : widened(returned);
+  }
+
+  /** For an element that a container's accessor returns a reference to. */
+  private ofReturnedPointer({ body, flow }: AnalysedFunction, object: Value): Knowledge | undefined {
+    return allOf(
+      flow.sourceOf(object).map(({ kind, at, offset, stride }) => {
+        const callee = kind === 'result' && offset === 0 && stride === 0 ? body.calleeOf(at) : undefined;
+        return callee && this.parameters.fromResult(callee, 1, object.offset);
+      }),
+    );
   }
 
   private returnedBy(entry: number | undefined, offset: number, depth: number): Knowledge | undefined {

@@ -1,5 +1,5 @@
 // `signature` and `method` evidence: what a function's own names, and the vtables that list it, say about the objects
-// in its argument registers. It holds if
+// in its argument registers and its result. It holds if
 // - the register is known. A name shows no hidden result pointer, `this` or VTT, nor the size of a class that is passed
 //   by value: every reading that the code does not rule out is tried, and the check admits them all;
 // - the function still takes what its name says, and stands for no other (see `Folding`);
@@ -8,12 +8,13 @@ import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { CxxClass } from '../../classes/model.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import type { CodeIndex } from '../../x86/code-index.js';
+import type { Callee, CodeIndex } from '../../x86/code-index.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
 import { argumentValue, type Value } from '../../x86/flow/values.js';
 import type { Folding } from '../folding/folding.js';
 import { allOf, declaredAs, type Knowledge, polymorphic, servedBy } from '../knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
+import { resultTypeOf } from './results.js';
 import { Scopes } from './scopes.js';
 import {
   cannotHoldAddress,
@@ -27,6 +28,8 @@ import {
 /** What one reading of a signature puts in a register: the class pointed to, or something that could be anything. */
 type Occupant = string | typeof ANYTHING;
 const ANYTHING = Symbol('anything');
+/** A quick test, which spares most names the demangler. */
+const STANDARD_METHOD = /^_ZNK?(St|9__gnu_cxx)/;
 
 export class Parameters {
   private readonly resultSlots = new Map<number, ResultSlot>();
@@ -52,6 +55,21 @@ export class Parameters {
     const accounts = signatures.map((signature) =>
       signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,
     );
+    return allOf(accounts);
+  }
+
+  /** For an object at `offset` from what a callee returns, or from the pointer that so many loads then fetch. */
+  fromResult({ address, name, isLinked }: Callee, loads: number, offset: number): Knowledge | undefined {
+    const { folding } = this;
+    const isItsOwn =
+      address !== undefined && folding.isSurelyUnfolded(address) && !folding.mayHaveAbsorbedTwin(address);
+    const names = isLinked ? [name ?? ''] : isItsOwn ? folding.namesOf(address).map((symbol) => symbol.name) : [];
+    const accounts = names.map((symbol) => {
+      const signature = STANDARD_METHOD.test(symbol) ? this.signatureOf(symbol) : undefined;
+      let type = signature && resultTypeOf(signature);
+      for (let step = 0; step <= loads; step++) type &&= pointeeOf(type);
+      return type ? this.fromClassName(type, offset) : undefined;
+    });
     return allOf(accounts);
   }
 

@@ -78,6 +78,12 @@ function splitOutermost(text: string, separator: string): string[] {
   return [...parts, text.slice(start)];
 }
 
+/** Undefined unless the type is the specialisation of a template, and is spelt without a scope. */
+export function templateArgumentsOf(type: string): string[] | undefined {
+  const list = splitOutermost(type, '::').length === 1 ? /^\w+<(.*?) ?>$/s.exec(type)?.[1] : undefined;
+  return list === undefined ? undefined : splitOutermost(list, ', ');
+}
+
 /** The class that a pointer or reference parameter refers to. */
 export function pointeeOf(parameter: string): string | undefined {
   return /^(.*?)(?: const)?(?: volatile)?(?:\*|&&?)(?: const| restrict)*$/s.exec(parameter)?.[1];
