@@ -83,27 +83,9 @@ complete_record:
     mov r8, r14
     call is_c_library
     jnz .c_library
-    call list_functions
-    jz .has_functions
-    mov [r14 + Loaded.functions], rsi
-    imul edx, ecx
-    mov [r14 + Loaded.functionsSize], edx
-    neg rcx
-    mov [r14 + Loaded.functionsAlignment], ecx
-    add rdx, rcx
-    movsxd rdx, dword ptr [rsi + rdx]           # the last function, and the first
-    movsxd rax, dword ptr [rsi]
-    sub rdx, rax
-    inc rdx
-    mov [r14 + Loaded.codeSize], rdx
-    add r9, rax
-    mov [r14 + Loaded.codeStart], r9
-    neg rax
-    mov [r14 + Loaded.functionsBias], eax
-.has_functions:
-    mov rsi, [r14 + Loaded.config]
-    test rsi, rsi
-    jnz .hardened
+    cmp qword ptr [r14 + Loaded.config], 0
+    jne .hardened
+    call note_unwind_index
     mov qword ptr [r14 + Loaded.points], -1
     lea rsi, [rip + widen_index]
     call visit_constants
@@ -126,12 +108,63 @@ complete_record:
     setnz byte ptr [r14 + Loaded.codeSize]
     ret
 .hardened:
+    call list_functions
+    jz .has_functions
+    mov [r14 + Loaded.functions], rsi
+    imul edx, ecx
+    mov [r14 + Loaded.functionsSize], edx
+    neg rcx
+    mov [r14 + Loaded.functionsAlignment], ecx
+    add rdx, rcx
+    movsxd rdx, dword ptr [rsi + rdx]           # the last function, and the first
+    movsxd rax, dword ptr [rsi]
+    sub rdx, rax
+    inc rdx
+    mov [r14 + Loaded.codeSize], rdx
+    add r9, rax
+    mov [r14 + Loaded.codeStart], r9
+    neg rax
+    mov [r14 + Loaded.functionsBias], eax
+.has_functions:
+    mov rsi, [r14 + Loaded.config]
     address_of rax, Config.top, rsi
     mov [r14 + Loaded.top], rax
     address_of rax, Config.points, rsi
     mov [r14 + Loaded.points], rax
     mov eax, [rsi + Config.wordCount]
     mov [r14 + Loaded.wordCount], rax
+    ret
+
+# Notes the code of the unhardened module r8, and the functions in its unwind index, from the program headers alone:
+# reading the index would cost a page fault in each library. If it is in some other encoding, any address passes anyway.
+note_unwind_index:
+    mov r9, [r8 + Loaded.segments]
+    mov r10, [r8 + Loaded.segmentCount]
+    sub r9, Segment.size
+.next:
+    add r9, Segment.size
+    sub r10, 1
+    jb return
+    cmp dword ptr [r9 + Segment.type], PT.LOAD
+    jne .next
+    test byte ptr [r9 + Segment.flags], PF.X
+    jz .next
+    call segment_bounds
+    sub rdx, rcx
+    mov [r8 + Loaded.codeStart], rcx
+    mov [r8 + Loaded.codeSize], rdx
+    mov esi, PT.GNU_EH_FRAME
+    call find_segment
+    add rcx, 12
+    sub rdx, rcx
+    jle return
+    and edx, -8
+    mov [r8 + Loaded.functions], rcx
+    mov [r8 + Loaded.functionsSize], edx
+    mov dword ptr [r8 + Loaded.functionsAlignment], -8
+    sub rcx, [r8 + Loaded.codeStart]
+    sub ecx, 12
+    mov [r8 + Loaded.functionsBias], ecx
     ret
 
 # Gives the second record r14 of a hardened module a point table for the vtables that are copied into it.

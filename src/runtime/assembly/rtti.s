@@ -28,6 +28,17 @@ known_typeinfo_kind:
     jbe no
     ret
 
+# The same as typeinfo_kind, where a wrong "no" refuses nothing. A typeinfo that needs relocating does not lie before
+# RELRO, and a look there would map a page that the program may never use.
+likely_typeinfo_kind:
+    call is_readable
+    jz return
+    cmp rdi, [r8 + Loaded.relroStart]
+    jae kind_of_typeinfo
+    cmp qword ptr [r8 + Loaded.bias], 0
+    je kind_of_typeinfo
+    jmp no
+
 # rdi = any word  ->  eax = the Kind of class typeinfo that it points to
 typeinfo_kind:
     call is_readable

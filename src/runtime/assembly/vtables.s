@@ -111,7 +111,7 @@ count_code_pointers:
 .is_code:
     cmp qword ptr [r12 + r14 * 8 - 16], 0
     jne .is_slot
-    call typeinfo_kind                          # constants may share the code's segment: is this the next vtable?
+    call likely_typeinfo_kind                   # constants may share the code's segment: is this the next vtable?
     jnz .counted
 .is_slot:
     mov rcx, [rbp + Local.codeStart]
@@ -150,7 +150,7 @@ has_true_header:
     jne yes
     push qword ptr [rdi]
     mov rdi, [rdi + 16]
-    call typeinfo_kind
+    call likely_typeinfo_kind
     pop rdi
     jz yes
     call locate                                 # a vtable that really ends with its header starts with an offset
