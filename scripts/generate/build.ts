@@ -5,7 +5,8 @@ export const PROGRAM = 'program';
 export const LIBRARY = 'libother.so';
 
 export interface Build {
-  readonly compiler: 'g++' | 'clang++-16';
+  readonly family: Family;
+  readonly compiler: string;
   readonly linker: keyof typeof LINKERS;
   readonly flags: readonly string[];
   /** For the executable alone. */
@@ -13,7 +14,24 @@ export interface Build {
   readonly hasLibrary: boolean;
   /** The files to harden; the others stay as they are. */
   readonly hardened: readonly string[];
+  /** Whether it is built twice, the second time by the profile of a run. */
+  readonly isGuided: boolean;
 }
+
+type Family = 'gcc' | 'clang';
+
+/** What a seed does not decide. */
+export interface Toolchain {
+  readonly compilers: Readonly<Record<Family, string>>;
+  readonly flags: Readonly<Record<Family, readonly string[]>>;
+  readonly isGuided: boolean;
+}
+
+export const DEBIAN: Toolchain = {
+  compilers: { gcc: 'g++', clang: 'clang++-16' },
+  flags: { gcc: [], clang: [] },
+  isGuided: false,
+};
 
 /** Debian's lld-16 puts no plain `ld.lld` on the path. */
 const LLD_FOLDER = '/usr/lib/llvm-16/bin';
@@ -27,9 +45,9 @@ const OCCASIONAL_FLAGS = [
   '-fvisibility-inlines-hidden',
 ];
 
-export function randomBuild(seed: number): Build {
+export function randomBuild(seed: number, toolchain = DEBIAN): Build {
   const random = new Random(`build ${seed}`);
-  const compiler = random.pick(['g++', 'clang++-16'] as const);
+  const family = random.pick(['gcc', 'clang'] as const);
   const linker = random.pick(['bfd', 'bfd', 'gold', 'lld', 'mold'] as const);
   const hasLibrary = random.chance(0.25);
   const flags = [
@@ -40,14 +58,16 @@ export function randomBuild(seed: number): Build {
   ];
   if (linker === 'lld') flags.push(`-B${LLD_FOLDER}`);
   // lld cannot read GCC's intermediate code, and is the only linker that reads Clang's without a plugin.
-  if ((compiler === 'g++') !== (linker === 'lld') && random.chance(0.35)) flags.push('-flto');
+  if ((family === 'gcc') !== (linker === 'lld') && random.chance(0.35)) flags.push('-flto');
   if (linker !== 'bfd' && random.chance(0.7))
     flags.push('-ffunction-sections', `-Wl,--icf=${random.pick(['all', 'all', 'safe'])}`);
   if (random.chance(0.2)) flags.push('-fdata-sections', '-Wl,--gc-sections');
   return {
-    compiler,
+    family,
+    compiler: toolchain.compilers[family],
+    isGuided: toolchain.isGuided,
     linker,
-    flags,
+    flags: [...flags, ...toolchain.flags[family]],
     programFlags: random.chance(0.3) ? ['-fno-pie', '-no-pie'] : ['-fpie', '-pie'],
     hasLibrary,
     hardened: hasLibrary ? random.pick([[PROGRAM, LIBRARY], [PROGRAM, LIBRARY], [PROGRAM], [LIBRARY]]) : [PROGRAM],
@@ -57,7 +77,8 @@ export function randomBuild(seed: number): Build {
 /** The same program with its undefined behaviour, if it has any, made fatal. */
 export function sanitizedBuild(): Build {
   const flags = ['-O0', '-g0', '-fsanitize=address,undefined', '-fno-sanitize-recover=all'];
-  return { compiler: 'g++', linker: 'bfd', flags, programFlags: [], hasLibrary: false, hardened: [] };
+  const plain = { programFlags: [], hasLibrary: false, hardened: [], isGuided: false };
+  return { family: 'gcc', compiler: 'g++', linker: 'bfd', flags, ...plain };
 }
 
 export function toolsFor({ compiler, linker }: Build): string[] {
@@ -65,8 +86,16 @@ export function toolsFor({ compiler, linker }: Build): string[] {
 }
 
 /** To be run in the folder that holds the sources. */
-export function commandsFor({ compiler, flags, programFlags, hasLibrary }: Build): string[][] {
-  const compile = [compiler, '-std=c++17', '-w', ...flags];
+export function commandsFor(build: Build): string[][] {
+  if (!build.isGuided) return compileWith(build);
+  const trialRun = [...compileWith(build, '-fprofile-generate=counts'), [`./${PROGRAM}`]];
+  if (build.family === 'gcc') return [...trialRun, ...compileWith(build, '-fprofile-use=counts')];
+  const merge = [build.compiler.replace('clang++', 'llvm-profdata'), 'merge', '-o', 'counts.profdata', 'counts'];
+  return [...trialRun, merge, ...compileWith(build, '-fprofile-use=counts.profdata')];
+}
+
+function compileWith({ compiler, flags, programFlags, hasLibrary }: Build, ...moreFlags: string[]): string[][] {
+  const compile = [compiler, '-std=c++17', '-w', ...flags, ...moreFlags];
   const program = [...compile, ...programFlags, '-o', PROGRAM, 'main.cc'];
   if (!hasLibrary) return [[...program, 'other.cc']];
   return [

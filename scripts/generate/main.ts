@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import yargs from 'yargs';
 import { ROOT, runScript } from '../support/commands.js';
 import { inScratchFolder } from '../support/folders.js';
-import { type Build, commandsFor, randomBuild, sanitizedBuild } from './build.js';
+import { type Build, commandsFor, DEBIAN, randomBuild, sanitizedBuild, type Toolchain } from './build.js';
 import { generateProgram, type Program } from './program.js';
 import { reduce, type Trial, tryProgram } from './trial.js';
 
@@ -17,6 +17,9 @@ const options = await yargs(process.argv.slice(2))
     only: { type: 'string', default: '', describe: 'Keep only the scenarios whose names start with this pattern' },
     reduce: { type: 'boolean', describe: 'Drop the scenarios that a failure does not need' },
     sanitize: { type: 'boolean', describe: 'Test the generator: look for undefined behaviour in its programs' },
+    guided: { type: 'boolean', default: false, describe: 'Optimise each program by the profile of a run' },
+    gcc: { type: 'string', default: DEBIAN.compilers.gcc, describe: 'The command for GCC, with any more flags' },
+    clang: { type: 'string', default: DEBIAN.compilers.clang, describe: 'The same for Clang' },
     keep: {
       type: 'string',
       default: join(ROOT, 'build', 'generated'),
@@ -28,6 +31,12 @@ const options = await yargs(process.argv.slice(2))
   .strictOptions()
   .version(false)
   .parseAsync();
+
+function chosenToolchain(): Toolchain {
+  const [gcc, ...gccFlags] = options.gcc.trim().split(/\s+/);
+  const [clang, ...clangFlags] = options.clang.trim().split(/\s+/);
+  return { compilers: { gcc, clang }, flags: { gcc: gccFlags, clang: clangFlags }, isGuided: options.guided };
+}
 
 /** Leaves a failing program, with a script that builds it, in a folder named for its seed. */
 async function keep(seed: number, program: Program, build: Build, { failures }: Trial): Promise<void> {
@@ -57,7 +66,7 @@ await runScript(async () => {
   for (const seed of seeds) {
     const whole = generateProgram(seed);
     const program = { ...whole, scenarios: whole.scenarios.filter(({ name }) => wanted.test(name)) };
-    const build = options.sanitize ? sanitizedBuild() : randomBuild(seed);
+    const build = options.sanitize ? sanitizedBuild() : randomBuild(seed, chosenToolchain());
     const trial = await inScratchFolder((folder) => tryProgram(program, build, folder));
     for (const { check } of trial.sites) totals[check ?? 'skipped']++;
     if (!trial.unusable && trial.failures.length === 0) continue;

@@ -156,12 +156,16 @@ export class FunctionEvidence {
     return point && servedBy('constructor', [point]);
   }
 
-  /** The guess is some class's override, so the call belongs to a hierarchy that has it in this very slot. */
+  /**
+   * A guess is some class's override, so the call belongs to a hierarchy that has it in this very slot. Compilers guess
+   * at calls through C tables too, and one slot load may serve both kinds, so every guess must be a method and no more.
+   */
   private fromGuards(use: SlotUse): Knowledge | undefined {
     const { hierarchy, folding, tables } = this.shared;
     const { module } = this.fn.body.code;
-    return anyOf(
+    return allOf(
       this.tableUses.guessedTargets(use).map((guess) => {
+        if (!guess.symbol && folding.mayHideCallback(guess.offset)) return undefined;
         const listings = hierarchy
           .listingsOf(guess.symbol?.name ?? guess.offset)
           .filter(({ slot }) => slot === use.slot);
@@ -187,7 +191,7 @@ export class FunctionEvidence {
   /** For a guess that no vtable of this module lists. */
   private ofNamedGuess(symbols: readonly { name: string }[]): Knowledge | undefined {
     const { parameters } = this.shared.origins;
-    return anyOf(
+    return allOf(
       symbols.map(({ name }) => {
         const signature = parameters.signatureOf(name);
         if (!signature?.isMember) return name.startsWith('_ZTh') ? polymorphic('guard') : undefined;

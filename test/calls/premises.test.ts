@@ -12,6 +12,7 @@ const described = await sitesOf('-g', fixture('cases/misleading_neighbours.cc'))
 // Exports keep the inference from knowing every caller.
 const named = await sitesOf('-rdynamic', fixture('cases/misleading_neighbours.cc'));
 const untyped = await sitesOf(fixture('cases/untyped_places.cc'), fixture('cases/parts/shared-loads.S'));
+const optimised = await sitesOf(fixture('cases/optimised_calls.cc'), fixture('cases/parts/optimised-calls.S'));
 
 test('a callee on another path gives only the root class', (t) => {
   t.like(named('measure'), [{ evidence: 'callee', class: 'Frame' }]);
@@ -30,6 +31,16 @@ for (const name of ['on_global_file', 'on_field_file', 'in_slot', 'by_tag', 'by_
     t.deepEqual([...new Set(untyped(name).map(({ check }) => check))], ['table']);
   });
 }
+
+for (const name of ['guess_either', 'guess_merged', 'refill_by_sum', 'refill_by_index']) {
+  test(`the C handle in ${name} is checked as a table`, (t) => {
+    t.deepEqual([...new Set(optimised(name).map(({ check }) => check))], ['table']);
+  });
+}
+
+test('a guess that is a method and nothing else still gives the class', (t) => {
+  t.like(optimised('guess_method'), [{ evidence: 'guard', class: 'Job' }]);
+});
 
 for (const name of ['call_or_read_entry', 'call_or_read_word']) {
   test(`${name} is left alone, and the report says why`, (t) => {

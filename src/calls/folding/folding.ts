@@ -78,6 +78,12 @@ export class Folding {
     return getOrCreate(this.hiders, entry, () => this.isCalledDirectly(entry) || this.isPointedAtOutsideVtables(entry));
   }
 
+  /** Whether a method may also be the callback of a C table. GCC merges the two by itself, whatever the linker. */
+  mayHideCallback(entry: number): boolean {
+    const isInDoubtfulVtable = this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain);
+    return isInDoubtfulVtable || this.isPointedAtOutsideVtables(entry);
+  }
+
   /** Whether a body may stand for several functions, one of which may call through a C table. */
   mayServeSeveral(entry: number): boolean {
     if (this.isSurelyUnfolded(entry)) return false;

@@ -1,6 +1,6 @@
 // What else a function does with a call's table and its entry. A compiler only ever reads whole words from a vtable,
 // and compares an entry only with the function that it guesses to be the target. Such a `guard` is evidence if every
-// path from the slot load meets it, and the guess is a method in that very slot: C code compares entries too.
+// path from the slot load meets it, and each guess is a method in that very slot: calls through C tables get guards too.
 import { WORD } from '../../elf/constants.js';
 import { unique } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';

@@ -137,7 +137,6 @@ export class Trace {
       const { op, first, memory, width, mayWrite, mnemonic } = body.forms[index];
       if (op < Op.Call) this.usedVectors |= mayWrite & ~GENERAL;
       else if (op === Op.Call) hidesSlots ||= RETURNS_TWICE.has(body.calleeOf(index)?.name);
-      hidesSlots ||= this.takesWholeFrame(index);
       // A slot that is only written holds an argument, and must not pass for a variable.
       const isOnlyWritten = first === MEMORY && (op === Op.Move || ONLY_STORES.test(mnemonic));
       if (!memory || width < WORD || op === Op.Lea || isOnlyWritten) continue;
@@ -155,13 +154,6 @@ export class Trace {
   /** A parameter's own slot may be the second half of a record. */
   private isExposed(slot: number): boolean {
     return this.exposed.includes(slot) || this.exposed.includes(slot - WORD);
-  }
-
-  /** Whether an instruction may lead to slots that nothing names: it does arithmetic with the frame's address. */
-  private takesWholeFrame(index: number): boolean {
-    const { op, first, second } = this.body.forms[index];
-    if (second === Register.Rsp) return op === Op.Add;
-    return second === Register.Rbp && first !== Register.Rsp && !Number.isNaN(this.fn.frame.framePointer[index]);
   }
 
   private run(form: Form): void {

@@ -23,7 +23,8 @@ const FRAME_REGISTERS = setOf(Register.Rsp, Register.Rbp);
 export function rolesOf(form: Form): Role {
   const { op, second, memory, mayWrite, writesMemory } = form;
   const isInFrame = memory?.base === Register.Rsp || memory?.base === Register.Rbp;
-  const takesFrame = second === Register.Rsp || (isInFrame && (op === Op.Lea || memory.index !== Register.None));
+  const readsPointer = second === Register.Rsp || second === Register.Rbp || memory?.index === Register.Rbp;
+  const takesFrame = readsPointer || (isInFrame && (op === Op.Lea || memory.index !== Register.None));
   return (
     (op >= Op.Call ? Role.Branches : 0) |
     (mayWrite & FRAME_REGISTERS ? Role.MovesFrame : 0) |

@@ -8,6 +8,7 @@ import type { StackFrame } from './stack-frame.js';
 export class ExposedSlots {
   private readonly taken = new Set<number>();
   private lowestTaken = Infinity;
+  private isWholeTaken = false;
   private homes: ReadonlySet<number> | undefined;
 
   constructor(
@@ -20,16 +21,26 @@ export class ExposedSlots {
       this.findTaken();
       this.homes = parameterHomes(this.body, this.frame);
     }
+    if (this.isWholeTaken) return true;
     return this.homes.size > 0 && this.homes.has(slot) ? this.taken.has(slot) : slot >= this.lowestTaken;
   }
 
   private findTaken(): void {
     for (const index of this.body.indexesWith(Role.TakesFrame)) {
+      this.isWholeTaken ||= this.takesWholeFrame(index);
       const place = this.placeTakenBy(index);
       if (Number.isNaN(place)) continue;
       this.taken.add(place);
       this.lowestTaken = Math.min(this.lowestTaken, place);
     }
+  }
+
+  /** Whether an instruction may lead to slots that nothing names: it does arithmetic with the frame's address. */
+  private takesWholeFrame(index: number): boolean {
+    const { op, first, second, memory } = this.body.forms[index];
+    if (second === Register.Rsp) return op === Op.Add;
+    const readsRbp = (second === Register.Rbp && first !== Register.Rsp) || memory?.index === Register.Rbp;
+    return readsRbp && !Number.isNaN(this.frame.framePointer[index] ?? NaN);
   }
 
   private placeTakenBy(index: number): number {
