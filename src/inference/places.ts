@@ -2,6 +2,7 @@
 import { WORD } from '../elf/constants.js';
 import { type Kind, type Kinds, NO_KIND } from '../facts/kinds.js';
 import { Column, Pairs } from './pairs.js';
+import { greatestCommonDivisor } from '../support/numbers.js';
 
 export type Region = number;
 export type Place = number;
@@ -113,8 +114,7 @@ export class Places {
 
   /** From now on, offsets in an allocation that differ by a multiple of `stride` are one place. */
   makeArray(region: Region, stride: number): void {
-    let [divisor, rest] = [Math.abs(stride), this.strides.get(region)];
-    while (rest !== 0) [divisor, rest] = [rest, divisor % rest];
+    const divisor = greatestCommonDivisor(stride, this.strides.get(region));
     const common = divisor % WORD === 0 ? divisor : WORD;
     if (common === this.strides.get(region)) return;
     this.strides.set(region, common);

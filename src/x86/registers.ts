@@ -18,6 +18,12 @@ export function setOf(...registers: Register[]): RegisterSet {
   return set;
 }
 
+export function membersOf(set: RegisterSet): Register[] {
+  const members: Register[] = [];
+  for (let rest = set; rest !== 0; rest &= rest - 1) members.push(31 - Math.clz32(rest & -rest));
+  return members;
+}
+
 export function has(set: RegisterSet, register: Register): boolean {
   return (set & (1 << register)) !== 0;
 }

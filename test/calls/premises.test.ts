@@ -13,6 +13,7 @@ const described = await sitesOf('-g', fixture('cases/misleading_neighbours.cc'))
 const named = await sitesOf('-rdynamic', fixture('cases/misleading_neighbours.cc'));
 const untyped = await sitesOf(fixture('cases/untyped_places.cc'), fixture('cases/parts/shared-loads.S'));
 const optimised = await sitesOf(fixture('cases/optimised_calls.cc'), fixture('cases/parts/optimised-calls.S'));
+const vectorised = await sitesOf(fixture('cases/vector_stores.cc'), fixture('cases/parts/vector-stores.S'));
 
 test('a callee on another path gives only the root class', (t) => {
   t.like(named('measure'), [{ evidence: 'callee', class: 'Frame' }]);
@@ -24,6 +25,11 @@ test('where a result pointer may shift the parameters, both readings pass', (t) 
 
 test("a virtual base's field has its own class, not that of the variable at the stack pointer", (t) => {
   t.like(described('through_virtual_base')[0], { evidence: 'dwarf', class: 'Page' });
+});
+
+test('an index gives a field its class only if it steps by whole records', (t) => {
+  t.like(described('chosen_row'), [{ evidence: 'dwarf', class: 'Page' }]);
+  t.not(described('chosen_field')[0].class, 'Page');
 });
 
 for (const name of ['on_global_file', 'on_field_file', 'in_slot', 'by_tag', 'by_merged_tag']) {
@@ -40,6 +46,15 @@ for (const name of ['guess_either', 'guess_merged', 'refill_by_sum', 'refill_by_
 
 test('a guess that is a method and nothing else still gives the class', (t) => {
   t.like(optimised('guess_method'), [{ evidence: 'guard', class: 'Job' }]);
+});
+
+test('a vptr is followed through the inserts of AVX, and what cannot be followed costs the class', (t) => {
+  t.deepEqual(vectorised('rebuild_by_insert')[0].class?.split(' | ').sort(), ['First', 'Second']);
+  t.like(vectorised('rebuild_by_broadcast'), [{ check: 'vtable' }]);
+});
+
+test('a table that is filled from a wide vector is known to exist', (t) => {
+  t.like(vectorised('call_size'), [{ check: 'table' }]);
 });
 
 for (const name of ['call_or_read_entry', 'call_or_read_word']) {

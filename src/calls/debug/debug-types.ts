@@ -3,7 +3,8 @@
 // - each origin of the value is typed by itself, as merged code keeps the variables of only one path into it;
 // - the value came from no `void *`, number or union, whose users each cast it to a class of their own;
 // - an address means one thing only. A compiler moves constants between a base, an index and a displacement, so an
-//   indexed address must lie in an array that has no rival nearby, and a virtual base counts from its own object;
+//   indexed address must step by whole elements of an array that has no rival nearby, and a virtual base counts from
+//   its own object;
 // - the two ways agree, where both give a class.
 import { sizeOf } from '../../dwarf/debug-info.js';
 import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../../dwarf/types.js';
@@ -88,7 +89,7 @@ export class DebugTypes {
   private isUntyped(value: Value): boolean {
     const { body, flow } = this.fn;
     const placesOf = (pointer: Value): Place[] =>
-      this.byOrigin(pointer, [Math.max(value.at, 0)], DEEPEST_PATH).map((place) => moved(place, pointer.offset, false));
+      this.byOrigin(pointer, [Math.max(value.at, 0)], DEEPEST_PATH).map((place) => moved(place, pointer.offset));
     if (placesOf(value).some(isInUnion)) return true;
     switch (value.kind) {
       case 'argument':
@@ -130,8 +131,7 @@ export class DebugTypes {
   }
 
   private asFetched<T>(value: Value, uses: readonly number[], depth: number, read: Reader<T>): T[] | undefined {
-    const isIndexed = value.stride !== 0;
-    const fetched = this.byOrigin(value, uses, depth).map((place) => read(moved(place, value.offset, isIndexed)));
+    const fetched = this.byOrigin(value, uses, depth).map((place) => read(moved(place, value.offset, value.stride)));
     return fetched.length > 0 && !fetched.includes(undefined) ? (fetched as T[]) : undefined;
   }
 
@@ -187,7 +187,7 @@ export class DebugTypes {
       const { location, type, pieceOffset } = variable;
       const pointee =
         location.kind === 'register' && location.register === base && dereferenceCursor(placeOf(type, pieceOffset));
-      return (pointee && dereference(moved(pointee, body.displacement(load.at) + load.lane, false))) || [];
+      return (pointee && dereference(moved(pointee, body.displacement(load.at) + load.lane))) || [];
     });
   }
 
@@ -231,13 +231,14 @@ export class DebugTypes {
   private ofSum(sum: Value, depth: number): Place[] {
     const terms = this.fn.flow.termsOf(sum).map((values) => values.filter((value) => !isNull(value) && !value.isStale));
     for (const [pointers, distances] of [terms, [...terms].reverse()]) {
-      const places = pointers.length === 1 ? this.steppingFrom(pointers[0], distances, sum.at, depth) : undefined;
+      const places = pointers.length === 1 ? this.steppingFrom(pointers[0], distances, sum, depth) : undefined;
       if (places) return places;
     }
     return [];
   }
 
-  private steppingFrom(pointer: Value, distances: readonly Value[], at: number, depth: number): Place[] | undefined {
+  private steppingFrom(pointer: Value, distances: readonly Value[], sum: Value, depth: number): Place[] | undefined {
+    const { at } = sum;
     const sourcesOf = (values: readonly Value[]): Value[] =>
       values
         .flatMap((value) => (value.kind === 'load' ? this.fn.flow.sourceOf(value) : []))
@@ -245,7 +246,7 @@ export class DebugTypes {
     const entries = sourcesOf(distances).filter(({ kind, offset }) => kind === 'load' && offset < -2 * WORD);
     if (entries.length === 0) {
       return this.resolve(pointer, [at], depth, (place) =>
-        isWholeStep(place, distances) ? moved(place, 0, true) : undefined,
+        isWholeStep(place, distances) ? moved(place, 0, this.fn.flow.strideOf(sum)) : undefined,
       );
     }
     // The distance counts from the object whose vtable holds it. The way there may be left to a later displacement.

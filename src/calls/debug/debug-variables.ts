@@ -71,7 +71,7 @@ export class DebugVariables {
       const distance = value.offset - held[0].offset;
       // A pointer to one field says nothing of the fields beside it.
       const isWithin = distance === 0 || (pointee.type.kind === 'class' && value.kind !== 'frame');
-      return isWithin ? [moved(pointee, distance, false)] : [];
+      return isWithin ? [moved(pointee, distance)] : [];
     });
   }
 

@@ -3,6 +3,7 @@ import { WORD } from '../../elf/constants.js';
 import { sizeOf } from '../../dwarf/debug-info.js';
 import type { ClassType, DebugType } from '../../dwarf/types.js';
 import { unique } from '../../support/collections.js';
+import { greatestCommonDivisor } from '../../support/numbers.js';
 
 /** An address, as an offset into an object of some type. */
 export interface Place {
@@ -12,8 +13,8 @@ export interface Place {
   readonly isElement: boolean;
   /** True if the object is a variable, which unlike what a pointer leads to has nothing of its kind beside it. */
   readonly isVariable: boolean;
-  /** True if an unknown index has been added. */
-  readonly isIndexed: boolean;
+  /** If an unknown index has been added, what it is a multiple of: 1 if nothing shows. Otherwise 0. */
+  readonly stride: number;
 }
 
 /** The standard containers and iterators whose pointers lead into arrays. */
@@ -27,7 +28,7 @@ const NODE_ITERATORS: readonly [name: RegExp, links: number][] = [
 ];
 
 export function placeOf(type: DebugType, offset = 0): Place {
-  return { type, offset, isElement: false, isVariable: false, isIndexed: false };
+  return { type, offset, isElement: false, isVariable: false, stride: 0 };
 }
 
 export function inVariable(type: DebugType, offset = 0): Place {
@@ -39,8 +40,10 @@ export function mayBeInArray({ type, isElement, isVariable }: Place): boolean {
   return isElement || (type.kind === 'pointer' && !isVariable);
 }
 
-export function moved(place: Place, by: number, isIndexed: boolean): Place {
-  return { ...place, offset: place.offset + by, isIndexed: place.isIndexed || isIndexed };
+export function moved(place: Place, by: number, stride = 0): Place {
+  const isSeen = place.stride > 1 && stride > 1;
+  const common = isSeen ? greatestCommonDivisor(place.stride, stride) : Math.max(place.stride, stride);
+  return { ...place, offset: place.offset + by, stride: common };
 }
 
 /** The objects that enclose a place, outermost first, each with the place's offset within it. */
@@ -55,7 +58,13 @@ function enclosing(place: Place): [type: DebugType, offset: number][] | undefine
     [type, offset] = inner;
     path.push(inner);
   }
-  return place.isIndexed && mayMeanOtherArray(place, path) ? undefined : path;
+  return place.stride !== 0 && (mayMeanOtherArray(place, path) || mayChooseField(place, path)) ? undefined : path;
+}
+
+/** A choice between two fields may become an index, whose step is then that of no array. */
+function mayChooseField({ type, stride }: Place, path: readonly [DebugType, number][]): boolean {
+  const elements = [type, ...path.flatMap(([outer]) => (outer.kind === 'array' ? outer.element : []))];
+  return stride > 1 && elements.every((element) => stride % (sizeOf(element) ?? 1) !== 0);
 }
 
 /** A constant moves freely between an index and a displacement, so `items[i - 1]` may seem to lie in what precedes `items`. */

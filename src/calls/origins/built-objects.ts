@@ -153,5 +153,7 @@ function mayInitialise({ body, frame, flow }: AnalysedFunction, index: number, o
   if (op === Op.Call) return ARGUMENT_REGISTERS.some((register) => flow.inRegister(index, register).some(isIt));
   if (!writesMemory) return false;
   const lane = object.kind === 'frame' ? object.offset - frame.slotOf(index) : NaN;
-  return Number.isNaN(lane) ? flow.addressOf(index).some(isIt) : lane >= 0 && lane < width;
+  const covers = (place: Value): boolean =>
+    haveSameOrigin(place, object) && object.offset >= place.offset && object.offset < place.offset + width;
+  return Number.isNaN(lane) ? flow.addressOf(index).some(covers) : lane >= 0 && lane < width;
 }

@@ -7,7 +7,7 @@ import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-functio
 import type { Callee, Routine } from '../../x86/code-index.js';
 import { MEMORY, Op } from '../../x86/decode/forms.js';
 import { alwaysPasses } from '../../x86/flow/paths.js';
-import { isGeneral, Register } from '../../x86/registers.js';
+import { isGeneral, isVector, Register } from '../../x86/registers.js';
 import { Role } from '../../x86/decode/roles.js';
 import { argumentValue, shifted, type Value } from '../../x86/flow/values.js';
 import { parseSignature } from '../signatures/signatures.js';
@@ -65,8 +65,9 @@ export class Constructions {
     return this.allIn(fn).filter(({ objects }) => fn.flow.overlap([object], objects));
   }
 
-  /** Whether a callee builds something in an object's place without showing what: it leaves that to a constructor. */
+  /** Whether something is built in an object's place without showing what, as when a callee leaves it to a constructor. */
   isRebuiltOutOfSight(fn: AnalysedFunction, object: Value): boolean {
+    if (this.hidesVptrInVector(fn, object)) return true;
     const { body } = fn;
     const calls = getOrCreate(this.suspectCalls, body.routine, () =>
       fn.branches.filter((call) => {
@@ -109,6 +110,19 @@ export class Constructions {
       return !!callee && this.isHiddenConstructor(callee) && fn.flow.inRegister(call, Register.Rdi).every(isAlias);
     };
     return this.allIn(fn).some(({ objects }) => objects.every(isAlias)) || fn.branches.some(callsConstructor);
+  }
+
+  /** Whether a function that mentions a vtable fills an object's first word from a vector that cannot be followed. */
+  private hidesVptrInVector(fn: AnalysedFunction, object: Value): boolean {
+    if (!this.mentioners.has(fn.body.routine)) return false;
+    return fn.wideStores.some((store) => {
+      const { op, second } = fn.body.forms[store];
+      const lane = isVector(second) ? laneOf(fn, store, object) : undefined;
+      if (lane === undefined) return false;
+      return (
+        op !== Op.Move || lane > WORD || fn.flow.ofOperand(store, second, lane).some(({ kind }) => kind === 'unknown')
+      );
+    });
   }
 
   private allIn(fn: AnalysedFunction): readonly Construction[] {
@@ -175,6 +189,7 @@ export class Constructions {
       };
       return (
         fn.branches.some(isBuiltElsewhere) ||
+        this.hidesVptrInVector(fn, argument) ||
         (!!last && (register !== Register.Rdi || fn.body.forms[last.at].op !== Op.Move))
       );
     });
@@ -280,15 +295,17 @@ export class Constructions {
 
 /** Whether a function writes an object's first word, as an inlined constructor or destructor of any base does. */
 export function overwritesVptr(fn: AnalysedFunction, object: Value): boolean {
-  const { body, flow, wideStores } = fn;
-  for (const store of wideStores) {
-    if (!mayWriteTo(fn, store, object)) continue;
-    for (const address of flow.addressOf(store)) {
-      const lane = object.offset - address.offset;
-      if (lane >= 0 && lane < body.forms[store].width && flow.areAlike(shifted(address, lane), object)) return true;
-    }
+  return fn.wideStores.some((store) => laneOf(fn, store, object) !== undefined);
+}
+
+/** Where an object's first word lies among the bytes that a store writes, if it does. */
+function laneOf(fn: AnalysedFunction, store: number, object: Value): number | undefined {
+  if (!mayWriteTo(fn, store, object)) return undefined;
+  for (const address of fn.flow.addressOf(store)) {
+    const lane = object.offset - address.offset;
+    if (lane >= 0 && lane < fn.body.forms[store].width && fn.flow.areAlike(shifted(address, lane), object)) return lane;
   }
-  return false;
+  return undefined;
 }
 
 /** The large code model works out each callee's address in a register, which hides what the callee does. */

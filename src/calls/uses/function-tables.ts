@@ -7,7 +7,7 @@ import { isDefined } from '../../elf/symbols.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import { MEMORY, Op } from '../../x86/decode/forms.js';
 import { isOnlyCompared } from '../../x86/idioms.js';
-import { ARGUMENT_REGISTERS, Register } from '../../x86/registers.js';
+import { ARGUMENT_REGISTERS, isVector, membersOf, Register } from '../../x86/registers.js';
 import type { Value } from '../../x86/flow/values.js';
 import type { Callbacks } from '../callbacks.js';
 import type { Folding } from '../folding/folding.js';
@@ -106,7 +106,7 @@ export class FunctionTables {
     const isGuess = isOnlyCompared(this.functions.code.module, taker);
     const isIt = (values: readonly Value[]): boolean =>
       values.some(({ kind, offset }) => kind === 'constant' && offset === callback);
-    return fn.body.forms.some(({ op, first, second, width, writesMemory }, index) => {
+    return fn.body.forms.some(({ op, first, second, width, writesMemory, mayRead }, index) => {
       if (op === Op.Push) return isIt(fn.flow.ofOperand(index, first));
       if (op === Op.Return)
         return [Register.Rax, Register.Rdx].some((register) => isIt(fn.flow.inRegister(index, register)));
@@ -121,7 +121,12 @@ export class FunctionTables {
       // Whatever else consumes it, such as a vector shuffle, loses it from sight.
       const isFollowed =
         op === Op.Move || op === Op.ConditionalMove || op === Op.Compare || op === Op.Lea || op === Op.InsertHigh;
-      return (writesMemory || !isFollowed) && second >= 0 && first !== second && isIt(fn.flow.ofOperand(index, second));
+      if ((isFollowed && !writesMemory) || op === Op.Test) return false;
+      return membersOf(mayRead).some(
+        (register) =>
+          isIt(fn.flow.inRegister(index, register)) ||
+          (isVector(register) && isIt(fn.flow.inRegister(index, register, WORD))),
+      );
     });
   }
 

@@ -7,7 +7,7 @@ import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Body } from '../../x86/body.js';
 import { ExposedSlots } from '../../x86/flow/exposed-slots.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from '../../x86/decode/forms.js';
-import { ARGUMENT_REGISTERS, GENERAL, isGeneral, isVector, Register, setOf } from '../../x86/registers.js';
+import { ARGUMENT_REGISTERS, GENERAL, isGeneral, isVector, membersOf, Register, setOf } from '../../x86/registers.js';
 import type { Clobbers } from './clobbers.js';
 import { findBlocks, Locations, MOST_PLACEHOLDERS } from './locations.js';
 import {
@@ -67,7 +67,7 @@ const UNTRACKED = -1;
 const CLEARS = /^v?(pxor|xorp[sd])$/;
 const ARITHMETIC = /^v?(cvt|u?comi|f|(add|sub|mul|div|sqrt|min|max|andn?|x?or|cmp\w*|round)[sp][sd]$)/;
 /** These may leave a pointer a pointer, as when a tag is set or stripped. */
-const KEEPS_POINTERS = /^(and|x?or|bt[rsc]|ro[lr]|xadd|adc|sbb|not|bswap)$/;
+const KEEPS_POINTERS = /^(andn?|x?or|bt[rsc]|ro[lr]x?|sh[lr]d|xadd|adc|sbb|not|bswap|movbe|bzhi|bextr|pdep|pext)$/;
 const ONLY_STORES = /^(fi?stt?p?$|v?(mov[^s]|p?extr))/;
 const SCALES = /^(s[ah][lr]x?|imul|neg)$/;
 const LARGEST_FACTOR = 4096;
@@ -174,7 +174,8 @@ export class Trace {
         return this.write(first, this.operandAddress());
       case Op.InsertHigh:
         if (first === MEMORY) return this.write(first, this.read(second, WORD));
-        return this.write(first, this.read(second), WORD);
+        this.write(first, this.read(second), WORD);
+        return this.write(first, this.read(form.kept));
       case Op.ConditionalMove:
         return this.write(first, this.define(Origin.Either, this.read(first), this.read(second)));
       case Op.Exchange: {
@@ -259,11 +260,12 @@ export class Trace {
     const usesVectors = ((mayRead | mayWrite) & ~GENERAL) !== 0;
     const mayCarry = usesVectors ? !ARITHMETIC.test(mnemonic) : KEEPS_POINTERS.test(mnemonic);
     if (mayCarry) {
-      for (let rest = mayRead & (usesVectors ? this.usedVectors : 0); rest !== 0; rest &= rest - 1) {
-        const register = 31 - Math.clz32(rest & -rest);
+      for (const register of membersOf(mayRead & this.usedVectors))
         this.lost.push(this.read(register), this.read(register, WORD));
-      }
-      for (const operand of [first, second]) if (isGeneral(operand)) this.lost.push(this.read(operand));
+      // A third operand shows only among the registers that are read.
+      const addressing = form.memory ? setOf(form.memory.base, form.memory.index) : 0;
+      for (const register of membersOf(((mayRead & ~addressing) | setOf(first, second)) & GENERAL))
+        this.lost.push(this.read(register));
       for (let lane = 0; lane < width && form.memory && !writesMemory; lane += WORD) this.lost.push(this.load(lane));
     }
     if (SCALES.test(mnemonic))

@@ -12,7 +12,7 @@ export enum Op {
   /** A move that sign-extends 32 bits, as from a jump table. */
   MoveSigned,
   ConditionalMove,
-  /** Fills the upper half of a vector register and keeps the lower. */
+  /** Fills the upper half of a vector register from `second`, and the lower from `kept`. */
   InsertHigh,
   Exchange,
   Lea,
@@ -54,6 +54,8 @@ export interface Form {
   /** In Intel order; `Register.None` where there is none. */
   readonly first: Register;
   readonly second: Register;
+  /** For `InsertHigh`, the register that gives the lower half: `first`, unless AVX names another. */
+  readonly kept: Register;
   /** The size of the data moved or computed, in bytes. */
   readonly width: number;
   readonly memory: MemoryOperand | undefined;
@@ -79,7 +81,7 @@ const OPERATIONS: readonly [RegExp, Op][] = [
   [/^(mov|movabs|v?mov(q|[au]p[sd]|dq[au]))$/, Op.Move],
   [/^movsxd$/, Op.MoveSigned],
   [/^cmov/, Op.ConditionalMove],
-  [/^(punpcklqdq|movlhps|movhp[sd]|pinsrq)$/, Op.InsertHigh],
+  [/^v?(punpcklqdq|movlhps|movhp[sd]|pinsrq)$/, Op.InsertHigh],
   [/^xchg$/, Op.Exchange],
   [/^lea$/, Op.Lea],
   [/^add$/, Op.Add],
@@ -135,14 +137,17 @@ function findHabits(withPrefix: string): Habits {
 export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
   const habits = getOrCreate(habitsByMnemonic, raw.mnemonic, () => findHabits(raw.mnemonic));
   const { mnemonic, writesFirst, hidden } = habits;
-  const [first, second] = [0, 1].map((position): Register => {
+  const [first, middle, third, fourth] = [0, 1, 2, 3].map((position): Register => {
     const operand = raw.operands.at(position);
     if (!operand) return Register.None;
     return operand.kind === 'register' ? operand.register : operand.kind === 'memory' ? MEMORY : IMMEDIATE;
   });
   const width = mnemonic.endsWith('movq') ? 8 : (raw.operands.at(0)?.size ?? 0);
+  const namesKept = habits.op === Op.InsertHigh && third !== Register.None && third !== IMMEDIATE;
+  const isWideOrMasked = namesKept && (width > 16 || (fourth !== Register.None && fourth !== IMMEDIATE));
+  const [kept, second] = namesKept && !isWideOrMasked ? [middle, third] : [first, middle];
   const isZeroing = mnemonic === 'xor' && first === second && width >= 4;
-  const op = isZeroing ? Op.Zero : habits.op;
+  const op = isZeroing ? Op.Zero : isWideOrMasked ? Op.Other : habits.op;
   const access = op === Op.Nop ? undefined : raw.operands.find((operand) => operand.kind === 'memory');
   const replacesFirst = isGeneral(first) && width >= 4 && (isZeroing || habits.onlyWritesFirst);
   const named = raw.operands
@@ -157,6 +162,7 @@ export function describeForm(raw: RawInstruction, bytes: Uint8Array): Form {
     length: raw.length,
     first,
     second,
+    kept,
     width,
     memory: access && memoryOperandOf(access),
     writesMemory: (first === MEMORY && writesFirst) || (second === MEMORY && writesSecond),

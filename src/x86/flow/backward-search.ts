@@ -1,6 +1,6 @@
 // Finds where a value comes from by walking the control-flow graph backwards, through copies, spills and added
 // constants, along every path at once.
-import { compact } from '../../support/numbers.js';
+import { compact, greatestCommonDivisor } from '../../support/numbers.js';
 import type { Body } from '../body.js';
 import type { ControlFlow } from './control-flow.js';
 import type { ExposedSlots } from './exposed-slots.js';
@@ -8,6 +8,7 @@ import { type Form, IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } from '../registers.js';
 import { Role } from '../decode/roles.js';
 import { SoleWriters } from './sole-writers.js';
+import { factorOf } from './index-factors.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, type Value, type ValueKind, varied } from './values.js';
 import { NO_VISIT, Visits } from './visits.js';
@@ -269,7 +270,7 @@ export class BackwardSearch {
   private stepOverVectorWrite(trail: Trail, form: Form): boolean {
     const { index } = trail;
     const lane = trail.location >= HIGH_LANE ? 8 : 0;
-    if (form.op === Op.InsertHigh) return lane === 0 || this.follow(trail, index, form.second);
+    if (form.op === Op.InsertHigh) return this.follow(trail, index, lane === 0 ? form.kept : form.second);
     const isCopy = form.op === Op.Move && lane < form.width;
     return isCopy ? this.follow(trail, index, form.second, lane) : this.emit(trail, 'unknown', index);
   }
@@ -354,7 +355,7 @@ export class BackwardSearch {
         trail.lane = op === Op.Add ? 1 : 0;
         return this.emit(trail, 'sum', index, 0, undefined, trail.lane);
       }
-      trail.stride = greatestCommonDivisor(trail.stride, memory.scale);
+      trail.stride = greatestCommonDivisor(trail.stride, memory.scale * factorOf(this.graph, index, memory.index));
     }
     return memory.base === Register.None ? this.emit(trail, 'constant', index) : this.follow(trail, index, memory.base);
   }
@@ -393,8 +394,4 @@ export class BackwardSearch {
     this.found.push(value);
     return false;
   }
-}
-
-function greatestCommonDivisor(a: number, b: number): number {
-  return b === 0 ? Math.abs(a) : greatestCommonDivisor(b, a % b);
 }

@@ -4,6 +4,7 @@ import type { ControlFlow } from './control-flow.js';
 import { ExposedSlots } from './exposed-slots.js';
 import { Op } from '../decode/forms.js';
 import { isGeneral, isVector, Register } from '../registers.js';
+import { factorOf } from './index-factors.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, shifted, type Value } from './values.js';
 
@@ -20,7 +21,7 @@ export class ValueFlow {
   private readonly addresses = new Map<number, readonly Value[]>();
 
   constructor(
-    graph: ControlFlow,
+    private readonly graph: ControlFlow,
     private readonly frame: StackFrame,
   ) {
     this.body = graph.body;
@@ -68,9 +69,18 @@ export class ValueFlow {
 
   /** The two operands of a sum. */
   termsOf(sum: Value): [readonly Value[], readonly Value[]] {
-    const { op, first, second, memory } = this.body.forms[sum.at];
-    const [left, right] = op === Op.Add && sum.lane === 0 ? [first, second] : [memory!.base, memory!.index];
+    const [left, right] = this.operandsOf(sum);
     return [this.ofOperand(sum.at, left), this.ofOperand(sum.at, right)];
+  }
+
+  /** What the distance in a sum is seen to be a multiple of. */
+  strideOf(sum: Value): number {
+    return Math.max(...this.operandsOf(sum).map((operand) => factorOf(this.graph, sum.at, operand)));
+  }
+
+  private operandsOf(sum: Value): [Register, Register] {
+    const { op, first, second, memory } = this.body.forms[sum.at];
+    return op === Op.Add && sum.lane === 0 ? [first, second] : [memory!.base, memory!.index];
   }
 
   /** Whether two values are the same, or are fetched in the same way, as when unoptimised code reads a field twice. */
