@@ -56,13 +56,35 @@ function impossible({ mangledName }: CxxClass, problem: string): InputError {
 
 export function placePoints(memory: Memory, points: readonly AddressPoint[]): PlacedPoint[] {
   let budget = SUBOBJECT_BUDGET.fixed + SUBOBJECT_BUDGET.perPoint * points.length;
-  return unique(points.map((point) => point.group))
+  const groups = unique(points.map((point) => point.group));
+  const areSplit = groups.some(isStranded);
+  return groups
+    .map((group) => (areSplit && group[0].owner && mayHaveVirtualBases(group[0].owner) ? withoutOwner(group) : group))
     .flatMap((group) => {
       const layout = layOut(memory, group);
       if ((budget -= layout.subobjects) < 0) throw malformed(STRUCTURE, 'its classes have too many subobjects');
       return placeGroup(group, layout);
     })
     .sort((a, b) => a.address - b.address);
+}
+
+/** Clang's CFI and whole-program devirtualisation take groups apart, and shuffle their vtables. */
+function isStranded([{ owner, offset, slots }]: readonly AddressPoint[]): boolean {
+  return owner !== undefined && offset > 0 && slots.length > 0;
+}
+
+/** Only its own group places a vtable's virtual bases. Without that it may serve any class, like one without RTTI. */
+function withoutOwner(group: readonly AddressPoint[]): AddressPoint[] {
+  return group.map((point) => ({ ...point, owner: undefined }));
+}
+
+export function mayHaveVirtualBases(type: CxxClass): boolean {
+  const seen = new Set([type]);
+  for (const { bases } of seen) {
+    if (!bases || bases.some((base) => base.isVirtual)) return true;
+    for (const base of bases) seen.add(base.type);
+  }
+  return false;
 }
 
 function placeGroup(points: readonly AddressPoint[], { classesAt, unexplored, isLost }: Layout): PlacedPoint[] {

@@ -9,6 +9,7 @@ import { VTABLE_HEADER_SIZE } from './abi.js';
 import type { DebugClasses } from './debug-classes.js';
 import type { AddressPoint, CxxClass } from './model.js';
 import { findRelativePoints } from './relative-vtables.js';
+import { mayHaveVirtualBases } from './subobjects.js';
 import type { ClassTable } from './typeinfo.js';
 import { looksCompilerMade } from './untyped-vtables.js';
 
@@ -64,7 +65,8 @@ class VtableFinder {
     private readonly described: DebugClasses | undefined,
   ) {
     this.memory = code.module.memory;
-    this.objects = dataObjects(code.module);
+    // Clang's CFI marks address points with symbols of one byte.
+    this.objects = dataObjects(code.module).filter(({ start, end }) => end - start >= WORD);
   }
 
   find(): AddressPoint[] {
@@ -208,6 +210,7 @@ class VtableFinder {
       const { address, owner, offset } = header;
       const { slots, slotLimit } = this.readSlots(address, untypedStarts);
       const isNamed = findRange(this.objects, address - WORD) !== undefined;
+      // A class with virtual bases has a vtable even if it has no virtual function.
       const mayHaveNoSlots =
         isNamed || (owner && (owner.bases || this.isPointedAt(address)) && mayHaveVirtualBases(owner));
       if (slots.length === 0 && !mayHaveNoSlots) continue;
@@ -234,14 +237,4 @@ class VtableFinder {
 
 function isNull(word: Word): boolean {
   return word.kind === 'number' && word.value === 0;
-}
-
-/** A class with virtual bases has a vtable even if it has no virtual function. */
-function mayHaveVirtualBases(type: CxxClass): boolean {
-  const seen = new Set([type]);
-  for (const { bases } of seen) {
-    if (!bases || bases.some((base) => base.isVirtual)) return true;
-    for (const base of bases) seen.add(base.type);
-  }
-  return false;
 }

@@ -44,6 +44,10 @@ for (const name of ['guess_either', 'guess_merged', 'refill_by_sum', 'refill_by_
   });
 }
 
+test('a second guess counts wherever it lies', (t) => {
+  t.deepEqual(optimised('guess_twice')[0].class?.split(' | ').sort(), ['Job', 'Other']);
+});
+
 test('a guess that is a method and nothing else still gives the class', (t) => {
   t.like(optimised('guess_method'), [{ evidence: 'guard', class: 'Job' }]);
 });

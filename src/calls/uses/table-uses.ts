@@ -12,6 +12,8 @@ import type { CallShape, SlotUse } from '../shapes.js';
 
 /** How far from a slot load, in instructions, signs of a C table are sought. */
 const NEARBY = 24;
+/** How many instructions after a guard are searched for more. */
+const FURTHEST_GUESS = 64;
 
 export function isFunctionAddress({ body }: AnalysedFunction, { kind, offset }: Value): boolean {
   return kind === 'import' || (kind === 'constant' && body.code.module.memory.isCode(offset));
@@ -68,13 +70,12 @@ export class TableUses {
       return isUse;
     });
     if (!isUsed || [...uses].some((index) => this.guessesAt(index, slotLoad).length === 0)) return;
+    // Further guesses follow the first, perhaps in the function's cold part.
     const guards = new Set(uses);
-    // Further guesses follow the first.
-    for (const first of uses) {
-      for (let index = first + 1; index < first + NEARBY && graph.fallsThrough[index - 1]; index++) {
-        if (body.forms[index].op === Op.Call) break;
-        guards.add(index);
-      }
+    for (const index of guards) {
+      if (body.forms[index].op === Op.Call || guards.size > uses.size * FURTHEST_GUESS) continue;
+      for (const target of graph.targetsOf(index)) guards.add(target);
+      if (graph.fallsThrough[index]) guards.add(index + 1);
     }
     this.guesses.set(slotLoad, unique([...guards].flatMap((index) => this.guessesAt(index, slotLoad))));
   }
