@@ -1,8 +1,9 @@
 import test from 'ava';
-import { randomBuild, sanitizedBuild, toolsFor } from '../../scripts/generate/build.js';
+import { DEBIAN, randomBuild, sanitizedBuild, toolsFor } from '../../scripts/generate/build.js';
 import { generateProgram, sourceFiles } from '../../scripts/generate/program.js';
 import { tryProgram } from '../../scripts/generate/trial.js';
 import { scratchFolder, testWith } from '../support/process.js';
+import { linkerFlags, llvmTool } from '../support/toolchains.js';
 
 const RARE_TRAPS = [
   1036, // mold folds a function into a virtual method, and drops its name
@@ -36,10 +37,17 @@ const SEEDS = [
   926200, // the same without RTTI, where another module calls that function on a C handle
 ];
 
-for (const seed of SEEDS) {
-  const build = randomBuild(seed);
+const CFI_FLAGS = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist'];
+const WITH_CFI = { ...DEBIAN, flags: { gcc: [], clang: [...CFI_FLAGS, ...linkerFlags('lld')] } };
+const CFI_SEEDS = [
+  950002, // the groups of a class with a virtual base are taken apart and shuffled
+  950008, // a symbol of one byte marks an address point
+];
+
+for (const seed of [...SEEDS, ...CFI_SEEDS]) {
+  const build = randomBuild(seed, CFI_SEEDS.includes(seed) ? WITH_CFI : DEBIAN);
   const title = `generated program ${seed} is unchanged by hardening (${build.compiler} ${build.flags.join(' ')})`;
-  testWith(...toolsFor(build))(title, async (t) => {
+  testWith(...toolsFor(build), ...(CFI_SEEDS.includes(seed) ? [llvmTool('ld.lld')] : []))(title, async (t) => {
     // A rare trap depends on the layout of the whole program.
     const program = generateProgram(seed, { hasTraps: !RARE_TRAPS.includes(seed) });
     const { unusable, failures, sites } = await tryProgram(program, build, scratchFolder());
