@@ -123,11 +123,8 @@ export class References {
       if (form.op === Op.Lea) {
         // The large code model finds the GOT from an instruction that takes its own address.
         if (target !== address && this.take(target, address)) pointedAt.push(target);
-      } else if (isRelative && memory.isLinkage(target)) {
-        const word = memory.wordAt(target);
-        if (word.kind === 'address') this.take(word.value, address);
-        else if (word.kind === 'import') this.importsTaken.add(word.symbol.index, address);
-      } else if (!form.writesMemory) this.read.add(target, address);
+      } else if (isRelative && memory.isLinkage(target)) this.takeFromGot(target, address);
+      else if (!form.writesMemory) this.read.add(target, address);
       else if (form.width >= 8) this.stores.add(target, address);
     }
     if (form.immediateSize >= 4 && !memory.isPositionIndependent) {
@@ -135,8 +132,15 @@ export class References {
     } else if (form.immediateSize === 8 && this.gotAddress !== undefined) {
       // The large code model gives addresses as distances from the GOT.
       const target = this.gotAddress + immediateAt(file.bytes, offset, form);
+      if (memory.isLinkage(target)) this.takeFromGot(target, address);
       if (this.take(target, address)) pointedAt.push(target);
     }
+  }
+
+  private takeFromGot(entry: number, by: number): void {
+    const word = this.module.memory.wordAt(entry);
+    if (word.kind === 'address') this.take(word.value, by);
+    else if (word.kind === 'import') this.importsTaken.add(word.symbol.index, by);
   }
 
   private take(target: number, by: number): boolean {

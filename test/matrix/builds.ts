@@ -29,6 +29,7 @@ const RECIPES: Record<string, Recipe> = {
   'gcc-O2-g': [GCC, SECTIONS],
   'gcc-O0-g': [GCC, '-O0 -g'],
   'gcc-O0-stripped': [GCC, '-O0 -g', '', STRIPPED],
+  'gcc-O0-atom': [GCC, '-O0 -g -mtune=atom'],
   'gcc-O1': [GCC, '-O1'],
   'gcc-Os': [GCC, '-Os'],
   'gcc-O3-cet-no-plt': [GCC, '-O3 -fcf-protection=full -fno-plt', '-Wl,-z,now'],

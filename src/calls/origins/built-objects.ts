@@ -113,7 +113,8 @@ export class BuiltObjects {
   /** While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. */
   allowingForRebuilding(fn: AnalysedFunction, object: Value, knowledge: Knowledge | undefined): Knowledge | undefined {
     if (!knowledge?.claims || (object.kind === 'frame' && knowledge.evidence === 'constructor')) return knowledge;
-    const isOwnObject = object.register === Register.Rdi && this.isConstructorOrDestructor(fn);
+    const isFirstArgument = object.kind === 'argument' && object.register === Register.Rdi;
+    const isOwnObject = isFirstArgument && this.isConstructorOrDestructor(fn);
     if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
     // A virtual base is found by adding an offset to the object around it.
     const wholes = object.kind === 'sum' ? fn.flow.termsOf(object).flat() : [];

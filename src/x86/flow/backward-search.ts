@@ -381,7 +381,7 @@ export class BackwardSearch {
       at,
       offset: base + trail.offset,
       stride: trail.stride,
-      register: kind === 'argument' ? trail.location : Register.None,
+      register: kind === 'argument' || kind === 'unknown' ? trail.location : Register.None,
       symbol,
       lane: lane ?? (kind === 'load' ? trail.lane : 0),
       adjustedAt: trail.adjustedAt,

@@ -63,9 +63,11 @@ export class StackFrame {
   private findRedZoneUse(): boolean {
     const { body } = this;
     const isLeaf = body.forms.every((form) => form.op !== Op.Call);
-    return body.forms.some((form, index) => {
-      if (form.memory?.base === Register.Rsp) return body.displacement(index) < 0;
-      return isLeaf && form.op === Op.Move && form.first === Register.Rbp && form.second === Register.Rsp;
+    return body.forms.some(({ op, first, second, memory }, index) => {
+      const isFromRsp = memory?.base === Register.Rsp;
+      if (isFromRsp && body.displacement(index) < 0) return true;
+      // A copy of rsp may lead anywhere, and compilers use the red zone only where nothing is called.
+      return isLeaf && first !== Register.Rsp && (second === Register.Rsp || (op === Op.Lea && isFromRsp));
     });
   }
 
@@ -137,7 +139,8 @@ export class StackFrame {
   /** rbp is a frame pointer only if it is set straight after being pushed; otherwise it is one more register. */
   private nextFramePointer(index: number, form: Form): number {
     const stack = this.stackPointer[index];
-    const isSetUp = form.op === Op.Move && form.second === Register.Rsp && (stack === -8 || stack < REALIGNMENT);
-    return isSetUp ? stack : NaN;
+    const copiesRsp =
+      form.op === Op.Lea ? this.slotOf(index) === stack : form.op === Op.Move && form.second === Register.Rsp;
+    return copiesRsp && (stack === -8 || stack < REALIGNMENT) ? stack : NaN;
   }
 }

@@ -27,6 +27,7 @@ export interface Value {
   readonly at: number;
   readonly offset: number;
   readonly stride: number;
+  /** For an argument; and for an unknown, as one call leaves several. */
   readonly register: Register;
   readonly symbol: ElfSymbol | undefined;
   /** For a load, which word of a vector it is, in bytes. */
@@ -56,7 +57,8 @@ export function haveSameOrigin(a: Value, b: Value): boolean {
   if (a.kind !== b.kind) return false;
   if (a.kind === 'argument') return a.register === b.register;
   if (a.kind === 'import') return a.symbol === b.symbol;
-  return a.kind === 'constant' || a.kind === 'frame' || (a.at === b.at && a.lane === b.lane);
+  if (a.kind === 'constant' || a.kind === 'frame') return true;
+  return a.at === b.at && a.lane === b.lane && a.register === b.register;
 }
 
 function given(kind: ValueKind, offset: number, register: Register): Value {
