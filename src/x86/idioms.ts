@@ -80,6 +80,11 @@ export function isOnlyCompared(module: Module, taker: number): boolean {
   return firstUse(module, taker) === Op.Compare;
 }
 
+/** Whether an address is taken as a whole word, which is how the large code model prepares a call too. */
+export function isTakenWhole(module: Module, taker: number): boolean {
+  return decodeAt(module, taker)?.form.immediateSize === 8;
+}
+
 /** Whether an address is taken to be added to, as a vtable's is to reach its address point. */
 export function isAddedTo(module: Module, taker: number): boolean {
   const use = firstUse(module, taker);

@@ -37,17 +37,22 @@ const SEEDS = [
   926200, // the same without RTTI, where another module calls that function on a C handle
 ];
 
-const CFI_FLAGS = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist'];
-const WITH_CFI = { ...DEBIAN, flags: { gcc: [], clang: [...CFI_FLAGS, ...linkerFlags('lld')] } };
-const CFI_SEEDS = [
-  950002, // the groups of a class with a virtual base are taken apart and shuffled
-  950008, // a symbol of one byte marks an address point
-];
+const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];
+const LARGE = ['-mcmodel=large'];
+const FLAGS_BY_SEED = new Map([
+  [950002, CFI], // the groups of a class with a virtual base are taken apart and shuffled
+  [950008, CFI], // a symbol of one byte marks an address point
+  [951045, ['-mtune=atom']], // `lea` sets up the frame of a leaf that keeps its locals in the red zone
+  [952025, LARGE], // a callback's address comes from the GOT
+  [952042, LARGE], // two pointers stay in scratch registers across one call
+  [955004, LARGE], // a private function has lost a parameter, and seems never to be called
+]);
 
-for (const seed of [...SEEDS, ...CFI_SEEDS]) {
-  const build = randomBuild(seed, CFI_SEEDS.includes(seed) ? WITH_CFI : DEBIAN);
+for (const seed of [...SEEDS, ...FLAGS_BY_SEED.keys()]) {
+  const flags = FLAGS_BY_SEED.get(seed) ?? [];
+  const build = randomBuild(seed, { ...DEBIAN, flags: { gcc: flags, clang: flags } });
   const title = `generated program ${seed} is unchanged by hardening (${build.compiler} ${build.flags.join(' ')})`;
-  testWith(...toolsFor(build), ...(CFI_SEEDS.includes(seed) ? [llvmTool('ld.lld')] : []))(title, async (t) => {
+  testWith(...toolsFor(build), ...(flags === CFI ? [llvmTool('ld.lld')] : []))(title, async (t) => {
     // A rare trap depends on the layout of the whole program.
     const program = generateProgram(seed, { hasTraps: !RARE_TRAPS.includes(seed) });
     const { unusable, failures, sites } = await tryProgram(program, build, scratchFolder());

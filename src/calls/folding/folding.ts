@@ -9,7 +9,7 @@ import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
 import { getOrCreate } from '../../support/collections.js';
 import { demangleType } from '../../support/demangle.js';
 import type { CodeIndex } from '../../x86/code-index.js';
-import { isOnlyCompared } from '../../x86/idioms.js';
+import { isOnlyCompared, isTakenWhole } from '../../x86/idioms.js';
 import { mayHaveBeenFolded } from './linker-folding.js';
 import { parseSignature } from '../signatures/signatures.js';
 
@@ -105,12 +105,13 @@ export class Folding {
    * calls through the same class, but may have been declared with different subclasses of it.
    */
   mayHaveAbsorbedTwin(entry: number): boolean {
-    return this.isPrivate(entry) && this.code.callersOf(entry).length + Number(this.code.pointers.has(entry)) > 1;
+    const users = this.code.callersOf(entry).length + Number(this.code.pointers.has(entry));
+    return this.isPrivate(entry) && (users > 1 || this.mayHaveFarCallers(entry));
   }
 
   /** Clang drops and replaces the parameters of a private function without renaming it. */
   mayHaveChangedParameters(entry: number): boolean {
-    return this.mayBeClang && this.isPrivate(entry) && this.allCallersKnown(entry);
+    return this.mayBeClang && this.isPrivate(entry) && (this.allCallersKnown(entry) || this.mayHaveFarCallers(entry));
   }
 
   /** Whether the compiler may have known all of a function's callers. */
@@ -134,10 +135,16 @@ export class Folding {
     return !this.exported.has(entry) && !pointers.has(entry) && !references.addressTaken.has(entry);
   }
 
+  /** The large code model's calls look like any other use of a function's address. */
+  mayHaveFarCallers(entry: number): boolean {
+    return this.code.references.addressTaken.get(entry).some((taker) => isTakenWhole(this.module, taker));
+  }
+
   /** A call through the PLT names its target, so it cannot be meant for a namesake. */
   private isCalledDirectly(entry: number): boolean {
     const { calls, jumps } = this.code.references;
-    return jumps.has(entry) || calls.get(entry).some((call) => this.code.pltEntryAround(call, entry) === undefined);
+    if (jumps.has(entry) || this.mayHaveFarCallers(entry)) return true;
+    return calls.get(entry).some((call) => this.code.pltEntryAround(call, entry) === undefined);
   }
 
   isPointedAtOutsideVtables(entry: number): boolean {

@@ -173,7 +173,9 @@ export class ObjectOrigins {
   private fromVtables(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
     const listed = this.parameters.fromVtables(fn, argument);
     // A direct caller may have wanted a twin that is no method of the same class.
-    return listed && this.code.callersOf(fn.body.routine.entry).length > 0 ? widened(listed) : listed;
+    const { entry } = fn.body.routine;
+    const isCalled = (): boolean => this.code.callersOf(entry).length > 0 || this.folding.mayHaveFarCallers(entry);
+    return listed && isCalled() ? widened(listed) : listed;
   }
 
   private passedByEachCaller(entry: number, argument: Value, depth: number): readonly (Knowledge | undefined)[] {
