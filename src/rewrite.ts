@@ -35,6 +35,8 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const report = buildReport(analysis, policy);
   if (analysis.patches.length === 0) return { status: isDisabled ? 'disabled' : 'nothing-to-check', bytes, report };
 
+  if (module.hidesRelocations())
+    throw new InputError('its relocations are packed in an unknown form, as by elfhack: harden it before packing them');
   options.onProgress?.({ phase: 'writing patches', fraction: 0 });
   const installation = install(analysis, policy, callCountsOf(report.summary));
   readBack(analysis, installation);

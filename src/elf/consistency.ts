@@ -17,6 +17,7 @@ const SIZED_TABLES = [
   [DT.RELA, DT.RELASZ, RELOCATION_SIZE],
   [DT.JMPREL, DT.PLTRELSZ, RELOCATION_SIZE],
   [DT.RELR, DT.RELRSZ, WORD],
+  [DT.OWN_RELR, DT.OWN_RELRSZ, WORD],
 ] as const;
 
 export function checkConsistent(module: Module): void {

@@ -72,6 +72,9 @@ export const DT = {
   PREINIT_ARRAYSZ: 33,
   RELRSZ: 35,
   RELR: 36,
+  /** Mozilla's `relrhack` hides RELR from old loaders under these tags, and the module applies it itself. */
+  OWN_RELRSZ: 0x8000023,
+  OWN_RELR: 0x8000024,
   GNU_HASH: 0x6ffffef5,
   VERSYM: 0x6ffffff0,
   RELACOUNT: 0x6ffffff9,

@@ -1,7 +1,8 @@
 import { append, trimmed } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
+import { int64At } from '../support/numbers.js';
 import { checkConsistent } from './consistency.js';
-import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STT } from './constants.js';
+import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STT, WORD } from './constants.js';
 import { DynamicTable } from './dynamic.js';
 import { ElfFile } from './file.js';
 import { Memory } from './memory.js';
@@ -13,6 +14,10 @@ import { readUnwindTables, type UnwindTables } from './unwind-tables.js';
 export type ModuleKind = 'executable' | 'static executable' | 'library';
 
 const NO_SYMBOLS: readonly ElfSymbol[] = [];
+const ROUTINE_ARRAYS = [
+  [DT.INIT_ARRAY, DT.INIT_ARRAYSZ],
+  [DT.FINI_ARRAY, DT.FINI_ARRAYSZ],
+] as const;
 
 /** A linked executable or library, read once and never changed. */
 export class Module {
@@ -61,6 +66,19 @@ export class Module {
     if (findGnuNote(file, NT_GNU_GOLD_VERSION)) return true;
     const index = file.segment(PT.GNU_EH_FRAME)?.address ?? unwind.records.start;
     return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code.at(0)?.start ?? 0);
+  }
+
+  /** Whether it lists a constructor or destructor that no relocation leads to, so that some must be in an unknown form. */
+  hidesRelocations(): boolean {
+    const { file, dynamic, memory } = this;
+    if (!memory.isPositionIndependent) return false;
+    return ROUTINE_ARRAYS.some(([addressTag, sizeTag]) => {
+      const start = dynamic.get(addressTag) ?? 0;
+      const words = file.bytesAt(start, dynamic.get(sizeTag) ?? 0, 'array of routines');
+      for (let at = 0; at + WORD <= words.length; at += WORD)
+        if (!memory.isRelocated(start + at) && memory.isCode(int64At(words, at))) return true;
+      return false;
+    });
   }
 
   private get symbolsByAddress(): ReadonlyMap<number, ElfSymbol[]> {

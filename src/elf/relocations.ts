@@ -118,13 +118,14 @@ export function parseRelocations(...tables: Buffer[]): RelocationTable {
   return relocations;
 }
 
-/** Everything that the loader applies, with packed relative relocations spelt out. */
+/** Everything that is applied at load, with packed relative relocations spelt out. */
 export function readDynamicRelocations(file: ElfFile, dynamic: DynamicTable): RelocationTable {
   if (dynamic.get(DT.REL) !== undefined) throw new InputError('relocations without addends (-z rel) are not supported');
   const table = (addressTag: number, sizeTag: number): Buffer =>
     file.bytesAt(dynamic.get(addressTag) ?? 0, dynamic.get(sizeTag) ?? 0, 'relocation table');
   const relocations = parseRelocations(table(DT.RELA, DT.RELASZ), table(DT.JMPREL, DT.PLTRELSZ));
   unpackRelative(file, table(DT.RELR, DT.RELRSZ), relocations);
+  unpackRelative(file, table(DT.OWN_RELR, DT.OWN_RELRSZ), relocations);
   return relocations;
 }
 

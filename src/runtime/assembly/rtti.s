@@ -109,14 +109,17 @@ visit_subobjects:
     sub r12, 16
     mov r14, [r12]                              # r14 = its offset, [r12 + 8] = its typeinfo
     mov rdi, [r12 + 8]
-    test rdi, rdi
+    call is_relocated
     jz .stop
     cmp r14, [rbp + Local.offset]
     je .visit
     cmp qword ptr [rbp + Local.offset], Subobject.ANYWHERE
     jne .bases
 .visit:
+    mov rdi, [r12 + 8]
     mov rdi, [rdi + Typeinfo.name]
+    call is_relocated
+    jz .stop
     cmp byte ptr [rdi], 0x2a                    # GCC marks a name that is local to a file with a star
     je .bases
     call qword ptr [rbp + Local.classVisitor]
@@ -173,6 +176,13 @@ visit_subobjects:
 .return:
     mov rsp, [rbp + Local.queue]
     pop r14, r12
+    ret
+
+# rdi = a pointer from a typeinfo  ->  whether it leads anywhere. A library that relocates itself may not have done so yet.
+is_relocated:
+    mov rax, rdi
+    shr rax, 32
+    jz locate
     ret
 
 # r14 = a subobject's offset  ->  rax = its address point in the group of Local.vtable, or 0, with any flags
