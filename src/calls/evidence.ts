@@ -48,7 +48,7 @@ export class ModuleEvidence {
     readonly hierarchy: Hierarchy,
     readonly debug: DebugInfo | undefined,
   ) {
-    this.folding = new Folding(functions.code, hierarchy, debug);
+    this.folding = new Folding(functions, hierarchy, debug);
     this.origins = new ObjectOrigins(functions, hierarchy, this.folding);
     this.matcher = new ClassMatcher(hierarchy);
     this.crossChecks = new CrossChecks(hierarchy);

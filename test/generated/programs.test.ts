@@ -35,6 +35,8 @@ const SEEDS = [
   923199, // a record is passed by value, in slots that an earlier call gave to a long double
   925570, // a hidden virtual method is folded into an exported function, whose name alone survives `strip`
   926200, // the same without RTTI, where another module calls that function on a C handle
+  927057, // an object is rebuilt, and reached through a virtual base of its virtual base
+  927441, // a static array is filled through the address of its end
 ];
 
 const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];

@@ -8,7 +8,9 @@ import type { Module } from '../../elf/module.js';
 import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
 import { getOrCreate } from '../../support/collections.js';
 import { demangleType } from '../../support/demangle.js';
+import type { FunctionCache } from '../../x86/analysed-function.js';
 import type { CodeIndex } from '../../x86/code-index.js';
+import { isOnlyEverCompared } from '../../x86/flow/forward-search.js';
 import { isOnlyCompared, isTakenWhole } from '../../x86/idioms.js';
 import { mayHaveBeenFolded } from './linker-folding.js';
 import { parseSignature } from '../signatures/signatures.js';
@@ -25,15 +27,18 @@ export class Folding {
   private readonly keepsAllNames: boolean;
   private readonly bindingShowsLinkage: boolean;
   private readonly hiders = new Map<number, boolean>();
+  private readonly callbackHiders = new Map<number, boolean>();
+  private readonly code: CodeIndex;
   private readonly module: Module;
   private readonly exported: ReadonlySet<number>;
   private vtableNames: ReadonlySet<string> | undefined;
 
   constructor(
-    private readonly code: CodeIndex,
+    private readonly functions: FunctionCache,
     private readonly hierarchy: Hierarchy,
     debug: DebugInfo | undefined,
   ) {
+    const code = (this.code = functions.code);
     const module = (this.module = code.module);
     const section = module.file.section('.comment');
     const comment = section && module.file.contentsOf(section).toString('latin1');
@@ -80,8 +85,17 @@ export class Folding {
 
   /** Whether a method may also be the callback of a C table. GCC merges the two by itself, whatever the linker. */
   mayHideCallback(entry: number): boolean {
-    const isInDoubtfulVtable = this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain);
-    return isInDoubtfulVtable || this.isPointedAtOutsideVtables(entry);
+    const isGuess = (taker: number): boolean => {
+      const [fn, index] = this.functions.around(taker) ?? [];
+      return !!fn && isOnlyEverCompared(fn, index!);
+    };
+    return getOrCreate(
+      this.callbackHiders,
+      entry,
+      () =>
+        this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain) ||
+        this.isPointedAtOutsideVtables(entry, isGuess),
+    );
   }
 
   /** Whether a body may stand for several functions, one of which may call through a C table. */
@@ -147,7 +161,8 @@ export class Folding {
     return calls.get(entry).some((call) => this.code.pltEntryAround(call, entry) === undefined);
   }
 
-  isPointedAtOutsideVtables(entry: number): boolean {
+  /** `isGuess` may clear an instruction that takes the address, and is not seen to compare it at once. */
+  isPointedAtOutsideVtables(entry: number, isGuess?: (taker: number) => boolean): boolean {
     const listed = this.hierarchy.listingsOf(entry).map(({ point, slot }) => point.address + slot * WORD);
     const locations = this.code.pointers.get(entry);
     const isElsewhere = (location: number): boolean =>
@@ -155,7 +170,7 @@ export class Folding {
     return (
       locations.some(isElsewhere) ||
       this.isExportedAsNoMethod(entry) ||
-      this.code.references.addressTaken.get(entry).some((at) => !isOnlyCompared(this.module, at))
+      this.code.references.addressTaken.get(entry).some((at) => !isOnlyCompared(this.module, at) && !isGuess?.(at))
     );
   }
 

@@ -19,6 +19,7 @@ import type { Parameters } from '../signatures/parameters.js';
 
 const LONGEST_WALK = 500;
 const MOST_USERS = 32;
+const MOST_SUMS = 16;
 const DESTRUCTOR = /^_ZN.*D[012]Ev/;
 
 /** What the vptrs that the code stores say about the objects that get them. */
@@ -116,11 +117,9 @@ export class BuiltObjects {
     const isFirstArgument = object.kind === 'argument' && object.register === Register.Rdi;
     const isOwnObject = isFirstArgument && this.isConstructorOrDestructor(fn);
     if (!isOwnObject && this.constructions.isRebuiltOutOfSight(fn, object)) return withoutClass(knowledge);
-    // A virtual base is found by adding an offset to the object around it.
-    const wholes = object.kind === 'sum' ? fn.flow.termsOf(object).flat() : [];
     const isRebuilt = (whole: Value): boolean =>
       this.constructions.of(fn, whole).length > 0 || this.constructions.isRebuiltOutOfSight(fn, whole);
-    if (wholes.some(isRebuilt)) return withoutClass(knowledge);
+    if (wholesAround(fn, object).some(isRebuilt)) return withoutClass(knowledge);
     const built = this.constructions.of(fn, object).map((construction) => fromConstructions([construction]));
     if (built.length === 0 && !isOwnObject && !overwritesVptr(fn, object)) return knowledge;
     // What is learnt from another use may be of the later object, and then nothing says what the earlier one was.
@@ -133,6 +132,18 @@ export class BuiltObjects {
       .namesOf(body.routine.entry)
       .some(({ name }) => this.parameters.signatureOf(name)?.isConstructorOrDestructor);
   }
+}
+
+/** A virtual base is found by adding an offset to the object around it, which may be a virtual base in its turn. */
+function wholesAround({ flow }: AnalysedFunction, object: Value): Value[] {
+  const wholes = object.kind === 'sum' ? flow.termsOf(object).flat() : [];
+  const seen = new Set([object.at]);
+  for (const whole of wholes) {
+    if (whole.kind !== 'sum' || seen.has(whole.at) || seen.size > MOST_SUMS) continue;
+    seen.add(whole.at);
+    wholes.push(...flow.termsOf(whole).flat());
+  }
+  return wholes;
 }
 
 /** A loop that builds an array seems to run on into whatever follows it, so it shows nothing of any one place. */

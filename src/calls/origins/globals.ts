@@ -5,7 +5,7 @@ import { getOrCreate } from '../../support/collections.js';
 import type { FunctionCache } from '../../x86/analysed-function.js';
 import { Register } from '../../x86/registers.js';
 
-/** How far below a word, in bytes, the start of an object around it is sought. */
+/** How far from a word, in bytes, the start or end of an object around it is sought. */
 const FURTHEST_START = 512;
 /** The same for a function's static variable, of which the word before the guard may be only the last field. */
 const LARGEST_LOCAL_STATIC = 8192;
@@ -34,12 +34,21 @@ export class Globals {
     return this.exported.has(address) || pointers.has(address) || references.addressTaken.has(address);
   }
 
-  /** No object spans a guard variable, so whatever leads to the word would have to lie between the two. */
+  /**
+   * No object spans a guard variable, so whatever leads to the word would have to lie between the two. If there is room
+   * for an array, that may also be the address of its end.
+   */
   private followsBoundary(address: number): boolean {
-    for (let below = address - 1; below >= address - FURTHEST_START; below--) {
-      if (this.isReachable(below)) return this.isGuard(below);
-    }
-    return false;
+    const below = this.nearestReachable(address, -1);
+    if (below === undefined || !this.isGuard(below)) return false;
+    const above = address - below > 2 * WORD ? this.nearestReachable(address, 1) : undefined;
+    return above === undefined || this.isGuard(above);
+  }
+
+  private nearestReachable(address: number, direction: 1 | -1): number | undefined {
+    for (let distance = 1; distance <= FURTHEST_START; distance++)
+      if (this.isReachable(address + direction * distance)) return address + direction * distance;
+    return undefined;
   }
 
   /** Clang puts a function's static variable before its guard. Only a function that has the guard can name it. */

@@ -2,9 +2,19 @@
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../analysed-function.js';
 import { IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
-import { CALLEE_SAVED, has, isGeneral, isVector, type Register, type RegisterSet, setOf } from '../registers.js';
+import {
+  ARGUMENT_REGISTERS,
+  CALLEE_SAVED,
+  has,
+  isGeneral,
+  isVector,
+  type Register,
+  type RegisterSet,
+  setOf,
+} from '../registers.js';
 
 const MOST_STEPS = 5000;
+const MOST_COMPARING_STEPS = 600;
 
 /** Where the value is. */
 interface Holders {
@@ -43,6 +53,35 @@ export function isAlwaysUsed(fn: AnalysedFunction, start: number, register: Regi
     }
   }
   return true;
+}
+
+/** Whether nothing is done with the constant that an instruction loads, but to copy, spill and compare it. False if unsure. */
+export function isOnlyEverCompared(fn: AnalysedFunction, taker: number): boolean {
+  const { body, graph, flow } = fn;
+  const register = body.forms[taker].first;
+  if (!isGeneral(register)) return false;
+  const seen = new Set<string>();
+  const pending: [index: number, Holders][] = [[taker + 1, { registers: setOf(register), slots: [] }]];
+  let isCompared = false;
+  for (let steps = 0, next = pending.pop(); next; next = pending.pop()) {
+    const [index, holders] = next;
+    const state = graph.isLabel[index] ? `${index} ${holders.registers} ${holders.slots.join()}` : undefined;
+    if (index >= body.length || (state && seen.has(state))) continue;
+    if (state) seen.add(state);
+    // A constant that a long way has only compared is a guard's.
+    if (++steps > MOST_COMPARING_STEPS) break;
+    const { op, first, second, mayRead, writesMemory } = body.forms[index];
+    const isRead = (mayRead & holders.registers) !== 0 || holds(fn, index, holders, second);
+    const mayBePassed = op === Op.Call && ARGUMENT_REGISTERS.some((each) => has(holders.registers, each));
+    if (mayBePassed && !isCompared) return false;
+    if (op === Op.Compare) isCompared ||= isRead || holds(fn, index, holders, first);
+    else if (isRead && op < Op.Call && (op !== Op.Move || (writesMemory && !flow.isSpill(index)))) return false;
+    const after = holdersAfter(fn, index, holders);
+    if (after.registers === 0 && after.slots.length === 0) continue;
+    for (const target of op === Op.Call ? [] : graph.targetsOf(index)) pending.unshift([target, after]);
+    if (graph.fallsThrough[index]) pending.unshift([index + 1, after]);
+  }
+  return isCompared;
 }
 
 function holds({ frame }: AnalysedFunction, index: number, { registers, slots }: Holders, operand: Register): boolean {
