@@ -9,6 +9,7 @@ import { type Build, commandsFor, LIBRARY, PROGRAM } from './build.js';
 import { type Program, sourceFiles } from './program.js';
 
 const LONGEST_RUN = 20_000;
+const REPEATS = 10;
 
 interface Difference {
   readonly kind: string;
@@ -56,6 +57,9 @@ export async function tryProgram(
       failures.push({ view, kind: 'hardening fails', detail: `${(error as Error).stack}` });
     }
   }
+  // A compiler's own fault may leave the program reading memory that it never wrote.
+  for (let round = 0; round < REPEATS && failures.some(({ kind }) => kind === 'wrong output'); round++)
+    if ((await runProgram(folder)).stdout !== expected.stdout) return unusable('its output varies unhardened');
   return { failures, sites };
 }
 
