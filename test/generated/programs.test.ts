@@ -37,6 +37,7 @@ const SEEDS = [
   926200, // the same without RTTI, where another module calls that function on a C handle
   927057, // an object is rebuilt, and reached through a virtual base of its virtual base
   927441, // a static array is filled through the address of its end
+  928461, // a private function whose parameter Clang has replaced is folded into a public one
 ];
 
 const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];

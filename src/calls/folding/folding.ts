@@ -125,14 +125,20 @@ export class Folding {
 
   /** Clang drops and replaces the parameters of a private function without renaming it. */
   mayHaveChangedParameters(entry: number): boolean {
-    return this.mayBeClang && this.isPrivate(entry) && (this.allCallersKnown(entry) || this.mayHaveFarCallers(entry));
+    if (!this.mayBeClang) return false;
+    if (this.isPrivate(entry) && (this.allCallersKnown(entry) || this.mayHaveFarCallers(entry))) return true;
+    // It may since have been folded into a function that anyone can call.
+    const names = this.linkerCanFold ? this.namesOf(entry) : [];
+    return names.length > 1 && names.some((name) => this.isPrivateName(name));
   }
 
   /** Whether the compiler may have known all of a function's callers. */
   private isPrivate(entry: number): boolean {
-    return this.namesOf(entry).every(
-      ({ binding, name }) => binding === STB.LOCAL && (this.bindingShowsLinkage || INTERNAL_NAME.test(name)),
-    );
+    return this.namesOf(entry).every((name) => this.isPrivateName(name));
+  }
+
+  private isPrivateName({ binding, name }: ElfSymbol): boolean {
+    return binding === STB.LOCAL && (this.bindingShowsLinkage || INTERNAL_NAME.test(name));
   }
 
   /** Whether a function stands for nothing but its names, and takes what they say. */
