@@ -48,7 +48,8 @@ export async function benchWorkloads(settings: Settings): Promise<Target[]> {
     await inScratchFolder(async (folder) => {
       const commands = await installPair(program, folder, await program.prepare(folder));
       const slowdown = await time(commands, program.outputFile);
-      const [before, after] = await Promise.all(commands.map(countInstructions));
+      // One after the other, as both write into the same folder.
+      const [before, after] = [await countInstructions(commands[0]), await countInstructions(commands[1])];
       const files = await Promise.all(filesOf(program).map(async (file) => [file, await hardenedCopy(file)] as const));
       instructionRatios.push(after / before);
       rows.push([program.name, ...describeFiles(files), slowdown, times(after / before)]);
