@@ -58,19 +58,19 @@ function enclosing(place: Place): [type: DebugType, offset: number][] | undefine
     [type, offset] = inner;
     path.push(inner);
   }
-  return place.stride !== 0 && (mayMeanOtherArray(place, path) || mayChooseField(place, path)) ? undefined : path;
+  if (place.stride === 0) return path;
+  const entered = path.flatMap(([outer]) => (outer.kind === 'array' ? outer.element : []));
+  return mayMeanOtherArray(place, entered) || mayChooseField(place, entered) ? undefined : path;
 }
 
 /** A choice between two fields may become an index, whose step is then that of no array. */
-function mayChooseField({ type, stride }: Place, path: readonly [DebugType, number][]): boolean {
-  const elements = [type, ...path.flatMap(([outer]) => (outer.kind === 'array' ? outer.element : []))];
-  return stride > 1 && elements.every((element) => stride % (sizeOf(element) ?? 1) !== 0);
+function mayChooseField({ type, stride }: Place, entered: readonly DebugType[]): boolean {
+  return stride > 1 && [type, ...entered].every((element) => stride % (sizeOf(element) ?? 1) !== 0);
 }
 
 /** A constant moves freely between an index and a displacement, so `items[i - 1]` may seem to lie in what precedes `items`. */
-function mayMeanOtherArray(place: Place, path: readonly [DebugType, number][]): boolean {
+function mayMeanOtherArray(place: Place, entered: readonly DebugType[]): boolean {
   const arrays = arraysIn(place.type);
-  const entered = path.flatMap(([type]) => (type.kind === 'array' ? type.element : []));
   if (entered.length === 0 && !place.isElement) return place.isVariable || arrays.length > 0;
   return arrays.some((element) => isRival(element, entered));
 }

@@ -119,8 +119,9 @@ export class Folding {
    * calls through the same class, but may have been declared with different subclasses of it.
    */
   mayHaveAbsorbedTwin(entry: number): boolean {
+    if (!this.isPrivate(entry)) return false;
     const users = this.code.callersOf(entry).length + Number(this.code.pointers.has(entry));
-    return this.isPrivate(entry) && (users > 1 || this.mayHaveFarCallers(entry));
+    return users > 1 || this.mayHaveFarCallers(entry);
   }
 
   /** Clang drops and replaces the parameters of a private function without renaming it. */

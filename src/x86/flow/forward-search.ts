@@ -38,7 +38,7 @@ export function isAlwaysUsed(fn: AnalysedFunction, start: number, register: Regi
     let [index, holders] = next;
     for (; !isUse(index, (operand) => holds(fn, index, holders, operand)); index++) {
       if (graph.isLabel[index]) {
-        const state = `${index} ${holders.registers} ${holders.slots.join()}`;
+        const state = stateOf(index, holders);
         if (seen.has(state)) break;
         seen.add(state);
       }
@@ -55,7 +55,7 @@ export function isAlwaysUsed(fn: AnalysedFunction, start: number, register: Regi
   return true;
 }
 
-/** Whether nothing is done with the constant that an instruction loads, but to copy, spill and compare it. False if unsure. */
+/** Whether nothing is done with the constant that an instruction loads, but to copy, spill and compare it, as far as it is followed. */
 export function isOnlyEverCompared(fn: AnalysedFunction, taker: number): boolean {
   const { body, graph, flow } = fn;
   const register = body.forms[taker].first;
@@ -65,7 +65,7 @@ export function isOnlyEverCompared(fn: AnalysedFunction, taker: number): boolean
   let isCompared = false;
   for (let steps = 0, next = pending.pop(); next; next = pending.pop()) {
     const [index, holders] = next;
-    const state = graph.isLabel[index] ? `${index} ${holders.registers} ${holders.slots.join()}` : undefined;
+    const state = graph.isLabel[index] ? stateOf(index, holders) : undefined;
     if (index >= body.length || (state && seen.has(state))) continue;
     if (state) seen.add(state);
     // A constant that a long way has only compared is a guard's.
@@ -82,6 +82,10 @@ export function isOnlyEverCompared(fn: AnalysedFunction, taker: number): boolean
     if (graph.fallsThrough[index]) pending.unshift([index + 1, after]);
   }
   return isCompared;
+}
+
+function stateOf(index: number, { registers, slots }: Holders): string {
+  return `${index} ${registers} ${slots.join()}`;
 }
 
 function holds({ frame }: AnalysedFunction, index: number, { registers, slots }: Holders, operand: Register): boolean {
