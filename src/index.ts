@@ -1,5 +1,5 @@
 // The library. docs/library.md describes it.
-export type { Evidence } from './calls/knowledge.js';
+export type { Evidence } from './calls/model.js';
 export type { ReadKind, Strength } from './calls/model.js';
 export { explain, type ExplainOptions, harden, inspect } from './operations/operations.js';
 export type { AnalysisOptions, CallDescription, HardenOptions, Policy, Progress } from './options.js';

@@ -1,6 +1,6 @@
 // Looks at a file, and builds nothing.
 import { analyse } from './analysis/analysis.js';
-import type { Evidence } from './calls/knowledge.js';
+import type { Evidence } from './calls/model.js';
 import type { ReadKind, VirtualCall } from './calls/model.js';
 import { CallNames } from './calls/names.js';
 import { recoverHierarchy } from './classes/hierarchy.js';

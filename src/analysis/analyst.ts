@@ -1,10 +1,12 @@
 import { holdsCxx } from '../calls/language.js';
 import type { VirtualCall } from '../calls/model.js';
+import { CastFinder } from '../calls/readers/casts.js';
 import { CallFinder } from '../calls/sites.js';
 import { type Hierarchy, recoverHierarchy } from '../classes/hierarchy.js';
 import { openDebugInfo } from '../dwarf/debug-info.js';
 import type { DebugInfo } from '../dwarf/types.js';
 import type { Module } from '../elf/module.js';
+import { Context } from '../facts/context.js';
 import { Inference } from '../inference/inference.js';
 import type { AnalysisOptions } from '../options.js';
 import { type FunctionPlan, planFunction } from '../patch/plan.js';
@@ -34,7 +36,6 @@ export class Analyst {
   /** The functions that may hold a virtual call, or another read of a vptr. */
   readonly candidates: readonly Routine[];
   private readonly finder: CallFinder;
-  private readonly inference: Inference;
   private readonly inPlace: InPlaceCode;
 
   constructor(module: Module, { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>) {
@@ -42,8 +43,9 @@ export class Analyst {
     this.code = new CodeIndex(module, { skipsCode: !this.debug && !mayHoldCxx(module) });
     this.hierarchy = recoverHierarchy(this.code, this.debug);
     this.functions = new FunctionCache(this.code);
-    this.finder = new CallFinder(this.functions, this.hierarchy, this.debug);
-    this.inference = new Inference(this.code, this.finder.evidence);
+    const casts = new CastFinder(this.functions, this.hierarchy);
+    const inference = new Inference(new Context(this.functions, this.hierarchy, this.debug, casts));
+    this.finder = new CallFinder(this.functions, this.hierarchy, casts, inference);
     this.inPlace = new InPlaceCode(this.functions, this.hierarchy, this.debug);
     this.holdsCxx = holdsCxx(this.code, this.hierarchy, this.debug);
     const routines = this.holdsCxx ? this.code.routines : [];
@@ -55,7 +57,7 @@ export class Analyst {
   /** `exemption` says why a call is to be left alone, if it is. */
   analyse(routine: Routine, exemption: (call: VirtualCall) => string | undefined = () => undefined): FunctionResult {
     const fn = this.functions.of(routine);
-    const { calls, plainCalls, guards } = this.finder.findIn(fn, (load, slot) => this.inference.at(load, slot));
+    const { calls, plainCalls, guards } = this.finder.findIn(fn);
     if (calls.length === 0) return { calls: [], patches: [], plainCalls, guards };
     const obstacle = this.inPlace.includes(routine) ? undefined : MAY_BE_COPIED;
     const plan = planFunction(fn, calls, (call) => exemption(call) ?? obstacle);

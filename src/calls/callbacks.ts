@@ -6,10 +6,10 @@ import { STB, STT, WORD } from '../elf/constants.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
 import { findRange, mergeRanges, sorted } from '../support/collections.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
+import { isAllocator } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/decode/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import type { Value } from '../x86/flow/values.js';
-import { isAllocator } from './origins/constructions.js';
 
 export interface Callbacks {
   /** This module's own, sorted. */

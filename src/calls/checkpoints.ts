@@ -8,9 +8,15 @@ import { isAlwaysUsed, type UseTest } from '../x86/flow/forward-search.js';
 import { alwaysLeadsTo } from '../x86/flow/paths.js';
 import { Register } from '../x86/registers.js';
 import type { Value } from '../x86/flow/values.js';
-import type { WeighedUse } from './uses/same-object.js';
-import type { SlotUse } from './shapes.js';
-import { isFunctionAddress } from './uses/table-uses.js';
+import { isFunctionAddress } from './guards.js';
+import type { Decision } from './model.js';
+import type { CallShape, SlotUse } from './shapes.js';
+
+export interface CheckedUse {
+  readonly shape: CallShape;
+  readonly use: SlotUse;
+  readonly decision: Decision;
+}
 
 export class Checkpoints {
   private readonly slotLoads: ReadonlySet<number>;
@@ -19,11 +25,12 @@ export class Checkpoints {
   /** `plainCalls` are the branches that are shown to go through a C function table. */
   constructor(
     private readonly fn: AnalysedFunction,
-    private readonly checked: readonly WeighedUse[],
+    private readonly checked: readonly CheckedUse[],
     private readonly plainCalls: ReadonlySet<number>,
   ) {
     this.slotLoads = new Set(checked.map(({ use }) => use.slotLoad));
-    this.optionalEntries = new Set(checked.flatMap(({ use, isPlain }) => (isPlain ? use.slotLoad : [])));
+    const mayBePlain = checked.filter(({ decision }) => decision.evidence === 'conflicting');
+    this.optionalEntries = new Set(mayBePlain.map(({ use }) => use.slotLoad));
   }
 
   alwaysLeadsToCall(use: SlotUse): boolean {

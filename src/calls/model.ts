@@ -1,7 +1,49 @@
 import type { CxxClass } from '../classes/model.js';
 import type { Routine } from '../x86/code-index.js';
 import type { Register } from '../x86/registers.js';
-import type { Evidence, Step } from './knowledge.js';
+
+/** What decided a site's check. */
+export type Evidence =
+  /** The object's type in the debug information. */
+  | 'dwarf'
+  /** A parameter's type, or the class of a method, in a mangled name. */
+  | 'signature'
+  /** The object is `this` in a function that a vtable lists. */
+  | 'method'
+  /** The object comes from a constructor. */
+  | 'constructor'
+  /** All that can arrive comes from constructors, and from places whose class is stated. */
+  | 'flow'
+  /** The call is part of the release of a `std::shared_ptr`. */
+  | 'shared-ptr'
+  /** The type that a `catch` names. */
+  | 'catch'
+  /** The slot is compared with a virtual function: GCC's guessed devirtualisation. */
+  | 'guard'
+  /** The call goes through a pointer to a member function. */
+  | 'member-pointer'
+  /** The object is also passed to a function that says what it takes. */
+  | 'callee'
+  /** The same object takes another call that is known to be virtual. */
+  | 'same-object'
+  /** The program builds no function table that the call could be using. */
+  | 'no-tables'
+  /** Recorded runs saw nothing but real vtables there. */
+  | 'profile'
+  /** The class that a `dynamic_cast` converts from. */
+  | 'cast'
+  /** The slot holds a distance, as in Clang's relative vtables. */
+  | 'relative'
+  /** Some of the evidence speaks for a virtual call, and some for a C function table. */
+  | 'conflicting'
+  | 'shape';
+
+/** One step on an object's way to a call. */
+export interface Step {
+  readonly fact: 'built' | 'declared' | 'passed' | 'returned' | 'loaded';
+  /** The instruction; for a parameter, its function. */
+  readonly address: number;
+}
 
 /** From weakest to strongest. */
 export const STRENGTHS = ['table', 'vtable', 'class'] as const;
@@ -31,6 +73,14 @@ export interface Demand {
   readonly relaxations?: readonly ProfileRelaxation[];
 }
 
+/** What the evidence supports for one use of a vptr. */
+export interface Decision {
+  readonly demand: Demand;
+  readonly evidence: Evidence;
+  /** The way of one object that gets there, if that is what decided. */
+  readonly chain?: readonly Step[];
+}
+
 /** Where a check belongs: just before the instruction at `address`, when `register` holds the vptr. */
 export interface Checkpoint {
   readonly address: number;
@@ -54,7 +104,7 @@ export interface VirtualCall {
   readonly read?: ReadKind;
   readonly routine: Routine;
   readonly evidence: Evidence;
-  /** If the inference decided its check, the way of one object that gets there. */
+  /** The way of one object that gets there, if that is what decided. */
   readonly chain?: readonly Step[];
   /** Several where the compiler has merged calls; none for a call through a relative table that may be no vtable. */
   readonly checkpoints: readonly Checkpoint[];
@@ -69,9 +119,17 @@ export function classlessDemand(strength: 'table' | 'vtable', slot: number): Dem
   return (classlessDemands[strength][slot] ??= { strength, classes: [], slot });
 }
 
+/** Such a check admits only the families' members among this module's vtables, and every vtable of another module. */
+export function isOfFamilies({ classes }: Pick<Demand, 'classes'>): boolean {
+  return classes.at(0)?.family !== undefined;
+}
+
 /** The demand that admits all that any of several do. */
 export function weakestOf(demands: readonly Demand[]): Demand {
-  const strength = STRENGTHS.find((each) => demands.some((demand) => demand.strength === each)) ?? 'table';
+  const weakest = STRENGTHS.find((each) => demands.some((demand) => demand.strength === each)) ?? 'table';
+  // A family and a class each admit vtables that the other kind of check refuses.
+  const isMixed = demands.some((demand) => isOfFamilies(demand) !== isOfFamilies(demands[0]));
+  const strength = weakest === 'class' && isMixed ? 'vtable' : weakest;
   return {
     strength,
     classes: strength === 'class' ? [...new Set(demands.flatMap((demand) => demand.classes))] : [],

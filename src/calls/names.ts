@@ -4,7 +4,7 @@ import { isFunction } from '../elf/symbols.js';
 import { getOrCreate, type Range, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
 import type { VirtualCall } from './model.js';
-import { shortName } from './signatures/signatures.js';
+import { shortName } from '../support/signatures.js';
 
 const LONGEST_SHORT_NAME = 200;
 const MOST_EXPORTED_NAMES = 100;

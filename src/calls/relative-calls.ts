@@ -6,8 +6,7 @@ import { MEMORY, Op } from '../x86/decode/forms.js';
 import { alwaysLeadsTo } from '../x86/flow/paths.js';
 import { isGeneral, Register } from '../x86/registers.js';
 import type { Value } from '../x86/flow/values.js';
-import type { Evidence } from './knowledge.js';
-import type { Checkpoint, Demand, VirtualCall } from './model.js';
+import { type Checkpoint, type Decision, type Evidence, isOfFamilies, type VirtualCall } from './model.js';
 import { type CallShape, type SlotUse, splitVptrs, THIS_REGISTERS } from './shapes.js';
 
 /** How many instructions before it is added a slot is read. */
@@ -15,10 +14,10 @@ const FURTHEST_READ = 16;
 const MOST_SLOTS = 0xffff;
 
 /** The flow of objects says nothing here, as no pointer shows which functions a relative vtable can call. */
-const DECLARATIONS: ReadonlySet<Evidence | undefined> = new Set(['dwarf', 'signature', 'method', 'catch'] as const);
+const DECLARATIONS: ReadonlySet<Evidence> = new Set(['dwarf', 'signature', 'method', 'catch'] as const);
 
 /** What an ordinary call would demand of the same object. */
-export type Weigher = (use: SlotUse) => { readonly evidence: Evidence | undefined; readonly demand: Demand };
+type Weigher = (use: SlotUse) => Decision;
 
 export class RelativeCalls {
   /** Among ordinary vtables alone, the shape more likely belongs to some other table of distances. */
@@ -38,13 +37,15 @@ export class RelativeCalls {
       if (!this.areVirtual) return { ...call, evidence: 'shape', checkpoints: [] };
       const accounts = uses.map((use) => (use.throughMemberPointer ? undefined : weigh(use)));
       const checkpoints = uses.map(({ at, register, slot }, position): Checkpoint => {
-        const classes = DECLARATIONS.has(accounts[position]?.evidence) ? accounts[position]!.demand.classes : [];
+        const account = accounts[position];
+        const classes =
+          account && DECLARATIONS.has(account.evidence) && !isOfFamilies(account.demand) ? account.demand.classes : [];
         const strength = classes.length > 0 ? 'class' : 'vtable';
         return { address: addresses[at], register, demand: { strength, classes, slot, isRelative: true } };
       });
       return {
         ...call,
-        evidence: checkpoints.every(({ demand }) => demand.strength === 'class') ? accounts[0]!.evidence! : 'relative',
+        evidence: checkpoints.every(({ demand }) => demand.strength === 'class') ? accounts[0]!.evidence : 'relative',
         checkpoints,
         mayCheckData: !uses.every((use) => alwaysLeadsTo(fn.graph, use.at, branchesAfter(use))),
       };

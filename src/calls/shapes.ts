@@ -39,7 +39,11 @@ const HIGHEST_SLOT = 0xfffe;
 /** A pointer to a virtual member holds the slot's offset plus one. */
 const MEMBER_POINTER_BIAS = -1;
 
-export function findCallShapes(fn: AnalysedFunction): CallShape[] {
+export function findCallShapes(fn: AnalysedFunction): readonly CallShape[] {
+  return fn.derived(searchBranches);
+}
+
+function searchBranches(fn: AnalysedFunction): CallShape[] {
   const shapes: CallShape[] = [];
   for (const branch of fn.indirectBranches) {
     const operand = fn.body.indirectOperand(branch)!;

@@ -1,13 +1,15 @@
 import type { DebugInfo } from '../dwarf/types.js';
-import { append, getOrCreate, unique } from '../support/collections.js';
+import type { Module } from '../elf/module.js';
+import { append, getOrCreate, unique, upperBound } from '../support/collections.js';
 import { demangleType } from '../support/demangle.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { DebugClasses } from './debug-classes.js';
-import { confirmRelatives } from './families.js';
+import { confirmVtables } from './untyped/relatives.js';
 import type { CxxClass, PlacedPoint } from './model.js';
 import { EMPTY_BASE, STANDARD_BASES, STANDARD_STREAMS } from './standard-classes.js';
 import { checkAcyclic, placePoints } from './subobjects.js';
 import { ClassTable } from './typeinfo.js';
+import { formFamilies } from './untyped/families.js';
 import { findAddressPoints } from './vtables.js';
 
 /** One slot of one vtable. */
@@ -29,6 +31,7 @@ export class Hierarchy {
   private readonly highest = new Map<CxxClass, Map<number, readonly CxxClass[] | undefined>>();
   private readonly vtableOwners = new Set<CxxClass>();
   private hasUntypedVtables: boolean | undefined;
+  private untypedByName: Map<string, PlacedPoint[][]> | undefined;
   private byName: Map<string, CxxClass[]> | undefined;
 
   constructor(
@@ -36,6 +39,8 @@ export class Hierarchy {
     /** Sorted by address. */
     readonly points: readonly PlacedPoint[],
     importedVtables: readonly string[],
+    families: readonly CxxClass[],
+    private readonly module: Module,
   ) {
     for (const point of points) {
       this.pointsByAddress.set(point.address, point);
@@ -50,7 +55,7 @@ export class Hierarchy {
     for (const name of STANDARD_BASES.keys()) table.named(name);
     for (const { mangledName } of [...table.all])
       if (STANDARD_STREAMS.has(mangledName)) table.named(STANDARD_STREAMS.get(mangledName)!);
-    this.recovered = [...table.all];
+    this.recovered = [...table.all, ...families];
   }
 
   pointAt(address: number): PlacedPoint | undefined {
@@ -83,12 +88,16 @@ export class Hierarchy {
   ownClasses(): CxxClass[] {
     const isOwn = (type: CxxClass): boolean => this.pointsByClass.has(type) || type.nameAddress !== undefined;
     return this.recovered.filter(
-      (type) => type.mangledName !== '' && isOwn(type) && (this.pointsByClass.has(type) || this.isDynamic(type)),
+      (type) =>
+        type.mangledName !== '' &&
+        !type.family &&
+        isOwn(type) &&
+        (this.pointsByClass.has(type) || this.isDynamic(type)),
     );
   }
 
   nameOf(type: CxxClass): string {
-    return getOrCreate(this.names, type, () => demangleType(type.mangledName));
+    return getOrCreate(this.names, type, () => type.family?.name ?? demangleType(type.mangledName));
   }
 
   /** The classes that a demangled name may mean: several if it is in an anonymous namespace. */
@@ -98,6 +107,21 @@ export class Hierarchy {
       for (const type of this.recovered) append(this.byName, this.nameOf(type), type);
     }
     return this.byName.get(name) ?? [];
+  }
+
+  /** Without RTTI, only a symbol shows that a class has a vtable. Each of these is the address points within one. */
+  untypedVtablesOf(className: string): readonly (readonly PlacedPoint[])[] {
+    if (!this.untypedByName) {
+      this.untypedByName = new Map();
+      const typed = new Set(this.recovered.flatMap((type) => (type.nameAddress ? type.mangledName : [])));
+      const before = (limit: number): number => upperBound(this.points, limit, ({ address }) => address);
+      for (const { name, address, size } of this.module.definedSymbols()) {
+        const type = name.startsWith('_ZTV') ? name.slice('_ZTV'.length) : undefined;
+        if (type && !typed.has(type))
+          append(this.untypedByName, demangleType(type), this.points.slice(before(address), before(address + size)));
+      }
+    }
+    return this.untypedByName.get(className) ?? [];
   }
 
   /** The class itself and all its known bases. */
@@ -159,6 +183,7 @@ export class Hierarchy {
   }
 
   private climb(type: CxxClass, slot: number): CxxClass[] | undefined {
+    if (type.family) return slot >= type.family.completeFrom ? [type] : undefined;
     const stream = STANDARD_STREAMS.get(type.mangledName);
     if (!type.bases) return stream === undefined ? undefined : [this.table.named(stream)];
     const atStart = basesAtStart(type);
@@ -213,12 +238,12 @@ export function recoverHierarchy(code: CodeIndex, debug?: DebugInfo): Hierarchy 
   const table = new ClassTable(module, code.pointerLocations);
   checkAcyclic(table.all);
   const found = findAddressPoints(code, table, debug && new DebugClasses(debug, table, module));
-  confirmRelatives(code, found);
+  confirmVtables(code, found);
   const points = placePoints(module.memory, found);
   const copied = new Set(module.memory.copiedObjects.map(({ symbol }) => symbol));
   const importedVtables = module.dynamicSymbols
     .filter((symbol) => symbol.name.startsWith('_ZTV') && (symbol.sectionIndex === 0 || copied.has(symbol)))
     .map(({ name }) => name.slice(4))
     .filter((name) => !name.startsWith('N10__cxxabiv1'));
-  return new Hierarchy(table, points, importedVtables);
+  return new Hierarchy(table, points, importedVtables, formFamilies(code, points), module);
 }

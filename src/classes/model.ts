@@ -16,6 +16,14 @@ export interface CxxClass {
   nameAddress: number | undefined;
   /** Undefined if only another module knows. */
   bases: readonly BaseLink[] | undefined;
+  /** Set if it stands for a group of vtables without RTTI. */
+  readonly family?: Family;
+}
+
+export interface Family {
+  readonly name: string;
+  /** A call through this slot or a higher one can only ever meet its members, within this module. */
+  readonly completeFrom: number;
 }
 
 /** What a vptr points to: the first slot of one vtable. */
@@ -41,7 +49,7 @@ export interface AddressPoint {
 
 /** An address point with the classes that it serves. */
 export interface PlacedPoint extends AddressPoint {
-  /** The classes with a subobject at its offset, derived before base. Empty if the owner is unknown. */
+  /** The classes with a subobject at its offset, derived before base. Without an owner, its family if it has one. */
   readonly classes: readonly CxxClass[];
   /** True if further classes may belong there, which only another module knows. */
   readonly isOpen: boolean;

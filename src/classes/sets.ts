@@ -50,11 +50,8 @@ export class ValidSets {
   /** How many of the module's address points pass a check of `slot`, against `classes` if there are any. */
   countAllowed(classes: readonly CxxClass[], slot: number): number {
     if (classes.length === 0) return this.pointsWith(slot).length;
-    const untyped = getOrCreate(
-      this.untypedBySlot,
-      slot,
-      () => this.pointsWith(slot).filter(({ owner }) => !owner).length,
-    );
+    const countUntyped = (): number => this.pointsWith(slot).filter(({ owner }) => !owner).length;
+    const untyped = classes[0].family ? 0 : getOrCreate(this.untypedBySlot, slot, countUntyped);
     return this.membersOf(classes).reduce((sum, { slots }) => sum + Number(slots.length > slot), untyped);
   }
 

@@ -11,7 +11,6 @@ import type { AddressPoint, CxxClass } from './model.js';
 import { findRelativePoints } from './relative-vtables.js';
 import { mayHaveVirtualBases } from './subobjects.js';
 import type { ClassTable } from './typeinfo.js';
-import { looksCompilerMade } from './untyped-vtables.js';
 
 export interface DataObject extends Range {
   readonly name: string;
@@ -221,11 +220,7 @@ class VtableFinder {
         slots,
         slotLimit,
         certainSlotCount,
-        isCertain:
-          isNamed ||
-          (owner
-            ? this.isUsedAsVtable(header, group, points.at(-1))
-            : looksCompilerMade(this.code, address, offset, slots.slice(0, certainSlotCount))),
+        isCertain: isNamed || (!!owner && this.isUsedAsVtable(header, group, points.at(-1))),
         group,
       };
       group.push(point);

@@ -1,6 +1,6 @@
 // What `explain` does: gathers the violations, finds each module, and prints what is known.
 import { basename } from 'node:path';
-import type { Evidence } from '../calls/knowledge.js';
+import type { Evidence } from '../calls/model.js';
 import { explain } from '../operations/operations.js';
 import { concerning, FileError } from '../files/errors.js';
 import { readInput } from '../files/input.js';

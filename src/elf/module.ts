@@ -2,7 +2,7 @@ import { append, trimmed } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
 import { int64At } from '../support/numbers.js';
 import { checkConsistent } from './consistency.js';
-import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STT, WORD } from './constants.js';
+import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STB, STT, WORD } from './constants.js';
 import { DynamicTable } from './dynamic.js';
 import { ElfFile } from './file.js';
 import { Memory } from './memory.js';
@@ -66,6 +66,17 @@ export class Module {
     if (findGnuNote(file, NT_GNU_GOLD_VERSION)) return true;
     const index = file.segment(PT.GNU_EH_FRAME)?.address ?? unwind.records.start;
     return index > unwind.records.start || index < (unwind.frames.at(-1)?.start ?? memory.code.at(0)?.start ?? 0);
+  }
+
+  /** Whether even the functions that are private to a source file have their symbols. */
+  hasLocalNames(): boolean {
+    return this.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
+  }
+
+  /** Whether a folded function has the names of all its twins. gold and mold drop some. */
+  keepsFoldedNames(): boolean {
+    const comment = this.file.section('.comment');
+    return !!comment && this.file.contentsOf(comment).includes('LLD') && this.hasLocalNames();
   }
 
   /** Whether it lists a constructor or destructor that no relocation leads to, so that some must be in an unknown form. */

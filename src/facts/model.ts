@@ -1,88 +1,118 @@
-// The language in which a function tells the inference what it does with pointers. Facts have no order: each holds
-// throughout the function. They speak of nodes, which are values, numbered within the function.
+// The language in which the sources tell the inference about objects: what they speak of, and what they can say.
+import type { CallShape, SlotUse } from '../calls/shapes.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import type { Value } from '../x86/flow/values.js';
+import type { Register } from '../x86/registers.js';
+import type { Knowledge } from './knowledge.js';
 
-export type Node = number;
-
-export const PARAMETER_COUNT = 6;
-/** The nodes that every function has. The parameters come first. */
-export enum Fixed {
-  /** Null, or another constant that is no address. */
-  Nothing = -1,
-  Frame = 6,
-  Unknown,
-  Count,
+/** The object that one instruction calls, reads the vptr of, passes on, returns or stores. */
+export interface Use {
+  readonly kind: 'use';
+  readonly fn: AnalysedFunction;
+  readonly at: number;
+  /** Where the object may come from, each with the instruction that first needs it. */
+  readonly objects: readonly (readonly [object: Value, at: number])[];
+  /** Set if it has one origin, and nothing else can stand in for it. */
+  readonly sole?: Value;
+  /** Set if its vptr is used. */
+  readonly vptr?: SlotUse;
+  /** Set if that is for an ordinary call. */
+  readonly shape?: CallShape;
 }
 
-/** What a value may be, besides the objects that it is seen to point to. */
-export enum Trait {
-  None = 0,
-  /** Anything that is out of sight: a number, another module's pointer, or one that the analysis has lost. */
-  Unknown = 1,
-  /** An unknown number has been added to it. */
-  Indexed = 2,
-  /** A name or a vtable says what it points to. */
-  Stated = 4,
-  /** It points to more objects than are kept apart. */
-  Merged = 8,
-  /** It is, or comes from, the vptr of an object that only its kind is known of. */
-  Open = 16,
+/** The same object, in the light of the calls that its function has made on it before. */
+export interface LaterUse {
+  readonly kind: 'later-use';
+  readonly use: Use;
 }
 
-/** In the descriptions, `a` and `b` are nodes unless something else is said, and `x` and `y` are numbers. */
-export enum Fact {
-  /** a may be b + y. */
-  Copy,
-  /** a may be b + y, plus any multiple of x. */
-  Index,
-  /** a may be the word at b + y. */
-  Load,
-  /** The word at a + x may be b + y. */
-  Store,
-  /** The byte at a + x is written. It may be part of a pointer that is being copied. */
-  StoreByte,
-  /** The word at a + x becomes a vptr of kind b. y says when: see `Built`. */
-  Build,
-  /** Some bytes at b are copied to a. */
-  Transfer,
-  /** a may have the traits x. */
-  Mark,
-  /** a may be the address x in the module's data. */
-  Static,
-  /** a may be the function at address x. */
-  Function,
-  /** a may be a vptr of kind x. */
-  Vptr,
-  /** a may point to an object of kind x. */
-  Object,
-  /** a points to new memory. If x is 1, that is for a single object. */
-  Allocate,
-  /** Code out of sight gets a + x. */
-  Escape,
-  /** Library code may write the y bytes at a + x, and keeps no pointer to them. */
-  Scribble,
-  /** Calls the function number x. Its results are a and b. If y is 1, it runs whenever its first argument is not null. */
-  Call,
-  /** Argument number x of the latest call is b + y. One that is not given is unknown. */
-  Argument,
-  /** Calls slot x of the table y, or if x is -1 the function y, with `this` in argument number b if that is not -1. Its results are a and a + 1. */
-  Dispatch,
-  /** Result number x of this function may be b + y. */
-  Return,
-  /**
-   * Code out of sight calls it: always if x is 1, and else once it has a vtable that lists it. If a is a parameter,
-   * that is then an object of kind b.
-   */
-  Enter,
-  /** Parameter a is declared to point to kind b. */
-  Declare,
-  /** The instruction loads b from the object a, and may use it as a vptr. */
-  Ask,
+/** One of a use's objects. */
+export interface Origin {
+  readonly kind: 'origin';
+  readonly use: Use;
+  readonly object: Value;
+  readonly at: number;
 }
 
-export enum Built {
-  Sometime,
-  /** Whenever the pointer is not null. */
-  First,
-  /** For the time of a constructor or destructor, from another module's table of such vptrs. */
-  InPassing,
+/**
+ * Where the objects of several functions meet: all that the direct callers pass in a register, all that a function
+ * returns, or all that is stored in a global. The objects lie `offset` bytes from those pointers.
+ */
+export interface Junction {
+  readonly kind: 'parameter' | 'result' | 'global';
+  readonly address: number;
+  readonly offset: number;
+  readonly register?: Register;
+}
+
+export type Subject = Use | LaterUse | Origin | Junction;
+
+export enum Trust {
+  Sure,
+  /** The function may stand for a folded twin. A caller that passes something else gives that away. */
+  UnlessRefuted,
+  /** It holds only if all that arrives bears it out. */
+  IfConfirmed,
+}
+
+export interface Statement {
+  readonly knowledge: Knowledge;
+  readonly trust: Trust;
+}
+
+/** What is known of another subject holds here too, but for what it loses on the way. */
+export interface Flow {
+  readonly from: Subject;
+  readonly carry?: (knowledge: Knowledge) => Knowledge | undefined;
+}
+
+/** All that the sources say of one subject. What is costly and seldom needed comes as a function. */
+export class Facts {
+  /** What the object is declared as, whatever arrives. */
+  readonly statements: Statement[] = [];
+  /** Each thing that can arrive, and each subject that it can come from. These count only if all are known. */
+  readonly arrivals: (Knowledge | undefined)[] = [];
+  readonly flows: Flow[] = [];
+  /** What the way that it is used shows, whatever arrives; and the other uses that may show more. */
+  readonly signs: Knowledge[] = [];
+  readonly witnesses: Flow[] = [];
+  /** What callers out of sight pass, if something says so. */
+  fromOutside: Knowledge | undefined;
+  /** Whether all that arrives is of one kind, so that any one polymorphic object speaks for the rest. */
+  hasOneType: (() => boolean) | undefined;
+  /** What else its place may hold by the time of the use. Undefined if it stays as it is. */
+  successors: (() => readonly Knowledge[] | undefined) | undefined;
+  /** What the pointers through all of the module's memory bring here. */
+  inMemory: (() => Knowledge | undefined) | undefined;
+  /** True if something shows a C function table. */
+  isPlain = false;
+
+  /** Whether some source has said where the object comes from. */
+  get isExplained(): boolean {
+    return this.arrivals.length + this.flows.length > 0;
+  }
+
+  /** Whether what arrives can no longer matter. */
+  get isSettled(): boolean {
+    const { statements } = this;
+    return (
+      statements.every(({ trust }) => trust === Trust.Sure) && statements.some(({ knowledge }) => knowledge.claims)
+    );
+  }
+
+  state(knowledge: Knowledge | undefined, trust = Trust.Sure): void {
+    if (knowledge) this.statements.push({ knowledge, trust });
+  }
+
+  show(knowledge: Knowledge | undefined): void {
+    if (knowledge) this.signs.push(knowledge);
+  }
+}
+
+/** One source of knowledge. It adds what it has to say of a subject, and looks no further than the next. */
+export interface Source {
+  ofUse?(use: Use, facts: Facts): void;
+  ofLaterUse?(use: Use, facts: Facts): void;
+  ofOrigin?(origin: Origin, facts: Facts): void;
+  ofJunction?(junction: Junction, facts: Facts): void;
 }

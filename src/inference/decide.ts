@@ -1,23 +1,44 @@
-// Turns what can be in a vptr into what its check may demand.
-import { declaredAs, type Knowledge, polymorphic } from '../calls/knowledge.js';
-import type { Hierarchy } from '../classes/hierarchy.js';
-import type { Kinds } from '../facts/kinds.js';
-import { Trait } from '../facts/model.js';
-import { unique } from '../support/collections.js';
-import type { Answer } from './answers.js';
+// Turns what is known of a call's object into its check.
+import { classlessDemand, type Decision } from '../calls/model.js';
+import type { CxxClass } from '../classes/model.js';
+import type { Context } from '../facts/context.js';
+import { type ClassClaim, isConflict, type Knowledge } from '../facts/knowledge.js';
+import { trimmed, unique } from '../support/collections.js';
+import type { Value } from '../x86/flow/values.js';
 
-export function decide(answer: Answer, slot: number, kinds: Kinds, hierarchy: Hierarchy): Knowledge | undefined {
-  const { traits, others, chain } = answer;
-  // One thing that is not seen to be a vtable may be a C table, whatever else arrives. Without RTTI the two can look
-  // alike, and then a check for a vtable admits either.
-  if (traits & (Trait.Unknown | Trait.Indexed) || others.some((slots) => slots <= Math.max(slot, 0))) return undefined;
-  if (answer.kinds.length + others.length === 0) return undefined;
-  const evidence = traits & Trait.Stated ? 'flow' : 'constructor';
-  const types = answer.kinds.flatMap((kind) => kinds.classOf(kind) ?? []);
-  if (types.length < answer.kinds.length + others.length) return { ...polymorphic(evidence), chain };
-  if (evidence === 'constructor') return { evidence, claims: types.map((type) => ({ type, hasSlot: 0 })), chain };
-  // A method may be inherited from a base that has no vtable here, and cast `this` to another of that base's heirs.
-  const roots = types.map((type) => hierarchy.highestWithSlot(type, 0));
-  if (roots.includes(undefined)) return { ...polymorphic(evidence), chain };
-  return { ...declaredAs(evidence, unique(roots.flatMap((each) => each!))), chain };
+/** A trampoline tests no more than this by itself. */
+const MOST_FAMILIES = 3;
+
+/** `guesses` are the functions that the call's guards compare the slot with. */
+export function decide(
+  known: Knowledge | undefined,
+  slot: number,
+  guesses: readonly Value[],
+  context: Context,
+): Decision {
+  // Evidence both ways leaves the check that suits both.
+  if (!known || isConflict(known))
+    return { evidence: known?.evidence ?? 'shape', demand: classlessDemand('table', slot) };
+  const { crossChecks } = context;
+  const { evidence, claims = [], chain } = known;
+  const classes = widestClasses(claims, slot, context);
+  const isUsable =
+    classes.length > 0 &&
+    !crossChecks.lacksSlot(classes, slot) &&
+    !guesses.some((guess) => crossChecks.refusesGuess(classes, slot, guess));
+  return { evidence, chain, demand: isUsable ? { strength: 'class', classes, slot } : classlessDemand('vtable', slot) };
+}
+
+/** Those that the call can have been written for. Empty if they are unknown, or no one check can stand for them. */
+function widestClasses(claims: readonly ClassClaim[], slot: number, { hierarchy }: Context): CxxClass[] {
+  const widest = claims.map(({ type, hasSlot, isExact }) =>
+    hasSlot === undefined || isExact ? [type] : hierarchy.highestWithSlot(type, Math.max(hasSlot, slot)),
+  );
+  const classes = widest.includes(undefined) ? [] : unique(widest.flatMap((each) => each!));
+  const familyCount = classes.filter(({ family }) => family).length;
+  if (familyCount > 0 && (familyCount < classes.length || familyCount > MOST_FAMILIES)) return [];
+  if (!classes.every((type) => hierarchy.canBeChecked(type))) return [];
+  const isRedundant = (type: CxxClass): boolean =>
+    classes.some((other) => other !== type && hierarchy.isAlwaysPrimaryBase(other, type));
+  return trimmed(classes.filter((type) => !isRedundant(type)));
 }

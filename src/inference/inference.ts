@@ -1,36 +1,43 @@
-// The one inference over a whole module: gather the facts, solve them, decide. It runs when it is first asked.
-import type { ModuleEvidence } from '../calls/evidence.js';
-import type { Knowledge } from '../calls/knowledge.js';
-import { gatherFacts } from '../facts/gather.js';
-import { Image } from '../facts/image.js';
-import type { CodeIndex } from '../x86/code-index.js';
-import { Answers } from './answers.js';
+// The one inference over a module: the sources state facts, the solver carries them, and `decide` makes the check.
+import { guardsIn } from '../calls/guards.js';
+import type { Decision } from '../calls/model.js';
+import type { Account } from '../calls/readers/reads.js';
+import type { SlotUse } from '../calls/shapes.js';
+import type { Decider } from '../calls/sites.js';
+import type { Context } from '../facts/context.js';
+import { isConflict } from '../facts/knowledge.js';
+import { sourcesOf } from '../facts/sources.js';
+import { callsIn, useOfVptr } from '../facts/subjects.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import type { Value } from '../x86/flow/values.js';
 import { decide } from './decide.js';
+import { Memory } from './memory/memory.js';
+import { Solver } from './solver.js';
+import { PLAIN } from './weigh.js';
 
-/** In more code than this nearly every pointer gets out of sight, and the time is not repaid. */
-const MOST_CODE = 2 * 2 ** 20;
+export class Inference implements Decider {
+  private readonly solver: Solver;
 
-export class Inference {
-  private readonly isWorthwhile: boolean;
-  private solved: { readonly image: Image; readonly answers: Answers } | undefined;
-
-  constructor(
-    private readonly code: CodeIndex,
-    private readonly evidence: ModuleEvidence,
-  ) {
-    this.isWorthwhile = code.module.memory.code.reduce((sum, { start, end }) => sum + end - start, 0) <= MOST_CODE;
+  constructor(private readonly context: Context) {
+    this.solver = new Solver([...sourcesOf(context), new Memory(context)], context);
   }
 
-  /** What is known of all the objects whose vptr an instruction loads, to use a slot. */
-  at(load: number, slot: number): Knowledge | undefined {
-    if (!this.isWorthwhile) return undefined;
-    const { image, answers } = (this.solved ??= this.solve());
-    return decide(answers.at(load), slot, image.kinds, this.evidence.hierarchy);
+  ofCall(fn: AnalysedFunction, use: SlotUse): Decision | undefined {
+    const known = this.solver.solve({ kind: 'later-use', use: callsIn(fn).get(use)! });
+    return known === PLAIN ? undefined : decide(known, use.slot, guardsIn(fn).guessedTargets(use), this.context);
   }
 
-  private solve(): { image: Image; answers: Answers } {
-    const { code, evidence } = this;
-    const image = new Image(code, evidence.hierarchy);
-    return { image, answers: new Answers(gatherFacts(code, evidence, image), image) };
+  ofSlot(fn: AnalysedFunction, use: SlotUse): Decision {
+    return decide(this.solver.solve(useOfVptr(fn, use)), use.slot, [], this.context);
+  }
+
+  ofObject(fn: AnalysedFunction, use: SlotUse, objects?: readonly [Value, number][]): Account | undefined {
+    const known = this.solver.solve(useOfVptr(fn, use, objects));
+    if (!known || isConflict(known)) return undefined;
+    // With no slot to go by, a class that the object merely has says nothing of the declared one.
+    const claims = known.claims?.every(({ type, hasSlot }) => hasSlot === undefined && !type.family)
+      ? known.claims
+      : [];
+    return { evidence: known.evidence, classes: claims.map(({ type }) => type) };
   }
 }

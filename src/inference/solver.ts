@@ -1,159 +1,133 @@
-// Carries places and traits along the edges until nothing changes. A node changes a bounded number of times, and each
-// edge hears of each change once, so the work grows linearly with the graph.
-import type { Image, Meaning } from '../facts/image.js';
-import { IntList } from '../support/int-list.js';
-import { type Kinds, SOME_OBJECT } from '../facts/kinds.js';
-import { Fact, type Node, Trait } from '../facts/model.js';
-import { Dispatch, type Interface } from './dispatch.js';
-import { type Edge, Graph, Link, NO_NODE } from './graph.js';
-import { Access, Memory } from './memory.js';
-import { CODE, EMPTY, type Place, Places, type PlaceSet, type Region, STATIC, Storage, TOO_MANY } from './places.js';
-import { Rules } from './rules.js';
-import { Spans } from './spans.js';
+// Answers a question about one subject by walking back to all that it depends on, in any function. The answer for each
+// junction is kept, so the work for a whole module grows linearly. No answer depends on an earlier question.
+import type { Context } from '../facts/context.js';
+import { allOf, type Knowledge, polymorphic } from '../facts/knowledge.js';
+import { Facts, type Source, type Subject, type Use } from '../facts/model.js';
+import type { AnalysedFunction } from '../x86/analysed-function.js';
+import { type Answer, gather, weigh } from './weigh.js';
 
-/** These traits change what an edge does with a place. */
-const RETOLD = Trait.Indexed | Trait.Merged;
+interface Node {
+  readonly subject: Subject;
+  readonly facts: Facts;
+  readonly inputs: Node[];
+  /** Its position among the unsolved nodes, and the lowest one that it depends on. */
+  readonly position: number;
+  lowest: number;
+  answer: Answer | undefined;
+}
+
+/** Subjects that depend on each other start with nothing, and get this many rounds to settle. */
+const MOST_ROUNDS = 48;
+const UNKNOWN: Answer = [undefined];
+const NO_FACTS = new Facts();
 
 export class Solver {
-  readonly graph = new Graph();
-  readonly places: Places;
-  readonly memory: Memory;
-  readonly dispatch: Dispatch;
-  readonly spans: Spans;
-  readonly kinds: Kinds;
-  /** The allocations whose cells are yet to be folded. */
-  private readonly arrays: Region[] = [];
-  private readonly rules = new Rules(this);
-  private readonly mergedRegions = new Set<Place>();
-  private readonly anyVptr: Place;
-  private queue = new IntList();
-  /** Edges that were added to a node that had been told something: the source, the edge, and what it must hear. */
-  private late = new IntList();
+  private readonly junctions = new Map<string, Answer>();
 
   constructor(
-    readonly image: Image,
-    interfaceOf: (number: number) => Interface,
-  ) {
-    this.kinds = image.kinds;
-    this.places = new Places(image.kinds, (region) => this.arrays.push(region));
-    this.anyVptr = this.places.vtableOf(SOME_OBJECT);
-    this.memory = new Memory(this, this.places, image);
-    this.spans = new Spans(this);
-    this.dispatch = new Dispatch(this, image, interfaceOf);
+    private readonly sources: readonly Source[],
+    private readonly context: Context,
+  ) {}
+
+  solve(subject: Subject): Knowledge | undefined {
+    const answer = this.search(subject);
+    if (answer.length === 0) return polymorphic('flow');
+    return answer.length === 1 ? answer[0] : allOf(answer);
   }
 
-  link(source: Node, link: Link, target: number, amount = 0): void {
-    const { graph, late } = this;
-    const edge = graph.addEdge(source, link, target, amount);
-    if (graph.toldPlacesOf(source) === EMPTY && graph.toldTraitsOf(source) === 0) return;
-    const start = late.extend(4);
-    late.items[start] = source;
-    late.items[start + 1] = edge;
-    late.items[start + 2] = graph.toldPlacesOf(source);
-    late.items[start + 3] = graph.toldTraitsOf(source);
-  }
-
-  mark(node: Node, traits: Trait): void {
-    if ((traits & ~this.graph.traitsOf(node)) === 0) return;
-    this.graph.addTraits(node, traits);
-    this.enqueue(node);
-  }
-
-  point(node: Node, place: Place, cause = NO_NODE): void {
-    const { graph, places } = this;
-    const before = graph.placesOf(node);
-    if (before === TOO_MANY) return this.memory.escape(place);
-    if (places.isVptr(place) && places.has(before, this.anyVptr)) return this.memory.escape(place);
-    const isMerged = (graph.traitsOf(node) & Trait.Merged) !== 0;
-    let after = places.with(before, isMerged ? this.merged(place) : place);
-    if (after === TOO_MANY) after = this.makeRoom(node, [...places.membersOf(before), place]);
-    if (after === before) return;
-    if (before === EMPTY) graph.setCause(node, cause);
-    graph.setPlaces(node, after);
-    this.enqueue(node);
-  }
-
-  assign(node: Node, { fact, operand }: Meaning): void {
-    if (fact === Fact.Mark) this.mark(node, operand);
-    else if (fact === Fact.Vptr) this.point(node, this.places.vtableOf(operand));
-    else this.point(node, this.places.at(fact === Fact.Static ? STATIC : CODE, operand));
-  }
-
-  /** Keeps only the kinds of some places. If that is not enough, the node loses sight of them all. */
-  private makeRoom(node: Node, members: readonly Place[]): PlaceSet {
-    const { places } = this;
-    if (members.every((each) => places.isVptr(each))) {
-      for (const each of members) this.memory.escape(each);
-      return places.with(EMPTY, this.anyVptr);
-    }
-    const set = members.reduce(
-      (rest, each) => (rest === TOO_MANY ? rest : places.with(rest, this.merged(each))),
-      EMPTY,
-    );
-    for (const each of set === TOO_MANY ? members : []) {
-      // So many places in one region may be the first few of a walk through it, in either direction.
-      const isWalk =
-        members.filter((other) => places.regionOf(other) === places.regionOf(each)).length > members.length / 2;
-      if (isWalk) this.memory.exposeOnwards(each, Access.Any, true);
-      this.memory.escape(each);
-    }
-    this.graph.addTraits(node, set === TOO_MANY ? Trait.Unknown : Trait.Merged);
-    return set;
-  }
-
-  /** A place that stands for this one and many like it. */
-  private merged(place: Place): Place {
-    const { places, memory } = this;
-    const storage = places.storageOf(place);
-    if (storage !== Storage.Instances) return place;
-    const kind = places.kindOf(place);
-    const start = places.at(places.regionOf(place), 0);
-    if (!this.mergedRegions.has(start)) this.link(memory.cellAt(start), Link.Copy, memory.mergedVptrsOf(kind));
-    this.mergedRegions.add(start);
-    memory.escape(place);
-    return places.objectOf(kind, places.offsetOf(place));
-  }
-
-  private enqueue(node: Node): void {
-    if (this.graph.markQueued(node)) this.queue.push(node);
-  }
-
-  solve(): void {
-    do this.settle();
-    while (this.spans.apply());
-  }
-
-  private settle(): void {
-    let [spareQueue, spareLate] = [new IntList(), new IntList()];
-    while (this.queue.length + this.late.length + this.arrays.length > 0) {
-      const { queue, late } = this;
-      [this.queue, this.late] = [spareQueue, spareLate];
-      for (const region of this.arrays.splice(0)) this.memory.foldArray(region);
-      for (let at = 0; at < late.length; at += 4) {
-        const { items } = late;
-        this.tell(items[at], items[at + 1], this.places.membersOf(items[at + 2]), items[at + 3], 0);
+  /** Tarjan's search for the groups of nodes that depend on each other. Each is solved as soon as it is complete. */
+  private search(root: Subject): Answer {
+    const unsolved: Node[] = [];
+    const open = new Map<Subject | string, Node>();
+    const path: Node[] = [];
+    const visit = (subject: Subject): Node => {
+      const key = keyOf(subject);
+      let node = open.get(key);
+      if (node) return node;
+      const answer = this.recall(subject, key);
+      const facts = answer ? NO_FACTS : this.factsOf(subject);
+      node = { subject, facts, inputs: [], position: unsolved.length, lowest: unsolved.length, answer };
+      open.set(key, node);
+      if (!answer) for (const list of [unsolved, path]) list.push(node);
+      return node;
+    };
+    const first = visit(root);
+    for (let node = path.at(-1); node; node = path.at(-1)) {
+      const { flows, witnesses } = node.facts;
+      const next = flows.at(node.inputs.length) ?? witnesses.at(node.inputs.length - flows.length);
+      if (next) {
+        node.inputs.push(visit(next.from));
+        continue;
       }
-      for (let at = 0; at < queue.length; at++) this.tellAll(queue.items[at]);
-      queue.length = late.length = 0;
-      [spareQueue, spareLate] = [queue, late];
+      path.pop();
+      for (const input of node.inputs) if (!input.answer) node.lowest = Math.min(node.lowest, input.lowest);
+      if (node.lowest === node.position) this.settle(unsolved.splice(node.position));
     }
+    return first.answer!;
   }
 
-  private tellAll(node: Node): void {
-    const { graph, places } = this;
-    const [toldPlaces, toldTraits, traits] = [graph.toldPlacesOf(node), graph.toldTraitsOf(node), graph.traitsOf(node)];
-    let fresh = places.membersOf(graph.placesOf(node));
-    if (!(traits & ~toldTraits & RETOLD) && toldPlaces !== EMPTY)
-      fresh = fresh.filter((place) => !places.has(toldPlaces, place));
-    graph.markTold(node);
-    for (let edge = graph.lastEdgeOf(node); edge !== 0; edge = graph.edgeBefore(edge))
-      this.tell(node, edge, fresh, traits, toldTraits);
+  /** Each round uses only the answers of the round before, so it does not matter where the search came in. */
+  private settle(group: readonly Node[]): void {
+    const isCycle = group.length > 1 || group[0].inputs.includes(group[0]);
+    for (const node of group) node.answer = [];
+    let changed = group;
+    for (let round = 0; changed.length > 0 && round < (isCycle ? MOST_ROUNDS : 1); round++) {
+      const touched = new Set(changed);
+      const due = round === 0 ? group : group.filter(({ inputs }) => inputs.some((input) => touched.has(input)));
+      const answers = due.map((node) => this.evaluate(node));
+      changed = due.filter(
+        (node, position) => !areEqual(node.answer!, answers[position]) && (node.answer = answers[position]),
+      );
+    }
+    if (isCycle && changed.length > 0) {
+      for (const node of group) node.answer = UNKNOWN;
+      group.map((node) => this.evaluate(node)).forEach((answer, position) => (group[position].answer = answer));
+    }
+    for (const node of group) this.keep(node);
   }
 
-  private tell(source: Node, edge: Edge, fresh: readonly Place[], traits: Trait, toldTraits: Trait): void {
-    const { graph } = this;
-    const [link, target, amount] = [graph.linkOf(edge), graph.targetOf(edge), graph.amountOf(edge)];
-    if (traits !== toldTraits) this.rules.passTraits(link, target, amount, traits & ~toldTraits);
-    for (const place of fresh) this.rules.passPlace(source, link, target, amount, place, traits);
+  private evaluate({ subject, facts, inputs }: Node): Answer {
+    const answers = inputs.map(({ answer }) => answer!);
+    return 'address' in subject ? gather(facts, answers) : weigh(facts, answers, this.context);
   }
+
+  private factsOf(subject: Subject): Facts {
+    const facts = new Facts();
+    for (const source of this.sources) {
+      if (subject.kind === 'origin') source.ofOrigin?.(subject, facts);
+      else if (subject.kind === 'use') source.ofUse?.(subject, facts);
+      else if (subject.kind === 'later-use') source.ofLaterUse?.(subject.use, facts);
+      else source.ofJunction?.(subject, facts);
+    }
+    return facts;
+  }
+
+  private recall(subject: Subject, key: Subject | string): Answer | undefined {
+    if (typeof key === 'string') return this.junctions.get(key);
+    return subject.kind === 'use' && subject.shape ? subject.fn.derived(answersOfCalls).get(subject) : undefined;
+  }
+
+  private keep({ subject, answer }: Node): void {
+    const key = keyOf(subject);
+    if (typeof key === 'string') this.junctions.set(key, answer!);
+    else if (subject.kind === 'use' && subject.shape) subject.fn.derived(answersOfCalls).set(subject, answer!);
+  }
+}
+
+/** The later calls on an object ask about the earlier ones. */
+const answersOfCalls: (fn: AnalysedFunction) => Map<Use, Answer> = () => new Map();
+
+function keyOf(subject: Subject): Subject | string {
+  return 'address' in subject ? `${subject.kind} ${subject.address} ${subject.offset} ${subject.register}` : subject;
+}
+
+/** An object's way does not count: in a cycle it would grow for ever. */
+function areEqual(one: Answer, other: Answer): boolean {
+  const isSame = (a: Knowledge | undefined, b: Knowledge | undefined): boolean =>
+    a?.evidence === b?.evidence &&
+    a?.claims?.length === b?.claims?.length &&
+    (a?.claims ?? []).every(({ type, hasSlot, isExact }) =>
+      b!.claims!.some((claim) => claim.type === type && claim.hasSlot === hasSlot && !claim.isExact === !isExact),
+    );
+  return one.length === other.length && one.every((each, position) => isSame(each, other[position]));
 }

@@ -1,7 +1,7 @@
 // The second tier of a check: one look into the process's map, for the vtables of any module and for C function tables.
 // A writable hint says which module's record to look at, and is believed no further than that record bears it out. No
 // memory of a module is read before the address is known to lie in it, as any other plugin may be on its way out.
-import { NO_SLOT } from '../calls/model.js';
+import { isOfFamilies, NO_SLOT } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import type { CompiledCheck } from '../runtime/tables/checks.js';
 import { End, Hinted, Hints, Limit, Loaded, ProcessMap } from '../runtime/layout.js';
@@ -164,11 +164,24 @@ class ProbeWriter {
     }
     code.emit(`test byte ptr [${b}], 1`);
     code.emitShort('jnz $', look);
+    if (isOfFamilies(this.check.demand)) return this.passIfForeign();
     code.emit(`movsxd ${a}, dword ptr [${b}]`);
     code.emit(`add ${b}, ${a}`);
     code.emit(`cmp ${a}, ${End.ANY}`);
     code.emitShort('ja $', look);
     code.emitShort('je $', pass);
+    code.emitShort('jmp $', this.miss);
+  }
+
+  /** Another module's vtable may be of any family. */
+  private passIfForeign(): void {
+    const { code, registers } = this;
+    const { top, wordCount } = this.environment.catalogue.absolute.points;
+    const a = name64(registers.scratch[0]);
+    code.emitRelative(`lea ${a}, [rip + $]`, top);
+    code.emit(`sub ${a}, ${name64(registers.vptr)}`);
+    code.emit(`cmp ${a}, $`, wordCount * WORD);
+    code.emitShort('jae $', this.pass);
     code.emitShort('jmp $', this.miss);
   }
 

@@ -1,5 +1,5 @@
 // What a call's check becomes, given all that recorded runs saw there.
-import { servedBy } from '../calls/knowledge.js';
+import { loosened, servedBy } from '../facts/knowledge.js';
 import { type Demand, PROFILE_RELAXATIONS } from '../calls/model.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
@@ -22,14 +22,15 @@ export function tightened(demand: Demand, sightings: readonly Sighting[], hierar
   const widest = sightings.map((sighting) => widestClasses(sighting, demand.slot, hierarchy));
   const classes = unique(widest.flat());
   const isKnown = widest.every((each) => each.length > 0) && classes.every((type) => hierarchy.canBeChecked(type));
-  if (!isKnown || classes.length > MOST_CLASSES) return { ...demand, strength: 'vtable' };
+  if (!isKnown || classes.length > MOST_CLASSES || (classes.length > 1 && classes.some(({ family }) => family)))
+    return { ...demand, strength: 'vtable' };
   const isRedundant = (type: CxxClass): boolean => classes.some((other) => hierarchy.isAlwaysPrimaryBase(other, type));
   return { ...demand, strength: 'class', classes: classes.filter((type) => !isRedundant(type)) };
 }
 
 function widestClasses({ address, classes }: Sighting, slot: number, hierarchy: Hierarchy): readonly CxxClass[] {
   const point = address === undefined ? undefined : hierarchy.pointAt(address);
-  const claims = point && servedBy('profile', [point])?.claims;
+  const claims = point && loosened(servedBy('profile', [point]))?.claims;
   const highest = claims?.map(({ type }) => hierarchy.highestWithSlot(type, slot));
   if (highest && !highest.includes(undefined)) return highest.flatMap((each) => each!);
   // A class that is local to a source file cannot be named, and may be the only one with the slot.

@@ -74,7 +74,7 @@ export function describeHierarchy(
   sites: readonly SiteReport[],
 ): Pick<Report, 'classes' | 'vtables'> {
   const owned = new Map<CxxClass | undefined, string[]>();
-  for (const { owner, address } of hierarchy.points) append(owned, owner, hex(address));
+  for (const { owner, classes, address } of hierarchy.points) append(owned, owner ?? classes.at(0), hex(address));
   const siteCounts = new Uint32Array(ids.size);
   for (const { classIds } of sites) for (const id of classIds) siteCounts[id]++;
   const classes = [...ids].map(([type, id]): ClassReport => ({
@@ -82,7 +82,7 @@ export function describeHierarchy(
     name: hierarchy.nameOf(type),
     mangledName: type.mangledName,
     mapVariable: mapVariableName(type.mangledName),
-    imported: type.nameAddress === undefined && (!type.bases || STANDARD_BASES.has(type.mangledName)),
+    imported: type.nameAddress === undefined && !type.family && (!type.bases || STANDARD_BASES.has(type.mangledName)),
     bases: (type.bases ?? []).map((base) => ({
       id: ids.get(base.type) ?? null,
       name: hierarchy.nameOf(base.type),

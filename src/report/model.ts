@@ -1,5 +1,5 @@
 // The report. Fields may be added in later releases; none is removed or changes its meaning within a `version`.
-import type { Evidence, Step } from '../calls/knowledge.js';
+import type { Evidence, Step } from '../calls/model.js';
 import type { ProfileRelaxation, ReadKind, Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { RelaxationKind } from '../runtime/known-runtimes.js';

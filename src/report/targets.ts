@@ -1,6 +1,6 @@
 // How many of a module's functions a corrupted vptr can still lead a call to.
 import type { Analysis } from '../analysis/analysis.js';
-import type { Demand } from '../calls/model.js';
+import { type Demand, isOfFamilies } from '../calls/model.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import type { PlannedCall } from '../patch/plan.js';
 import { getOrCreate, sorted, unique } from '../support/collections.js';
@@ -59,7 +59,7 @@ export class Targets {
     const members = sets.membersOf(classes);
     // A member pointer may lead to any other part of the same object.
     const points = isOfMemberPointer ? members.flatMap(({ group }) => group) : members;
-    return [this.listedBy(points, wanted), shared('untyped'), ...callbacks];
+    return [this.listedBy(points, wanted), ...(isOfFamilies({ classes }) ? [] : [shared('untyped')]), ...callbacks];
   }
 
   /** The functions in one slot, or in all. */

@@ -1,5 +1,5 @@
 // Turns a violation into its function, source line and evidence, and the rules that would exempt it.
-import type { Evidence } from '../calls/knowledge.js';
+import type { Evidence } from '../calls/model.js';
 import type { HardenedSite, Inspection } from '../report/inspection.js';
 import type { SiteReport } from '../report/model.js';
 import { demangleType } from '../support/demangle.js';

@@ -1,5 +1,5 @@
 // Lists of calls to leave unchecked, in the manner of Clang's sanitizer ignore lists.
-import { parseSignature } from '../calls/signatures/signatures.js';
+import { parseSignature } from '../support/signatures.js';
 import type { CallDescription } from '../options.js';
 import { getOrCreate } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';

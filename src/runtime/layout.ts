@@ -143,7 +143,7 @@ export const SiteBlock = record({ key: 'i32', data: 'i32' });
 /** Code that holds a site. What is not listed here is named from the dynamic symbols. */
 export const NamedCode = record({ start: 'i32', length: 'u32', name: 'i32' });
 
-/** What one check demands. A Wanted follows for each of its classes. */
+/** What one check demands. A Wanted follows for each of its classes, or of its families. */
 export const Check = record({
   strength: 'u16',
   classCount: 'u16',
@@ -155,6 +155,7 @@ export const Check = record({
   admitsHooks: 'u32',
   /** If generated vtables pass, the key of the class that their typeinfo must name, or `Generator.ANY`. */
   generator: 'i32',
+  familyCount: 'u32',
 });
 
 /** A read of the header needs no slot. A member pointer's is passed with the Check. A relative slot has 32 bits. */

@@ -10,6 +10,8 @@ export interface Vtable {
   readonly addressPoint: number;
   /** The classes with a subobject that it serves; undefined without RTTI, when it may be any class's. */
   readonly classes: readonly string[] | undefined;
+  /** Without RTTI, the family that its own module puts it in. */
+  readonly family?: string;
   /** Those of every part of the whole object, if they are known. */
   readonly wholeClasses?: readonly string[];
   readonly slotCount: number;
@@ -59,6 +61,8 @@ export interface Process {
 export interface Check {
   readonly strength: Strength;
   readonly classes: readonly string[];
+  /** Set if the classes are families of the checking module. */
+  readonly isOfFamilies?: boolean;
   /** `NO_SLOT` for a read of the header. */
   readonly slot: number;
   readonly isOfMemberPointer?: boolean;
@@ -89,7 +93,7 @@ export class RuntimeModel {
     return verdicts.includes('pass') ? 'pass' : verdicts.includes('either') ? 'either' : 'refuse';
   }
 
-  private judgeVtable(vptr: number, { strength, classes, slot, isOfMemberPointer }: Check): Verdict {
+  private judgeVtable(vptr: number, { strength, classes, slot, isOfMemberPointer, isOfFamilies }: Check): Verdict {
     // A vtable with no slots may end its module.
     const { module, kind } = this.locate(vptr - WORD) ?? {};
     const vtable = module?.vtables.find(({ addressPoint }) => addressPoint === vptr);
@@ -102,7 +106,9 @@ export class RuntimeModel {
     const place = vptr + slot * WORD;
     // The `static` relaxation. Such a vtable's RTTI can be written too, so its class is not held against it.
     if (kind === 'variable' && !this.process.isPristine(place)) return 'refuse';
-    const servesClass = vtable.classes?.some((name) => classes.includes(name)) ?? true;
+    const servesClass = isOfFamilies
+      ? module !== this.own || classes.includes(vtable.family!)
+      : (vtable.classes?.some((name) => classes.includes(name)) ?? true);
     // A member pointer may lead to another part of the object.
     const isInWhole = isOfMemberPointer ? vtable.wholeClasses?.some((name) => classes.includes(name)) : false;
     if (strength === 'class' && !servesClass && !isInWhole)

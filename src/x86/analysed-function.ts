@@ -1,4 +1,5 @@
 import { WORD } from '../elf/constants.js';
+import { getOrCreate } from '../support/collections.js';
 import { Body } from './body.js';
 import type { CodeIndex, Routine } from './code-index.js';
 import { ControlFlow } from './flow/control-flow.js';
@@ -16,6 +17,7 @@ export class AnalysedFunction {
   private stores: readonly number[] | undefined;
   private transfers: readonly number[] | undefined;
   private indirectTransfers: readonly number[] | undefined;
+  private derivations: Map<unknown, unknown> | undefined;
 
   constructor(code: CodeIndex, routine: Routine) {
     this.body = new Body(code, routine);
@@ -46,6 +48,11 @@ export class AnalysedFunction {
 
   get indirectBranches(): readonly number[] {
     return (this.indirectTransfers ??= this.branches.filter((index) => this.body.indirectOperand(index) !== undefined));
+  }
+
+  /** What a later phase works out from the function. It is made once, and kept for as long as the function is. */
+  derived<T>(make: (fn: AnalysedFunction) => T): T {
+    return getOrCreate((this.derivations ??= new Map()), make, () => make(this)) as T;
   }
 }
 

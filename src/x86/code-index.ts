@@ -38,6 +38,11 @@ export interface Callee {
   readonly neverReturns: boolean;
 }
 
+/** Whether a callee is `operator new`, whose result holds no object yet. */
+export function isAllocator(callee: Callee | undefined): boolean {
+  return callee?.name?.startsWith('_Zn') ?? false;
+}
+
 const NEVER_RETURNS = new RegExp(
   '^(abort|exit|_exit|_Exit|quick_exit|pthread_exit|_?(sig)?longjmp|__longjmp_chk|_Unwind_Resume|v?errx?' +
     '|__(stack_chk|assert|assert_perror|fortify|chk)_fail|__clang_call_terminate|_ZSt9terminatev' +

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { resultTypeOf } from '../../src/calls/signatures/results.js';
-import { parseSignature, pointeeOf, shortName } from '../../src/calls/signatures/signatures.js';
+import { resultTypeOf } from '../../src/facts/names/results.js';
+import { parseSignature, pointeeOf, shortName } from '../../src/support/signatures.js';
 
 test('a const method is a member, with its scope and parameters', (t) => {
   t.like(parseSignature('_ZNK3app6Canvas4drawEPKNS_5ShapeERSt6vectorIiSaIiEE'), {

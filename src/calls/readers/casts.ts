@@ -12,8 +12,11 @@ import { findHeaderReads } from './header-reads.js';
 
 export interface Cast {
   readonly branch: number;
-  /** Empty if unknown. */
+  /** What it converts from, and to. Each is empty if unknown. */
   readonly classes: readonly CxxClass[];
+  readonly targets: readonly CxxClass[];
+  /** True if the compiler's hint shows that the one is a base of the other. */
+  readonly isDownwards: boolean;
 }
 
 const NAME = '__dynamic_cast';
@@ -50,9 +53,12 @@ export class CastFinder {
     }
   }
 
-  findIn(fn: AnalysedFunction): Cast[] {
-    const { body } = fn;
-    if (!this.users.has(body.routine)) return [];
+  findIn(fn: AnalysedFunction): readonly Cast[] {
+    return this.users.has(fn.body.routine) ? fn.derived(this.search) : [];
+  }
+
+  private readonly search = (fn: AnalysedFunction): Cast[] => {
+    const { body, flow } = fn;
     return fn.branches.flatMap((branch) => {
       const { op } = body.forms[branch];
       const callee = op === Op.Call || op === Op.Jump ? calleeOf(fn, branch) : undefined;
@@ -60,9 +66,13 @@ export class CastFinder {
       if (callee.name !== NAME && !(this.mayBeNameless && this.looksLikeCast(fn, branch, callee))) return [];
       const classes = this.classesIn(fn, branch, Register.Rsi);
       // A jump that names no class is a PLT entry's, which would check each cast a second time.
-      return op === Op.Jump && classes.length === 0 ? [] : { branch, classes };
+      if (op === Op.Jump && classes.length === 0) return [];
+      const isDownwards = flow
+        .inRegister(branch, Register.Rcx)
+        .every(({ kind, offset, stride }) => kind === 'constant' && stride === 0 && offset >= 0 && offset < 2 ** 31);
+      return { branch, classes, targets: this.classesIn(fn, branch, Register.Rdx), isDownwards };
     });
-  }
+  };
 
   /** In a stripped static program: it takes two classes, and finds the whole object through the vptr of a third thing. */
   private looksLikeCast(fn: AnalysedFunction, branch: number, { address }: Callee): boolean {

@@ -5,10 +5,9 @@ import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-functio
 import type { Routine } from '../../x86/code-index.js';
 import { Op } from '../../x86/decode/forms.js';
 import { Register } from '../../x86/registers.js';
-import type { Evidence } from '../knowledge.js';
-import { type Demand, NO_SLOT, type VirtualCall } from '../model.js';
+import { type Demand, type Evidence, NO_SLOT, type VirtualCall } from '../model.js';
 import type { SlotUse } from '../shapes.js';
-import { CastFinder } from './casts.js';
+import type { CastFinder } from './casts.js';
 import { findHeaderReads, type HeaderRead, mayReadHeader } from './header-reads.js';
 
 /** That an object has a vptr, by something other than the shape of the read. Its classes may be unknown. */
@@ -18,16 +17,15 @@ export interface Account {
 }
 
 export class ReadFinder {
-  private readonly casts: CastFinder;
   /** A vtable that can be written, and has neither RTTI nor a slot, cannot be told from a forged one. */
   private readonly hasFacelessVtables: boolean;
 
   constructor(
     private readonly functions: FunctionCache,
     private readonly hierarchy: Hierarchy,
+    private readonly casts: CastFinder,
   ) {
     const { memory } = functions.code.module;
-    this.casts = new CastFinder(functions, hierarchy);
     this.hasFacelessVtables = hierarchy.points.some(
       ({ address, owner }) => owner?.nameAddress === undefined && !memory.mayHoldConstants(address - 1),
     );

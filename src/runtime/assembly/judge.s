@@ -117,7 +117,7 @@ admits:
     jne no
 .has_slot:
     cmp word ptr [r13 + Check.classCount], 0
-    je yes
+    je is_of_wanted_family
 .next_key:
     add rax, 4
     mov ecx, [rax]
@@ -146,6 +146,23 @@ has_wanted_class:
     mov rsi, [rdi - 8]                          # it may have led to another part of the object
     mov rdx, Subobject.ANYWHERE
     jmp visit_subobjects
+
+# rdi = an address point, r13 = the Check  ->  whether it is in one of the check's families, if that has any.
+# Another module's may be of any family.
+is_of_wanted_family:
+    imul r8d, dword ptr [r13 + Check.familyCount], Wanted.size
+    test r8d, r8d
+    jz yes
+    mov rsi, rbx
+    call find_listed_point
+    jz yes
+    mov ecx, [rax + Descriptor.size]
+.next:
+    sub r8, Wanted.size
+    jb no
+    cmp ecx, [r13 + r8 + Check.size + Wanted.key]
+    jne .next
+    jmp yes
 
 # A visitor for visit_classes. rdi = a mangled name, r13 = the Check  ->  whether it names one of its classes
 is_wanted_class:

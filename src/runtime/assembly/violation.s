@@ -34,8 +34,8 @@ handle_violation:
     ud2
 .call_handler:
     xor edi, edi                                # a check with no class has no map variable
-    cmp word ptr [r13 + Check.classCount], 0
-    je .call
+    cmp word ptr [r13 + Check.strength], Strength.CLASS
+    jne .call
     address_of rdi, Config.mapVariables
     mov ecx, [r13 + Check.size + Wanted.mapVariable]
     lea rdi, [rdi + rcx * 8]

@@ -1,4 +1,4 @@
-import { type Demand, NO_SLOT, STRENGTHS } from '../../calls/model.js';
+import { type Demand, isOfFamilies, NO_SLOT, STRENGTHS } from '../../calls/model.js';
 import { RELATIVE_WORD } from '../../classes/abi.js';
 import type { CxxClass, PlacedPoint } from '../../classes/model.js';
 import type { Run, ValidSets } from '../../classes/sets.js';
@@ -150,7 +150,7 @@ export class CheckCatalogue {
       `${demand.strength} ${demand.slot} ${useOf(demand)} ${indexes.join()} ${demand.relaxations?.join()}`,
       () => ({
         demand,
-        record: this.addRecord(demand, indexes),
+        record: this.addRecord(demand, indexes, table),
         test: this.inlineTest(demand, table),
         judgesEntry: demand.strength === 'table' || this.relaxations.isRelaxed(demand),
       }),
@@ -161,7 +161,7 @@ export class CheckCatalogue {
     return classes.map((type) => this.classIndexes.get(type)!).sort((a, b) => a - b);
   }
 
-  private addRecord(demand: Demand, indexes: readonly number[]): number {
+  private addRecord(demand: Demand, indexes: readonly number[], table: PointTable): number {
     const { image } = this;
     const wanted = indexes.map((mapVariable) => {
       const type = this.classes[mapVariable];
@@ -169,7 +169,8 @@ export class CheckCatalogue {
     });
     const check = {
       strength: STRENGTHS.indexOf(demand.strength),
-      classCount: indexes.length,
+      classCount: isOfFamilies(demand) ? 0 : indexes.length,
+      familyCount: isOfFamilies(demand) && table.namesCheckedClasses ? indexes.length : 0,
       slot: Math.max(demand.slot, 0),
       use: useOf(demand),
       expected: image.addText(this.describe(demand)),

@@ -29,6 +29,8 @@ export class PointTable {
   readonly entrySize = 2;
   readonly top: number;
   readonly wordCount: number;
+  /** False if there was no room in the Descriptors even for the local classes that checks ask for. */
+  readonly namesCheckedClasses: boolean;
   private readonly covered: readonly PlacedPoint[];
   private descriptorOf = new Map<PlacedPoint, Descriptor>();
   private descriptors: Descriptor[] = [];
@@ -51,7 +53,8 @@ export class PointTable {
       (type) => type.isLocal && checkedClasses.has(type),
       () => false,
     ];
-    selections.find((selection) => this.describeAll(points, selection, checkedClasses) <= Format.REACH);
+    const chosen = selections.find((selection) => this.describeAll(points, selection, checkedClasses) <= Format.REACH);
+    this.namesCheckedClasses = chosen !== selections.at(-1);
   }
 
   /** The points that `verify` looks up in a list, with their Descriptors' distances from the table. */

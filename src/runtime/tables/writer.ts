@@ -158,7 +158,7 @@ export class TableWriter {
   writeTrace({ sets, classes }: CheckCatalogue): void {
     const lines = classes.flatMap((type) =>
       sets.membersOf([type]).map(({ address, owner }) => {
-        const vtable = `+${hex(address)} (vtable of ${printable(owner!.mangledName)})`;
+        const vtable = `+${hex(address)} (vtable ${owner ? `of ${printable(owner.mangledName)}` : 'without RTTI'})`;
         return `vtv: registered vptr ${vtable} in the set of ${printable(type.mangledName)}\n`;
       }),
     );

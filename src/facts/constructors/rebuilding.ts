@@ -1,0 +1,52 @@
+// While an object is built or destroyed it holds the vptrs of its bases, and another may be built in its place. This
+// holds if that happens in the object's own function, or in one that it is passed to directly.
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import type { Value } from '../../x86/flow/values.js';
+import { Register } from '../../x86/registers.js';
+import type { Context } from '../context.js';
+import { type Knowledge, loosened, polymorphic } from '../knowledge.js';
+import type { Facts, Origin, Source } from '../model.js';
+import { fromConstructions, storesToVptr } from './constructions.js';
+
+const MOST_SUMS = 16;
+
+export class Rebuilding implements Source {
+  constructor(private readonly context: Context) {}
+
+  ofOrigin({ use: { fn }, object }: Origin, facts: Facts): void {
+    // What was last built in a local is all that it holds.
+    const isLastBuilt = object.kind === 'frame' && facts.statements.length === 0 && !!facts.arrivals[0]?.claims;
+    if (!isLastBuilt) facts.successors = () => successorsOf(this.context, fn, object);
+  }
+}
+
+/** What else a function may leave in an object's place. Undefined if it leaves the vptr alone. */
+export function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Knowledge[] | undefined {
+  const { constructions, folding, parameters } = context;
+  const isOwnObject =
+    object.kind === 'argument' &&
+    object.register === Register.Rdi &&
+    folding.namesOf(fn.body.routine.entry).some(({ name }) => parameters.signatureOf(name)?.isConstructorOrDestructor);
+  const isRebuilt = (whole: Value): boolean =>
+    constructions.of(fn, whole).length > 0 || constructions.isRebuiltOutOfSight(fn, whole);
+  if ((!isOwnObject && constructions.isRebuiltOutOfSight(fn, object)) || wholesAround(fn, object).some(isRebuilt))
+    return [polymorphic('constructor')];
+  const built = constructions.of(fn, object);
+  const stores = storesToVptr(fn, object);
+  if (built.length + stores.length === 0 && !isOwnObject) return undefined;
+  const areAllSeen = !isOwnObject && stores.every((store) => built.some(({ at }) => at === store));
+  const successors = built.map((each) => fromConstructions([each]) ?? polymorphic('constructor'));
+  return areAllSeen ? successors : successors.map((each) => loosened(each)!);
+}
+
+/** A virtual base is found by adding an offset to the object around it, which may be a virtual base in its turn. */
+function wholesAround({ flow }: AnalysedFunction, object: Value): Value[] {
+  const wholes = object.kind === 'sum' ? flow.termsOf(object).flat() : [];
+  const seen = new Set([object.at]);
+  for (const whole of wholes) {
+    if (whole.kind !== 'sum' || seen.has(whole.at) || seen.size > MOST_SUMS) continue;
+    seen.add(whole.at);
+    wholes.push(...flow.termsOf(whole).flat());
+  }
+  return wholes;
+}

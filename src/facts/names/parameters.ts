@@ -1,0 +1,192 @@
+// `signature` and `method` evidence: what a function's own names, and the vtables that list it, say about the objects
+// in its argument registers and its result. It holds if
+// - the register is known. A name shows no hidden result pointer, `this` or VTT, nor the size of a class that is passed
+//   by value: every reading that the code does not rule out is tried, and the check admits them all;
+// - the function still takes what its name says, and stands for no other (see `Folding`);
+// - a pointer that is declared as a class points to one.
+import type { Hierarchy } from '../../classes/hierarchy.js';
+import type { CxxClass, PlacedPoint } from '../../classes/model.js';
+import { getOrCreate } from '../../support/collections.js';
+import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import type { Callee, CodeIndex } from '../../x86/code-index.js';
+import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
+import { argumentValue, type Value } from '../../x86/flow/values.js';
+import type { Folding } from '../folding/folding.js';
+import { allOf, declaredAs, type Knowledge, loosened, polymorphic, servedBy, withoutClass } from '../knowledge.js';
+import { hasResultSlot, type ResultSlot } from './result-slot.js';
+import { resultTypeOf } from './results.js';
+import { Scopes } from './scopes.js';
+import {
+  cannotHoldAddress,
+  isRawMemory,
+  parseSignature,
+  pointeeOf,
+  registerCounts,
+  type Signature,
+} from '../../support/signatures.js';
+
+/** What one reading of a signature puts in a register: the class pointed to, or something that could be anything. */
+type Occupant = string | typeof ANYTHING;
+const ANYTHING = Symbol('anything');
+/** A quick test, which spares most names the demangler. */
+const STANDARD_METHOD = /^_ZNK?(St|9__gnu_cxx)/;
+
+export class Parameters {
+  private readonly resultSlots = new Map<number, ResultSlot>();
+  private readonly signatures = new Map<string, Signature | undefined>();
+  private readonly scopes: Scopes;
+
+  constructor(
+    code: CodeIndex,
+    private readonly hierarchy: Hierarchy,
+    private readonly folding: Folding,
+  ) {
+    this.scopes = new Scopes(code.module, hierarchy);
+  }
+
+  signatureOf(symbol: string): Signature | undefined {
+    return getOrCreate(this.signatures, symbol, () => parseSignature(symbol));
+  }
+
+  /** Folded functions leave all their names on one body, and any of them may be the one that was called. */
+  fromNames(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
+    if (this.folding.mayHideMethod(fn.body.routine.entry)) return undefined;
+    const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
+    const accounts = signatures.map((signature) =>
+      signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,
+    );
+    return allOf(accounts);
+  }
+
+  /** For an object at `offset` from what a callee returns, or from the pointer that so many loads then fetch. */
+  fromResult({ address, name, isLinked }: Callee, loads: number, offset: number): Knowledge | undefined {
+    const { folding } = this;
+    const isItsOwn =
+      address !== undefined && folding.isSurelyUnfolded(address) && !folding.mayHaveAbsorbedTwin(address);
+    const names = isLinked ? [name ?? ''] : isItsOwn ? folding.namesOf(address).map((symbol) => symbol.name) : [];
+    const accounts = names.map((symbol) => {
+      const signature = STANDARD_METHOD.test(symbol) ? this.signatureOf(symbol) : undefined;
+      let type = signature && resultTypeOf(signature);
+      for (let step = 0; step <= loads; step++) type &&= pointeeOf(type);
+      return type ? this.fromClassName(type, offset) : undefined;
+    });
+    return allOf(accounts);
+  }
+
+  /** For `this` in a virtual function, or another base of the same object. */
+  fromVtables(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
+    const listings = this.hierarchy.listingsOf(fn.body.routine.entry);
+    if (listings.length === 0) return undefined;
+    const resultSlot = this.resultSlotOf(fn);
+    if (resultSlot === 'perhaps' || argument.register !== (resultSlot === 'yes' ? Register.Rsi : Register.Rdi)) {
+      return undefined;
+    }
+    const points = listings.map(({ point }) =>
+      point.group.find(({ offset }) => offset === point.offset + argument.offset),
+    );
+    if (points.includes(undefined)) return undefined;
+    const ownSlot = argument.offset === 0 ? listings.reduce((lowest, { slot }) => Math.min(lowest, slot), Infinity) : 0;
+    const placed = points.map((point) => this.hierarchy.pointAt(point!.address)!);
+    const served = servedBy('method', placed, ownSlot);
+    // Without RTTI, only their order says which vtables belong to one object.
+    return argument.offset === 0 || placed.every(({ owner }) => owner) ? served : withoutClass(served);
+  }
+
+  /** Whether a function's name says that an argument points to some class, be it one that nothing is known of. */
+  pointsToClass(fn: AnalysedFunction, argument: Value): boolean {
+    const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
+    const occupants = signatures.flatMap((signature): Occupant[] =>
+      signature && !signature.isClone
+        ? [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))]
+        : [ANYTHING],
+    );
+    return occupants.length > 0 && occupants.every((name) => name !== ANYTHING && !isRawMemory(name));
+  }
+
+  firstIsPolymorphic(fn: AnalysedFunction): boolean {
+    return this.fromNames(fn, argumentValue(Register.Rdi)) !== undefined;
+  }
+
+  isCertainlyMember(fn: AnalysedFunction | undefined, symbol: string): boolean {
+    const signature = this.signatureOf(symbol);
+    // A vtable may list a function only because a twin was folded into it.
+    const isListed = !!fn && this.hierarchy.listingsOf(fn.body.routine.entry).length > 0 && this.folding.linkerCanFold;
+    return !!signature && (fn && !isListed ? this.isMember(fn, signature) === true : signature.isMember);
+  }
+
+  /** For an object at `offset` within a class of a given name. */
+  fromClassName(name: string, offset: number): Knowledge | undefined {
+    const { hierarchy } = this;
+    const subobjects = hierarchy.classesNamed(name).map((type) => hierarchy.subobjectAt(type, offset));
+    if (subobjects.length > 0 && subobjects.every((type) => type && hierarchy.isDynamic(type))) {
+      return declaredAs('signature', subobjects as CxxClass[]);
+    }
+    const vtables = offset === 0 ? hierarchy.untypedVtablesOf(name) : [];
+    const ofVtable = ([first]: readonly PlacedPoint[]): Knowledge =>
+      (first?.offset === 0 && !first.owner && loosened(servedBy('signature', [first], first.slots.length - 1))) ||
+      polymorphic('signature');
+    return allOf(vtables.map(ofVtable));
+  }
+
+  private fromSignature(fn: AnalysedFunction, signature: Signature, argument: Value): Knowledge | undefined {
+    const occupants = [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))];
+    const accounts = occupants.map((name) =>
+      name === ANYTHING ? undefined : this.fromClassName(name, argument.offset),
+    );
+    return allOf(accounts);
+  }
+
+  /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */
+  private occupantsOf(fn: AnalysedFunction, signature: Signature, position: number): Set<Occupant> {
+    const occupants = new Set<Occupant>();
+    const resultSlot = signature.isConstructorOrDestructor ? 'no' : this.resultSlotOf(fn);
+    if (resultSlot !== 'no' && position === 0) occupants.add(ANYTHING);
+    let starts = { no: [0], perhaps: [0, 1], yes: [1] }[resultSlot];
+    const isMember = this.isMember(fn, signature);
+    if (isMember !== false && starts.includes(position) && (isMember || !this.scopes.seemsNamespace(signature.scope)))
+      occupants.add(signature.scope);
+    if (isMember !== false) starts = [...(isMember ? [] : starts), ...starts.map((start) => start + 1)];
+    if (signature.isConstructorOrDestructor && this.mayTakeVtt(signature.scope)) starts.push(2);
+    if (signature.isUnified) starts.push(2, 3);
+    for (const parameter of signature.parameters) {
+      const counts = registerCounts(parameter);
+      const covers = starts.some((start) => position >= start && position < start + Math.max(...counts));
+      if (covers && !cannotHoldAddress(parameter)) occupants.add(pointeeOf(parameter) ?? ANYTHING);
+      starts = [...new Set(starts.flatMap((start) => counts.map((count) => start + count)))];
+    }
+    return occupants;
+  }
+
+  /** Undefined if the function may be a static member, or lie in a namespace that cannot be told from a class. */
+  private isMember(fn: AnalysedFunction, signature: Signature): boolean | undefined {
+    const { scope } = signature;
+    if (signature.isMember || this.hierarchy.listingsOf(fn.body.routine.entry).length > 0) return scope !== '';
+    if (/^$|\(anonymous namespace\)$|^std(::__\w+)?$/.test(scope)) return false;
+    const staticCount = signature.parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
+    const beyond = ARGUMENT_REGISTERS.at(staticCount + Number(this.resultSlotOf(fn) !== 'no'));
+    if (beyond !== undefined && readsArgument(fn, beyond)) return true;
+    return this.scopes.isNamespace(scope) ? false : undefined;
+  }
+
+  private mayTakeVtt(scope: string): boolean {
+    const types = this.hierarchy.classesNamed(scope);
+    const ancestors = types.flatMap((type) => [...this.hierarchy.ancestorsOf(type)]);
+    return types.length === 0 || ancestors.some(({ bases }) => !bases || bases.some((base) => base.isVirtual));
+  }
+
+  resultSlotOf(fn: AnalysedFunction): ResultSlot {
+    return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
+  }
+}
+
+function readsArgument({ body, flow }: AnalysedFunction, register: Register): boolean {
+  const isIt = (value: Value): boolean => value.kind === 'argument' && value.register === register;
+  // Only whole-register uses count: a push may be mere padding, and a narrow write reads what it merges with.
+  return body.forms.some(
+    (form, index) =>
+      has(form.mayRead, register) &&
+      (form.second === register || form.memory?.base === register) &&
+      form.first !== form.second &&
+      flow.inRegister(index, register).every(isIt),
+  );
+}

@@ -1,0 +1,422 @@
+// The forward pass: runs each instruction once, and notes what it does with words that may be pointers. What it does not
+// understand yields an unknown, and what goes into it is lost.
+import { WORD } from '../../../elf/constants.js';
+import type { Word } from '../../../elf/memory.js';
+import { findRange } from '../../../support/collections.js';
+import type { AnalysedFunction } from '../../../x86/analysed-function.js';
+import type { Body } from '../../../x86/body.js';
+import { ExposedSlots } from '../../../x86/flow/exposed-slots.js';
+import { type Form, IMMEDIATE, MEMORY, Op } from '../../../x86/decode/forms.js';
+import {
+  ARGUMENT_REGISTERS,
+  GENERAL,
+  isGeneral,
+  isVector,
+  membersOf,
+  Register,
+  setOf,
+} from '../../../x86/registers.js';
+import type { Clobbers } from './clobbers.js';
+import { findBlocks, Locations, MOST_PLACEHOLDERS } from './locations.js';
+import {
+  address,
+  BYTE,
+  CLOBBERED,
+  constant,
+  Given,
+  NULL,
+  NUMBER,
+  plus,
+  type Term,
+  termOf,
+  UNKNOWN,
+  valueOf,
+} from './terms.js';
+
+export enum Origin {
+  /** The word at `left`. */
+  Load,
+  /** `left`, plus `right` times `scale`. */
+  Sum,
+  /** `left` less `right`. */
+  Difference,
+  Either,
+  /** An address in another module, which the word at the address `left` holds. */
+  Import,
+  /** What a call leaves in rax or rdx. */
+  Result,
+}
+
+export interface Definition {
+  readonly origin: Origin;
+  readonly at: number;
+  readonly left: Term;
+  readonly right: Term;
+  readonly scale: number;
+}
+
+export interface Call {
+  readonly at: number;
+  readonly arguments: readonly Term[];
+  /** Undefined for a direct call. */
+  readonly target: Term | undefined;
+  /** The value in rax. That in rdx is the next. */
+  readonly result: number;
+}
+
+export interface Store {
+  readonly at: number;
+  readonly address: Term;
+  readonly value: Term;
+}
+
+const GENERAL_COUNT = 16;
+const UNTRACKED = -1;
+const CLEARS = /^v?(pxor|xorp[sd])$/;
+const ARITHMETIC = /^v?(cvt|u?comi|f|(add|sub|mul|div|sqrt|min|max|andn?|x?or|cmp\w*|round)[sp][sd]$)/;
+/** These may leave a pointer a pointer, as when a tag is set or stripped. */
+const KEEPS_POINTERS = /^(andn?|x?or|bt[rsc]|ro[lr]x?|sh[lr]d|xadd|adc|sbb|not|bswap|movbe|bzhi|bextr|pdep|pext)$/;
+const ONLY_STORES = /^(fi?stt?p?$|v?(mov[^s]|p?extr))/;
+const SCALES = /^(s[ah][lr]x?|imul|neg)$/;
+const LARGEST_FACTOR = 4096;
+const FURTHEST_CALL = 4;
+/** After these, a slot may hold what later code has put there. */
+const RETURNS_TWICE = new Set<string | undefined>(['setjmp', '_setjmp', 'sigsetjmp', '__sigsetjmp', 'getcontext']);
+
+export class Trace {
+  readonly locations: Locations;
+  readonly definitions: Definition[] = [];
+  readonly stores: Store[] = [];
+  readonly calls: Call[] = [];
+  /** Each is what the function leaves in rax and rdx. */
+  readonly returns: [Term, Term][] = [];
+  /** Each is the destination and the source of a `rep movs`. */
+  readonly copies: [Term, Term][] = [];
+  readonly lost: Term[] = [];
+  /** What is shifted or multiplied. That is mostly a number, but may be a pointer that is being packed. */
+  readonly scaled: Term[] = [];
+  private readonly body: Body;
+  /** The locations of the vector registers' lower halves, and of the private slots that are read. */
+  private readonly vectors = new Array<number>(GENERAL_COUNT).fill(UNTRACKED);
+  private readonly slots = new Map<number, number>();
+  private usedVectors = 0;
+  private readonly exposed: ExposedSlots;
+  private keepsSlots = true;
+  private at = 0;
+
+  private constructor(
+    private readonly fn: AnalysedFunction,
+    private readonly clobbers: Clobbers,
+    blocks: readonly number[],
+  ) {
+    const { body, graph, frame } = fn;
+    this.body = body;
+    this.exposed = new ExposedSlots(body, frame);
+    const isCalled = frame.stackPointer[body.entry] === 0;
+    this.locations = new Locations(graph, blocks, this.numberLocations(blocks.length), (location) =>
+      isCalled && ARGUMENT_REGISTERS.includes(location) ? termOf(ARGUMENT_REGISTERS.indexOf(location)) : UNKNOWN,
+    );
+    for (let block = 0; block < blocks.length; block++) {
+      this.locations.enter(block);
+      const isLandingPad = graph.jumpsTo(blocks[block]).some((jump) => body.forms[jump].op === Op.Call);
+      if (isLandingPad) this.clobber(setOf(Register.Rax, Register.Rdx), UNKNOWN);
+      const end = blocks.at(block + 1) ?? body.length;
+      for (this.at = blocks[block]; this.at < end; this.at++) this.run(body.forms[this.at]);
+    }
+  }
+
+  /** Undefined if the function is too large. */
+  static of(fn: AnalysedFunction, clobbers: Clobbers): Trace | undefined {
+    const blocks = findBlocks(fn.graph);
+    const fits = Math.max(blocks.length * 3 * GENERAL_COUNT, fn.body.length * 8) < MOST_PLACEHOLDERS;
+    return fits ? new Trace(fn, clobbers, blocks) : undefined;
+  }
+
+  definitionOf(value: number): Definition | undefined {
+    return value < this.locations.firstFree ? undefined : this.definitions[value - this.locations.firstFree];
+  }
+
+  private numberLocations(blockCount: number): number {
+    const { body, frame } = this.fn;
+    let count = GENERAL_COUNT;
+    let hidesSlots = false;
+    const slots: number[] = [];
+    for (let index = 0; index < body.length; index++) {
+      const { op, first, memory, width, mayWrite, mnemonic } = body.forms[index];
+      if (op < Op.Call) this.usedVectors |= mayWrite & ~GENERAL;
+      else if (op === Op.Call) hidesSlots ||= RETURNS_TWICE.has(body.calleeOf(index)?.name);
+      // A slot that is only written holds an argument, and must not pass for a variable.
+      const isOnlyWritten = first === MEMORY && (op === Op.Move || ONLY_STORES.test(mnemonic));
+      if (!memory || width < WORD || op === Op.Lea || isOnlyWritten) continue;
+      const slot = frame.slotOf(index);
+      for (let lane = 0; lane < width && !Number.isNaN(slot); lane += WORD) slots.push(slot + lane);
+    }
+    for (let vector = 0; vector < GENERAL_COUNT; vector++)
+      if (this.usedVectors & setOf(Register.Xmm0 + vector)) this.vectors[vector] = (count += 2) - 2;
+    for (const slot of slots) if (!this.slots.has(slot) && !this.isExposed(slot)) this.slots.set(slot, count++);
+    if (count * blockCount < MOST_PLACEHOLDERS && !hidesSlots) return count;
+    this.keepsSlots = false;
+    return count - this.slots.size;
+  }
+
+  /** A parameter's own slot may be the second half of a record. */
+  private isExposed(slot: number): boolean {
+    return this.exposed.includes(slot) || this.exposed.includes(slot - WORD);
+  }
+
+  private run(form: Form): void {
+    const { op, first, second, width } = form;
+    if (op >= Op.Call) return this.branch(form);
+    if (op === Op.Compare || op === Op.Test || op === Op.Nop || op === Op.BranchTarget) return;
+    if (op === Op.Zero) return this.write(first, NULL);
+    if (op === Op.Push) return this.push(this.read(first));
+    if (op === Op.Pop || op === Op.Leave) return this.clobber(form.mayWrite, UNKNOWN);
+    if (first === Register.Rsp) return;
+    if (first === MEMORY && second === MEMORY && form.writesMemory) return this.copyString(form);
+    if (width < WORD || op === Op.Other || op === Op.And) this.loseAddressIn(form);
+    if (width < WORD) return this.runNarrow(form);
+    switch (op) {
+      case Op.Move:
+        return this.move(form);
+      case Op.Lea:
+        return this.write(first, this.operandAddress());
+      case Op.InsertHigh:
+        if (first === MEMORY) return this.write(first, this.read(second, WORD));
+        this.write(first, this.read(second), WORD);
+        return this.write(first, this.read(form.kept));
+      case Op.ConditionalMove:
+        return this.write(first, this.define(Origin.Either, this.read(first), this.read(second)));
+      case Op.Exchange: {
+        const [one, other] = [this.read(first), this.read(second)];
+        const [memory, register] = second === MEMORY ? [second, first] : [first, second];
+        this.write(memory, memory === first ? other : one);
+        return this.write(register, memory === first ? one : other);
+      }
+      case Op.Add:
+      case Op.Subtract: {
+        const left = this.read(first);
+        if (second === IMMEDIATE && !this.isAddress(this.immediate()))
+          return this.write(first, plus(left, this.immediate() * (op === Op.Add ? 1 : -1)));
+        return this.write(first, this.define(op === Op.Add ? Origin.Sum : Origin.Difference, left, this.read(second)));
+      }
+      default:
+        return this.runOther(form);
+    }
+  }
+
+  /** In a file at a fixed address, an address can be the constant of any arithmetic. */
+  private loseAddressIn({ op, first, immediateSize }: Form): void {
+    const isLoaded = op === Op.Move && first !== MEMORY;
+    if (immediateSize >= 4 && !isLoaded && this.isAddress(this.immediate())) this.lost.push(address(this.immediate()));
+  }
+
+  private copyString({ mayWrite }: Form): void {
+    const [target, source] = [this.read(Register.Rdi), this.read(Register.Rsi)];
+    this.copies.push([target, source]);
+    this.clobber(mayWrite, NUMBER);
+    this.write(Register.Rdi, this.define(Origin.Sum, target, NUMBER));
+    this.write(Register.Rsi, this.define(Origin.Sum, source, NUMBER));
+  }
+
+  /** It may be an argument for a callee. Before one of the library's ways to fail, it only aligns the stack. */
+  private push(term: Term): void {
+    const { body, at } = this;
+    let next = at + 1;
+    while (next < body.length - 1 && next < at + FURTHEST_CALL && body.forms[next].op < Op.Call) next++;
+    const callee = next < body.length ? body.calleeOf(next) : undefined;
+    if (!callee?.neverReturns || (callee.address !== undefined && !callee.name?.startsWith('_ZSt')))
+      this.lost.push(term);
+    this.overwriteSlot(this.fn.frame.stackPointer[this.at] - WORD, term);
+  }
+
+  private overwriteSlot(slot: number, term: Term): void {
+    const location = this.keepsSlots ? this.slots.get(slot) : undefined;
+    if (location !== undefined) this.locations.write(location, term);
+  }
+
+  private runNarrow({ op, first, second, width, writesMemory, mayWrite }: Form): void {
+    if (op === Op.Move && second === IMMEDIATE && width === 4 && first !== MEMORY)
+      return this.write(first, this.literal(this.immediate() >>> 0));
+    if (op === Op.Move && first === MEMORY && width === 1 && second !== IMMEDIATE) this.store(BYTE, 0);
+    this.clobber(mayWrite, NUMBER);
+    if (writesMemory) this.overwriteSlot(Math.floor(this.fn.frame.slotOf(this.at) / WORD) * WORD, NUMBER);
+  }
+
+  private move({ first, second, width }: Form): void {
+    const [low, high] = [this.read(second), width > WORD ? this.read(second, WORD) : NULL];
+    for (let lane = 2 * WORD; lane < width; lane += WORD) {
+      if (second === MEMORY) this.lost.push(this.read(second, lane));
+      else if (first === MEMORY) this.write(first, UNKNOWN, lane);
+    }
+    this.write(first, low);
+    if (width > WORD || isVector(first)) this.write(first, high, WORD);
+  }
+
+  private runOther(form: Form): void {
+    const { first, second, width, mnemonic, mayRead, mayWrite, writesMemory } = form;
+    if (mnemonic === 'shl' && second === IMMEDIATE && 2 ** this.immediate() <= LARGEST_FACTOR)
+      return this.write(first, termOf(Given.Number, 2 ** Math.max(this.immediate(), 0)));
+    if (mnemonic === 'inc' || mnemonic === 'dec')
+      return this.write(first, plus(this.read(first), mnemonic === 'inc' ? 1 : -1));
+    if (mnemonic === 'movhlps') return this.write(first, this.read(second, WORD));
+    if (mnemonic === 'cmpxchg') {
+      const old = this.read(first);
+      this.write(first, this.define(Origin.Either, old, this.read(second)));
+      return this.write(Register.Rax, old);
+    }
+    if (first === second && CLEARS.test(mnemonic)) return this.clobber(mayWrite, NULL);
+    const usesVectors = ((mayRead | mayWrite) & ~GENERAL) !== 0;
+    const mayCarry = usesVectors ? !ARITHMETIC.test(mnemonic) : KEEPS_POINTERS.test(mnemonic);
+    if (mayCarry) {
+      for (const register of membersOf(mayRead & this.usedVectors))
+        this.lost.push(this.read(register), this.read(register, WORD));
+      // A third operand shows only among the registers that are read.
+      const addressing = form.memory ? setOf(form.memory.base, form.memory.index) : 0;
+      for (const register of membersOf(((mayRead & ~addressing) | setOf(first, second)) & GENERAL))
+        this.lost.push(this.read(register));
+      for (let lane = 0; lane < width && form.memory && !writesMemory; lane += WORD) this.lost.push(this.load(lane));
+    }
+    if (SCALES.test(mnemonic))
+      for (const operand of [first, second])
+        if (isGeneral(operand) || operand === MEMORY) this.scaled.push(this.read(operand));
+    const outcome = mayCarry ? UNKNOWN : NUMBER;
+    if (writesMemory && mnemonic !== 'stosq')
+      for (let lane = 0; lane < width; lane += WORD) this.write(MEMORY, outcome, lane);
+    this.clobber(mayWrite, outcome);
+  }
+
+  private branch(form: Form): void {
+    const { body, at } = this;
+    if (form.op === Op.Return) this.returns.push([this.read(Register.Rax), this.read(Register.Rdx)]);
+    if (form.op >= Op.Return || (form.op !== Op.Call && !this.mayLeave())) return;
+    const callee = body.calleeOf(at);
+    const operand = callee && callee.retpolineRegister === undefined ? undefined : body.indirectOperand(at);
+    const target = operand === undefined ? undefined : this.read(operand);
+    const passed = ARGUMENT_REGISTERS.map((register) => this.locations.read(register));
+    const [result, second] = [this.define(Origin.Result), this.define(Origin.Result)];
+    this.calls.push({ at, arguments: passed, target, result: valueOf(result) });
+    if (form.op !== Op.Call) return void this.returns.push([result, second]);
+    const changed = this.clobbers.of(target === undefined ? callee : undefined);
+    this.clobber(changed, CLOBBERED);
+    if (changed & setOf(Register.Rax)) this.locations.write(Register.Rax, result);
+    if (changed & setOf(Register.Rdx)) this.locations.write(Register.Rdx, second);
+  }
+
+  /** Whether a jump may be a tail call. One to the function's own entry is followed as a loop. */
+  private mayLeave(): boolean {
+    const { graph, frame, body } = this.fn;
+    if (graph.targetsOf(this.at).length === 0) return true;
+    return body.forms[this.at].first !== IMMEDIATE && frame.stackPointer[this.at] === 0;
+  }
+
+  private clobber(registers: number, term: Term): void {
+    for (let rest = registers & (GENERAL | this.usedVectors); rest !== 0; rest &= rest - 1) {
+      const register = 31 - Math.clz32(rest & -rest);
+      this.write(register, term);
+      if (register >= Register.Xmm0) this.write(register, term, WORD);
+    }
+  }
+
+  private immediate(): number {
+    return this.body.immediate(this.at);
+  }
+
+  /** Only a file at a fixed address has addresses among its numbers. */
+  private isAddress(value: number): boolean {
+    const { memory, file } = this.body.code.module;
+    return !memory.isPositionIndependent && file.loadAt(value) !== undefined;
+  }
+
+  private literal(value: number): Term {
+    return this.isAddress(value) ? address(value) : constant(value);
+  }
+
+  private define(origin: Origin, left = NULL, right = NULL, scale = 1): Term {
+    return termOf(this.locations.firstFree + this.definitions.push({ origin, at: this.at, left, right, scale }) - 1);
+  }
+
+  private read(operand: Register, lane = 0): Term {
+    if (operand === IMMEDIATE) return this.literal(this.immediate());
+    if (operand === MEMORY) return this.load(lane);
+    if (operand === Register.Rsp || operand === Register.Rbp) {
+      const { stackPointer, framePointer } = this.fn.frame;
+      const place = (operand === Register.Rsp ? stackPointer : framePointer)[this.at];
+      if (!Number.isNaN(place)) return termOf(Given.Frame, place);
+      if (operand === Register.Rsp) return UNKNOWN;
+    }
+    const location = this.locationOf(operand, lane);
+    return location === UNTRACKED ? UNKNOWN : this.locations.read(location);
+  }
+
+  private write(operand: Register, term: Term, lane = 0): void {
+    if (operand === MEMORY) return this.store(term, lane);
+    const location = this.locationOf(operand, lane);
+    if (location === UNTRACKED) this.lost.push(term);
+    else this.locations.write(location, term);
+  }
+
+  private locationOf(register: Register, lane: number): number {
+    if (isGeneral(register)) return register;
+    const low = isVector(register) ? this.vectors[register - Register.Xmm0] : UNTRACKED;
+    return low === UNTRACKED ? low : low + lane / WORD;
+  }
+
+  private load(lane: number): Term {
+    const slot = this.fn.frame.slotOf(this.at) + lane;
+    const location = this.keepsSlots ? this.slots.get(slot) : undefined;
+    if (location !== undefined) return this.locations.read(location);
+    // The caller's part of the stack holds arguments.
+    if (slot >= 0) return UNKNOWN;
+    const fixed = this.body.fixedAddress(this.at);
+    const { memory } = this.body.code.module;
+    if (
+      fixed === undefined ||
+      !(memory.isLinkage(fixed) || memory.isReadOnly(fixed)) ||
+      findRange(memory.copiedObjects, fixed)
+    )
+      return this.define(Origin.Load, plus(this.operandAddress(), lane));
+    return this.constantWord(memory.wordAt(fixed + lane), fixed + lane);
+  }
+
+  private constantWord(word: Word, location: number): Term {
+    if (word.kind === 'import') return this.define(Origin.Import, address(location));
+    return word.kind === 'unknown' ? UNKNOWN : (word.kind === 'address' ? address : constant)(word.value);
+  }
+
+  private store(value: Term, lane: number): void {
+    if (this.isThroughCopyOfStackPointer()) this.lost.push(value);
+    const slot = this.fn.frame.slotOf(this.at) + lane;
+    const location = this.keepsSlots ? this.slots.get(slot) : undefined;
+    if (location !== undefined) return this.locations.write(location, value);
+    // A private slot that the function never reads holds an argument for a callee, or unoptimised code's unused copy.
+    const isUnread = this.keepsSlots && !Number.isNaN(slot) && !this.isExposed(slot);
+    if (!isUnread && !(slot >= 0)) this.stores.push({ at: this.at, address: plus(this.operandAddress(), lane), value });
+    else if (!isUnread || this.body.forms[this.at].memory!.base === Register.Rsp) this.lost.push(value);
+  }
+
+  /** That is how a compiler may write the arguments that a callee finds on the stack. */
+  private isThroughCopyOfStackPointer(): boolean {
+    const base = this.body.forms[this.at].memory?.base ?? Register.None;
+    return (
+      isGeneral(base) && base !== Register.Rsp && base !== Register.Rbp && this.read(base) === this.read(Register.Rsp)
+    );
+  }
+
+  private operandAddress(): Term {
+    const { body, at } = this;
+    const { memory } = body.forms[at];
+    if (!memory || memory.isSpecial) return UNKNOWN;
+    const fixed = body.fixedAddress(at);
+    if (fixed !== undefined) return memory.base === Register.Rip ? address(fixed) : this.literal(fixed);
+    const displacement = body.displacement(at);
+    let start = memory.base === Register.None ? this.literal(displacement) : this.read(memory.base);
+    if (memory.base !== Register.None)
+      start = this.isAddress(displacement)
+        ? this.define(Origin.Sum, address(displacement), start)
+        : plus(start, displacement);
+    if (memory.index === Register.None) return start;
+    if (valueOf(start) === Given.Constant && memory.scale > 1)
+      return plus(termOf(Given.Number, memory.scale), displacement);
+    return this.define(Origin.Sum, start, this.read(memory.index), memory.scale);
+  }
+}
