@@ -13,6 +13,9 @@ interface Layout {
   readonly isPolymorphic: boolean | undefined;
 }
 
+const GCC_WITH_FLAGS = /^GNU C\+\+.* -g/;
+const SAVES_ROOM = / -(femit-struct-debug|fdebug-types-section)/;
+
 const UNKNOWN_LAYOUT: Layout = { bases: [], fields: [], isPolymorphic: undefined };
 
 export class DwarfClass implements ClassType {
@@ -97,7 +100,8 @@ export class DwarfClass implements ClassType {
     const members = this.entry.children();
     const hasOwnVptr =
       this.entry.has(AT.containing_type) || members.some((member) => isVirtual(member) || isVptr(member));
-    if (!this.isDefined) return { ...UNKNOWN_LAYOUT, isPolymorphic: hasOwnVptr || undefined };
+    if (!this.isDefined)
+      return { ...UNKNOWN_LAYOUT, isPolymorphic: hasOwnVptr || this.isLeftToItsVtable(members) || undefined };
     const bases = members.filter((member) => member.tag === TAG.inheritance).map((member) => this.readBase(member));
     const fields = members.filter(isField).map((member): Field => {
       return { name: member.name, offset: offsetOf(member), type: this.graph.typeOf(member) };
@@ -110,6 +114,16 @@ export class DwarfClass implements ClassType {
     const inherited = bases.map(({ type }) => type.isPolymorphic);
     const isPolymorphic = hasOwnVptr || inherited.includes(true) || (inherited.includes(undefined) ? undefined : false);
     return { bases, fields, isPolymorphic };
+  }
+
+  /**
+   * A declaration that lists a method is of a complete class, and so of no opaque handle. GCC leaves such a class
+   * undescribed only if it has a vtable in another unit, unless it was told to save more room.
+   */
+  private isLeftToItsVtable(members: readonly Entry[]): boolean {
+    const producer = this.entry.unit.root.string(AT.producer) ?? '';
+    const isComplete = members.some(({ tag }) => tag === TAG.subprogram);
+    return isComplete && GCC_WITH_FLAGS.test(producer) && !SAVES_ROOM.test(producer) && !this.isLocal;
   }
 
   private readBase(member: Entry): Base {

@@ -85,6 +85,12 @@ export function isTakenWhole(module: Module, taker: number): boolean {
   return decodeAt(module, taker)?.form.immediateSize === 8;
 }
 
+/** Whether an instruction adds a register to the address that it names, as only code at a fixed address can. */
+export function isIndexed(module: Module, instruction: number): boolean {
+  const memory = decodeAt(module, instruction)?.form.memory;
+  return !!memory && (isGeneral(memory.base) || isGeneral(memory.index));
+}
+
 /** Whether an address is taken to be added to, as a vtable's is to reach its address point. */
 export function isAddedTo(module: Module, taker: number): boolean {
   const use = firstUse(module, taker);

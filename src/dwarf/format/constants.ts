@@ -55,6 +55,7 @@ export const AT = {
   language: 0x13,
   import: 0x18,
   comp_dir: 0x1b,
+  producer: 0x25,
   const_value: 0x1c,
   containing_type: 0x1d,
   lower_bound: 0x22,

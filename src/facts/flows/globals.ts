@@ -1,14 +1,14 @@
 // Whether the instructions that name a global word are the only ones that can write it. They are not if its address
 // goes anywhere, or that of an object around it: the word may be a field, or an element of an array.
 import { WORD } from '../../elf/constants.js';
-import { getOrCreate } from '../../support/collections.js';
-import type { FunctionCache } from '../../x86/analysed-function.js';
+import { getOrCreate, unique } from '../../support/collections.js';
+import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
+import type { Routine } from '../../x86/code-index.js';
+import { isIndexed } from '../../x86/idioms.js';
 import { Register } from '../../x86/registers.js';
 
 /** How far from a word, in bytes, the start or end of an object around it is sought. */
 const FURTHEST_START = 512;
-/** The same for a function's static variable, of which the word before the guard may be only the last field. */
-const LARGEST_LOCAL_STATIC = 8192;
 /** A guard's address is taken at most this many instructions before the call that it is passed to. */
 const NEAREST_CALL = 8;
 
@@ -31,7 +31,8 @@ export class Globals {
   private isReachable(address: number): boolean {
     const { module, references, pointers } = this.functions.code;
     this.exported ??= new Set(module.dynamicSymbols.map((symbol) => symbol.address));
-    return this.exported.has(address) || pointers.has(address) || references.addressTaken.has(address);
+    if (this.exported.has(address) || pointers.has(address) || references.addressTaken.has(address)) return true;
+    return references.stores.get(address).some((store) => isIndexed(module, store));
   }
 
   /**
@@ -51,27 +52,54 @@ export class Globals {
     return undefined;
   }
 
-  /** Clang puts a function's static variable before its guard. Only a function that has the guard can name it. */
+  /**
+   * Clang puts a function's static variable before its guard, and only a function that has the guard can name it. The
+   * word is that variable if it is written just before the guard is released, and no larger object may end with it.
+   */
   private isLocalStatic(address: number): boolean {
     const { code } = this.functions;
     const { addressTaken, stores } = code.references;
     if (!this.isGuard(address + WORD)) return false;
-    const owners = new Set(addressTaken.get(address + WORD).map((taker) => code.routineAt(taker)));
-    const isByOwner = (instruction: number): boolean => owners.has(code.routineAt(instruction));
-    for (let below = address - WORD; below >= address - LARGEST_LOCAL_STATIC; below -= WORD) {
-      if (addressTaken.get(below).some(isByOwner) && !this.isGuard(below)) return false;
-    }
-    return stores.get(address).every(isByOwner);
+    const owners = unique(addressTaken.get(address + WORD).map((taker) => code.routineAt(taker)));
+    const start = code.module.file.loadAt(address)?.address ?? 0;
+    const mayBeAround = (below: number): boolean =>
+      below >= start &&
+      below < address &&
+      !code.module.memory.isReadOnly(below) &&
+      this.isReachable(below) &&
+      !this.isGuard(below);
+    const namesOther = (owner: Routine | undefined): boolean => {
+      const body = owner?.isDecodable ? this.functions.of(owner).body : undefined;
+      const numbersIn = (index: number): number[] => [
+        body!.fixedAddress(index) ?? body!.displacement(index),
+        body!.immediate(index),
+      ];
+      return !body || body.forms.some((_, index) => numbersIn(index).some(mayBeAround));
+    };
+    return (
+      stores.get(address).every((store) => owners.includes(code.routineAt(store))) &&
+      stores.get(address).some((store) => this.nextCalleeOf(store, Infinity)?.[2] === '__cxa_guard_release') &&
+      !owners.some(namesOther)
+    );
+  }
+
+  /** The first branch after an instruction, if it comes soon, with the name of what it calls. */
+  private nextCalleeOf(
+    instruction: number | undefined,
+    within: number,
+  ): [AnalysedFunction, number, string] | undefined {
+    const [fn, index] = (instruction === undefined ? undefined : this.functions.around(instruction)) ?? [];
+    const call = fn?.branches.find((branch) => branch > index! && branch <= index! + within);
+    return call === undefined ? undefined : [fn!, call, fn!.body.calleeOf(call)?.name ?? ''];
   }
 
   /** Whether a word is the flag that tells if a function's static variable has been initialised. */
   private isGuard(address: number): boolean {
     const [taker] = this.functions.code.references.addressTaken.get(address);
-    const [fn, index] = (taker === undefined ? undefined : this.functions.around(taker)) ?? [];
-    const call = fn?.branches.find((branch) => branch > index! && branch <= index! + NEAREST_CALL);
-    if (call === undefined || !fn!.body.calleeOf(call)?.name?.startsWith('__cxa_guard_')) return false;
+    const [fn, call, name] = this.nextCalleeOf(taker, NEAREST_CALL) ?? [];
+    if (!name?.startsWith('__cxa_guard_')) return false;
     return fn!.flow
-      .inRegister(call, Register.Rdi)
+      .inRegister(call!, Register.Rdi)
       .every(({ kind, offset }) => kind === 'constant' && offset === address);
   }
 }

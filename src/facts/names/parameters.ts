@@ -14,7 +14,7 @@ import { argumentValue, type Value } from '../../x86/flow/values.js';
 import type { Folding } from '../folding/folding.js';
 import { allOf, declaredAs, type Knowledge, loosened, polymorphic, servedBy, withoutClass } from '../knowledge.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
-import { resultTypeOf } from './results.js';
+import { facetOf, resultTypeOf } from './results.js';
 import { Scopes } from './scopes.js';
 import {
   cannotHoldAddress,
@@ -65,6 +65,8 @@ export class Parameters {
       address !== undefined && folding.isSurelyUnfolded(address) && !folding.mayHaveAbsorbedTwin(address);
     const names = isLinked ? [name ?? ''] : isItsOwn ? folding.namesOf(address).map((symbol) => symbol.name) : [];
     const accounts = names.map((symbol) => {
+      const facet = loads === 0 && offset === 0 ? facetOf(symbol) : undefined;
+      if (facet) return declaredAs('signature', [this.hierarchy.table.named(facet)]);
       const signature = STANDARD_METHOD.test(symbol) ? this.signatureOf(symbol) : undefined;
       let type = signature && resultTypeOf(signature);
       for (let step = 0; step <= loads; step++) type &&= pointeeOf(type);
@@ -139,7 +141,7 @@ export class Parameters {
   /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */
   private occupantsOf(fn: AnalysedFunction, signature: Signature, position: number): Set<Occupant> {
     const occupants = new Set<Occupant>();
-    const resultSlot = signature.isConstructorOrDestructor ? 'no' : this.resultSlotOf(fn);
+    const resultSlot = signature.isConstructorOrDestructor ? 'no' : this.resultSlotFor(fn, signature);
     if (resultSlot !== 'no' && position === 0) occupants.add(ANYTHING);
     let starts = { no: [0], perhaps: [0, 1], yes: [1] }[resultSlot];
     const isMember = this.isMember(fn, signature);
@@ -162,10 +164,18 @@ export class Parameters {
     const { scope } = signature;
     if (signature.isMember || this.hierarchy.listingsOf(fn.body.routine.entry).length > 0) return scope !== '';
     if (/^$|\(anonymous namespace\)$|^std(::__\w+)?$/.test(scope)) return false;
-    const staticCount = signature.parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
-    const beyond = ARGUMENT_REGISTERS.at(staticCount + Number(this.resultSlotOf(fn) !== 'no'));
+    const beyond = ARGUMENT_REGISTERS.at(
+      mostRegistersOf(signature.parameters) + Number(this.resultSlotOf(fn) !== 'no'),
+    );
     if (beyond !== undefined && readsArgument(fn, beyond)) return true;
     return this.scopes.isNamespace(scope) ? false : undefined;
+  }
+
+  /** Only room for a result explains a function that reads more registers than `this` and its parameters can take. */
+  private resultSlotFor(fn: AnalysedFunction, { parameters }: Signature): ResultSlot {
+    const resultSlot = this.resultSlotOf(fn);
+    const beyond = resultSlot === 'perhaps' ? ARGUMENT_REGISTERS.at(mostRegistersOf(parameters) + 1) : undefined;
+    return beyond !== undefined && readsArgument(fn, beyond) ? 'yes' : resultSlot;
   }
 
   private mayTakeVtt(scope: string): boolean {
@@ -177,6 +187,11 @@ export class Parameters {
   resultSlotOf(fn: AnalysedFunction): ResultSlot {
     return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
   }
+}
+
+function mostRegistersOf(parameters: readonly string[]): number {
+  if (parameters.includes('...')) return ARGUMENT_REGISTERS.length;
+  return parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
 }
 
 function readsArgument({ body, flow }: AnalysedFunction, register: Register): boolean {

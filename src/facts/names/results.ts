@@ -29,3 +29,11 @@ export function resultTypeOf({ scope, name, isClone }: Signature): string | unde
   const parameters = accessor && templateArgumentsOf(template);
   return parameters && accessor[2](...parameters);
 }
+
+const FACET_GETTER =
+  /^_ZSt(?:9use|15__try_use)_facetI(St\d+[a-z_]+I[cw]E|NSt7__cxx11\d+[a-z_]+I[cw]EE)E[RP]KT_RKSt6locale$/;
+
+/** The mangled name of the class that a `std::use_facet` returns, for the standard facets that have only a character type. */
+export function facetOf(symbol: string): string | undefined {
+  return FACET_GETTER.exec(symbol)?.[1];
+}
