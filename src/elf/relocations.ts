@@ -4,7 +4,7 @@ import { InputError } from '../support/errors.js';
 import { NumberList } from '../support/number-list.js';
 import { int64At } from '../support/numbers.js';
 import { SortedAddresses } from '../support/sorted-addresses.js';
-import { DT, R_X86_64, RELOCATION_SIZE, WORD } from './constants.js';
+import { DT, PT, R_X86_64, RELOCATION_SIZE, SHF, SHT, WORD } from './constants.js';
 import type { DynamicTable } from './dynamic.js';
 import type { ElfFile } from './file.js';
 
@@ -123,10 +123,18 @@ export function readDynamicRelocations(file: ElfFile, dynamic: DynamicTable): Re
   if (dynamic.get(DT.REL) !== undefined) throw new InputError('relocations without addends (-z rel) are not supported');
   const table = (addressTag: number, sizeTag: number): Buffer =>
     file.bytesAt(dynamic.get(addressTag) ?? 0, dynamic.get(sizeTag) ?? 0, 'relocation table');
-  const relocations = parseRelocations(table(DT.RELA, DT.RELASZ), table(DT.JMPREL, DT.PLTRELSZ));
+  const relocations = parseRelocations(table(DT.RELA, DT.RELASZ), table(DT.JMPREL, DT.PLTRELSZ), ...staticTables(file));
   unpackRelative(file, table(DT.RELR, DT.RELRSZ), relocations);
   unpackRelative(file, table(DT.OWN_RELR, DT.OWN_RELRSZ), relocations);
   return relocations;
+}
+
+/** A static program at a fixed address has no dynamic table, and resolves its IFUNCs by itself. */
+function staticTables(file: ElfFile): Buffer[] {
+  const sections = file.segment(PT.DYNAMIC) ? [] : file.sections;
+  return sections
+    .filter(({ type, flags }) => type === SHT.RELA && flags & SHF.ALLOC)
+    .map((each) => file.contentsOf(each));
 }
 
 /** An even word is an address to relocate; an odd one is a bitmap of the 63 words that follow. */

@@ -36,6 +36,8 @@ export interface Callee {
   /** For a retpoline, or another thunk that stands for an indirect jump, the register with the target. */
   readonly retpolineRegister: Register | undefined;
   readonly neverReturns: boolean;
+  /** For an IFUNC, the function that chooses it. */
+  readonly resolver: number | undefined;
 }
 
 /** Whether a callee is `operator new`, whose result holds no object yet. */
@@ -158,7 +160,8 @@ export class CodeIndex {
 
   linkedCallee(word: Word): Callee {
     if (word.kind === 'address') return this.describeCallee(word.value, word.symbol?.name, true);
-    if (word.kind === 'unknown') return this.describeCallee(undefined, this.nameOfChoice(word.resolver), true);
+    if (word.kind === 'unknown')
+      return this.describeCallee(undefined, this.nameOfChoice(word.resolver), true, word.resolver);
     return this.describeCallee(undefined, word.kind === 'import' ? word.symbol.name : undefined, true);
   }
 
@@ -191,13 +194,19 @@ export class CodeIndex {
     this.linkedCallees.clear();
   }
 
-  private describeCallee(address: number | undefined, symbol: string | undefined, isLinked: boolean): Callee {
+  private describeCallee(
+    address: number | undefined,
+    symbol: string | undefined,
+    isLinked: boolean,
+    resolver?: number,
+  ): Callee {
     const name = symbol ?? (address === undefined ? undefined : this.module.symbolsAt(address).at(0)?.name);
     const part = address === undefined ? undefined : this.partAt(address);
     return {
       address,
       name,
       isLinked,
+      resolver,
       retpolineRegister: address !== undefined && this.hasRetpolines ? thunkRegister(this.module, address) : undefined,
       neverReturns:
         (!!name && NEVER_RETURNS.test(name)) || (!isLinked && !!part && !this.table.has(part, Trait.MayLeave)),

@@ -2,7 +2,7 @@
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { displacementAt, formAt, immediateAt } from './decode/decoder.js';
-import { type Form, IMMEDIATE, MEMORY, Op } from './decode/forms.js';
+import { endsFlow, type Form, IMMEDIATE, MEMORY, Op } from './decode/forms.js';
 import { has, isGeneral, Register } from './registers.js';
 
 interface Decoded {
@@ -27,6 +27,16 @@ function decodeAt({ file }: Module, address: number): Decoded | undefined {
 function decodePastMarker(module: Module, address: number): Decoded | undefined {
   const first = decodeAt(module, address);
   return first?.form.op === Op.BranchTarget ? decodeAt(module, first.next) : first;
+}
+
+/** The first instructions of a function, as far as a jump or a return that always leaves them. */
+export function straightRunAt(module: Module, entry: number, most: number): Form[] {
+  const forms: Form[] = [];
+  for (let each = decodePastMarker(module, entry); each && forms.length < most; each = decodeAt(module, each.next)) {
+    forms.push(each.form);
+    if (endsFlow(each.form)) break;
+  }
+  return forms;
 }
 
 /** The GOT entry that the PLT entry at `address` jumps through, or undefined if there is no PLT entry. */

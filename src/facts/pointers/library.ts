@@ -24,6 +24,8 @@ export enum Effect {
   Casts,
   StepsThroughTree,
   LinksIntoTree,
+  /** The same in libc++, whose caller has linked the node in. */
+  BalancesTree,
   /** May do anything. */
   Unknown,
 }
@@ -54,6 +56,7 @@ const EFFECTS: readonly [RegExp, Effect][] = [
   [/^_ZSt18_Rb_tree_(in|de)crement/, Effect.StepsThroughTree],
   [/^_ZSt28_Rb_tree_rebalance_for_erase/, Effect.StepsThroughTree],
   [/^_ZSt29_Rb_tree_insert_and_rebalance/, Effect.LinksIntoTree],
+  [/^_ZNSt3__127__tree_balance_after_insert/, Effect.BalancesTree],
 ];
 
 /** These are known only where another module defines them: a copy in this module is analysed like any function. */

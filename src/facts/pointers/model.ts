@@ -54,7 +54,7 @@ export enum Fact {
   Vptr,
   /** a may point to an object of kind x. */
   Object,
-  /** a points to new memory. If x is 1, that is for a single object. */
+  /** a points to new memory. If x is 1, that is for a single object, of y bytes unless y is 0. */
   Allocate,
   /** Code out of sight gets a + x. */
   Escape,

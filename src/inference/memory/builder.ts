@@ -171,7 +171,7 @@ export class GraphBuilder {
       case Fact.Allocate: {
         const kind = x === 1 ? instance.built.get(a) : undefined;
         const { places } = solver;
-        const region = places.newRegion(kind === undefined ? Storage.Heap : Storage.Instances, kind);
+        const region = places.newRegion(kind === undefined ? Storage.Heap : Storage.Instances, kind, y);
         return solver.point(this.define(instance, fact, Role.Built), places.at(region, 0));
       }
       case Fact.Escape:

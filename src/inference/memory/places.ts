@@ -41,6 +41,7 @@ export class Places {
   /** A set is its highest place, paired with the set of the rest. */
   private readonly sets = new Pairs();
   private readonly strides = new Column();
+  private readonly sizes = new Column();
   private readonly regionKinds = new Column();
   private readonly storages = new Column();
   private regionCount: number;
@@ -56,7 +57,8 @@ export class Places {
       this.storages.set(region, region % 2 === 0 ? Storage.Objects : Storage.Vtables);
   }
 
-  newRegion(storage: Storage.Frame | Storage.Heap | Storage.Instances, kind = NO_KIND): Region {
+  newRegion(storage: Storage.Frame | Storage.Heap | Storage.Instances, kind = NO_KIND, size = 0): Region {
+    this.sizes.set(this.regionCount, size);
     this.storages.set(this.regionCount, storage);
     this.regionKinds.set(this.regionCount, kind);
     return this.regionCount++;
@@ -153,7 +155,10 @@ export class Places {
     const region = this.regionOf(place);
     const fellows = members.filter((member) => this.regionOf(member) === region);
     if (fellows.length === 0) return [...members, place];
-    if (fellows.length + 1 >= FEWEST_STEPS && this.stepsEvenly([...fellows, place]))
+    // Within an allocation of a fixed size, they may as well be a record's fields, such as the links of a tree's node.
+    const isField =
+      this.offsetOf(place) >= 0 && this.offsetOf(place) < this.sizes.get(region) && members.length < MOST_PLACES;
+    if (!isField && fellows.length + 1 >= FEWEST_STEPS && this.stepsEvenly([...fellows, place]))
       for (const fellow of fellows) this.makeArray(region, this.offsetOf(fellow) - this.offsetOf(place));
     return [
       ...new Set([...members, place].map((each) => (this.regionOf(each) === region ? this.shifted(each, 0) : each))),

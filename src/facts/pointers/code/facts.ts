@@ -9,6 +9,7 @@ import type { Image } from '../image.js';
 import { NO_KIND, SOME_OBJECT } from '../kinds.js';
 import { Effect, effectOf, STREAM_SIZE, STRING_SIZE } from '../library.js';
 import { Built, Fact, Fixed, type Node, Trait } from '../model.js';
+import { NamelessFunctions } from '../nameless.js';
 import type { FactTable } from '../table.js';
 import { Clobbers } from './clobbers.js';
 import { Nodes } from './nodes.js';
@@ -19,6 +20,9 @@ import { type Call, Origin, type Store, Trace } from './trace.js';
 const LONGEST_RECORD_COPY = 16 * WORD;
 /** Where a node of libstdc++'s tree, or its header, points to others. */
 const TREE_LINKS = [WORD, 2 * WORD, 3 * WORD];
+/** The same in libc++. */
+const CHILD = { left: 0, right: WORD } as const;
+const PARENT = 2 * WORD;
 /** How many instructions after an allocation its constructor is sought. */
 const FURTHEST_CONSTRUCTOR = 64;
 const MOST_MERGED = 64;
@@ -28,6 +32,7 @@ const UNTOUCHED_RDX = termOf(2);
 export class CodeFacts {
   private readonly effects = new Map<Callee, Effect | undefined>();
   private readonly clobbers: Clobbers;
+  private readonly nameless: NamelessFunctions;
 
   constructor(
     code: CodeIndex,
@@ -35,6 +40,7 @@ export class CodeFacts {
     readonly image: Image,
   ) {
     this.clobbers = new Clobbers(code);
+    this.nameless = new NamelessFunctions(code, hierarchy);
   }
 
   /** Returns false, and writes nothing, if the function cannot be followed. */
@@ -45,7 +51,8 @@ export class CodeFacts {
   }
 
   effectOf(callee: Callee): Effect | undefined {
-    if (!this.effects.has(callee)) this.effects.set(callee, effectOf(callee.name, callee.address === undefined));
+    if (!this.effects.has(callee))
+      this.effects.set(callee, effectOf(this.nameless.nameOf(callee), callee.address === undefined));
     return this.effects.get(callee);
   }
 }
@@ -307,7 +314,8 @@ class FunctionFacts {
       case Effect.Allocates:
       case Effect.Creates:
       case Effect.Reallocates:
-        if (isUsed) facts.add(Fact.Allocate, result, Number(effect === Effect.Creates));
+        if (isUsed && effect === Effect.Creates) facts.add(Fact.Allocate, result, 1, 0, sizeIn(first));
+        else if (isUsed) facts.add(Fact.Allocate, result, 0);
         if (effect === Effect.Reallocates && isUsed) nodes.copy(result, first);
         return;
       case Effect.Copies:
@@ -348,12 +356,27 @@ class FunctionFacts {
           this.storeNode(plus(second, link), this.load(plus(fourth, TREE_LINKS[0])));
         }
         return;
+      case Effect.BalancesTree:
+        return this.balanceTree(first, second);
       case Effect.Reads:
         return this.mark(result, Trait.Unknown);
       case Effect.Unknown:
         for (const term of passed) nodes.escape(term);
         return this.mark(result, Trait.Unknown);
     }
+  }
+
+  /** Any node may become the child or parent of any other, or the root. The root's parent has no field but its left child. */
+  private balanceTree(root: Term, added: Term): void {
+    const { nodes, facts } = this;
+    const [node, parent] = [facts.newNode(), facts.newNode()];
+    for (const term of [root, added]) nodes.copy(node, term);
+    for (const link of Object.values(CHILD)) facts.add(Fact.Load, node, 0, node, link);
+    for (const link of Object.values(CHILD)) facts.add(Fact.Store, node, link, node);
+    facts.add(Fact.Copy, parent, 0, node);
+    facts.add(Fact.Load, parent, 0, node, PARENT);
+    facts.add(Fact.Store, node, PARENT, parent);
+    facts.add(Fact.Store, parent, CHILD.left, node);
   }
 
   private callAtExit(handler: Term, argument: Term): void {

@@ -26,6 +26,7 @@ import {
   Given,
   NULL,
   NUMBER,
+  offsetOf,
   plus,
   type Term,
   termOf,
@@ -218,14 +219,13 @@ export class Trace {
     this.write(Register.Rsi, this.define(Origin.Sum, source, NUMBER));
   }
 
-  /** It may be an argument for a callee. Before one of the library's ways to fail, it only aligns the stack. */
+  /** It may be an argument for a callee. Before a way to fail that takes none from the stack, it only aligns that. */
   private push(term: Term): void {
     const { body, at } = this;
     let next = at + 1;
     while (next < body.length - 1 && next < at + FURTHEST_CALL && body.forms[next].op < Op.Call) next++;
     const callee = next < body.length ? body.calleeOf(next) : undefined;
-    if (!callee?.neverReturns || (callee.address !== undefined && !callee.name?.startsWith('_ZSt')))
-      this.lost.push(term);
+    if (!callee?.neverReturns || this.clobbers.mayReadStack(callee)) this.lost.push(term);
     this.overwriteSlot(this.fn.frame.stackPointer[this.at] - WORD, term);
   }
 
@@ -234,7 +234,9 @@ export class Trace {
     if (location !== undefined) this.locations.write(location, term);
   }
 
-  private runNarrow({ op, first, second, width, writesMemory, mayWrite }: Form): void {
+  private runNarrow({ op, first, second, width, writesMemory, mayWrite, mnemonic }: Form): void {
+    if (mnemonic.startsWith('set') && isGeneral(first) && this.read(first) === NULL)
+      return this.write(first, this.define(Origin.Either, NULL, constant(1)));
     if (op === Op.Move && second === IMMEDIATE && width === 4 && first !== MEMORY)
       return this.write(first, this.literal(this.immediate() >>> 0));
     if (op === Op.Move && first === MEMORY && width === 1 && second !== IMMEDIATE) this.store(BYTE, 0);
@@ -415,6 +417,15 @@ export class Trace {
         ? this.define(Origin.Sum, address(displacement), start)
         : plus(start, displacement);
     if (memory.index === Register.None) return start;
+    // A condition chooses between two fields, such as the children of a tree's node.
+    const choice = this.definitionOf(valueOf(this.read(memory.index)));
+    if (
+      choice?.origin === Origin.Either &&
+      choice.left === NULL &&
+      choice.right === constant(1) &&
+      offsetOf(this.read(memory.index)) === 0
+    )
+      return this.define(Origin.Either, start, plus(start, memory.scale));
     if (valueOf(start) === Given.Constant && memory.scale > 1)
       return plus(termOf(Given.Number, memory.scale), displacement);
     return this.define(Origin.Sum, start, this.read(memory.index), memory.scale);
