@@ -2,6 +2,7 @@
 import { globalPointerTo, writeClasses } from './class-source.js';
 import { concreteDescendants, type Hierarchy, randomHierarchy, upcast } from './hierarchy.js';
 import * as casts from './patterns/casts.js';
+import * as chains from './patterns/chains.js';
 import * as flows from './patterns/flows.js';
 import * as mergedCode from './patterns/merged-code.js';
 import * as neighbours from './patterns/misleading-neighbours.js';
@@ -19,6 +20,7 @@ const HEAVY_PATTERNS = Object.entries(standardLibrary);
 /** Each of these breaks the premise of some source of evidence. */
 const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
 const FLOWS = Object.entries(flows);
+const CHAINS = Object.entries(chains);
 const SHARE_WITH_HEAVY_PATTERNS = 0.1;
 
 export interface Program {
@@ -28,8 +30,8 @@ export interface Program {
   readonly scenarios: readonly Scenario[];
 }
 
-/** The traps come last and are drawn apart, so that the rest of a seed's program is the same without them. */
-export function generateProgram(seed: number, { hasTraps = true } = {}): Program {
+/** The traps and the chains come last and are drawn apart, so that the rest of a seed's program is the same without them. */
+export function generateProgram(seed: number, { hasTraps = true, hasChains = true } = {}): Program {
   const random = new Random(`program ${seed}`);
   const hierarchy = randomHierarchy(random);
   const patterns = random.several(6, 12, () => random.pick(LIGHT_PATTERNS));
@@ -38,6 +40,7 @@ export function generateProgram(seed: number, { hasTraps = true } = {}): Program
   const traps = new Random(`traps ${seed}`);
   if (hasTraps)
     patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)), ...traps.several(3, 5, () => traps.pick(FLOWS)));
+  if (hasChains) patterns.push(...traps.several(2, 3, () => traps.pick(CHAINS)));
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),

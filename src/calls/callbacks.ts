@@ -5,6 +5,7 @@ import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
 import { findRange, mergeRanges, sorted } from '../support/collections.js';
+import { parseSignature } from '../support/signatures.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
 import { isAllocator } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/decode/forms.js';
@@ -21,6 +22,9 @@ export interface Callbacks {
 /** Vtables and typeinfo; and destructors, whose address only the compiler takes, for `atexit` and `throw`. */
 const NO_CALLBACK = /^_ZT[VISTC]|^_ZN.*D[012]Ev$/;
 
+const CONST_METHOD = /^_ZNV?K/;
+/** A quick test, which spares most names the demangler. */
+const MAY_CONSTRUCT = /^_ZN.*(C[123][EI]|D[012]Ev$)/;
 const NESTED_NAME = /^_ZN[rVKRO]*/;
 const THUNK_OR_LOCAL_NAME = /^_Z(T[hvc]|Z)/;
 
@@ -58,7 +62,8 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
-    if (mayBeTaken && !(isMethod(symbol.address) && namesMethod(hierarchy, symbol))) addresses.add(symbol.address);
+    const isOnlyMethod = (isMethod(symbol.address) && namesMethod(hierarchy, symbol)) || needsObject(symbol);
+    if (mayBeTaken && !isOnlyMethod) addresses.add(symbol.address);
   }
   const starters = new Set(
     [...module.dynamicSymbols, ...module.staticSymbols]
@@ -81,6 +86,11 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
         !STARTS_PROGRAMS.test(symbol.name),
     ),
   };
+}
+
+/** A const method, a constructor or a destructor. C++ gives no plain pointer to one, so no table can hold it. */
+function needsObject({ name }: ElfSymbol): boolean {
+  return CONST_METHOD.test(name) || (MAY_CONSTRUCT.test(name) && !!parseSignature(name)?.isConstructorOrDestructor);
 }
 
 /** Whether a symbol of a function that a vtable lists is the method's own, and not that of an identical function. */

@@ -14,6 +14,8 @@ export interface Use {
   readonly objects: readonly (readonly [object: Value, at: number])[];
   /** Set if it has one origin, and nothing else can stand in for it. */
   readonly sole?: Value;
+  /** If it is handed on, how far the object lies from the pointer that is. */
+  readonly offset: number;
   /** Set if its vptr is used. */
   readonly vptr?: SlotUse;
   /** Set if that is for an ordinary call. */

@@ -9,7 +9,6 @@ import type { Source } from './model.js';
 import { Names } from './names/names.js';
 import { Callees } from './uses/callees.js';
 import { Guesses } from './uses/guesses.js';
-import { NoTables } from './uses/no-tables.js';
 import { PlainTables } from './uses/plain-tables.js';
 import { SameObject } from './uses/same-object.js';
 import { SharedPointers } from './uses/shared-pointers.js';
@@ -27,7 +26,6 @@ const SOURCES: readonly (new (context: Context) => Source)[] = [
   SharedPointers,
   Guesses,
   Callees,
-  NoTables,
   SameObject,
 ];
 

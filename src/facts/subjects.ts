@@ -21,7 +21,7 @@ function findCalls(fn: AnalysedFunction): Map<SlotUse, Call> {
 }
 
 export function useOfVptr(fn: AnalysedFunction, vptr: SlotUse, objects = objectsBehind(fn, vptr)): Use {
-  return { kind: 'use', fn, at: vptr.at, objects, sole: undefined, vptr, shape: undefined };
+  return { kind: 'use', fn, at: vptr.at, objects, offset: 0, sole: undefined, vptr, shape: undefined };
 }
 
 function objectsBehind({ flow }: AnalysedFunction, { vptrs }: SlotUse): Use['objects'] {
@@ -44,5 +44,5 @@ export function handedOn(
   if (objects.length === 0) return undefined;
   const [[first]] = objects;
   const sole = pointers.length === 1 && first.stride === 0 && !first.isStale ? first : undefined;
-  return { kind: 'later-use', use: { kind: 'use', fn, at, objects, sole, vptr: undefined, shape: undefined } };
+  return { kind: 'later-use', use: { kind: 'use', fn, at, objects, offset, sole, vptr: undefined, shape: undefined } };
 }

@@ -8,6 +8,7 @@ import type { Context } from '../facts/context.js';
 import { isConflict } from '../facts/knowledge.js';
 import { sourcesOf } from '../facts/sources.js';
 import { callsIn, useOfVptr } from '../facts/subjects.js';
+import { NoTables } from '../facts/uses/no-tables.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { Value } from '../x86/flow/values.js';
 import { decide } from './decide.js';
@@ -19,7 +20,9 @@ export class Inference implements Decider {
   private readonly solver: Solver;
 
   constructor(private readonly context: Context) {
-    this.solver = new Solver([...sourcesOf(context), new Memory(context)], context);
+    const memory = new Memory(context);
+    const noTables = new NoTables(context, (functions) => memory.mayStoreAny(functions));
+    this.solver = new Solver([...sourcesOf(context), noTables, memory], context);
   }
 
   ofCall(fn: AnalysedFunction, use: SlotUse): Decision | undefined {

@@ -86,7 +86,7 @@ function withMemory({ inMemory }: Facts, known: Knowledge | undefined): Knowledg
 }
 
 function withSuccessors(facts: Facts, known: Knowledge | undefined): Knowledge | undefined {
-  const successors = known?.claims && facts.successors?.();
+  const successors = known && !isConflict(known) && facts.successors?.();
   if (!successors) return known;
   return anyOf([widened(successors.length > 0 ? known : loosened(known)), ...successors]);
 }

@@ -38,7 +38,10 @@ const SEEDS = [
   927057, // an object is rebuilt, and reached through a virtual base of its virtual base
   927441, // a static array is filled through the address of its end
   928461, // a private function whose parameter Clang has replaced is folded into a public one
+  931259, // a large static array ends just before another variable's guard
 ];
+
+const FIRST_WITH_CHAINS = 960000;
 
 const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];
 const LARGE = ['-mcmodel=large'];
@@ -57,7 +60,10 @@ for (const seed of [...SEEDS, ...FLAGS_BY_SEED.keys()]) {
   const title = `generated program ${seed} is unchanged by hardening (${build.compiler} ${build.flags.join(' ')})`;
   testWith(...toolsFor(build), ...(flags === CFI ? [llvmTool('ld.lld')] : []))(title, async (t) => {
     // A rare trap depends on the layout of the whole program.
-    const program = generateProgram(seed, { hasTraps: !RARE_TRAPS.includes(seed) });
+    const program = generateProgram(seed, {
+      hasTraps: !RARE_TRAPS.includes(seed),
+      hasChains: seed <= 16 || seed >= FIRST_WITH_CHAINS,
+    });
     const { unusable, failures, sites } = await tryProgram(program, build, scratchFolder());
     t.is(unusable, undefined);
     t.true(sites.some(({ check }) => check !== null));

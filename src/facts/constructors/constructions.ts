@@ -207,6 +207,26 @@ export class Constructions {
     return this.tableStores(fn, object).length > 0;
   }
 
+  /** The same for an object that had a vptr: the word may then also be copied from another handle. */
+  becomesHandle(fn: AnalysedFunction, object: Value): boolean {
+    const { body, flow } = fn;
+    const { memory } = body.code.module;
+    const mayBeInVtt = ({ kind, offset }: Value): boolean =>
+      kind === 'import' ||
+      (kind === 'constant' && (memory.isReadOnly(offset) || memory.pointerTo(offset).kind === 'import'));
+    const isTable = (value: Value): boolean => {
+      if (value.kind === 'load') return !flow.sourceOf(value).some(mayBeInVtt);
+      if (value.kind !== 'constant') return value.kind === 'result' || value.kind === 'frame';
+      return (
+        value.offset !== 0 && !this.hierarchy.pointAt(value.offset) && memory.pointerTo(value.offset).kind === 'address'
+      );
+    };
+    return storesToVptr(fn, object).some((store) => {
+      const { op, second } = body.forms[store];
+      return op === Op.Move && flow.ofOperand(store, second, laneOf(fn, store, object)).some(isTable);
+    });
+  }
+
   /** The same for what a call returns. Unless that is raw memory, a store says nothing of the paths that avoid it. */
   isResultGivenTable(fn: AnalysedFunction, result: Value, use: number): boolean {
     const stores = this.tableStores(fn, result);

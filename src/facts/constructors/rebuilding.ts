@@ -4,7 +4,7 @@ import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
-import { type Knowledge, loosened, polymorphic } from '../knowledge.js';
+import { CONFLICT, type Knowledge, loosened, polymorphic, withoutClass } from '../knowledge.js';
 import type { Facts, Origin, Source } from '../model.js';
 import { fromConstructions, storesToVptr } from './constructions.js';
 
@@ -20,13 +20,25 @@ export class Rebuilding implements Source {
   }
 }
 
+/** What is learnt from another use may be of the later object, and then nothing says what the earlier one was. */
+export function despiteRebuilding(
+  context: Context,
+  fn: AnalysedFunction,
+  object: Value,
+  shown: Knowledge,
+): Knowledge | undefined {
+  const successors = successorsOf(context, fn, object);
+  return successors?.includes(CONFLICT) ? undefined : successors ? withoutClass(shown) : shown;
+}
+
 /** What else a function may leave in an object's place. Undefined if it leaves the vptr alone. */
-export function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Knowledge[] | undefined {
+function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Knowledge[] | undefined {
   const { constructions, folding, parameters } = context;
   const isOwnObject =
     object.kind === 'argument' &&
     object.register === Register.Rdi &&
     folding.namesOf(fn.body.routine.entry).some(({ name }) => parameters.signatureOf(name)?.isConstructorOrDestructor);
+  if (!isOwnObject && object.kind !== 'frame' && constructions.becomesHandle(fn, object)) return [CONFLICT];
   const isRebuilt = (whole: Value): boolean =>
     constructions.of(fn, whole).length > 0 || constructions.isRebuiltOutOfSight(fn, whole);
   if ((!isOwnObject && constructions.isRebuiltOutOfSight(fn, object)) || wholesAround(fn, object).some(isRebuilt))

@@ -36,8 +36,10 @@ export class Flows implements Source {
     facts.flows.push({ from: use });
   }
 
-  ofOrigin({ use: { fn }, object }: Origin, facts: Facts): void {
-    if (facts.isExplained || object.stride !== 0) return;
+  ofOrigin({ use: { fn, offset }, object }: Origin, facts: Facts): void {
+    // A recursion that adds to its pointer each time would lead to ever new junctions.
+    const isShiftedTwice = offset !== 0 && object.offset !== 0 && object.offset !== offset;
+    if (facts.isExplained || object.stride !== 0 || isShiftedTwice) return;
     if (object.kind === 'argument') this.ofArgument(fn, object, facts);
     else if (object.kind === 'result') this.ofResult(fn, object.at, object.offset, facts);
     else if (object.kind === 'load') this.ofLoad(fn, object, facts);

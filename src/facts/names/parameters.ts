@@ -124,10 +124,7 @@ export class Parameters {
       return declaredAs('signature', subobjects as CxxClass[]);
     }
     const vtables = offset === 0 ? hierarchy.untypedVtablesOf(name) : [];
-    const ofVtable = ([first]: readonly PlacedPoint[]): Knowledge =>
-      (first?.offset === 0 && !first.owner && loosened(servedBy('signature', [first], first.slots.length - 1))) ||
-      polymorphic('signature');
-    return allOf(vtables.map(ofVtable));
+    return allOf(vtables.map(ofUntypedClass));
   }
 
   private fromSignature(fn: AnalysedFunction, signature: Signature, argument: Value): Knowledge | undefined {
@@ -187,6 +184,13 @@ export class Parameters {
   resultSlotOf(fn: AnalysedFunction): ResultSlot {
     return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
   }
+}
+
+/** For an object of a class without RTTI, by the points within its vtable's symbol. Null words may pass for a header. */
+function ofUntypedClass(points: readonly PlacedPoint[]): Knowledge {
+  const primaries = points.filter(({ offset, owner }) => offset === 0 && !owner);
+  const lastSlot = primaries.length === 1 ? primaries[0].slots.length - 1 : 0;
+  return loosened(servedBy('signature', primaries, lastSlot)) ?? polymorphic('signature');
 }
 
 function mostRegistersOf(parameters: readonly string[]): number {

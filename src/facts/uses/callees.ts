@@ -9,10 +9,10 @@ import { Op } from '../../x86/decode/forms.js';
 import { alwaysPasses } from '../../x86/flow/paths.js';
 import { argumentValue, haveSameOrigin, type Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
-import { successorsOf } from '../constructors/rebuilding.js';
+import { despiteRebuilding } from '../constructors/rebuilding.js';
 import type { Context } from '../context.js';
 import { accessesObject, testsField } from '../flows/typed-pointers.js';
-import { bestOf, declaredAs, type Knowledge, loosened, polymorphic, via, widened, withoutClass } from '../knowledge.js';
+import { bestOf, declaredAs, type Knowledge, loosened, polymorphic, via, widened } from '../knowledge.js';
 import type { Facts, Source, Use } from '../model.js';
 
 /** A direct call whose first argument has a single origin. */
@@ -31,8 +31,7 @@ export class Callees implements Source {
     const { fn, sole } = use;
     if (!sole || sole.kind === 'frame' || sole.kind === 'constant') return;
     const taken = this.fromCallees(use, sole);
-    // What is learnt from another use may be of the later object, and then nothing says what the earlier one was.
-    facts.show(taken?.claims && successorsOf(this.context, fn, sole) ? withoutClass(taken) : taken);
+    facts.show(taken && despiteRebuilding(this.context, fn, sole, taken));
   }
 
   private fromCallees({ fn, at, shape }: Use, object: Value): Knowledge | undefined {

@@ -29,14 +29,24 @@ export class NoTables implements Source {
   /** For each register that `this` may be in, the slots that some table may serve; undefined for any slot at all. */
   private readonly slots: ReadonlyMap<Register, ReadonlySet<number>> | undefined;
 
-  constructor({ functions, hierarchy, parameters, folding }: Context) {
+  /** The callbacks that constant tables hold. */
+  private readonly constantEntries: number[] = [];
+  private areEntriesCopied: boolean | undefined;
+
+  /** `mayStoreAny` says whether the code is seen to put one of some functions into memory. */
+  constructor(
+    { functions, hierarchy, parameters, folding }: Context,
+    private readonly mayStoreAny: (functions: readonly number[]) => boolean,
+  ) {
     [this.functions, this.parameters, this.folding] = [functions, parameters, folding];
     if (standsAlone(functions.code.module)) this.slots = this.findSlots(findCallbacks(functions, hierarchy, new Set()));
   }
 
   ofUse({ vptr, shape }: Use, facts: Facts): void {
-    if (vptr && shape && !facts.isPlain && this.slots?.get(shape.thisRegister)?.has(vptr.slot) === false)
-      facts.show(polymorphic('no-tables'));
+    if (!vptr || !shape || facts.isPlain || this.slots?.get(shape.thisRegister)?.has(vptr.slot) !== false) return;
+    // A table that is filled from a constant one may have the entries in any slots.
+    this.areEntriesCopied ??= this.constantEntries.length > 0 && this.mayStoreAny(this.constantEntries);
+    if (!this.areEntriesCopied) facts.show(polymorphic('no-tables'));
   }
 
   private findSlots({ addresses, imports }: Callbacks): Map<Register, Set<number>> | undefined {
@@ -56,6 +66,7 @@ export class NoTables implements Source {
         if (memory.isLinkage(location) || this.isPersonality(callback)) continue;
         const slots = this.slotsOf(location);
         if (slots.length === 0) return undefined;
+        this.constantEntries.push(callback);
         // An object whose first word is a table's address is not polymorphic.
         const takesOtherObject = fn && isItsName && this.parameters.firstIsPolymorphic(fn);
         for (const slot of slots) (takesOtherObject ? forSecond : forFirst).add(slot);

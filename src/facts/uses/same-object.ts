@@ -4,9 +4,9 @@
 // - nothing is built in the object's place meanwhile.
 import { alwaysPasses } from '../../x86/flow/paths.js';
 import { haveSameOrigin } from '../../x86/flow/values.js';
-import { successorsOf } from '../constructors/rebuilding.js';
+import { despiteRebuilding } from '../constructors/rebuilding.js';
 import type { Context } from '../context.js';
-import { isConflict, type Knowledge, polymorphic, via } from '../knowledge.js';
+import { isConflict, type Knowledge, via } from '../knowledge.js';
 import type { Facts, Source, Use } from '../model.js';
 import { type Call, callsIn } from '../subjects.js';
 
@@ -27,9 +27,11 @@ export class SameObject implements Source {
 
   private carry(shown: Knowledge, { vptr }: Call, { fn, at, sole }: Use): Knowledge | undefined {
     if (isConflict(shown) || !alwaysPasses(fn.graph, sole!.at, [vptr.slotLoad], at)) return undefined;
-    // What is learnt from another use may be of the later object, and then nothing says what the earlier one was.
-    if (!shown.claims || successorsOf(this.context, fn, sole!)) return polymorphic('same-object');
-    const claims = shown.claims.map((claim) => ({ ...claim, hasSlot: Math.max(claim.hasSlot ?? 0, vptr.slot) }));
-    return via('declared', fn.body.addresses[vptr.slotLoad], { evidence: 'same-object', claims });
+    const claims = shown.claims?.map((claim) => ({ ...claim, hasSlot: Math.max(claim.hasSlot ?? 0, vptr.slot) }));
+    return via(
+      'declared',
+      fn.body.addresses[vptr.slotLoad],
+      despiteRebuilding(this.context, fn, sole!, { evidence: 'same-object', claims }),
+    );
   }
 }

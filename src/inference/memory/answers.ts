@@ -7,7 +7,7 @@ import type { Step } from '../../calls/model.js';
 import { append, unique } from '../../support/collections.js';
 import { GraphBuilder, type Question } from './builder.js';
 import { NO_NODE, Role } from './graph.js';
-import { EMPTY, type Place, STATIC } from './places.js';
+import { CODE, EMPTY, type Place, STATIC } from './places.js';
 import type { PointerSolver } from './solver.js';
 
 export interface Answer {
@@ -32,14 +32,23 @@ const LONGEST_WAY = 200;
 
 export class Answers {
   private readonly solver: PointerSolver;
+  private readonly storedValues: readonly Node[];
   /** By the instruction that loads a vptr, one for each copy of its function. */
   private readonly questions = new Map<number, Question[]>();
 
   constructor(facts: FactTable, image: Image) {
-    const { solver, questions } = new GraphBuilder(facts, image);
+    const { solver, questions, storedValues } = new GraphBuilder(facts, image);
     for (const question of questions) append(this.questions, question.load, question);
     solver.solve();
     this.solver = solver;
+    this.storedValues = storedValues;
+  }
+
+  storedFunctions(): Set<number> {
+    const { graph, places } = this.solver;
+    const sets = unique(this.storedValues.map((value) => graph.placesOf(value)));
+    const functions = sets.flatMap((set) => places.membersOf(set)).filter((place) => places.regionOf(place) === CODE);
+    return new Set(functions.map((place) => places.offsetOf(place)));
   }
 
   at(load: number): Answer {

@@ -34,6 +34,7 @@ interface Instance {
 export class GraphBuilder {
   readonly solver: PointerSolver;
   readonly questions: Question[] = [];
+  readonly storedValues: Node[] = [];
   private readonly summaries: Summaries;
   private readonly interfaces = new Column();
   private readonly unknown: Node;
@@ -142,6 +143,7 @@ export class GraphBuilder {
         );
       case Fact.Store: {
         const value = this.whole(instance, b, y);
+        this.storedValues.push(value);
         return value === NO_NODE ? undefined : this.link(instance, a, Link.Store, value, this.offsetOf(instance, a, x));
       }
       case Fact.StoreByte:

@@ -27,6 +27,12 @@ export class Memory implements Source {
     if (this.isWorthwhile && vptr && !isLastBuilt) facts.inMemory = () => this.at(fn.body.addresses[at], vptr.slot);
   }
 
+  /** Whether the address of one of some functions is seen to be stored, or nothing is known of that. */
+  mayStoreAny(functions: readonly number[]): boolean {
+    const stored = this.isWorthwhile ? (this.solved ??= this.solve()).answers.storedFunctions() : undefined;
+    return !stored || functions.some((address) => stored.has(address));
+  }
+
   /** What is known of all the objects whose vptr an instruction loads, to use a slot. */
   private at(load: number, slot: number): Knowledge | undefined {
     const { hierarchy } = this.context;
