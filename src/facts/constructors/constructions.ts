@@ -207,23 +207,24 @@ export class Constructions {
     return this.tableStores(fn, object).length > 0;
   }
 
-  /** The same for an object that had a vptr: the word may then also be copied from another handle. */
+  /** The same for an object that had a vptr. Only a constant, or a word of a constant table of vptrs, may be another. */
   becomesHandle(fn: AnalysedFunction, object: Value): boolean {
-    const { body, flow } = fn;
+    const { body, flow, wideStores } = fn;
     const { memory } = body.code.module;
-    const mayBeInVtt = ({ kind, offset }: Value): boolean =>
-      kind === 'import' ||
-      (kind === 'constant' && (memory.isReadOnly(offset) || memory.pointerTo(offset).kind === 'import'));
+    const isForeign = ({ kind, offset }: Value): boolean =>
+      kind === 'import' || (kind === 'constant' && memory.pointerTo(offset).kind === 'import');
+    const mayBeInVtt = (place: Value): boolean =>
+      isForeign(place) || (place.kind === 'constant' && memory.isReadOnly(place.offset));
     const isTable = (value: Value): boolean => {
       if (value.kind === 'load') return !flow.sourceOf(value).some(mayBeInVtt);
-      if (value.kind !== 'constant') return value.kind === 'result' || value.kind === 'frame';
-      return (
-        value.offset !== 0 && !this.hierarchy.pointAt(value.offset) && memory.pointerTo(value.offset).kind === 'address'
-      );
+      if (value.kind === 'constant' && (value.offset === 0 || this.hierarchy.pointAt(value.offset))) return false;
+      return !isForeign(value) && value.kind !== 'unknown' && value.kind !== 'sum';
     };
-    return storesToVptr(fn, object).some((store) => {
+    return wideStores.some((store) => {
       const { op, second } = body.forms[store];
-      return op === Op.Move && flow.ofOperand(store, second, laneOf(fn, store, object)).some(isTable);
+      if (op !== Op.Move || !mayWriteTo(fn, store, object)) return false;
+      const lane = laneOf(fn, store, object, this.placesOf(fn, flow.addressOf(store), 0));
+      return lane !== undefined && flow.ofOperand(store, second, lane).some(isTable);
     });
   }
 
@@ -338,9 +339,9 @@ export function storesToVptr(fn: AnalysedFunction, object: Value): number[] {
 }
 
 /** Where an object's first word lies among the bytes that a store writes, if it does. */
-function laneOf(fn: AnalysedFunction, store: number, object: Value): number | undefined {
+function laneOf(fn: AnalysedFunction, store: number, object: Value, places?: readonly Value[]): number | undefined {
   if (!mayWriteTo(fn, store, object)) return undefined;
-  for (const address of fn.flow.addressOf(store)) {
+  for (const address of places ?? fn.flow.addressOf(store)) {
     const lane = object.offset - address.offset;
     if (lane >= 0 && lane < fn.body.forms[store].width && fn.flow.areAlike(shifted(address, lane), object)) return lane;
   }

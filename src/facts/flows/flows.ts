@@ -64,7 +64,10 @@ export class Flows implements Source {
     });
     const isDeclared = (): boolean =>
       !folding.mayHaveChangedParameters(entry) && parameters.pointsToClass(fn, argument);
-    facts.hasOneType = () => !folding.mayServeSeveral(entry) && (isDeclared() || isTypedOnEntry(fn, argument));
+    facts.hasOneType = () =>
+      !folding.mayServeSeveral(entry) &&
+      !folding.mayBeCalledAsNamesake(entry) &&
+      (isDeclared() || isTypedOnEntry(fn, argument));
   }
 
   private ofResult({ body }: AnalysedFunction, call: number, offset: number, facts: Facts): void {
