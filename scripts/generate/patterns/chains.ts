@@ -126,7 +126,7 @@ export function castToHandle(scenario: Scenario): void {
   scenario.note(use(`hide(static_cast<${source} *>(${object}))`));
 }
 
-/** A table is filled from a constant record, whose entries have other slots. */
+/** A table is filled from a constant record, whose entries have other slots. One directly behind a vtable is a documented limit. */
 export function configuredTable(scenario: Scenario): void {
   const { random, header } = scenario;
   const [handle, table, settings, callback, kept] = ['Port', 'Driver', 'Settings', 'callback', 'kept'].map((stem) =>
@@ -134,7 +134,7 @@ export function configuredTable(scenario: Scenario): void {
   );
   header.push(
     `struct ${handle}; struct ${table} { void *unused[${random.between(1, 40)}]; unsigned (*run)(${handle} *); };`,
-    `struct ${handle} { ${table} *table; }; struct ${settings} { unsigned (*run)(${handle} *); };`,
+    `struct ${handle} { ${table} *table; }; struct ${settings} { long version; unsigned (*run)(${handle} *); };`,
     `inline ${handle} *${kept}[4]; inline unsigned ${callback}(${handle} *) { return 7; }`,
   );
   const open = defineFunction(
@@ -148,7 +148,7 @@ export function configuredTable(scenario: Scenario): void {
     [],
     (give) => `auto *port = ${kept}[hide(1u)]; ${give('port->table->run(port)')}`,
   );
-  scenario.step(`static const ${settings} settings = {${callback}};`);
+  scenario.step(`static const ${settings} settings = {1, ${callback}};`);
   scenario.note(open(random.pick(['&settings', 'hide(&settings)'])));
   scenario.note(use());
 }
