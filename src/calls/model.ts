@@ -16,6 +16,8 @@ export type Evidence =
   | 'flow'
   /** The call is part of the release of a `std::shared_ptr`. */
   | 'shared-ptr'
+  /** The call copies or destroys what a `std::function` of libc++ holds. */
+  | 'std-function'
   /** The type that a `catch` names. */
   | 'catch'
   /** The slot is compared with a virtual function: GCC's guessed devirtualisation. */

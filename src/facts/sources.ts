@@ -8,6 +8,7 @@ import { Flows } from './flows/flows.js';
 import type { Source } from './model.js';
 import { Names } from './names/names.js';
 import { Callees } from './uses/callees.js';
+import { FunctionObjects } from './uses/function-objects.js';
 import { Guesses } from './uses/guesses.js';
 import { PlainTables } from './uses/plain-tables.js';
 import { SameObject } from './uses/same-object.js';
@@ -24,6 +25,7 @@ const SOURCES: readonly (new (context: Context) => Source)[] = [
   Rebuilding,
   PlainTables,
   SharedPointers,
+  FunctionObjects,
   Guesses,
   Callees,
   SameObject,

@@ -1,5 +1,5 @@
 // Turns what is known of a call's object into its check.
-import { classlessDemand, type Decision } from '../calls/model.js';
+import { classlessDemand, type Decision, type Evidence } from '../calls/model.js';
 import type { CxxClass } from '../classes/model.js';
 import type { Context } from '../facts/context.js';
 import { type ClassClaim, isConflict, type Knowledge } from '../facts/knowledge.js';
@@ -8,6 +8,8 @@ import type { Value } from '../x86/flow/values.js';
 
 /** A trampoline tests no more than this by itself. */
 const MOST_FAMILIES = 3;
+/** A chain of one step adds nothing to these. */
+const SAY_WHERE: ReadonlySet<Evidence> = new Set(['dwarf', 'signature', 'method'] as const);
 
 /** `guesses` are the functions that the call's guards compare the slot with. */
 export function decide(
@@ -20,7 +22,8 @@ export function decide(
   if (!known || isConflict(known))
     return { evidence: known?.evidence ?? 'shape', demand: classlessDemand('table', slot) };
   const { crossChecks } = context;
-  const { evidence, claims = [], chain } = known;
+  const { evidence, claims = [] } = known;
+  const chain = known.chain?.length === 1 && SAY_WHERE.has(evidence) ? undefined : known.chain;
   const classes = widestClasses(claims, slot, context);
   const isUsable =
     classes.length > 0 &&

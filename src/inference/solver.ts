@@ -1,8 +1,8 @@
 // Answers a question about one subject by walking back to all that it depends on, in any function. The answer for each
 // junction is kept, so the work for a whole module grows linearly. No answer depends on an earlier question.
 import type { Context } from '../facts/context.js';
-import { allOf, type Knowledge, polymorphic } from '../facts/knowledge.js';
-import { Facts, type Source, type Subject, type Use } from '../facts/model.js';
+import { type Knowledge, polymorphic } from '../facts/knowledge.js';
+import { Facts, type LaterUse, type Source, type Subject, type Use } from '../facts/model.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { type Answer, gather, weigh } from './weigh.js';
 
@@ -17,7 +17,7 @@ interface Node {
 }
 
 /** Subjects that depend on each other start with nothing, and get this many rounds to settle. */
-const MOST_ROUNDS = 48;
+const MOST_ROUNDS = 64;
 const UNKNOWN: Answer = [undefined];
 const NO_FACTS = new Facts();
 
@@ -29,10 +29,10 @@ export class Solver {
     private readonly context: Context,
   ) {}
 
-  solve(subject: Subject): Knowledge | undefined {
+  solve(subject: Use | LaterUse): Knowledge | undefined {
     const answer = this.search(subject);
-    if (answer.length === 0) return polymorphic('flow');
-    return answer.length === 1 ? answer[0] : allOf(answer);
+    // Where nothing can arrive, no check can stop a correct program.
+    return answer.length === 0 ? polymorphic('flow') : answer[0];
   }
 
   /** Tarjan's search for the groups of nodes that depend on each other. Each is solved as soon as it is complete. */
@@ -66,24 +66,26 @@ export class Solver {
     return first.answer!;
   }
 
-  /** Each round uses only the answers of the round before, so it does not matter where the search came in. */
   private settle(group: readonly Node[]): void {
-    const isCycle = group.length > 1 || group[0].inputs.includes(group[0]);
-    for (const node of group) node.answer = [];
-    let changed = group;
-    for (let round = 0; changed.length > 0 && round < (isCycle ? MOST_ROUNDS : 1); round++) {
-      const touched = new Set(changed);
-      const due = round === 0 ? group : group.filter(({ inputs }) => inputs.some((input) => touched.has(input)));
-      const answers = due.map((node) => this.evaluate(node));
-      changed = due.filter(
-        (node, position) => !areEqual(node.answer!, answers[position]) && (node.answer = answers[position]),
-      );
-    }
-    if (isCycle && changed.length > 0) {
-      for (const node of group) node.answer = UNKNOWN;
-      group.map((node) => this.evaluate(node)).forEach((answer, position) => (group[position].answer = answer));
-    }
+    if (group.length > 1 || group[0].inputs.includes(group[0])) this.settleCycle(group);
+    else group[0].answer = this.evaluate(group[0]);
     for (const node of group) this.keep(node);
+  }
+
+  /** Each round uses only the answers of the round before, so it does not matter where the search came in. */
+  private settleCycle(group: readonly Node[]): void {
+    for (const node of group) node.answer = [];
+    let due = group;
+    for (let round = 0; due.length > 0 && round < MOST_ROUNDS; round++) {
+      const answers = new Map(due.map((node) => [node, this.evaluate(node)]));
+      const changed = new Set(due.filter((node) => !areEqual(node.answer!, answers.get(node)!)));
+      for (const node of changed) node.answer = answers.get(node);
+      due = group.filter(({ inputs }) => inputs.some((input) => changed.has(input)));
+    }
+    if (due.length > 0) for (const node of group) node.answer = UNKNOWN;
+    // Only the junctions are sure to be kept, so the rest must be what a later question would work out from them.
+    for (const kind of ['origin', 'use', 'later-use'])
+      for (const node of group) if (node.subject.kind === kind) node.answer = this.evaluate(node);
   }
 
   private evaluate({ subject, facts, inputs }: Node): Answer {

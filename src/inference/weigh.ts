@@ -21,14 +21,23 @@ export type Answer = readonly (Knowledge | undefined)[];
 /** For an object that starts with a C function table, and shows no sign of a vptr. */
 export const PLAIN: Knowledge = { ...CONFLICT };
 
+/** Of a mixture, the first names the evidence. */
+const SORTS = ['declared', 'polymorphic', 'built', 'table', 'unknown'] as const;
+type Sort = (typeof SORTS)[number];
+
 /** A junction passes on what arrives, with those things joined that no rule tells apart. */
 export function gather(facts: Facts, inputs: readonly Answer[]): Answer {
-  const sorts = new Map<unknown, (Knowledge | undefined)[]>();
+  const sorts = new Map<Sort, Knowledge | undefined>();
   for (const each of arrivalsOf(facts, inputs)) {
-    const sort = each?.claims ? each.evidence === 'constructor' : each && Number(isConflict(each));
-    sorts.set(sort, [anyOf([...(sorts.get(sort) ?? []), each])]);
+    const sort = sortOf(each);
+    sorts.set(sort, sorts.has(sort) ? anyOf([sorts.get(sort), each]) : each);
   }
-  return [...sorts.values()].flat();
+  return SORTS.filter((sort) => sorts.has(sort)).map((sort) => sorts.get(sort));
+}
+
+function sortOf(known: Knowledge | undefined): Sort {
+  if (!known || isConflict(known)) return known ? 'table' : 'unknown';
+  return !known.claims ? 'polymorphic' : known.evidence === 'constructor' ? 'built' : 'declared';
 }
 
 /** `inputs` has an answer for each of the flows, and then for each of the witnesses. */
@@ -82,7 +91,7 @@ function withMemory({ inMemory }: Facts, known: Knowledge | undefined): Knowledg
   if (!inMemory || isConflict(known) || (known?.claims && known.evidence !== 'constructor')) return known;
   const held = inMemory();
   if (!known?.claims) return bestOf([known, loosened(held)]);
-  return held?.claims ? anyOf([held, known]) : known;
+  return held?.claims ? anyOf([known, held]) : known;
 }
 
 function withSuccessors(facts: Facts, known: Knowledge | undefined): Knowledge | undefined {

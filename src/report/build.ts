@@ -83,6 +83,7 @@ export function describeHierarchy(
     mangledName: type.mangledName,
     mapVariable: mapVariableName(type.mangledName),
     imported: type.nameAddress === undefined && !type.family && (!type.bases || STANDARD_BASES.has(type.mangledName)),
+    ...(type.family && { family: true }),
     bases: (type.bases ?? []).map((base) => ({
       id: ids.get(base.type) ?? null,
       name: hierarchy.nameOf(base.type),

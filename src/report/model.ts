@@ -65,6 +65,8 @@ export interface ClassReport {
   readonly mapVariable: string;
   /** True if its typeinfo is another module's. */
   readonly imported: boolean;
+  /** Set if it is no class, but a family of vtables without RTTI. */
+  readonly family?: true;
   readonly bases: readonly BaseReport[];
   /** The address points of its own vtables, secondary and construction ones included. */
   readonly vtables: readonly string[];

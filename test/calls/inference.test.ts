@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import test from 'ava';
-import { recoverHierarchy } from '../../src/classes/hierarchy.js';
+import { analyse } from '../../src/analysis/analysis.js';
 import { Module } from '../../src/elf/module.js';
 import { inspect } from '../../src/inspect.js';
 import { renderText } from '../../src/report/text-tree.js';
-import { CodeIndex } from '../../src/x86/code-index.js';
+import { scratchFolder, succeed, testWith } from '../support/process.js';
 import { compile, fixture } from '../support/programs.js';
+import { CLANG, toolsFor } from '../support/toolchains.js';
 
 async function inspected(...words: string[]) {
   const report = await inspect(readFileSync(await compile(['-O2', ...words])));
@@ -14,6 +16,9 @@ async function inspected(...words: string[]) {
 
 const whole = await inspected(fixture('cases/whole_module.cc'));
 const counted = await inspected('-shared', '-fPIC', fixture('calls/counted.cc'));
+
+const LIBRARY = ['-shared', '-fPIC', '-fno-devirtualize', '-fno-semantic-interposition', fixture('calls/flows.cc')];
+const flows = { symbols: await inspected(...LIBRARY), DWARF: await inspected('-g', ...LIBRARY) };
 
 test('a field has the class of what is stored there, and the report shows how it got there', (t) => {
   const [site] = whole.sitesIn('by_field');
@@ -28,6 +33,66 @@ test('a call that the inference does not settle has no chain', (t) => {
   t.like(whole.sitesIn('read_from'), [{ check: 'table', chain: undefined }]);
 });
 
+const FLOWS: [view: keyof typeof flows, name: string, verdict: string][] = [
+  ['symbols', 'relay<0>', 'constructor class Shape'],
+  ['symbols', 'in_ring', 'constructor class Shape'],
+  ['symbols', 'in_open_ring', 'shape table null'],
+  ['symbols', 'after_cast', 'flow class Square'],
+  ['symbols', 'of_facet', 'signature class std::__cxx11::numpunct<char>'],
+  ['symbols', 'Coder::code', 'signature class Coder'],
+  ['DWARF', 'by_declared', 'dwarf class Plugin'],
+  ['DWARF', 'by_opaque', 'shape table null'],
+];
+
+for (const [view, name, verdict] of FLOWS) {
+  test(`with ${view}, the call in ${name} gets ${verdict}`, (t) => {
+    const verdicts = flows[view].sitesIn(name).map((site) => `${site.evidence} ${site.check} ${site.class}`);
+    t.deepEqual(verdicts, [verdict]);
+  });
+}
+
+test('a recursion that moves its pointer each time is followed only so far', (t) => {
+  t.true(flows.symbols.sitesIn('walk').some(({ check }) => check === 'table'));
+});
+
+test('the chain follows an object through every function that hands it on', (t) => {
+  const facts = flows.symbols.sitesIn('relay<0>')[0].chain!.map(({ fact }) => fact);
+  t.deepEqual(facts, ['built', ...Array(10).fill('passed')]);
+});
+
+test('an exported constructor or const method is no callback, and a static method is one', async (t) => {
+  const module = new Module(readFileSync(await compile(['-O2', '-fno-ipa-icf', ...LIBRARY])));
+  const { callbacks } = await analyse(module, {});
+  const exported = module.dynamicSymbols.filter(({ name }) => name.includes('7Account'));
+  t.is(exported.length, 4);
+  t.deepEqual(
+    exported.filter(({ address }) => callbacks.addresses.includes(address)).map(({ name }) => name),
+    ['_ZN7Account5limitEPS_'],
+  );
+});
+
+testWith(...toolsFor(CLANG, ['-stdlib=libc++']))(
+  'the calls of a std::function are told from a lookalike',
+  async (t) => {
+    const library = join(scratchFolder(), 'library');
+    await succeed([
+      CLANG,
+      '-O2',
+      '-stdlib=libc++',
+      '-shared',
+      '-fPIC',
+      fixture('calls/function-objects.cc'),
+      '-o',
+      library,
+    ]);
+    const { sites } = await inspect(readFileSync(library));
+    const verdictsIn = (name: string) =>
+      sites.filter((site) => site.function?.startsWith(`${name}(`)).map((site) => `${site.evidence} ${site.check}`);
+    t.deepEqual([...new Set([...verdictsIn('destroy'), ...verdictsIn('copy')])], ['std-function vtable']);
+    t.deepEqual(verdictsIn('close'), ['shape table']);
+  },
+);
+
 const RELEASES = {
   release_standard: 'shared-ptr class std::_Sp_counted_base<(__gnu_cxx::_Lock_policy)2>',
   release_tr1: 'shared-ptr vtable null',
@@ -40,10 +105,3 @@ for (const [name, verdict] of Object.entries(RELEASES)) {
     t.deepEqual([...new Set(verdicts)], [verdict]);
   });
 }
-
-test('without RTTI, a table that inherits a method from a vtable is one too, and a lookalike is not', async (t) => {
-  const flags = ['-O2', '-s', '-shared', '-fPIC', '-fno-rtti', '-fvisibility=hidden'];
-  const library = await compile([...flags, fixture('calls/families.cc')]);
-  const { points } = recoverHierarchy(new CodeIndex(new Module(readFileSync(library))));
-  t.deepEqual(points.map(({ isCertain }) => isCertain).sort(), [false, true, true]);
-});

@@ -24,6 +24,8 @@ export class Description implements Process {
   constructor(
     private readonly process: LinuxProcess,
     private readonly notes: Notes,
+    /** Only the rewriter can say these. */
+    private readonly families: ReadonlyMap<string, string> = new Map(),
   ) {}
 
   get modules(): LoadedModule[] {
@@ -82,7 +84,10 @@ export class Description implements Process {
       regions: regionsOf(image),
       vtables: [...binary.symbols.values()]
         .filter(({ name }) => isVtableSymbol(name))
-        .flatMap(({ name, address, size }) => this.vtablesIn(name, bias + address, size)),
+        .flatMap(({ name, address, size }) => this.vtablesIn(name, bias + address, size))
+        .map((vtable) =>
+          Object.assign(vtable, { family: this.families.get(`${binary.name} ${vtable.addressPoint - bias}`) }),
+        ),
       functionTables: table ? [{ start: bias + table.address + WORD, end: bias + table.address + table.size }] : [],
       linkage: sections.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
       procedures: runtime ? [] : this.proceduresOf(image),

@@ -36,6 +36,8 @@ export interface Site {
 export interface Scenario {
   readonly binaries: Readonly<Record<ModuleName, Binary>>;
   readonly notes: Notes;
+  /** By a module's name and an address point in it, the family that hardening has put it in. */
+  readonly families: Map<string, string>;
   readonly sites: readonly Site[];
 }
 
@@ -61,10 +63,12 @@ export async function buildScenario(recipe: Recipe): Promise<Scenario> {
     binaries[name] = new Binary(pathOf(name), readFileSync(pathOf(name)));
   }
   const notes = readNotes(await succeed([pathOf('program'), pathOf('plugin')]), binaries);
-  const scenario = { binaries, notes, sites: [] as Site[] };
+  const scenario = { binaries, notes, families: new Map<string, string>(), sites: [] as Site[] };
   for (const name of hardened) {
-    const { bytes, sites } = await hardenWithRandomDemands(binaries[name], recipe);
+    const { bytes, sites, points } = await hardenWithRandomDemands(binaries[name], recipe);
     binaries[name] = new Binary(pathOf(name), bytes);
+    for (const { address, classes } of points)
+      if (classes[0]?.family) scenario.families.set(`${name} ${address}`, classes[0].mangledName);
     scenario.sites.push(...sites.map((site) => ({ ...site, module: name })));
   }
   return scenario;
@@ -91,7 +95,10 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
   const checkpoints = analysis.patches
     .flatMap(checksOf)
     .flatMap(({ checkpoint }) => (checkpoint.demand.slot === NO_SLOT ? [] : checkpoint));
-  const known = analysis.sets.hierarchy.table.all.filter(({ mangledName }) => /^\dC\d+$/.test(mangledName));
+  const { recovered, table, points } = analysis.sets.hierarchy;
+  const families = recovered.filter(({ family }) => family);
+  const named = table.all.filter(({ mangledName }) => /^\dC\d+$/.test(mangledName));
+  const known = named.length > 0 ? named : families;
   const strengths = [...STRENGTHS, 'class', 'class'] as const;
   const lots = fc.sample(fc.subarray(known, { minLength: 1, maxLength: 3 }), { seed, numRuns: checkpoints.length });
   const policy = { ...DEFAULT_POLICY, strict };
@@ -100,7 +107,9 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
     const strength = strengths[position % strengths.length];
     const classes = strength === 'class' ? lots[position].slice(0, position % 3 ? 1 : 3) : [];
     const use =
-      strength === 'table' || isProfiled || relaxations.runtimes.length > 0 ? 'call' : USES[position % USES.length];
+      strength === 'table' || classes[0]?.family || isProfiled || relaxations.runtimes.length > 0
+        ? 'call'
+        : USES[position % USES.length];
     const slot = use === 'header' ? NO_SLOT : checkpoint.demand.slot;
     const isOfMemberPointer = use === 'member pointer';
     const byProfile = isProfiled ? PROFILE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
@@ -110,10 +119,16 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
     )!;
     return {
       symbol: name,
-      check: { strength, slot, isOfMemberPointer, classes: classes.map(({ mangledName }) => mangledName) },
+      check: {
+        strength,
+        slot,
+        isOfMemberPointer,
+        isOfFamilies: !!classes[0]?.family,
+        classes: classes.map(({ mangledName }) => mangledName),
+      },
       relaxations: [...byProfile, ...relaxations.of(checkpoint.demand).map(({ relaxation }) => relaxation)],
     };
   });
   const counts = { class: 0, vtable: 0, table: 0, skipped: 0 };
-  return { ...install(analysis, policy, counts), sites };
+  return { ...install(analysis, policy, counts), sites, points };
 }

@@ -26,7 +26,7 @@ export class Subject {
     const { program, library } = scenario.binaries;
     this.process = new LinuxProcess(isOldSystem ? ['_dl_find_object'] : []);
     this.process.hasXsave = !isOldSystem;
-    this.description = new Description(this.process, scenario.notes);
+    this.description = new Description(this.process, scenario.notes, scenario.families);
     this.map = new MapModel(this.description);
     const bias = program.file.headers.type === ET.EXEC ? 0 : biases[0];
     [this.images.program, this.images.library] = this.process.load(

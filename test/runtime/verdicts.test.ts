@@ -24,6 +24,10 @@ const RECIPES: Record<string, Omit<Recipe, 'seed'>> = {
     hardened: ['program', 'library'],
     flags: { program: ['-fno-pie', '-no-pie'], plugin: ['-fno-rtti'] },
   },
+  'a hardened plugin without RTTI, whose checks are for families': {
+    hardened: ['program', 'plugin'],
+    flags: { plugin: ['-fno-rtti'] },
+  },
   'strict libraries in an unhardened program': { hardened: ['library', 'plugin'], strict: true },
   'modules without RELRO': { hardened: ['program'], flags: { program: NO_RELRO, library: NO_RELRO } },
   'the relaxations of a profile': { hardened: ['program', 'library'], isProfiled: true },
