@@ -35,7 +35,8 @@ export class CrossChecks {
 
   private mayShareVptr(a: CxxClass, b: CxxClass): boolean {
     const { hierarchy } = this;
-    if (a === b) return true;
+    // A vtable without RTTI may serve any class.
+    if (a === b || a.family || b.family) return true;
     // Another module may know one to be a base of the other, unless this one knows all the bases of both.
     const mayDeriveFrom = (type: CxxClass, base: CxxClass): boolean =>
       !hierarchy.knowsAncestry(type) && base.nameAddress === undefined;

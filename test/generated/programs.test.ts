@@ -39,12 +39,14 @@ const SEEDS = [
   927441, // a static array is filled through the address of its end
   928461, // a private function whose parameter Clang has replaced is folded into a public one
   931259, // a large static array ends just before another variable's guard
+  961017, // a pointer is passed on the stack, where a later call's record is copied to
 ];
 
 const FIRST_WITH_CHAINS = 960000;
 
 const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];
 const LARGE = ['-mcmodel=large'];
+const NO_RTTI = ['-fno-rtti'];
 const FLAGS_BY_SEED = new Map([
   [950002, CFI], // the groups of a class with a virtual base are taken apart and shuffled
   [950008, CFI], // a symbol of one byte marks an address point
@@ -52,6 +54,9 @@ const FLAGS_BY_SEED = new Map([
   [952025, LARGE], // a callback's address comes from the GOT
   [952042, LARGE], // two pointers stay in scratch registers across one call
   [955004, LARGE], // a private function has lost a parameter, and seems never to be called
+  [960142, NO_RTTI], // gold's safe folding drops the name of a private twin that is given a C handle
+  [960004, NO_RTTI], // without RTTI, null slots and the offsets of virtual bases pass for a vtable's header
+  [960016, NO_RTTI], // a callee makes a C handle of its argument, and a table is filled from a constant record
 ]);
 
 for (const seed of [...SEEDS, ...FLAGS_BY_SEED.keys()]) {

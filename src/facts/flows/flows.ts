@@ -19,7 +19,7 @@ import { isTypedOnEntry } from './typed-pointers.js';
 
 /** Among more callers or stores than this one is nearly always unknown, so only a few are searched for C handles. */
 const MOST_INPUTS = 64;
-const SAMPLED_INPUTS = 16;
+const SAMPLED_INPUTS = 24;
 
 export class Flows implements Source {
   private readonly globals: Globals;
@@ -64,10 +64,10 @@ export class Flows implements Source {
     });
     const isDeclared = (): boolean =>
       !folding.mayHaveChangedParameters(entry) && parameters.pointsToClass(fn, argument);
-    facts.hasOneType = () =>
-      !folding.mayServeSeveral(entry) &&
-      !folding.mayBeCalledAsNamesake(entry) &&
-      (isDeclared() || isTypedOnEntry(fn, argument));
+    // Even `--icf=safe` may fold a function that nothing outside can name, and leave no trace of it.
+    const mayHaveTwin = (): boolean =>
+      folding.mayServeSeveral(entry) || (!folding.isExported(entry) && folding.mayBeCalledAsNamesake(entry));
+    facts.hasOneType = () => !mayHaveTwin() && (isDeclared() || isTypedOnEntry(fn, argument));
   }
 
   private ofResult({ body }: AnalysedFunction, call: number, offset: number, facts: Facts): void {

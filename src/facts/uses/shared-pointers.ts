@@ -27,7 +27,10 @@ export class SharedPointers implements Source {
 
   ofOrigin({ use: { fn, vptr }, object, at }: Origin, facts: Facts): void {
     if (!vptr || !RELEASE_SLOTS.includes(vptr.slot) || object.kind === 'frame' || object.kind === 'constant') return;
-    facts.show(fn.derived(this.findCounts).releaseOf(object, at));
+    const released = fn.derived(this.findCounts).releaseOf(object, at);
+    facts.state(released);
+    // The counts outlive whatever is built beside them, and keep their class.
+    if (released) facts.successors = undefined;
   }
 
   private readonly findCounts = (fn: AnalysedFunction): Counts => new Counts(fn, this.context.hierarchy);

@@ -1,9 +1,8 @@
-// What a callee does to its caller's registers and stack. GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
+// GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
 import type { Callee, CodeIndex } from '../../../x86/code-index.js';
-import { AnalysedFunction } from '../../../x86/analysed-function.js';
 import { Body } from '../../../x86/body.js';
 import { Op } from '../../../x86/decode/forms.js';
-import { CALLEE_SAVED, Register, type RegisterSet } from '../../../x86/registers.js';
+import { CALLEE_SAVED, type RegisterSet } from '../../../x86/registers.js';
 
 const ALL: RegisterSet = ~CALLEE_SAVED;
 const DEEPEST_CALL = 2;
@@ -21,17 +20,6 @@ export class Clobbers {
     let written = this.known[depth].get(callee.address);
     if (written === undefined) this.known[depth].set(callee.address, (written = this.scan(callee.address, depth)));
     return written;
-  }
-
-  /** Whether a function that never returns may take arguments from the stack. Those of the libraries take none. */
-  mayReadStack({ address }: Callee): boolean {
-    const routine = address === undefined ? undefined : this.code.routineAt(address);
-    if (!routine?.isDecodable || routine.parts.some(({ start, end }) => end - start > LONGEST_FRUGAL))
-      return address !== undefined;
-    const { body, frame } = new AnalysedFunction(this.code, routine);
-    const mayBeOfCaller = (index: number): boolean =>
-      body.forms[index].memory?.base === Register.Rsp ? !(frame.baseOf(index) < 0) : frame.baseOf(index) >= 0;
-    return body.forms.some((_, index) => mayBeOfCaller(index));
   }
 
   private scan(entry: number, depth: number): RegisterSet {

@@ -17,6 +17,7 @@ import {
   setOf,
 } from '../../../x86/registers.js';
 import type { Clobbers } from './clobbers.js';
+import { mayReadStack, passesRecord } from './stack-arguments.js';
 import { findBlocks, Locations, MOST_PLACEHOLDERS } from './locations.js';
 import {
   address,
@@ -103,6 +104,7 @@ export class Trace {
   private usedVectors = 0;
   private readonly exposed: ExposedSlots;
   private keepsSlots = true;
+  private passesRecord: boolean | undefined;
   private at = 0;
 
   private constructor(
@@ -225,7 +227,7 @@ export class Trace {
     let next = at + 1;
     while (next < body.length - 1 && next < at + FURTHEST_CALL && body.forms[next].op < Op.Call) next++;
     const callee = next < body.length ? body.calleeOf(next) : undefined;
-    if (!callee?.neverReturns || this.clobbers.mayReadStack(callee)) this.lost.push(term);
+    if (!callee?.neverReturns || mayReadStack(body.code, callee)) this.lost.push(term);
     this.overwriteSlot(this.fn.frame.stackPointer[this.at] - WORD, term);
   }
 
@@ -386,7 +388,7 @@ export class Trace {
   }
 
   private store(value: Term, lane: number): void {
-    if (this.isThroughCopyOfStackPointer()) this.lost.push(value);
+    if (this.mayWriteArgument()) this.lost.push(value);
     const slot = this.fn.frame.slotOf(this.at) + lane;
     const location = this.keepsSlots ? this.slots.get(slot) : undefined;
     if (location !== undefined) return this.locations.write(location, value);
@@ -396,12 +398,14 @@ export class Trace {
     else if (!isUnread || this.body.forms[this.at].memory!.base === Register.Rsp) this.lost.push(value);
   }
 
-  /** That is how a compiler may write the arguments that a callee finds on the stack. */
-  private isThroughCopyOfStackPointer(): boolean {
+  /**
+   * A compiler may write the arguments that a callee finds on the stack through a copy of rsp. If it does so for one call,
+   * the slots that it names directly for another look like a local whose address is taken.
+   */
+  private mayWriteArgument(): boolean {
     const base = this.body.forms[this.at].memory?.base ?? Register.None;
-    return (
-      isGeneral(base) && base !== Register.Rsp && base !== Register.Rbp && this.read(base) === this.read(Register.Rsp)
-    );
+    if (base === Register.Rsp) return (this.passesRecord ??= passesRecord(this.body));
+    return isGeneral(base) && base !== Register.Rbp && this.read(base) === this.read(Register.Rsp);
   }
 
   private operandAddress(): Term {
