@@ -68,6 +68,9 @@ export interface Flow {
   readonly carry?: (knowledge: Knowledge) => Knowledge | undefined;
 }
 
+/** What may take an object's place. `undefined` stands for a C handle. */
+export type Successors = readonly (Knowledge | undefined)[];
+
 /** All that the sources say of one subject. What is costly and seldom needed comes as a function. */
 export class Facts {
   /** What the object is declared as, whatever arrives. */
@@ -83,7 +86,7 @@ export class Facts {
   /** Whether all that arrives is of one kind, so that any one polymorphic object speaks for the rest. */
   hasOneType: (() => boolean) | undefined;
   /** What else its place may hold by the time of the use. Undefined if it stays as it is. */
-  successors: (() => readonly Knowledge[] | undefined) | undefined;
+  successors: (() => Successors | undefined) | undefined;
   /** What the pointers through all of the module's memory bring here. */
   inMemory: (() => Knowledge | undefined) | undefined;
   /** True if something shows a C function table. */

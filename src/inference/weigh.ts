@@ -97,5 +97,8 @@ function withMemory({ inMemory }: Facts, known: Knowledge | undefined): Knowledg
 function withSuccessors(facts: Facts, known: Knowledge | undefined): Knowledge | undefined {
   const successors = known && !isConflict(known) && facts.successors?.();
   if (!successors) return known;
+  // A pointer that is declared as a class is not called as a handle.
+  if (successors.includes(undefined))
+    return facts.statements.some(({ trust }) => trust !== Trust.IfConfirmed) ? widened(loosened(known)) : undefined;
   return anyOf([widened(successors.length > 0 ? known : loosened(known)), ...successors]);
 }

@@ -20,7 +20,7 @@ test('a callee on another path gives only the root class', (t) => {
 });
 
 test('where a result pointer may shift the parameters, both readings pass', (t) => {
-  t.deepEqual(named('Importer::weigh')[0].class?.split(' | ').sort(), ['Importer', 'Page']);
+  t.deepEqual(named('Importer::skip')[0].class?.split(' | ').sort(), ['Importer', 'Page']);
 });
 
 test('a function that reads more registers than its name explains has a result pointer', (t) => {

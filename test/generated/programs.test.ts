@@ -56,6 +56,7 @@ const FLAGS_BY_SEED = new Map([
   [955004, LARGE], // a private function has lost a parameter, and seems never to be called
   [960142, NO_RTTI], // gold's safe folding drops the name of a private twin that is given a C handle
   [960004, NO_RTTI], // without RTTI, null slots and the offsets of virtual bases pass for a vtable's header
+  [962011, NO_RTTI], // the null destructors of a construction vtable make its last slots look like another
   [960016, NO_RTTI], // a callee makes a C handle of its argument, and a table is filled from a constant record
 ]);
 

@@ -14,9 +14,9 @@ import { compileZoo, inspectFile } from './samples.js';
 /** All but the addresses. */
 function hierarchyOf({ classes, vtables }: Report): string[] {
   return [
-    // Only calls bring in a class that has no vtable here.
+    // Only calls bring in a family, or a class that has no vtable here.
     ...classes
-      .filter(({ setSize }) => setSize > 0)
+      .filter(({ setSize, family }) => setSize > 0 && !family)
       .map(({ name, bases, setSize }) => `${name} ${setSize} ${bases.map((base) => [base.name, base.offset])}`),
     ...vtables.map((vtable) => `${vtable.class} ${vtable.offset} ${vtable.slots}`),
   ].sort();

@@ -3,6 +3,7 @@
 // Inlining can erase every link between two siblings, so what the code shows never proves a family complete. Such a
 // family serves only where the very vptrs that can arrive are known. Names do prove it: an overrider has the name and the
 // slot of what it overrides.
+import { WORD } from '../../elf/constants.js';
 import { append, getOrCreate } from '../../support/collections.js';
 import { demangleType } from '../../support/demangle.js';
 import { hex } from '../../support/numbers.js';
@@ -20,6 +21,7 @@ export function formFamilies(code: CodeIndex, points: readonly PlacedPoint[]): C
     !owner && !isRelative && slots.length > 0 && code.module.memory.mayHoldConstants(address);
   if (!points.some((point) => point.isCertain && isUntyped(point))) return [];
   const partition = new Partition(points.length);
+  joinOverlapping(partition, points);
   const names = MethodNames.of(code, points);
   if (names) joinSharers(partition, points, (point) => names.keysOf(point));
   else {
@@ -56,6 +58,15 @@ function familyOf({ module }: CodeIndex, members: readonly PlacedPoint[], comple
     bases: undefined,
     family: { name, completeFrom },
   };
+}
+
+/** Two null slots pass for a header, so it is not known which of these an object would point to. */
+function joinOverlapping(partition: Partition, points: readonly PlacedPoint[]): void {
+  let end = 0;
+  points.forEach(({ address, slots, owner }, position) => {
+    if (address < end && !owner) partition.join(position - 1, position);
+    end = owner ? 0 : Math.max(end, address + slots.length * WORD);
+  });
 }
 
 function joinSharers(

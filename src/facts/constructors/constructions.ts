@@ -207,7 +207,10 @@ export class Constructions {
     return this.tableStores(fn, object).length > 0;
   }
 
-  /** The same for an object that had a vptr. Only a constant, or a word of a constant table of vptrs, may be another. */
+  /**
+   * The same for an object that had a vptr. To overwrite that is the attack, so only a table in the file counts; or, for
+   * an argument, anything that is no constant.
+   */
   becomesHandle(fn: AnalysedFunction, object: Value): boolean {
     const { body, flow, wideStores } = fn;
     const { memory } = body.code.module;
@@ -216,9 +219,9 @@ export class Constructions {
     const mayBeInVtt = (place: Value): boolean =>
       isForeign(place) || (place.kind === 'constant' && memory.isReadOnly(place.offset));
     const isTable = (value: Value): boolean => {
-      if (value.kind === 'load') return !flow.sourceOf(value).some(mayBeInVtt);
-      if (value.kind === 'constant' && (value.offset === 0 || this.hierarchy.pointAt(value.offset))) return false;
-      return !isForeign(value) && value.kind !== 'unknown' && value.kind !== 'sum';
+      if (isForeign(value) || value.kind === 'unknown' || value.kind === 'sum') return false;
+      if (value.kind === 'constant') return value.offset !== 0 && !this.hierarchy.pointAt(value.offset);
+      return object.kind === 'argument' && !(value.kind === 'load' && flow.sourceOf(value).some(mayBeInVtt));
     };
     return wideStores.some((store) => {
       const { op, second } = body.forms[store];

@@ -4,8 +4,8 @@ import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
-import { CONFLICT, type Knowledge, loosened, polymorphic, withoutClass } from '../knowledge.js';
-import type { Facts, Origin, Source } from '../model.js';
+import { type Knowledge, loosened, polymorphic, withoutClass } from '../knowledge.js';
+import type { Facts, Origin, Source, Successors } from '../model.js';
 import { fromConstructions, storesToVptr } from './constructions.js';
 
 const MOST_SUMS = 16;
@@ -28,17 +28,17 @@ export function despiteRebuilding(
   shown: Knowledge,
 ): Knowledge | undefined {
   const successors = successorsOf(context, fn, object);
-  return successors?.includes(CONFLICT) ? undefined : successors ? withoutClass(shown) : shown;
+  return successors?.includes(undefined) ? undefined : successors ? withoutClass(shown) : shown;
 }
 
 /** What else a function may leave in an object's place. Undefined if it leaves the vptr alone. */
-function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Knowledge[] | undefined {
+function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Successors | undefined {
   const { constructions, folding, parameters } = context;
   const isOwnObject =
     object.kind === 'argument' &&
     object.register === Register.Rdi &&
     folding.namesOf(fn.body.routine.entry).some(({ name }) => parameters.signatureOf(name)?.isConstructorOrDestructor);
-  if (!isOwnObject && object.kind !== 'frame' && constructions.becomesHandle(fn, object)) return [CONFLICT];
+  if (!isOwnObject && object.kind !== 'frame' && constructions.becomesHandle(fn, object)) return [undefined];
   const isRebuilt = (whole: Value): boolean =>
     constructions.of(fn, whole).length > 0 || constructions.isRebuiltOutOfSight(fn, whole);
   if ((!isOwnObject && constructions.isRebuiltOutOfSight(fn, object)) || wholesAround(fn, object).some(isRebuilt))
