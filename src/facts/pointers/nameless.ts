@@ -27,7 +27,7 @@ export class NamelessFunctions {
   ) {
     const { module, references } = code;
     const badAlloc = hierarchy.points.find(({ owner }) => owner?.mangledName === BAD_ALLOC);
-    if (!badAlloc || module.kind !== 'static executable' || module.hasLocalNames()) return;
+    if (!badAlloc || module.hasLocalNames()) return;
     const typeinfo = module.memory.addressAt(badAlloc.address - WORD) ?? NaN;
     for (const thrower of unique(references.addressTaken.get(typeinfo).map((at) => code.routineAt(at))))
       this.nameIfNew(thrower);
@@ -56,7 +56,7 @@ export class NamelessFunctions {
     const isTested = (call: number): boolean => body.forms[call + 1]?.op === Op.Test && !!body.calleeOf(call);
     if (calls.length < 3 || !calls.slice(0, 2).every(isTested) || body.forms[handler].first !== Register.Rax) return;
     if (body.forms.slice(body.entry, handler).some(({ op, writesMemory }) => writesMemory && op === Op.Move)) return;
-    this.names.set(routine!.entry, '_Znwm').set(body.calleeOf(allocation)!.address, 'malloc');
+    this.names.set(routine!.entry, '_Znwm').set(body.calleeOf(allocation)!.address ?? NaN, 'malloc');
   }
 
   /** A deleting destructor ends with a jump to `operator delete`, which only jumps on to `free`. */
