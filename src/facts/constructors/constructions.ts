@@ -208,8 +208,8 @@ export class Constructions {
   }
 
   /**
-   * The same for an object that had a vptr. To overwrite that is the attack, so only a table in the file counts; or, for
-   * an argument, anything that is no constant.
+   * The same for an object that had a vptr. To overwrite that is the attack, so only a constant table counts; or, for
+   * an argument, anything but a vptr.
    */
   becomesHandle(fn: AnalysedFunction, object: Value): boolean {
     const { body, flow, wideStores } = fn;
@@ -220,7 +220,8 @@ export class Constructions {
       isForeign(place) || (place.kind === 'constant' && memory.isReadOnly(place.offset));
     const isTable = (value: Value): boolean => {
       if (isForeign(value) || value.kind === 'unknown' || value.kind === 'sum') return false;
-      if (value.kind === 'constant') return value.offset !== 0 && !this.hierarchy.pointAt(value.offset);
+      if (value.kind === 'constant' && (value.offset === 0 || this.hierarchy.pointAt(value.offset))) return false;
+      if (value.kind === 'constant' && memory.isReadOnly(value.offset)) return true;
       return object.kind === 'argument' && !(value.kind === 'load' && flow.sourceOf(value).some(mayBeInVtt));
     };
     return wideStores.some((store) => {
