@@ -1,5 +1,6 @@
 // Without RTTI and symbols, a vtable is two null words and some functions, and so may a C function table be. These are
 // the things that only a compiler puts into one: a pure virtual's stand-in, a thunk, and the two destructors side by side.
+import type { Word } from '../../elf/memory.js';
 import { append, getOrCreate } from '../../support/collections.js';
 import { Body } from '../../x86/body.js';
 import type { Callee, CodeIndex } from '../../x86/code-index.js';
@@ -39,15 +40,17 @@ export class CompilerMade {
     const { offset, slots, certainSlotCount } = point;
     const entries = entriesOf(point);
     if (offset > 0) return [entries.at(0), entries.at(-1)].some((entry) => this.isThunk(entry, offset));
-    const namesIn = (word: (typeof slots)[number]): string[] =>
-      word.kind === 'import'
-        ? [word.symbol.name]
-        : word.kind === 'address'
-          ? this.namesOf(this.code.calleeAt(word.value))
-          : [];
     return (
-      slots.slice(0, certainSlotCount).some((word) => namesIn(word).some((name) => TELLING_NAME.test(name))) ||
+      slots.slice(0, certainSlotCount).some((word) => this.hasTellingName(word)) ||
       entries.some((entry, slot) => this.areDestructors(point, entries[slot - 1], entry))
+    );
+  }
+
+  /** A callback may have been folded into a destructor. */
+  private hasTellingName(word: Word): boolean {
+    if (word.kind === 'import') return TELLING_NAME.test(word.symbol.name);
+    return (
+      word.kind === 'address' && this.namesOf(this.code.calleeAt(word.value)).every((name) => TELLING_NAME.test(name))
     );
   }
 
@@ -128,7 +131,8 @@ export class CompilerMade {
   }
 
   private bodyOf(entry: number | undefined): Body | undefined {
-    const routine = entry === undefined ? undefined : this.code.routineAt(entry);
+    // All of the PLT counts as one function.
+    const routine = entry === undefined || this.code.calleeAt(entry).isLinked ? undefined : this.code.routineAt(entry);
     const isShort = routine?.parts.every(({ start, end }) => end - start <= LONGEST_DESTRUCTOR);
     return routine && isShort ? new Body(this.code, routine) : undefined;
   }

@@ -6,11 +6,11 @@ import { getOrCreate, trimmed } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import { type Callee, isAllocator, type Routine } from '../../x86/code-index.js';
 import { MEMORY, Op } from '../../x86/decode/forms.js';
-import { alwaysPasses } from '../../x86/flow/paths.js';
 import { isGeneral, isVector, Register } from '../../x86/registers.js';
 import { Role } from '../../x86/decode/roles.js';
 import { argumentValue, shifted, type Value } from '../../x86/flow/values.js';
 import { type Knowledge, polymorphic, servedBy, withoutClass } from '../knowledge.js';
+import { laneOf } from './first-word.js';
 import { parseSignature } from '../../support/signatures.js';
 
 export interface Construction {
@@ -25,7 +25,6 @@ const MOST_WORDS_BEFORE_HEADER = 8;
 const LARGEST_STUB = 32;
 /** What a constructor's symbol must hold, for a quick first test. */
 const CONSTRUCTOR = /^_ZN.*C[12][EI]/;
-const C_ALLOCATOR = /^(malloc|calloc|aligned_alloc)$/;
 
 export class Constructions {
   /** The functions that mention a vtable. No other can store a constant vptr. */
@@ -202,61 +201,6 @@ export class Constructions {
     });
   }
 
-  /** Whether the function makes an object's first word point to something that is no vtable. */
-  isGivenTable(fn: AnalysedFunction, object: Value): boolean {
-    return this.tableStores(fn, object).length > 0;
-  }
-
-  /**
-   * The same for an object that had a vptr. To overwrite that is the attack, so only a constant table counts; or, for
-   * an argument, anything but a vptr.
-   */
-  becomesHandle(fn: AnalysedFunction, object: Value): boolean {
-    const { body, flow, wideStores } = fn;
-    const { memory } = body.code.module;
-    const isForeign = ({ kind, offset }: Value): boolean =>
-      kind === 'import' || (kind === 'constant' && memory.pointerTo(offset).kind === 'import');
-    const mayBeInVtt = (place: Value): boolean =>
-      isForeign(place) || (place.kind === 'constant' && memory.isReadOnly(place.offset));
-    const isTable = (value: Value): boolean => {
-      if (isForeign(value) || value.kind === 'unknown' || value.kind === 'sum') return false;
-      if (value.kind === 'constant' && (value.offset === 0 || this.hierarchy.pointAt(value.offset))) return false;
-      if (value.kind === 'constant' && memory.isReadOnly(value.offset)) return true;
-      return object.kind === 'argument' && !(value.kind === 'load' && flow.sourceOf(value).some(mayBeInVtt));
-    };
-    return wideStores.some((store) => {
-      const { op, second } = body.forms[store];
-      if (op !== Op.Move || !mayWriteTo(fn, store, object)) return false;
-      const lane = laneOf(fn, store, object, this.placesOf(fn, flow.addressOf(store), 0));
-      return lane !== undefined && flow.ofOperand(store, second, lane).some(isTable);
-    });
-  }
-
-  /** The same for what a call returns. Unless that is raw memory, a store says nothing of the paths that avoid it. */
-  isResultGivenTable(fn: AnalysedFunction, result: Value, use: number): boolean {
-    const stores = this.tableStores(fn, result);
-    if (stores.length === 0) return false;
-    const callee = fn.body.calleeOf(result.at);
-    const isRaw = isAllocator(callee) || C_ALLOCATOR.test(callee?.name ?? '');
-    return isRaw || alwaysPasses(fn.graph, result.at, stores, use);
-  }
-
-  private tableStores(fn: AnalysedFunction, object: Value): number[] {
-    const { body, flow, wideStores } = fn;
-    const { memory } = body.code.module;
-    const isTable = ({ kind, offset }: Value): boolean =>
-      kind === 'result' ||
-      kind === 'frame' ||
-      (kind === 'constant' && offset !== 0 && !this.hierarchy.pointAt(offset)?.isCertain && !memory.isCode(offset));
-    return wideStores.filter(
-      (store) =>
-        body.forms[store].op === Op.Move &&
-        mayWriteTo(fn, store, object) &&
-        flow.overlap([object], flow.addressOf(store)) &&
-        flow.ofOperand(store, body.forms[store].second).some(isTable),
-    );
-  }
-
   private find(fn: AnalysedFunction, followsCalls: boolean): readonly Construction[] {
     const { body, flow } = fn;
     const found: Construction[] = [];
@@ -279,7 +223,7 @@ export class Constructions {
   }
 
   /** Unoptimised code calls placement `new`, whose result is one more name for the storage that it was given. */
-  private placesOf({ body, flow }: AnalysedFunction, objects: readonly Value[], offset: number): Value[] {
+  placesOf({ body, flow }: AnalysedFunction, objects: readonly Value[], offset: number): Value[] {
     return objects.flatMap((object) => {
       const isPlaced = object.kind === 'result' && this.isPlacementNew(body.calleeOf(object.at)?.address);
       const storage = isPlaced ? flow.inRegister(object.at, Register.Rsi) : [];
@@ -337,21 +281,6 @@ export function fromConstructions(built: readonly Construction[]): Knowledge | u
   return points.includes(undefined) ? polymorphic('constructor') : servedBy('constructor', points as PlacedPoint[]);
 }
 
-/** The instructions that write an object's first word, as an inlined constructor or destructor of any base does. */
-export function storesToVptr(fn: AnalysedFunction, object: Value): number[] {
-  return fn.wideStores.filter((store) => laneOf(fn, store, object) !== undefined);
-}
-
-/** Where an object's first word lies among the bytes that a store writes, if it does. */
-function laneOf(fn: AnalysedFunction, store: number, object: Value, places?: readonly Value[]): number | undefined {
-  if (!mayWriteTo(fn, store, object)) return undefined;
-  for (const address of places ?? fn.flow.addressOf(store)) {
-    const lane = object.offset - address.offset;
-    if (lane >= 0 && lane < fn.body.forms[store].width && fn.flow.areAlike(shifted(address, lane), object)) return lane;
-  }
-  return undefined;
-}
-
 /** The large code model works out each callee's address in a register, which hides what the callee does. */
 function isComputedCall({ body, flow }: AnalysedFunction, call: number): boolean {
   const { op, first } = body.forms[call];
@@ -362,12 +291,6 @@ function isComputedCall({ body, flow }: AnalysedFunction, call: number): boolean
     .every((value) =>
       value.kind === 'sum' ? !flow.termsOf(value).flat().some(isRelativeSlot) : value.kind === 'constant',
     );
-}
-
-/** A quick test that spares following the addresses of stores to the frame. */
-function mayWriteTo({ body, frame }: AnalysedFunction, store: number, object: Value): boolean {
-  const place = frame.baseOf(store);
-  return Number.isNaN(place) || (object.kind === 'frame' && Math.abs(place - object.offset) < body.forms[store].width);
 }
 
 function isImportedConstructor({ address, name = '' }: Callee): boolean {

@@ -13,6 +13,7 @@ import type { Context } from '../context.js';
 import { allOf, CONFLICT, type Knowledge, servedBy, via, withoutClass } from '../knowledge.js';
 import type { Facts, Origin, Source, Use } from '../model.js';
 import { type Construction, shownBy } from './constructions.js';
+import { isGivenTable, isResultGivenTable } from './handles.js';
 import { ofStaticObject } from './static-objects.js';
 
 const LONGEST_WALK = 500;
@@ -38,7 +39,7 @@ export class Constructors implements Source {
     else if (object.kind === 'result') {
       const built = via('built', addresses[object.at], this.ofResult(fn, object, at));
       if (built) facts.arrivals.push(built);
-      else if (!vptr && this.context.constructions.isResultGivenTable(fn, object, at)) facts.arrivals.push(CONFLICT);
+      else if (!vptr && isResultGivenTable(this.context, fn, object, at)) facts.arrivals.push(CONFLICT);
     } else if (object.kind === 'argument' || (object.kind === 'load' && vptr))
       facts.show(withoutClass(this.lastBuilt(fn, object, at, (index) => mayInitialise(fn, index, object))));
   }
@@ -55,7 +56,7 @@ export class Constructors implements Source {
 
   private ofLocal(fn: AnalysedFunction, object: Value, use: number): Knowledge | undefined {
     const built = this.lastBuilt(fn, object, use, (index) => mayInitialise(fn, index, object));
-    if (!built) return this.context.constructions.isGivenTable(fn, object) ? CONFLICT : undefined;
+    if (!built) return isGivenTable(this.context, fn, object) ? CONFLICT : undefined;
     // The local may be a member of a union in what a callee gets, or has kept a pointer to.
     return this.lastBuilt(fn, object, use, (index) => fn.body.forms[index].op === Op.Call);
   }

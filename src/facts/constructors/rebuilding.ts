@@ -6,7 +6,9 @@ import { Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
 import { type Knowledge, loosened, polymorphic, withoutClass } from '../knowledge.js';
 import type { Facts, Origin, Source, Successors } from '../model.js';
-import { fromConstructions, storesToVptr } from './constructions.js';
+import { fromConstructions } from './constructions.js';
+import { storesToVptr } from './first-word.js';
+import { becomesHandle } from './handles.js';
 
 const MOST_SUMS = 16;
 
@@ -38,7 +40,7 @@ function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Su
     object.kind === 'argument' &&
     object.register === Register.Rdi &&
     folding.namesOf(fn.body.routine.entry).some(({ name }) => parameters.signatureOf(name)?.isConstructorOrDestructor);
-  if (!isOwnObject && object.kind !== 'frame' && constructions.becomesHandle(fn, object)) return [undefined];
+  if (!isOwnObject && object.kind !== 'frame' && becomesHandle(context, fn, object)) return [undefined];
   const isRebuilt = (whole: Value): boolean =>
     constructions.of(fn, whole).length > 0 || constructions.isRebuiltOutOfSight(fn, whole);
   if ((!isOwnObject && constructions.isRebuiltOutOfSight(fn, object)) || wholesAround(fn, object).some(isRebuilt))

@@ -5,6 +5,7 @@ import { constantValue } from '../../x86/flow/values.js';
 import type { Context } from '../context.js';
 import { anyOf, CONFLICT, type Knowledge, loosened, servedBy, withoutClass } from '../knowledge.js';
 import { shownBy } from './constructions.js';
+import { isGivenTable } from './handles.js';
 
 const MOST_USERS = 32;
 
@@ -20,6 +21,6 @@ export function ofStaticObject(context: Context, address: number): Knowledge | u
   const mentions = [...stores.get(address), ...addressTaken.get(address)].slice(0, MOST_USERS);
   const users = unique(mentions.flatMap((at) => functions.around(at)?.[0] ?? []));
   const built = users.map((user) => shownBy(constructions.of(user, object)));
-  const isGivenTable = users.some((user, position) => !built[position] && constructions.isGivenTable(user, object));
-  return isGivenTable ? CONFLICT : withoutClass(anyOf(built));
+  const isHandle = users.some((user, position) => !built[position] && isGivenTable(context, user, object));
+  return isHandle ? CONFLICT : withoutClass(anyOf(built));
 }
