@@ -95,6 +95,10 @@ export function isTakenWhole(module: Module, taker: number): boolean {
   return decodeAt(module, taker)?.form.immediateSize === 8;
 }
 
+export function widthOf(module: Module, instruction: number): number {
+  return decodeAt(module, instruction)?.form.width ?? 0;
+}
+
 /** Whether an instruction adds a register to the address that it names, as only code at a fixed address can. */
 export function isIndexed(module: Module, instruction: number): boolean {
   const memory = decodeAt(module, instruction)?.form.memory;

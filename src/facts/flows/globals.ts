@@ -4,13 +4,14 @@ import { WORD } from '../../elf/constants.js';
 import { getOrCreate, unique } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
 import type { Routine } from '../../x86/code-index.js';
-import { isIndexed } from '../../x86/idioms.js';
+import { isIndexed, widthOf } from '../../x86/idioms.js';
 import { Register } from '../../x86/registers.js';
 
 /** How far from a word, in bytes, the start or end of an object around it is sought. */
 const FURTHEST_START = 512;
 /** A guard's address is taken at most this many instructions before the call that it is passed to. */
 const NEAREST_CALL = 8;
+const WIDEST_STORE = 64;
 
 export class Globals {
   private readonly closed = new Map<number, boolean>();
@@ -24,8 +25,17 @@ export class Globals {
       const { module } = this.functions.code;
       if (this.isReachable(address) || module.memory.wordAt(address).kind === 'import') return false;
       const isVariable = module.symbolsAt(address).some(({ size }) => size === WORD);
-      return isVariable || this.followsBoundary(address) || this.isLocalStatic(address);
+      if (isVariable) return true;
+      return !this.isWrittenFromBelow(address) && (this.followsBoundary(address) || this.isLocalStatic(address));
     });
+  }
+
+  /** One vector may fill several fields. */
+  private isWrittenFromBelow(address: number): boolean {
+    const { module, references } = this.functions.code;
+    for (let distance = WORD; distance < WIDEST_STORE; distance += WORD)
+      if (references.stores.get(address - distance).some((store) => widthOf(module, store) > distance)) return true;
+    return false;
   }
 
   private isReachable(address: number): boolean {
