@@ -73,6 +73,9 @@ export class DebugTypes {
   of(object: Value, uses: readonly number[]): Knowledge | undefined {
     const classes = this.objectsOf(object, uses, DEEPEST_PATH).filter((each) => each !== 'pointer');
     if (classes.length === 0 || this.isUntyped(object)) return undefined;
+    // One load may fetch from either of two fields, of which one holds a C handle.
+    if (this.asFetched(object, uses, DEEPEST_PATH, (place) => this.objectAt(place))?.includes('pointer'))
+      return undefined;
     const knowledge = this.declaredAs(classes);
     const held = this.asHeld(object, uses, (place) => this.objectAt(place))?.filter((each) => each !== 'pointer');
     return held?.length && this.crossChecks.areAtOdds(knowledge, this.declaredAs(held))
