@@ -17,7 +17,7 @@ import { handedOn } from '../subjects.js';
 import { Globals } from './globals.js';
 import { isTypedOnEntry } from './typed-pointers.js';
 
-/** Among more callers or stores than this one is nearly always unknown, so only a few are searched for C handles. */
+/** Among more callers or stores than this one is nearly always unknown, so only a few are searched. */
 const MOST_INPUTS = 64;
 const SAMPLED_INPUTS = 24;
 
@@ -91,7 +91,9 @@ export class Flows implements Source {
   }
 
   private listCallers({ address, offset, register }: Junction, facts: Facts): void {
-    this.listInputs(this.context.code.callersOf(address), offset, facts, ({ flow }, call) =>
+    const { code, folding } = this.context;
+    const isOpen = folding.isExported(address) || folding.isTakenOutsideVtables(address);
+    this.listInputs(code.callersOf(address), offset, isOpen, facts, ({ flow }, call) =>
       flow.inRegister(call, register!),
     );
     if (!facts.isExplained) facts.arrivals.push(undefined);
@@ -112,9 +114,10 @@ export class Flows implements Source {
   private listStores({ address, offset }: Junction, facts: Facts): void {
     const { module, references } = this.context.code;
     const initial = module.memory.addressAt(address);
-    if (!this.globals.isClosed(address)) facts.arrivals.push(undefined);
+    const isOpen = !this.globals.isClosed(address);
+    if (isOpen) facts.arrivals.push(undefined);
     if (initial !== undefined) facts.arrivals.push(ofStaticObject(this.context, initial + offset));
-    this.listInputs(references.stores.get(address), offset, facts, ({ body, flow }, store) => {
+    this.listInputs(references.stores.get(address), offset, isOpen, facts, ({ body, flow }, store) => {
       const { op, second } = body.forms[store];
       const values = op === Op.Move ? flow.ofOperand(store, second) : undefined;
       // A local's address may be stored before the local is made, while its slot still holds an earlier one.
@@ -122,19 +125,21 @@ export class Flows implements Source {
     });
   }
 
+  /** Where the unknown arrives anyway, the inputs are searched only for a C handle or one object, and not for their other uses. */
   private listInputs(
     instructions: readonly number[],
     offset: number,
+    isOpen: boolean,
     facts: Facts,
     pointersAt: (fn: AnalysedFunction, index: number) => readonly Value[] | undefined,
   ): void {
-    const isTooMany = instructions.length > MOST_INPUTS;
+    const isTooMany = instructions.length > (isOpen ? SAMPLED_INPUTS : MOST_INPUTS);
     if (isTooMany) facts.arrivals.push(undefined);
     for (const address of isTooMany ? instructions.slice(0, SAMPLED_INPUTS) : instructions) {
       const [fn, index] = this.context.functions.around(address) ?? [];
       const pointers = fn && pointersAt(fn, index!);
       const input = pointers && handedOn(fn, index!, pointers, offset);
-      if (input) facts.flows.push({ from: input });
+      if (input) facts.flows.push({ from: isOpen || isTooMany ? { ...input.use, sole: undefined } : input });
       else if (!pointers) facts.arrivals.push(undefined);
     }
   }
