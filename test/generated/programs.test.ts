@@ -40,6 +40,7 @@ const SEEDS = [
   928461, // a private function whose parameter Clang has replaced is folded into a public one
   931259, // a large static array ends just before another variable's guard
   961017, // a pointer is passed on the stack, where a later call's record is copied to
+  970454, // a pointer is passed on the stack by a function that does arithmetic with its frame's address
 ];
 
 const FIRST_WITH_CHAINS = 960000;

@@ -7,17 +7,25 @@ import { Register } from '../../../x86/registers.js';
 
 /** How many instructions after its destination is set a copy is made. */
 const FURTHEST_COPY = 8;
+/** How many bytes of other arguments may come before a record. */
+const FURTHEST_RECORD = 32;
 const LONGEST_FAILURE = 512;
 
-/** Whether a function copies many bytes to the very top of the stack, as it does to pass a large record by value. */
+/** Whether a function copies many bytes to the top of the stack, as it does to pass a large record by value. */
 export function passesRecord(body: Body): boolean {
   const { forms } = body;
   const copies = (index: number): boolean =>
     forms[index].op === Op.Call
       ? (body.calleeOf(index)?.name?.includes('memcpy') ?? false)
       : forms[index].first === MEMORY && forms[index].second === MEMORY;
+  const pointsAtTop = (index: number): boolean => {
+    const { op, second, memory } = forms[index];
+    if (op !== Op.Lea) return op === Op.Move && second === Register.Rsp;
+    return memory!.base === Register.Rsp && body.displacement(index) <= FURTHEST_RECORD;
+  };
   return body
-    .indexesOf(({ op, first, second }) => op === Op.Move && first === Register.Rdi && second === Register.Rsp)
+    .indexesOf(({ first }) => first === Register.Rdi)
+    .filter(pointsAtTop)
     .some((start) => forms.slice(start, start + FURTHEST_COPY).some((_, distance) => copies(start + distance)));
 }
 

@@ -398,14 +398,14 @@ export class Trace {
     else if (!isUnread || this.body.forms[this.at].memory!.base === Register.Rsp) this.lost.push(value);
   }
 
-  /**
-   * A compiler may write the arguments that a callee finds on the stack through a copy of rsp. If it does so for one call,
-   * the slots that it names directly for another look like a local whose address is taken.
-   */
+  /** Whether a store may be of an argument that a callee finds on the stack, although its slot looks like a local's. */
   private mayWriteArgument(): boolean {
     const base = this.body.forms[this.at].memory?.base ?? Register.None;
-    if (base === Register.Rsp) return (this.passesRecord ??= passesRecord(this.body));
-    return isGeneral(base) && base !== Register.Rbp && this.read(base) === this.read(Register.Rsp);
+    if (base !== Register.Rsp)
+      return isGeneral(base) && base !== Register.Rbp && this.read(base) === this.read(Register.Rsp);
+    // Where all slots count as memory, nothing tells the arguments from the rest.
+    const isWholeExposed = !this.keepsSlots || this.exposed.includes(-Infinity);
+    return isWholeExposed || (this.passesRecord ??= passesRecord(this.body));
   }
 
   private operandAddress(): Term {
