@@ -2,6 +2,7 @@ import { malformed } from '../support/errors.js';
 import { AT, TAG } from './format/constants.js';
 import { cycleError, type Entry } from './format/entry.js';
 import { readConstant, readVbaseOffsetSlot } from './format/expressions.js';
+import { describesPlainClasses } from './function-types.js';
 import type { MangledName } from './mangling/class-names.js';
 import { expandPacks, isLocalType, qualifiedNameOf, templateParametersOf } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';
@@ -12,9 +13,6 @@ interface Layout {
   readonly fields: readonly Field[];
   readonly isPolymorphic: boolean | undefined;
 }
-
-const GCC_WITH_FLAGS = /^GNU C\+\+.* -g/;
-const SAVES_ROOM = / -(femit-struct-debug|fdebug-types-section)/;
 
 const UNKNOWN_LAYOUT: Layout = { bases: [], fields: [], isPolymorphic: undefined };
 
@@ -121,9 +119,8 @@ export class DwarfClass implements ClassType {
    * undescribed only if it has a vtable in another unit, unless it was told to save more room.
    */
   private isLeftToItsVtable(members: readonly Entry[]): boolean {
-    const producer = this.entry.unit.root.string(AT.producer) ?? '';
     const isComplete = members.some(({ tag }) => tag === TAG.subprogram);
-    return isComplete && GCC_WITH_FLAGS.test(producer) && !SAVES_ROOM.test(producer) && !this.isLocal;
+    return isComplete && describesPlainClasses(this.entry.unit) && !this.isLocal;
   }
 
   private readBase(member: Entry): Base {

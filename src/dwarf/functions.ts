@@ -4,6 +4,7 @@ import { RecentCache } from './containers.js';
 import type { Entry } from './format/entry.js';
 import { readFrameBase } from './format/expressions.js';
 import { covers, EMPTY_BODY, type FunctionBody, readBody } from './function-body.js';
+import { FunctionTypes } from './function-types.js';
 import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTemplateArguments } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';
 import type { ClassType, DebugFunction, DebugType, FrameBase, FunctionIdentity, Language, Variable } from './types.js';
@@ -18,6 +19,7 @@ const BODIES_KEPT = 64;
 
 /** Turns entries into functions, each once. */
 export class Functions {
+  readonly types = new FunctionTypes();
   private readonly functions = new Map<number, DebugFunction>();
   private readonly bodies = new RecentCache<number, OpenBody>(BODIES_KEPT);
 
@@ -78,6 +80,10 @@ class DwarfFunction implements DebugFunction {
     return (this.knownParameters ??= this.attempt([], () =>
       sourceParameters(this.entry).map((parameter) => this.functions.graph.typeOf(parameter)),
     ));
+  }
+
+  mayKnowTable(registers: number): boolean {
+    return this.attempt(true, () => this.functions.types.mostRegistersIn(this.entry.unit) >= registers);
   }
 
   variablesAt(address: number): Variable[] {

@@ -49,6 +49,8 @@ export interface DebugFunction extends FunctionIdentity {
   readonly frameBase: FrameBase | undefined;
   /** As in the source, `this` included. An optimised clone may receive fewer. */
   readonly parameters: readonly DebugType[];
+  /** Whether its unit may know a C function table whose entries take so many general registers, or more. */
+  mayKnowTable(registers: number): boolean;
   /** What is where just before the instruction at the address runs. */
   variablesAt(address: number): Variable[];
   /** The function itself, then those inlined into it at the address, outermost first. */

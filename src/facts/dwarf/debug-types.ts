@@ -11,6 +11,7 @@ import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../../dwarf
 import { WORD } from '../../elf/constants.js';
 import { getOrCreate, unique } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import { fewestRegistersOf } from '../../x86/flow/arguments.js';
 import { Register } from '../../x86/registers.js';
 import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/flow/values.js';
 import type { ClassMatcher } from './class-matcher.js';
@@ -81,6 +82,19 @@ export class DebugTypes {
     return held?.length && this.crossChecks.areAtOdds(knowledge, this.declaredAs(held))
       ? polymorphic('dwarf')
       : knowledge;
+  }
+
+  /**
+   * For the object of a call, if its class is only declared. That is written for an interface whose vtable is elsewhere,
+   * but also for an opaque handle, which is cast before it is used. So it gives no class, and shows a virtual call only
+   * if the unit knows no function table that the call could go through.
+   */
+  ofDeclared(object: Value, uses: readonly number[], call: number): Knowledge | undefined {
+    const found = this.resolve(object, uses, DEEPEST_PATH, ({ type, offset, stride }) =>
+      type.kind === 'class' && !type.isDefined && offset === 0 && stride === 0 ? type : undefined,
+    );
+    if (!found || this.isUntyped(object) || this.isPlain(object, uses)) return undefined;
+    return this.described.mayKnowTable(fewestRegistersOf(this.fn, call)) ? undefined : polymorphic('dwarf');
   }
 
   private declaredAs(classes: readonly ClassType[]): Knowledge {

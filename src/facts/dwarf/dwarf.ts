@@ -28,11 +28,11 @@ export class Dwarf implements Source {
     const { entry } = fn.body.routine;
     // What an object was built as says more to those that it is handed to.
     const types = use.vptr || !facts.arrivals[0]?.claims ? this.typesIn(fn) : undefined;
-    const typed = types?.of(object, placesOf(use, at));
+    const places = placesOf(use, at);
+    const typed = types?.of(object, places) ?? (use.shape && types?.ofDeclared(object, places, use.shape.branch));
     if (!typed) return;
     // A variable may describe what is later built in the object's place.
-    const mayBeOfSuccessor =
-      constructions.mayHaveSuccessor(fn, object) && types!.restsOnVariable(object, placesOf(use, at));
+    const mayBeOfSuccessor = constructions.mayHaveSuccessor(fn, object) && types!.restsOnVariable(object, places);
     const stated = via('declared', fn.body.addresses[at], mayBeOfSuccessor ? withoutClass(typed) : typed);
     const isArgument = object.kind === 'argument' && object.stride === 0;
     if (this.hasSeveralSignatures(entry)) return facts.state(widened(stated));
