@@ -4,19 +4,22 @@ import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import { STB, STT, WORD } from '../elf/constants.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
-import { findRange, mergeRanges, sorted } from '../support/collections.js';
+import { findRange, mergeRanges, type Range, sorted } from '../support/collections.js';
 import { parseSignature } from '../support/signatures.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
 import { isAllocator } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/decode/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import type { Value } from '../x86/flow/values.js';
+import { isInsideFunction, isLeftToLibrary } from './false-callbacks.js';
 
 export interface Callbacks {
   /** This module's own, sorted. */
   readonly addresses: readonly number[];
   /** The functions of other modules whose address it takes. */
   readonly imports: readonly ElfSymbol[];
+  /** The words of data that lead into the middle of a function, as those of a switch's table do. */
+  readonly falseEntries: readonly Range[];
 }
 
 /** Vtables and typeinfo; and destructors, whose address only the compiler takes, for `atexit` and `throw`. */
@@ -56,9 +59,11 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
     if (memory.isCode(target) && code.pointers.get(target).some(isData)) addresses.add(target);
   }
   for (const target of references.addressTaken.keys) {
-    if (memory.isCode(target) && !(isMethod(target) && references.addressTaken.get(target).every(isGuard)))
-      addresses.add(target);
+    const isSpent = (taker: number): boolean => (isMethod(target) && isGuard(taker)) || isLeftToLibrary(code, taker);
+    if (memory.isCode(target) && !references.addressTaken.get(target).every(isSpent)) addresses.add(target);
   }
+  const labels = [...addresses].filter((address) => isInsideFunction(functions, address));
+  for (const label of labels) addresses.delete(label);
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
@@ -71,12 +76,15 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
       .map(({ address }) => address),
   );
   const imports = new Set(
-    references.importsTaken.keys.filter((index) => !references.importsTaken.get(index).every(isGuard)),
+    references.importsTaken.keys.filter(
+      (index) => !references.importsTaken.get(index).every((at) => isGuard(at) || isLeftToLibrary(code, at)),
+    ),
   );
   for (const { address, symbolIndex } of module.relocations)
     if (symbolIndex !== 0 && isData(address)) imports.add(symbolIndex);
   return {
     addresses: sorted([...addresses].filter((address) => !starters.has(address))),
+    falseEntries: labels.flatMap((label) => code.pointers.get(label)).map((start) => ({ start, end: start + WORD })),
     imports: module.dynamicSymbols.filter(
       (symbol) =>
         imports.has(symbol.index) &&

@@ -3,7 +3,7 @@ import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { displacementAt, formAt, immediateAt } from './decode/decoder.js';
 import { endsFlow, type Form, IMMEDIATE, MEMORY, Op } from './decode/forms.js';
-import { has, isGeneral, Register } from './registers.js';
+import { has, isGeneral, Register, type RegisterSet, setOf } from './registers.js';
 
 interface Decoded {
   readonly form: Form;
@@ -88,6 +88,37 @@ function firstUse(module: Module, address: number): Op | undefined {
 /** Whether an address is taken to be compared, as in a devirtualisation guard. */
 export function isOnlyCompared(module: Module, taker: number): boolean {
   return firstUse(module, taker) === Op.Compare;
+}
+
+/** A call or a jump, and the registers that then hold an address. */
+export interface Handover {
+  readonly holders: RegisterSet;
+  readonly target: number;
+  /** True if `target` is the word that holds the function's address. */
+  readonly isThroughWord: boolean;
+}
+
+/** The branch that soon follows where an address is taken, if until then it is only copied between registers. */
+export function handoverOf(module: Module, taker: number): Handover | undefined {
+  let instruction = decodeAt(module, taker);
+  if (!instruction || !isGeneral(instruction.form.first)) return undefined;
+  let holders = setOf(instruction.form.first);
+  for (let count = 0; count < FURTHEST_USE; count++) {
+    instruction = decodeAt(module, instruction.next);
+    if (!instruction) break;
+    const { form, next, displacement, immediate } = instruction;
+    if (form.op === Op.Call || form.op === Op.Jump) {
+      if (form.first === IMMEDIATE) return { holders, target: next + immediate, isThroughWord: false };
+      return form.memory?.base === Register.Rip
+        ? { holders, target: next + displacement, isThroughWord: true }
+        : undefined;
+    }
+    const isRead = (form.mayRead & holders) !== 0;
+    const isCopy = form.op === Op.Lea || (form.op === Op.Move && !form.memory && isGeneral(form.first));
+    if (form.op > Op.Call || (isRead && !isCopy)) break;
+    holders = isRead ? holders | setOf(form.first) : holders & ~form.overwrites;
+  }
+  return undefined;
 }
 
 /** Whether an address is taken as a whole word, which is how the large code model prepares a call too. */

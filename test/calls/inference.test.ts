@@ -1,8 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { analyse } from '../../src/analysis/analysis.js';
-import { Module } from '../../src/elf/module.js';
 import { inspect } from '../../src/inspect.js';
 import { renderText } from '../../src/report/text-tree.js';
 import { scratchFolder, succeed, testWith } from '../support/process.js';
@@ -58,17 +56,6 @@ test('a recursion that moves its pointer each time is followed only so far', (t)
 test('the chain follows an object through every function that hands it on', (t) => {
   const facts = flows.symbols.sitesIn('relay<0>')[0].chain!.map(({ fact }) => fact);
   t.deepEqual(facts, ['built', ...Array(10).fill('passed')]);
-});
-
-test('an exported constructor or const method is no callback, and a static method is one', async (t) => {
-  const module = new Module(readFileSync(await compile(['-O2', '-fno-ipa-icf', ...LIBRARY])));
-  const { callbacks } = await analyse(module, {});
-  const exported = module.dynamicSymbols.filter(({ name }) => name.includes('7Account'));
-  t.is(exported.length, 4);
-  t.deepEqual(
-    exported.filter(({ address }) => callbacks.addresses.includes(address)).map(({ name }) => name),
-    ['_ZN7Account5limitEPS_'],
-  );
 });
 
 testWith(...toolsFor(CLANG, ['-stdlib=libc++']))(

@@ -100,6 +100,7 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   'libstdc++.so': (build) => meets(build, ['hosted', 'dynamic']) && !has(build, '-stdlib=libc++', '-static-libstdc++'),
   // GCC's inline thunks have no unwind rules, so nothing can be thrown through them.
   exceptions: (build) => !has(build, '-fno-exceptions', '-mindirect-branch=thunk-inline'),
+  'unwind-tables': (build) => !has(build, '-fno-asynchronous-unwind-tables'),
   rtti: (build) => !has(build, '-fno-rtti'),
   lto: (build) => has(build, '-flto'),
   'large-model': (build) => has(build, '-mcmodel=large'),

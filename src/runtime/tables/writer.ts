@@ -1,4 +1,5 @@
 // Fills in the tables that the run time reads.
+import type { Callbacks } from '../../calls/callbacks.js';
 import { VTABLE_HEADER_SIZE } from '../../classes/abi.js';
 import type { PlacedPoint } from '../../classes/model.js';
 import type { StaticVtable } from '../../classes/static-vtables.js';
@@ -96,11 +97,11 @@ export class TableWriter {
     this.image.addTable('staticEntries', StaticEntry, entries);
   }
 
-  writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: readonly number[]): void {
+  writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: Callbacks): void {
     const { image, base } = this;
     const places = (addresses: readonly number[]): { address: number }[] =>
       addresses.map((address) => ({ address: address - base }));
-    image.addTable('callbacks', Place, places(callbacks));
+    image.addTable('callbacks', Place, places(callbacks.addresses));
     image.addTable('importedCallbacks', Place, places(this.sealed.imports.callbacks));
     const linkage = [...this.module.memory.linkage, ...this.copiedVtables()];
     const extentOf = ({ address, certainSlotCount }: PlacedPoint): Range => ({
@@ -110,7 +111,11 @@ export class TableWriter {
     const certain = points.filter(({ isCertain, isRelative }) => isCertain && !isRelative);
     this.writeSpans('noTables', [...linkage, ...certain.map(extentOf)]);
     // What seems a vtable without RTTI may be the rest of a function table, after two null entries.
-    this.writeSpans('noEntries', [...linkage, ...certain.filter(({ owner }) => owner).map(extentOf)]);
+    this.writeSpans('noEntries', [
+      ...linkage,
+      ...certain.filter(({ owner }) => owner).map(extentOf),
+      ...callbacks.falseEntries,
+    ]);
   }
 
   writeCodeNames(parts: readonly (Range & { readonly name: string })[]): void {
