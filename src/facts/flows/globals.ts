@@ -12,6 +12,8 @@ const FURTHEST_START = 512;
 /** A guard's address is taken at most this many instructions before the call that it is passed to. */
 const NEAREST_CALL = 8;
 const WIDEST_STORE = 64;
+/** libgcc's, which is the smallest. */
+const UNWINDERS_RECORD = 6 * WORD;
 
 export class Globals {
   private readonly closed = new Map<number, boolean>();
@@ -46,13 +48,15 @@ export class Globals {
   }
 
   /**
-   * No object spans a guard variable, so whatever leads to the word would have to lie between the two. If there is room
-   * for an array, that may also be the address of its end.
+   * No object spans a variable of the compiler's own, so whatever leads to the word would have to lie between the two.
+   * If there is room for an array, that may also be the address of its end.
    */
   private followsBoundary(address: number): boolean {
     const below = this.nearestReachable(address, -1);
-    if (below === undefined || !this.isGuard(below)) return false;
-    const above = address - below > 2 * WORD ? this.nearestReachable(address, 1) : undefined;
+    if (below === undefined) return false;
+    const size = this.isGuard(below) ? WORD : this.isUnwindersRecord(below) ? UNWINDERS_RECORD : undefined;
+    if (size === undefined) return false;
+    const above = address - below > size + WORD ? this.nearestReachable(address, 1) : undefined;
     return above === undefined || this.isGuard(above);
   }
 
@@ -101,6 +105,20 @@ export class Globals {
     const [fn, index] = (instruction === undefined ? undefined : this.functions.around(instruction)) ?? [];
     const call = fn?.branches.find((branch) => branch > index! && branch <= index! + within);
     return call === undefined ? undefined : [fn!, call, fn!.body.calleeOf(call)?.name ?? ''];
+  }
+
+  /** Whether an address is the room that a static program's start-up code gives the unwinder, along with `.eh_frame`. */
+  private isUnwindersRecord(address: number): boolean {
+    const { module, references } = this.functions.code;
+    const frames = module.file.section('.eh_frame');
+    const [taker, ...others] = references.addressTaken.get(address);
+    const [fn, call] = this.nextCalleeOf(taker, NEAREST_CALL) ?? [];
+    if (!fn || !frames || others.length > 0) return false;
+    const isWithin = (register: Register, start: number, size: number): boolean =>
+      fn.flow
+        .inRegister(call!, register)
+        .every(({ kind, offset }) => kind === 'constant' && offset >= start && offset < start + size);
+    return isWithin(Register.Rdi, frames.address, frames.size) && isWithin(Register.Rsi, address, 1);
   }
 
   /** Whether a word is the flag that tells if a function's static variable has been initialised. */
