@@ -3,6 +3,7 @@ import { globalPointerTo, writeClasses } from './class-source.js';
 import { concreteDescendants, type Hierarchy, randomHierarchy, upcast } from './hierarchy.js';
 import * as casts from './patterns/casts.js';
 import * as chains from './patterns/chains.js';
+import * as detours from './patterns/detours.js';
 import * as flows from './patterns/flows.js';
 import * as mergedCode from './patterns/merged-code.js';
 import * as neighbours from './patterns/misleading-neighbours.js';
@@ -21,6 +22,7 @@ const HEAVY_PATTERNS = Object.entries(standardLibrary);
 const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
 const FLOWS = Object.entries(flows);
 const CHAINS = Object.entries(chains);
+const DETOURS = Object.entries(detours);
 const SHARE_WITH_HEAVY_PATTERNS = 0.1;
 
 export interface Program {
@@ -30,8 +32,8 @@ export interface Program {
   readonly scenarios: readonly Scenario[];
 }
 
-/** The traps and the chains come last and are drawn apart, so that the rest of a seed's program is the same without them. */
-export function generateProgram(seed: number, { hasTraps = true, hasChains = true } = {}): Program {
+/** The traps, chains and detours come last and are drawn apart, so that the rest of a seed's program is the same without them. */
+export function generateProgram(seed: number, { hasTraps = true, hasChains = true, hasDetours = true } = {}): Program {
   const random = new Random(`program ${seed}`);
   const hierarchy = randomHierarchy(random);
   const patterns = random.several(6, 12, () => random.pick(LIGHT_PATTERNS));
@@ -41,6 +43,7 @@ export function generateProgram(seed: number, { hasTraps = true, hasChains = tru
   if (hasTraps)
     patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)), ...traps.several(3, 5, () => traps.pick(FLOWS)));
   if (hasChains) patterns.push(...traps.several(2, 3, () => traps.pick(CHAINS)));
+  if (hasDetours) patterns.push(...traps.several(1, 2, () => traps.pick(DETOURS)));
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),

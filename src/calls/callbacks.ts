@@ -3,8 +3,9 @@ import { VTABLE_HEADER_SIZE } from '../classes/abi.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass, PlacedPoint } from '../classes/model.js';
 import { STB, STT, WORD } from '../elf/constants.js';
+import type { Module } from '../elf/module.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
-import { findRange, mergeRanges, type Range, sorted } from '../support/collections.js';
+import { findRange, mergeRanges, type Range, sorted, unique } from '../support/collections.js';
 import { parseSignature } from '../support/signatures.js';
 import type { FunctionCache } from '../x86/analysed-function.js';
 import { isAllocator } from '../x86/code-index.js';
@@ -67,7 +68,7 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
-    const isOnlyMethod = (isMethod(symbol.address) && namesMethod(hierarchy, symbol)) || needsObject(symbol);
+    const isOnlyMethod = (isMethod(symbol.address) && namesMethod(module, hierarchy, symbol)) || needsObject(symbol);
     if (mayBeTaken && !isOnlyMethod) addresses.add(symbol.address);
   }
   const starters = new Set(
@@ -102,14 +103,24 @@ function needsObject({ name }: ElfSymbol): boolean {
 }
 
 /** Whether a symbol of a function that a vtable lists is the method's own, and not that of an identical function. */
-function namesMethod(hierarchy: Hierarchy, { name, address }: ElfSymbol): boolean {
+function namesMethod(module: Module, hierarchy: Hierarchy, { name, address }: ElfSymbol): boolean {
+  if (!NESTED_NAME.test(name)) return THUNK_OR_LOCAL_NAME.test(name);
+  const listings = hierarchy.listingsOf(address);
+  return listings.some(({ point }) => {
+    if (!point.owner) return true;
+    const type = [...hierarchy.ancestorsOf(point.owner)].find((each) => isMemberOf(name, each));
+    if (!type) return false;
+    // A name does not say that a method is static, but then the class has more names here than its vtable has slots.
+    const names = module.symbolsAt(address).map((symbol) => symbol.name);
+    const count = unique(names.filter((each) => isMemberOf(each, type) && !MAY_CONSTRUCT.test(each))).length;
+    return count <= 1 || count <= listings.filter((other) => other.point === point).length;
+  });
+}
+
+function isMemberOf(name: string, { mangledName }: CxxClass): boolean {
   const [prefix] = NESTED_NAME.exec(name) ?? [];
-  if (!prefix) return THUNK_OR_LOCAL_NAME.test(name);
-  const isItsClass = ({ mangledName }: CxxClass): boolean =>
-    name.startsWith(mangledName.startsWith('N') ? mangledName.slice(1, -1) : mangledName, prefix.length);
-  return hierarchy
-    .listingsOf(address)
-    .some(({ point: { owner } }) => !owner || [...hierarchy.ancestorsOf(owner)].some(isItsClass));
+  const scope = mangledName.startsWith('N') ? mangledName.slice(1, -1) : mangledName;
+  return !!prefix && name.startsWith(scope, prefix.length);
 }
 
 /**

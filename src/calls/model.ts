@@ -55,6 +55,10 @@ export type Strength = (typeof STRENGTHS)[number];
 export const PROFILE_RELAXATIONS = ['copied', 'hooked', 'generated'] as const;
 export type ProfileRelaxation = (typeof PROFILE_RELAXATIONS)[number];
 
+/** What one call may admit besides. `constant` is for the function tables among this module's constants. */
+export const SITE_RELAXATIONS = ['constant', ...PROFILE_RELAXATIONS] as const;
+export type SiteRelaxation = (typeof SITE_RELAXATIONS)[number];
+
 /** What trusts a vptr without making a call through it. */
 export const READ_KINDS = ['dynamic-cast', 'typeid', 'offset-to-top', 'base-offset'] as const;
 export type ReadKind = (typeof READ_KINDS)[number];
@@ -72,7 +76,7 @@ export interface Demand {
   readonly isOfMemberPointer?: boolean;
   /** If set, it must be one of Clang's relative vtables. */
   readonly isRelative?: boolean;
-  readonly relaxations?: readonly ProfileRelaxation[];
+  readonly relaxations?: readonly SiteRelaxation[];
 }
 
 /** What the evidence supports for one use of a vptr. */
@@ -132,11 +136,13 @@ export function weakestOf(demands: readonly Demand[]): Demand {
   // A family and a class each admit vtables that the other kind of check refuses.
   const isMixed = demands.some((demand) => isOfFamilies(demand) !== isOfFamilies(demands[0]));
   const strength = weakest === 'class' && isMixed ? 'vtable' : weakest;
+  const relaxations = SITE_RELAXATIONS.filter((kind) => demands.some((demand) => demand.relaxations?.includes(kind)));
   return {
     strength,
     classes: strength === 'class' ? [...new Set(demands.flatMap((demand) => demand.classes))] : [],
     slot: demands.length > 0 ? Math.min(...demands.map((demand) => demand.slot)) : 0,
     ...(demands.some((demand) => demand.isOfMemberPointer) && { isOfMemberPointer: true }),
     ...(demands.some((demand) => demand.isRelative) && { isRelative: true }),
+    ...(relaxations.length > 0 && { relaxations }),
   };
 }

@@ -9,6 +9,15 @@ import { type Piece, readPieces } from './format/expressions.js';
 export interface Scope {
   readonly ranges: readonly Range[];
   readonly inlineDepth: number;
+  /** For a block, the scope around it. */
+  readonly parent?: Scope;
+  /** The variables that are nowhere, in any block of the same function or inlined call. */
+  readonly lost: LostVariable[];
+}
+
+export interface LostVariable {
+  readonly variable: Entry;
+  readonly scope: Scope;
 }
 
 /** A stretch of code over which a variable stays where it is. */
@@ -41,6 +50,15 @@ export function covers(scope: Scope, address: number): boolean {
   return scope.ranges.some((range) => contains(range, address));
 }
 
+/** The variables of the other branches than a scope's that have no place. */
+export function lostBeside(scope: Scope): Entry[] {
+  const isWithin = (inner: Scope | undefined, outer: Scope): boolean =>
+    !!inner && (inner === outer || isWithin(inner.parent, outer));
+  return scope.lost
+    .filter((lost) => !isWithin(scope, lost.scope) && !isWithin(lost.scope, scope))
+    .map(({ variable }) => variable);
+}
+
 export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionBody {
   const residences: Residence[] = [];
   const inlined: InlinedRange[] = [];
@@ -62,6 +80,7 @@ export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionB
         case TAG.formal_parameter:
         case TAG.variable:
           if (child.has(AT.location)) diagnostics.attempt(undefined, () => addVariable(child, scope));
+          else if (scope.parent) scope.lost.push({ variable: child, scope });
           break;
         case TAG.GNU_formal_parameter_pack:
           addChildren(child, scope);
@@ -69,12 +88,12 @@ export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionB
         case TAG.lexical_block:
         case TAG.try_block:
         case TAG.catch_block:
-          addChildren(child, { ranges: rangesOf(child), inlineDepth: scope.inlineDepth });
+          addChildren(child, { ...scope, ranges: rangesOf(child), parent: scope });
           break;
         case TAG.inlined_subroutine: {
           const [ranges, inlineDepth] = [rangesOf(child), scope.inlineDepth + 1];
           for (const { start, end } of ranges) inlined.push({ start, end, instance: child, inlineDepth });
-          addChildren(child, { ranges, inlineDepth });
+          addChildren(child, { ranges, inlineDepth, lost: [] });
           break;
         }
         case TAG.call_site:
@@ -87,6 +106,6 @@ export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionB
     }
   };
 
-  addChildren(subprogram, { ranges: rangesOf(subprogram), inlineDepth: 0 });
+  addChildren(subprogram, { ranges: rangesOf(subprogram), inlineDepth: 0, lost: [] });
   return { residences: new RangeIndex(residences), inlined: new RangeIndex(inlined), callSites };
 }

@@ -3,13 +3,13 @@ import { AT, TAG } from './format/constants.js';
 import { RecentCache } from './containers.js';
 import type { Entry } from './format/entry.js';
 import { readFrameBase } from './format/expressions.js';
-import { covers, EMPTY_BODY, type FunctionBody, readBody } from './function-body.js';
+import { covers, EMPTY_BODY, type FunctionBody, lostBeside, readBody, type Scope } from './function-body.js';
 import { FunctionTypes } from './function-types.js';
 import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTemplateArguments } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';
 import type { ClassType, DebugFunction, DebugType, FrameBase, FunctionIdentity, Language, Variable } from './types.js';
 
-type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis' | 'line'>;
+type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis' | 'line' | 'hasRival'>;
 
 /** `DW_LANG` codes of the revisions of each language. */
 const C_LANGUAGES: readonly number[] = [0x01, 0x02, 0x0c, 0x1d, 0x2c, 0x3e];
@@ -90,13 +90,14 @@ class DwarfFunction implements DebugFunction {
     const { residences, variables } = this.functions.bodyOf(this.entry);
     const found: Variable[] = [];
     for (const { variable, scope, pieces } of residences.at(address).sort((a, b) => a.variable.id - b.variable.id)) {
-      const identity = getOrCreate(variables, variable, () => this.attempt(undefined, () => this.identify(variable)));
+      const identity = getOrCreate(variables, variable, () =>
+        this.attempt(undefined, () => this.identify(variable, scope)),
+      );
       if (!identity) continue;
-      const { name, type, isThis, line } = identity;
       const { inlineDepth } = scope;
       const inScope = covers(scope, address);
       for (const { location, offset, size } of pieces) {
-        found.push({ name, type, isThis, line, inlineDepth, inScope, location, pieceOffset: offset, pieceSize: size });
+        found.push({ ...identity, inlineDepth, inScope, location, pieceOffset: offset, pieceSize: size });
       }
     }
     return found;
@@ -136,13 +137,21 @@ class DwarfFunction implements DebugFunction {
     });
   }
 
-  private identify(variable: Entry): VariableIdentity {
+  private identify(variable: Entry, scope: Scope): VariableIdentity {
     const name = nameOf(variable);
     const isImplicit = variable.tag === TAG.formal_parameter && inheritedFlag(variable, AT.artificial);
     // GCC has a name of its own for a lambda's `this`.
     const isThis = isImplicit && (name === 'this' || name === '__closure');
     const line = variable.provider(AT.decl_line)?.constant(AT.decl_line);
-    return { name, type: this.functions.graph.typeOf(variable), isThis, line };
+    const { graph } = this.functions;
+    const type = graph.typeOf(variable);
+    const isRival = (other: DebugType): boolean =>
+      other.kind === 'pointer' &&
+      other.target.kind === 'class' &&
+      type.kind === 'pointer' &&
+      other.target !== type.target;
+    const hasRival = type.kind === 'pointer' && lostBeside(scope).some((lost) => isRival(graph.typeOf(lost)));
+    return { name, type, isThis, line, hasRival };
   }
 
   private constructsOrDestroys(): boolean {

@@ -71,6 +71,8 @@ export interface Variable {
   readonly isThis: boolean;
   /** Where it is declared. */
   readonly line?: number;
+  /** True for a pointer if another branch declares one to another class, of which the optimiser has left nothing. */
+  readonly hasRival: boolean;
   readonly location: Location;
   /** The offset within the variable of the bytes that the location holds. */
   readonly pieceOffset: number;

@@ -87,6 +87,8 @@ export class Facts {
   hasOneType: (() => boolean) | undefined;
   /** What else its place may hold by the time of the use. Undefined if it stays as it is. */
   successors: (() => Successors | undefined) | undefined;
+  /** Whether any function may have put something else in the place of what was built there. */
+  mayBeVariant: (() => boolean) | undefined;
   /** What the pointers through all of the module's memory bring here. */
   inMemory: (() => Knowledge | undefined) | undefined;
   /** True if something shows a C function table. */

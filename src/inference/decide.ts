@@ -32,6 +32,11 @@ export function decide(
   return { evidence, chain, demand: isUsable ? { strength: 'class', classes, slot } : classlessDemand('vtable', slot) };
 }
 
+/** For a call that no table is seen to serve, in a program that has constant ones and builds none. */
+export function vtableOrConstant(slot: number): Decision {
+  return { evidence: 'no-tables', demand: { ...classlessDemand('vtable', slot), relaxations: ['constant'] } };
+}
+
 /** Those that the call can have been written for. Empty if they are unknown, or no one check can stand for them. */
 function widestClasses(claims: readonly ClassClaim[], slot: number, { hierarchy }: Context): CxxClass[] {
   const widest = claims.map(({ type, hasSlot, isExact }) =>

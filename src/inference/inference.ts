@@ -11,22 +11,25 @@ import { callsIn, useOfVptr } from '../facts/subjects.js';
 import { NoTables } from '../facts/uses/no-tables.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import type { Value } from '../x86/flow/values.js';
-import { decide } from './decide.js';
+import { decide, vtableOrConstant } from './decide.js';
 import { Memory } from './memory/memory.js';
 import { Solver } from './solver.js';
 import { PLAIN } from './weigh.js';
 
 export class Inference implements Decider {
   private readonly solver: Solver;
+  private readonly noTables: NoTables;
 
   constructor(private readonly context: Context) {
     const memory = new Memory(context);
-    const noTables = new NoTables(context, (functions) => memory.mayStoreAny(functions));
-    this.solver = new Solver([...sourcesOf(context), noTables, memory], context);
+    this.noTables = new NoTables(context, (functions) => memory.mayStoreAny(functions));
+    this.solver = new Solver([...sourcesOf(context), this.noTables, memory], context);
   }
 
   ofCall(fn: AnalysedFunction, use: SlotUse): Decision | undefined {
-    const known = this.solver.solve({ kind: 'later-use', use: callsIn(fn).get(use)! });
+    const call = callsIn(fn).get(use)!;
+    const known = this.solver.solve({ kind: 'later-use', use: call });
+    if (!known && this.noTables.leavesOnlyInnerTables(call)) return vtableOrConstant(use.slot);
     return known === PLAIN ? undefined : decide(known, use.slot, guardsIn(fn).guessedTargets(use), this.context);
   }
 

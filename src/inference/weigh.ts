@@ -46,7 +46,9 @@ export function weigh(facts: Facts, inputs: readonly Answer[], context: Context)
   const arrived = allOf(arrivals);
   const stated = facts.statements.map((statement) => trusted(statement, arrivals, context.hierarchy));
   const byAny = !arrived && arrivals.some(Boolean) && facts.hasOneType?.() ? withoutClass(anyOf(arrivals)) : undefined;
-  const nearby = withSuccessors(facts, withMemory(facts, agreedBy([...stated, arrived ?? byAny], context)));
+  const brought = arrived ?? byAny;
+  const lasting = brought?.evidence === 'constructor' && facts.mayBeVariant?.() ? undefined : brought;
+  const nearby = withSuccessors(facts, withMemory(facts, agreedBy([...stated, lasting], context)));
   let known = agreedBy([nearby, ...facts.signs], context);
   for (const [position, witness] of facts.witnesses.entries()) {
     if (known?.claims || isConflict(known)) break;
@@ -86,10 +88,11 @@ function agreedBy(accounts: Answer, { crossChecks }: Context): Knowledge | undef
   return accounts.some((other) => other !== best && crossChecks.areAtOdds(best, other)) ? withoutClass(best) : best;
 }
 
-/** The model of memory fills a gap. It also sees what other functions later build in the place of a built object. */
-function withMemory({ inMemory }: Facts, known: Knowledge | undefined): Knowledge | undefined {
+/** The model of memory fills a gap. It also sees what other functions later put in the place of a built object. */
+function withMemory({ inMemory, statements }: Facts, known: Knowledge | undefined): Knowledge | undefined {
   if (!inMemory || isConflict(known) || (known?.claims && known.evidence !== 'constructor')) return known;
   const held = inMemory();
+  if (isConflict(held)) return statements.some(({ trust }) => trust === Trust.Sure) ? known : known && held;
   if (!known?.claims) return bestOf([known, loosened(held)]);
   return held?.claims ? anyOf([known, held]) : known;
 }

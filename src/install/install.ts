@@ -113,7 +113,10 @@ class Installer {
     return addSealedMemory(module, output, this.policy, {
       catalogue,
       importedCallbacks: checkpoints.some(
-        ({ demand }) => demand.strength === 'table' || this.relaxations.fieldsOf(demand).admitsHooks,
+        ({ demand }) =>
+          demand.strength === 'table' ||
+          demand.relaxations?.includes('constant') ||
+          this.relaxations.fieldsOf(demand).admitsHooks,
       )
         ? this.analysis.callbacks.imports
         : [],

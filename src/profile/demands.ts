@@ -10,7 +10,7 @@ const MOST_CLASSES = 32;
 
 export function relaxed(demand: Demand, sightings: readonly Sighting[]): Demand {
   const relaxations = PROFILE_RELAXATIONS.filter((relaxation) => sightings.some(({ kind }) => kind === relaxation));
-  return relaxations.length > 0 ? { ...demand, relaxations } : demand;
+  return relaxations.length > 0 ? { ...demand, relaxations: [...(demand.relaxations ?? []), ...relaxations] } : demand;
 }
 
 /** A `table` check that met only real vtables becomes a virtual call's, wide enough for subclasses that it never met. */

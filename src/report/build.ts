@@ -125,10 +125,10 @@ function describeSite(
   ids: ClassIds,
   { call, reason, checkpoints }: PlannedCall,
 ): Omit<SiteReport, 'targets'> {
-  const { strength, classes, slot } = weakestOf((reason ? call.checkpoints : checkpoints).map(({ demand }) => demand));
+  const demands = (reason ? call.checkpoints : checkpoints).map(({ demand }) => demand);
+  const { strength, classes, slot, relaxations } = weakestOf(demands);
   const checked = reason ? [] : classes;
   const source = names.lineOf(call);
-  const relaxations = reason ? [] : unique(checkpoints.flatMap(({ demand }) => demand.relaxations ?? []));
   return {
     address: hex(call.address),
     check: reason ? null : strength,
@@ -139,7 +139,7 @@ function describeSite(
     slot,
     evidence: call.evidence,
     ...(call.chain && { chain: call.chain.map(({ fact, address }) => ({ fact, address: hex(address) })) }),
-    ...(relaxations.length > 0 && { relaxations }),
+    ...(!reason && relaxations && { relaxations }),
     function: names.fullNameOf(call) ?? null,
     ...(source && { source }),
   };

@@ -1,6 +1,6 @@
 // The report. Fields may be added in later releases; none is removed or changes its meaning within a `version`.
 import type { Evidence, Step } from '../calls/model.js';
-import type { ProfileRelaxation, ReadKind, Strength } from '../calls/model.js';
+import type { ReadKind, SiteRelaxation, Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { RelaxationKind } from '../runtime/known-runtimes.js';
 
@@ -114,8 +114,8 @@ export interface SiteReport {
   readonly evidence: Evidence;
   /** If the inference decided the check, the way of one object that gets there, from where its class shows. */
   readonly chain?: readonly { readonly fact: Step['fact']; readonly address: string }[];
-  /** The unusual vtables that it admits because a recorded run met them. Absent if there are none. */
-  readonly relaxations?: readonly ProfileRelaxation[];
+  /** The unusual tables that it admits: `constant` ones by its evidence, others because a recorded run met them. Absent if there are none. */
+  readonly relaxations?: readonly SiteRelaxation[];
   readonly function: string | null;
   readonly source?: { readonly file: string; readonly line: number };
 }

@@ -44,7 +44,8 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
   for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
   const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
   const tightened = sites.filter(({ evidence }) => evidence === 'profile').length;
-  const relaxed = sites.filter((site) => site.relaxations).length;
+  const relaxed = sites.filter((site) => site.relaxations?.some((kind) => kind !== 'constant')).length;
+  const lenient = sites.filter((site) => site.relaxations?.includes('constant')).length;
   const rest = summary.skipped - commonest.reduce((sum, [, count]) => sum + count, 0);
   return [
     `  ${plural(summary.classes, 'class', 'classes')}, ${plural(summary.vtables, 'vtable')}`,
@@ -59,6 +60,7 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
     ...(reads.length > 0
       ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr checked`]
       : []),
+    ...(lenient > 0 ? [`  ${plural(lenient, 'call')} relaxed for the file's constant function tables`] : []),
     ...(tightened + relaxed > 0
       ? [`  by the profile, ${plural(tightened, 'call')} tightened and ${relaxed} relaxed`]
       : []),

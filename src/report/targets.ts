@@ -54,7 +54,8 @@ export class Targets {
         const points = sets.pointsWith(wanted ?? 0);
         return this.listedBy(which === 'all' ? points : points.filter(({ owner }) => !owner), wanted);
       });
-    const callbacks = strength === 'table' || relaxations?.includes('hooked') ? [this.callbacks] : [];
+    const admitsTables = strength === 'table' || relaxations?.some((kind) => kind === 'hooked' || kind === 'constant');
+    const callbacks = admitsTables ? [this.callbacks] : [];
     if (strength !== 'class') return [shared('all'), ...callbacks];
     const members = sets.membersOf(classes);
     // A member pointer may lead to any other part of the same object.

@@ -152,7 +152,8 @@ export const Check = record({
   use: 'u16',
   expected: 'i32',
   admitsCopies: 'u32',
-  admitsHooks: 'u32',
+  admitsHooks: 'u16',
+  admitsConstants: 'u16',
   /** If generated vtables pass, the key of the class that their typeinfo must name, or `Generator.ANY`. */
   generator: 'i32',
   familyCount: 'u32',

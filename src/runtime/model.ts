@@ -69,6 +69,8 @@ export interface Check {
   /** Set for the checks that a known run time or a profile relaxes. */
   readonly admitsCopies?: boolean;
   readonly admitsHooks?: boolean;
+  /** Set if the checking module's constant function tables pass. */
+  readonly admitsConstants?: boolean;
   /** The typeinfo that generated vtables bear, if they pass. */
   readonly generator?: number | 'any';
 }
@@ -86,6 +88,7 @@ export class RuntimeModel {
     const verdicts = [
       this.judgeVtable(vptr, check),
       check.strength === 'table' && this.judgeTable(vptr, check.slot),
+      check.admitsConstants && this.isOwnConstant(vptr) && this.judgeTable(vptr, check.slot),
       check.admitsCopies && this.judgeCopy(vptr, check),
       check.admitsHooks && this.judgeHook(vptr, check.slot),
       check.generator !== undefined && this.judgeGenerated(vptr, check),
@@ -144,6 +147,10 @@ export class RuntimeModel {
   private judgeHook(vptr: number, slot: number): Verdict {
     const entry = this.process.wordAt(vptr + slot * WORD);
     return entry !== undefined && this.locate(entry)?.kind === 'code' ? this.judgeCallback(entry) : 'refuse';
+  }
+
+  private isOwnConstant(address: number): boolean {
+    return this.locate(address)?.module === this.own && !this.isVariable(address);
   }
 
   private isVariable(address: number): boolean {

@@ -1,5 +1,5 @@
 // Which unusual vtables a module's checks admit.
-import { type Demand, PROFILE_RELAXATIONS } from '../calls/model.js';
+import { type Demand, PROFILE_RELAXATIONS, type SiteRelaxation } from '../calls/model.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
 import { findStaticVtables, type StaticVtable } from '../classes/static-vtables.js';
@@ -36,13 +36,14 @@ export class Relaxations {
   }
 
   /** What a Check says of them. A trial file must recognise every kind. */
-  fieldsOf(demand: Demand): Record<'admitsCopies' | 'admitsHooks' | 'generator', number> {
+  fieldsOf(demand: Demand): Record<'admitsCopies' | 'admitsHooks' | 'admitsConstants' | 'generator', number> {
     const runtimes = this.of(demand);
-    const byProfile = this.policy.record ? PROFILE_RELAXATIONS : (demand.relaxations ?? []);
+    const byProfile: readonly SiteRelaxation[] = this.policy.record ? PROFILE_RELAXATIONS : (demand.relaxations ?? []);
     const typeinfoName = runtimes.find(({ relaxation }) => relaxation === 'generated')?.typeinfoName;
     return {
       admitsCopies: Number(byProfile.includes('copied') || runtimes.some(({ relaxation }) => relaxation === 'copied')),
       admitsHooks: Number(byProfile.includes('hooked')),
+      admitsConstants: Number(!!demand.relaxations?.includes('constant')),
       generator: byProfile.includes('generated') ? Generator.ANY : typeinfoName ? keyOfName(typeinfoName) : 0,
     };
   }

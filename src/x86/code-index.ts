@@ -12,7 +12,7 @@ import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
 import { PartTable, Trait } from './part-table.js';
 import { type PartFacts, References } from './references.js';
-import { pltTarget } from './idioms.js';
+import { pltTarget, savesContext } from './idioms.js';
 import { mayHaveThunks, thunkRegister } from './mitigations.js';
 import type { Register } from './registers.js';
 import { ReservedBytes } from './reserved-bytes.js';
@@ -36,6 +36,8 @@ export interface Callee {
   /** For a retpoline, or another thunk that stands for an indirect jump, the register with the target. */
   readonly retpolineRegister: Register | undefined;
   readonly neverReturns: boolean;
+  /** True for `setjmp` and its kin. */
+  readonly returnsTwice: boolean;
   /** For an IFUNC, the function that chooses it. */
   readonly resolver: number | undefined;
 }
@@ -51,6 +53,8 @@ const NEVER_RETURNS = new RegExp(
     '|__cxa_(throw|rethrow|bad_cast|bad_typeid|call_unexpected|call_terminate|throw_bad_array_new_length)' +
     '|_ZN?St(3__1)?\\d+(__throw_|__glibcxx_assert_fail|rethrow_exception).*)$',
 );
+
+const RETURNS_TWICE = /^(_{0,2}(sig)?setjmp|(get|swap)context|vfork)$/;
 
 const NOP = 0x90;
 const DIRECT_CALL = 0xe8;
@@ -210,6 +214,8 @@ export class CodeIndex {
       retpolineRegister: address !== undefined && this.hasRetpolines ? thunkRegister(this.module, address) : undefined,
       neverReturns:
         (!!name && NEVER_RETURNS.test(name)) || (!isLinked && !!part && !this.table.has(part, Trait.MayLeave)),
+      returnsTwice:
+        (!!name && RETURNS_TWICE.test(name)) || (address !== undefined && savesContext(this.module, address)),
     };
   }
 

@@ -39,6 +39,22 @@ export function straightRunAt(module: Module, entry: number, most: number): Form
   return forms;
 }
 
+const LONGEST_PREAMBLE = 3;
+
+/** Whether a function starts by storing its caller's rbx through its first argument, as only `setjmp` and its kin do. */
+export function savesContext(module: Module, entry: number): boolean {
+  let instruction = decodePastMarker(module, entry);
+  for (let count = 0; instruction && count <= LONGEST_PREAMBLE; count++) {
+    const { form, next, immediate } = instruction;
+    if (form.op === Op.Move && form.second === Register.Rbx) return form.memory?.base === Register.Rdi;
+    // The variants set or test the flag for the signal mask, and jump to one body.
+    const isJump = (form.op === Op.Jump || form.op === Op.ConditionalJump) && form.first === IMMEDIATE;
+    if (!isJump && form.first !== Register.Rsi) break;
+    instruction = decodePastMarker(module, isJump ? next + immediate : next);
+  }
+  return false;
+}
+
 /** The GOT entry that the PLT entry at `address` jumps through, or undefined if there is no PLT entry. */
 export function pltTarget(module: Module, address: number): Word | undefined {
   let instruction = decodePastMarker(module, address);

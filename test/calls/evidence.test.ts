@@ -31,7 +31,7 @@ const EXPECTED: [view: keyof typeof views, name: string, verdict: string | undef
   ['symbols', 'by_parameter', 'signature class Square'],
   ['symbols', 'Shape::doubled', 'signature class Shape'],
   ['symbols', 'by_callee', 'callee class Shape'],
-  ['symbols', 'by_sibling', 'callee class Shape'],
+  ['symbols', 'by_sibling', 'shape table null'],
   ['symbols', 'against_guess', 'signature vtable null'],
   ['symbols', 'against_slots', 'signature vtable null'],
   ['symbols', 'by_field', 'shape table null'],

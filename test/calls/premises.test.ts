@@ -15,8 +15,8 @@ const untyped = await sitesOf(fixture('cases/untyped_places.cc'), fixture('cases
 const optimised = await sitesOf(fixture('cases/optimised_calls.cc'), fixture('cases/parts/optimised-calls.S'));
 const vectorised = await sitesOf(fixture('cases/vector_stores.cc'), fixture('cases/parts/vector-stores.S'));
 
-test('a callee on another path gives only the root class', (t) => {
-  t.like(named('measure'), [{ evidence: 'callee', class: 'Frame' }]);
+test("a callee on another path says nothing, as the pointer may be a variant's", (t) => {
+  t.like(named('measure'), [{ evidence: 'no-tables', class: null }]);
 });
 
 test('where a result pointer may shift the parameters, both readings pass', (t) => {
@@ -56,9 +56,9 @@ test('a guess that is a method and nothing else still gives the class', (t) => {
   t.like(optimised('guess_method'), [{ evidence: 'guard', class: 'Job' }]);
 });
 
-test('a vptr is followed through the inserts of AVX, and what cannot be followed costs the class', (t) => {
+test('a vptr is followed through the inserts of AVX, and a vector that cannot be followed may hold a C handle', (t) => {
   t.deepEqual(vectorised('rebuild_by_insert')[0].class?.split(' | ').sort(), ['First', 'Second']);
-  t.like(vectorised('rebuild_by_broadcast'), [{ check: 'vtable' }]);
+  t.like(vectorised('rebuild_by_broadcast'), [{ check: 'table', evidence: 'conflicting' }]);
 });
 
 test('a table that is filled from a wide vector is known to exist', (t) => {

@@ -41,9 +41,12 @@ const SEEDS = [
   931259, // a large static array ends just before another variable's guard
   961017, // a pointer is passed on the stack, where a later call's record is copied to
   970454, // a pointer is passed on the stack by a function that does arithmetic with its frame's address
+  981030, // a static union's object gives way to a C handle
+  981105, // the function that does so to a local one starts with an inlined destructor
 ];
 
 const FIRST_WITH_CHAINS = 960000;
+const FIRST_WITH_DETOURS = 981000;
 
 const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];
 const LARGE = ['-mcmodel=large'];
@@ -70,6 +73,7 @@ for (const seed of [...SEEDS, ...FLAGS_BY_SEED.keys()]) {
     const program = generateProgram(seed, {
       hasTraps: !RARE_TRAPS.includes(seed),
       hasChains: seed <= 16 || seed >= FIRST_WITH_CHAINS,
+      hasDetours: seed <= 16 || seed >= FIRST_WITH_DETOURS,
     });
     const { unusable, failures, sites } = await tryProgram(program, build, scratchFolder());
     t.is(unusable, undefined);

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import { analyse } from '../../src/analysis/analysis.js';
-import { NO_SLOT, PROFILE_RELAXATIONS, STRENGTHS } from '../../src/calls/model.js';
+import { NO_SLOT, SITE_RELAXATIONS, STRENGTHS } from '../../src/calls/model.js';
 import { Module } from '../../src/elf/module.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
 import { install } from '../../src/install/install.js';
@@ -22,7 +22,7 @@ export interface Recipe {
   readonly hardened: readonly ModuleName[];
   readonly flags?: Partial<Record<ModuleName, string[]>>;
   readonly strict?: boolean;
-  /** Gives the checks the relaxations that a profile can. */
+  /** Gives the checks the relaxations that a single site can have. */
   readonly isProfiled?: boolean;
 }
 
@@ -112,7 +112,7 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
         : USES[position % USES.length];
     const slot = use === 'header' ? NO_SLOT : checkpoint.demand.slot;
     const isOfMemberPointer = use === 'member pointer';
-    const byProfile = isProfiled ? PROFILE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
+    const byProfile = isProfiled ? SITE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
     Object.assign(checkpoint, { demand: { strength, classes, slot, isOfMemberPointer, relaxations: byProfile } });
     const { name } = module.staticSymbols.find(
       ({ address, size }) => checkpoint.address >= address && checkpoint.address < address + size,

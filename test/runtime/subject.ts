@@ -73,6 +73,7 @@ export class Subject {
     return {
       ...check,
       admitsCopies: relaxations.includes('copied'),
+      admitsConstants: relaxations.includes('constant'),
       admitsHooks: relaxations.includes('hooked'),
       generator: relaxations.includes('generated') ? generator() : undefined,
     };

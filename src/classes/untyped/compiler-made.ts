@@ -1,10 +1,12 @@
 // Without RTTI and symbols, a vtable is two null words and some functions, and so may a C function table be. These are
 // the things that only a compiler puts into one: a pure virtual's stand-in, a thunk, and the two destructors side by side.
+import { WORD } from '../../elf/constants.js';
 import type { Word } from '../../elf/memory.js';
-import { append, getOrCreate } from '../../support/collections.js';
+import { append, findRange, getOrCreate, mergeRanges, type Range } from '../../support/collections.js';
 import { Body } from '../../x86/body.js';
 import type { Callee, CodeIndex } from '../../x86/code-index.js';
 import { type Form, IMMEDIATE, Op } from '../../x86/decode/forms.js';
+import { isAddedTo } from '../../x86/idioms.js';
 import { Register } from '../../x86/registers.js';
 import { VTABLE_HEADER_SIZE } from '../abi.js';
 import type { AddressPoint } from '../model.js';
@@ -26,12 +28,19 @@ interface Outline {
 export class CompilerMade {
   private readonly outlines = new Map<number, Outline | undefined>();
   private readonly namelessDeleters = new Set<number | undefined>();
+  private readonly tables: readonly Range[];
+  private readonly mayBeFolded: boolean;
 
-  /** `points` are the tables that have no RTTI. */
+  /** `points` are the doubtful ones among `all` the tables that look like vtables. */
   constructor(
     private readonly code: CodeIndex,
     points: readonly AddressPoint[],
+    all: readonly AddressPoint[],
   ) {
+    this.tables = mergeRanges(
+      all.map(({ address, certainSlotCount }) => ({ start: address, end: address + certainSlotCount * WORD })),
+    );
+    this.mayBeFolded = code.module.mayHaveFoldedCode();
     const hasName = code.module.definedSymbols().some(({ name }) => name.startsWith('_ZdlPv'));
     if (!hasName) this.learnDeleters(points);
   }
@@ -81,11 +90,25 @@ export class CompilerMade {
     const deleters = second.callees.filter((callee) => this.isDeleter(callee));
     if (deleters.length === 0) return false;
     if (this.restores(point, deleting!) || second.callees.some(({ address }) => address === plain)) return true;
+    if (this.isUsedAsPlainTable(point, deleting!)) return false;
     const first = this.outlineOf(plain!);
     if (first?.only === Op.Return) return true;
     // An allocator may make one function of `operator delete` and `free`.
     const isSurelyCxx = deleters.some((callee) => callee.name && !this.namesOf(callee).includes('free'));
     return isSurelyCxx && !!first?.callees.length && first.callees.every((callee) => second.callees.includes(callee));
+  }
+
+  /** Whether null words are entries of it too, or what would be the deleting destructor is in other data as well. */
+  private isUsedAsPlainTable({ address, slots }: AddressPoint, deleting: number): boolean {
+    // In a vtable, two null slots are the destructors.
+    if (slots.slice(0, 2).every(({ kind }) => kind === 'number')) return true;
+    const { module, references, pointers } = this.code;
+    const takers = references.addressTaken.get(address - VTABLE_HEADER_SIZE);
+    const isPointedAt = references.addressTaken.has(address) || pointers.has(address);
+    if (!isPointedAt && takers.length > 0 && !takers.some((taker) => isAddedTo(module, taker))) return true;
+    const isElsewhere = (location: number): boolean =>
+      !findRange(this.tables, location) && !module.memory.isLinkage(location);
+    return !this.mayBeFolded && pointers.get(deleting).some(isElsewhere);
   }
 
   private restores({ address }: AddressPoint, entry: number): boolean {

@@ -17,7 +17,7 @@ type Unsettled = { -readonly [Field in keyof AddressPoint]: AddressPoint[Field] 
 export function confirmVtables(code: CodeIndex, points: readonly Unsettled[]): void {
   const doubtful = points.filter(({ isCertain, owner }) => !isCertain && !owner);
   if (doubtful.length === 0) return;
-  const compilerMade = new CompilerMade(code, doubtful);
+  const compilerMade = new CompilerMade(code, doubtful, points);
   const sharers = new Map<number, { point: Unsettled; slot: number }[]>();
   for (const point of doubtful) {
     point.isCertain = compilerMade.includes(point);

@@ -293,7 +293,7 @@ function isComputedCall({ body, flow }: AnalysedFunction, call: number): boolean
     );
 }
 
-function isImportedConstructor({ address, name = '' }: Callee): boolean {
+export function isImportedConstructor({ address, name = '' }: Callee): boolean {
   return address === undefined && isConstructorName(name);
 }
 

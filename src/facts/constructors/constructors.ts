@@ -6,14 +6,14 @@
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
 import { alwaysLeadsTo, alwaysPasses } from '../../x86/flow/paths.js';
-import { haveSameOrigin, type Value } from '../../x86/flow/values.js';
-import { ARGUMENT_REGISTERS } from '../../x86/registers.js';
+import { argumentValue, haveSameOrigin, type Value } from '../../x86/flow/values.js';
+import { ARGUMENT_REGISTERS, Register } from '../../x86/registers.js';
 import { isAllocator } from '../../x86/code-index.js';
 import type { Context } from '../context.js';
 import { allOf, CONFLICT, type Knowledge, servedBy, via, withoutClass } from '../knowledge.js';
 import type { Facts, Origin, Source, Use } from '../model.js';
 import { type Construction, shownBy } from './constructions.js';
-import { isGivenTable, isResultGivenTable } from './handles.js';
+import { becomesHandle, isGivenTable, isResultGivenTable } from './handles.js';
 import { ofStaticObject } from './static-objects.js';
 
 const LONGEST_WALK = 500;
@@ -88,13 +88,16 @@ export class Constructors implements Source {
 
   /** What one instruction leaves in a place. A destructor stores vptrs too, but frees the place for anything. */
   private leftBy(fn: AnalysedFunction, built: readonly Construction[], local: Value): Knowledge | undefined {
-    const { folding, hierarchy, constructions } = this.context;
+    const { folding, functions, hierarchy, constructions } = this.context;
     const [{ at }] = built;
     const entry = fn.body.calleeOf(at)?.address;
     if (entry === undefined) return shownBy(built);
     const isDestructor = folding.namesOf(entry).some(({ name }) => DESTRUCTOR.test(name));
     if (isDestructor || hierarchy.listingsOf(entry).length > 0 || constructions.buildsThroughAlias(entry))
       return undefined;
+    // One that is inlined may be followed by whatever takes the place.
+    const callee = functions.startingAt(entry);
+    if (callee && becomesHandle(this.context, callee, argumentValue(Register.Rdi))) return undefined;
     return constructions.isRebuiltBy(fn, at, local) ? withoutClass(shownBy(built)) : shownBy(built);
   }
 }

@@ -1,4 +1,5 @@
 // Where a function makes a C handle: it puts a table that is no vtable into an object's first word.
+import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { isAllocator } from '../../x86/code-index.js';
 import { Op } from '../../x86/decode/forms.js';
@@ -15,8 +16,8 @@ export function isGivenTable(context: Context, fn: AnalysedFunction, object: Val
 }
 
 /**
- * The same for an object that had a vptr. To overwrite that is the attack, so only a constant table counts; or, for
- * an argument, anything but a vptr.
+ * The same for an object that had a vptr. To overwrite that is the attack, so only a constant table counts, or a
+ * record that is copied there; or, for an argument, anything but a vptr.
  */
 export function becomesHandle(context: Context, fn: AnalysedFunction, object: Value): boolean {
   const { body, flow, wideStores } = fn;
@@ -25,17 +26,18 @@ export function becomesHandle(context: Context, fn: AnalysedFunction, object: Va
     kind === 'import' || (kind === 'constant' && memory.pointerTo(offset).kind === 'import');
   const mayBeInVtt = (place: Value): boolean =>
     isForeign(place) || (place.kind === 'constant' && memory.isReadOnly(place.offset));
-  const isTable = (value: Value): boolean => {
+  const isTable = (value: Value, isWide: boolean): boolean => {
     if (isForeign(value) || value.kind === 'unknown' || value.kind === 'sum') return false;
     if (value.kind === 'constant' && (value.offset === 0 || context.hierarchy.pointAt(value.offset))) return false;
     if (value.kind === 'constant' && memory.isReadOnly(value.offset)) return true;
-    return object.kind === 'argument' && !(value.kind === 'load' && flow.sourceOf(value).some(mayBeInVtt));
+    if (value.kind !== 'load') return object.kind === 'argument';
+    return (object.kind === 'argument' || isWide) && !flow.sourceOf(value).some(mayBeInVtt);
   };
   return wideStores.some((store) => {
-    const { op, second } = body.forms[store];
+    const { op, second, width } = body.forms[store];
     if (op !== Op.Move || !mayWriteTo(fn, store, object)) return false;
     const lane = laneOf(fn, store, object, context.constructions.placesOf(fn, flow.addressOf(store), 0));
-    return lane !== undefined && flow.ofOperand(store, second, lane).some(isTable);
+    return lane !== undefined && flow.ofOperand(store, second, lane).some((value) => isTable(value, width > WORD));
   });
 }
 

@@ -9,16 +9,19 @@ import type { Facts, Origin, Source, Successors } from '../model.js';
 import { fromConstructions } from './constructions.js';
 import { storesToVptr } from './first-word.js';
 import { becomesHandle } from './handles.js';
+import { followsTestOfTag } from './tags.js';
 
 const MOST_SUMS = 16;
 
 export class Rebuilding implements Source {
   constructor(private readonly context: Context) {}
 
-  ofOrigin({ use: { fn }, object }: Origin, facts: Facts): void {
+  ofOrigin({ use: { fn, at, shape }, object }: Origin, facts: Facts): void {
     // What was last built in a local is all that it holds.
     const isLastBuilt = object.kind === 'frame' && facts.statements.length === 0 && !!facts.arrivals[0]?.claims;
-    if (!isLastBuilt) facts.successors = () => successorsOf(this.context, fn, object);
+    if (isLastBuilt) return;
+    facts.successors = () => successorsOf(this.context, fn, object);
+    facts.mayBeVariant = () => followsTestOfTag(fn, object, shape?.branch ?? at);
   }
 }
 

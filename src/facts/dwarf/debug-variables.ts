@@ -64,7 +64,8 @@ export class DebugVariables {
   pointeesOf(value: Value, index: number): Place[] {
     if (value.kind === 'constant' || (value.kind === 'unknown' && value.at === index)) return [];
     return this.at(index).flatMap((variable) => {
-      const pointee = dereference(placeOf(variable.type, variable.pieceOffset));
+      // The two branches may have been merged, as they are if they compile alike.
+      const pointee = variable.hasRival ? undefined : dereference(placeOf(variable.type, variable.pieceOffset));
       const held = pointee ? this.valuesOf(variable, index).filter((each) => !isNull(each) && !each.isStale) : [];
       if (!pointee || held.length !== 1 || !haveSameOrigin(held[0], value) || held[0].stride !== value.stride)
         return [];

@@ -7,6 +7,7 @@
 import type { Step } from '../../calls/model.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
+import { parameterHomes } from '../../x86/flow/exposed-slots.js';
 import type { Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
 import { ofStaticObject } from '../constructors/static-objects.js';
@@ -15,7 +16,7 @@ import { isConflict, type Knowledge, loosened, via, widened, withoutClass } from
 import type { Facts, Junction, Origin, Source, Use } from '../model.js';
 import { handedOn } from '../subjects.js';
 import { Globals } from './globals.js';
-import { isTypedOnEntry } from './typed-pointers.js';
+import { readsFirstWordAtOnce } from './typed-pointers.js';
 
 /** Among more callers or stores than this one is nearly always unknown, so only a few are searched. */
 const MOST_INPUTS = 64;
@@ -67,7 +68,8 @@ export class Flows implements Source {
     // Even `--icf=safe` may fold a function that nothing outside can name, and leave no trace of it.
     const mayHaveTwin = (): boolean =>
       folding.mayServeSeveral(entry) || (!folding.isExported(entry) && folding.mayBeCalledAsNamesake(entry));
-    facts.hasOneType = () => !mayHaveTwin() && (isDeclared() || isTypedOnEntry(fn, argument));
+    const isUnoptimised = (): boolean => parameterHomes(fn.body, fn.frame).size > 0;
+    facts.hasOneType = () => readsFirstWordAtOnce(fn, argument) && !mayHaveTwin() && (isDeclared() || isUnoptimised());
   }
 
   private ofResult({ body }: AnalysedFunction, call: number, offset: number, facts: Facts): void {
@@ -100,11 +102,16 @@ export class Flows implements Source {
   }
 
   private listReturns({ address, offset }: Junction, facts: Facts): void {
-    const fn = this.context.functions.startingAt(address);
+    const { functions, folding } = this.context;
+    const fn = functions.startingAt(address);
+    // Twins that only hand a pointer back may be declared with classes that have nothing in common.
+    const mayBeTwins = folding.namesOf(address).length > 1 || folding.mayHaveAbsorbedTwin(address);
+    const ifBuilt = (known: Knowledge): Knowledge | undefined =>
+      known.evidence === 'constructor' || isConflict(known) ? known : undefined;
     for (const exit of fn?.branches ?? []) {
       const { op } = fn!.body.forms[exit];
       const returned = op === Op.Return && handedOn(fn!, exit, fn!.flow.inRegister(exit, Register.Rax), offset);
-      if (returned) facts.flows.push({ from: returned });
+      if (returned) facts.flows.push({ from: returned, ...(mayBeTwins && { carry: ifBuilt }) });
       if (op > Op.Call && op < Op.Return && fn!.graph.targetsOf(exit).length === 0)
         this.ofResult(fn!, exit, offset, facts);
     }

@@ -26,8 +26,10 @@ export class Globals {
     return getOrCreate(this.closed, address, () => {
       const { module } = this.functions.code;
       if (this.isReachable(address) || module.memory.wordAt(address).kind === 'import') return false;
-      const isVariable = module.symbolsAt(address).some(({ size }) => size === WORD);
-      if (isVariable) return true;
+      const size = Math.max(0, ...module.symbolsAt(address).map((symbol) => symbol.size));
+      if (size === WORD) return true;
+      // A cast from a later base, or from a link in a list, leads back to the start.
+      if ((this.nearestReachable(address, 1) ?? Infinity) < address + size) return false;
       return !this.isWrittenFromBelow(address) && (this.followsBoundary(address) || this.isLocalStatic(address));
     });
   }

@@ -23,6 +23,7 @@ export class Folding {
   readonly byLinker: boolean;
   /** True unless the file shows that no Clang compiled it. */
   readonly mayBeClang: boolean;
+  private readonly hasLocalNames: boolean;
   private readonly keepsAllNames: boolean;
   private readonly bindingShowsLinkage: boolean;
   private readonly hiders = new Map<number, boolean>();
@@ -42,6 +43,7 @@ export class Folding {
     const comment = section && module.file.contentsOf(section).toString('latin1');
     this.linkerCanFold = module.mayHaveFoldedCode();
     this.mayBeClang = comment === undefined || comment.includes('clang');
+    this.hasLocalNames = module.hasLocalNames();
     this.keepsAllNames = module.keepsFoldedNames();
     // Names tell more than line tables do, and are quicker to read.
     this.byLinker = this.linkerCanFold && mayHaveBeenFolded(code, hierarchy, this.keepsAllNames ? undefined : debug);
@@ -115,7 +117,8 @@ export class Folding {
    * calls through the same class, but may have been declared with different subclasses of it.
    */
   mayHaveAbsorbedTwin(entry: number): boolean {
-    if (!this.isPrivate(entry)) return false;
+    // The twin of a public function keeps its name, unless that has been stripped.
+    if (!this.isPrivate(entry)) return !this.hasLocalNames && this.isCalledDirectly(entry);
     const users = this.code.callersOf(entry).length + Number(this.code.pointers.has(entry));
     return users > 1 || this.mayHaveFarCallers(entry);
   }

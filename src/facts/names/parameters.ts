@@ -9,10 +9,12 @@ import type { CxxClass, PlacedPoint } from '../../classes/model.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Callee, CodeIndex } from '../../x86/code-index.js';
+import { Op } from '../../x86/decode/forms.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
 import { argumentValue, type Value } from '../../x86/flow/values.js';
 import type { Folding } from '../folding/folding.js';
 import { allOf, declaredAs, type Knowledge, loosened, polymorphic, servedBy, withoutClass } from '../knowledge.js';
+import { LocalClasses } from './local-classes.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
 import { facetOf, resultTypeOf } from './results.js';
 import { Scopes } from './scopes.js';
@@ -35,6 +37,7 @@ export class Parameters {
   private readonly resultSlots = new Map<number, ResultSlot>();
   private readonly signatures = new Map<string, Signature | undefined>();
   private readonly scopes: Scopes;
+  private readonly localClasses: LocalClasses;
 
   constructor(
     code: CodeIndex,
@@ -42,6 +45,7 @@ export class Parameters {
     private readonly folding: Folding,
   ) {
     this.scopes = new Scopes(code.module, hierarchy);
+    this.localClasses = new LocalClasses(code.module);
   }
 
   signatureOf(symbol: string): Signature | undefined {
@@ -50,7 +54,7 @@ export class Parameters {
 
   /** Folded functions leave all their names on one body, and any of them may be the one that was called. */
   fromNames(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
-    if (this.folding.mayHideMethod(fn.body.routine.entry)) return undefined;
+    if (this.folding.mayHideMethod(fn.body.routine.entry) || fn.derived(usesMicrosoftConvention)) return undefined;
     const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
     const accounts = signatures.map((signature) =>
       signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,
@@ -70,7 +74,7 @@ export class Parameters {
       const signature = STANDARD_METHOD.test(symbol) ? this.signatureOf(symbol) : undefined;
       let type = signature && resultTypeOf(signature);
       for (let step = 0; step <= loads; step++) type &&= pointeeOf(type);
-      return type ? this.fromClassName(type, offset) : undefined;
+      return type && this.localClasses.isSeenFrom(address, type) ? this.fromClassName(type, offset) : undefined;
     });
     return allOf(accounts);
   }
@@ -130,7 +134,9 @@ export class Parameters {
   private fromSignature(fn: AnalysedFunction, signature: Signature, argument: Value): Knowledge | undefined {
     const occupants = [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))];
     const accounts = occupants.map((name) =>
-      name === ANYTHING ? undefined : this.fromClassName(name, argument.offset),
+      name === ANYTHING || !this.localClasses.isSeenFrom(fn.body.routine.entry, name)
+        ? undefined
+        : this.fromClassName(name, argument.offset),
     );
     return allOf(accounts);
   }
@@ -196,6 +202,13 @@ function ofUntypedClass(points: readonly PlacedPoint[]): Knowledge {
 function mostRegistersOf(parameters: readonly string[]): number {
   if (parameters.includes('...')) return ARGUMENT_REGISTERS.length;
   return parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
+}
+
+/** Such a function takes other registers than its name suggests, and must save xmm15 before any ordinary call. */
+function usesMicrosoftConvention({ body }: AnalysedFunction): boolean {
+  const last = Register.Xmm0 + 15;
+  const use = body.forms.find(({ op, mayRead, mayWrite }) => op < Op.Call && has(mayRead | mayWrite, last));
+  return use?.op === Op.Move && use.second === last && use.writesMemory;
 }
 
 function readsArgument({ body, flow }: AnalysedFunction, register: Register): boolean {

@@ -2,7 +2,7 @@
 // no object that code can reach through one address stretches further than `reachOf` says.
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import { dataObjects } from '../../classes/vtables.js';
-import { SHF, STT, WORD } from '../../elf/constants.js';
+import { PF, SHF, STT, WORD } from '../../elf/constants.js';
 import type { Word } from '../../elf/memory.js';
 import { isDefined } from '../../elf/symbols.js';
 import { countUpTo, findRange, type Range } from '../../support/collections.js';
@@ -106,10 +106,13 @@ export class Image {
     this.objects ??= dataObjects(this.code.module);
     const object = findRange(this.objects, address);
     if (object && !isIndexed) return object;
-    const largest = LARGEST_UNNAMED[this.isConstant(address) ? 'constant' : 'variable'];
     const section = findRange(this.sections, address) ?? { start: 0, end: Infinity };
+    // What is taken off an index can move an array's address into an earlier section.
+    const mayLieBefore = isIndexed && ((this.code.module.file.loadAt(address)?.flags ?? 0) & PF.W) !== 0;
+    const largest = LARGEST_UNNAMED[this.isConstant(address) ? 'constant' : 'variable'];
+    const limit = mayLieBefore ? Infinity : section.end;
     // Many ranges then end together, which makes them cheap to join.
-    const end = Math.max(Math.min((Math.ceil(address / largest) + 1) * largest, section.end), object?.end ?? 0);
+    const end = Math.max(Math.min((Math.ceil(address / largest) + 1) * largest, limit), object?.end ?? 0);
     if (!isIndexed) return { start: address, end };
     return {
       start: findRange(this.objects, address - 1)?.start ?? object?.start ?? Math.max(address - largest, section.start),

@@ -101,6 +101,16 @@ export class Kinds {
     return this.imported.has(kind);
   }
 
+  /** Whether one of a kind's classes may be defined in another module. */
+  mayHaveForeignBase(kind: Kind): boolean {
+    const type = this.classes[kind];
+    if (!type || type.family) return true;
+    return (
+      !this.hierarchy.knowsAncestry(type) ||
+      [...this.hierarchy.ancestorsOf(type)].some(({ nameAddress }) => !nameAddress)
+    );
+  }
+
   /** The kind of the base that lies at an offset in every object of a kind, if one does. */
   baseAt(kind: Kind, offset: number): Kind {
     if (offset === 0 || kind === NO_KIND) return kind;

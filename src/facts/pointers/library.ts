@@ -47,7 +47,7 @@ const EFFECTS: readonly [RegExp, Effect][] = [
     /^((mem|b|strn?(case)?|wcs)cmp|strn?len|wcslen|ato[fil]+|to(low|upp)er|is(al(num|pha)|x?digit|space|upper|lower|print|punct|atty)|sched_yield)$/,
     Effect.Reads,
   ],
-  [/^((__)?v?(f|sn?)?printf(_chk)?|f?put[sc]|putchar|f?write|fflush|f?close|f?open(64)?|time)$/, Effect.Reads],
+  [/^((__)?((f|sn?)?printf|vprintf)(_chk)?|f?put[sc]|putchar|f?write|fflush|f?close|f?open(64)?|time)$/, Effect.Reads],
   [/^(pthread_(mutex|cond|rwlock|spin)\w+|pthread_self|(clock_gettime|gettimeofday|u?sleep))$/, Effect.Reads],
   [/^(a?(sin|cos|tan)h?|atan2|exp2?|log(2|10)?|pow|sqrt|floor|ceil|l?l?round|fmod)[fl]?$/, Effect.Reads],
   [/^_ZNSt8ios_base4Init[CD]/, Effect.Reads],
@@ -61,6 +61,7 @@ const EFFECTS: readonly [RegExp, Effect][] = [
 
 /** These are known only where another module defines them: a copy in this module is analysed like any function. */
 const IMPORTED_EFFECTS: readonly [RegExp, Effect][] = [
+  [/^_ZNK(St7__cxx1112basic_string|St3__112basic_string|Ss).*4copyEP/, Effect.Unknown],
   [/^_ZN(St7__cxx1112basic_string|St3__112basic_string|Ss).*[OR]S(s|\w?_)/, Effect.WritesStrings],
   [/^_ZNK?(St7__cxx1112basic_string|St3__112basic_string|Ss|SaI)/, Effect.WritesString],
   [/^_ZNK?St(3__1)?\d+(\w+_error|invalid_argument|out_of_range|exception|locale)[CD]\d/, Effect.WritesString],
@@ -68,6 +69,36 @@ const IMPORTED_EFFECTS: readonly [RegExp, Effect][] = [
   [/^_Z(NSo(lsE[a-z]$|9_M_insert|3put|5flush|5write)|St16__ostream_insert|StlsI|St4endl)/, Effect.Fills],
   [/^_ZNK?(S[iod]|St(7__cxx11|3__1)?\d+(basic_\w*(stream|buf|ios)|ios_base))/, Effect.WritesStream],
 ];
+
+/** Which argument is a format of `printf`. */
+const FORMATS: readonly [RegExp, number][] = [
+  [/^printf$/, 0],
+  [/^([fs]printf|__printf_chk)$/, 1],
+  [/^(snprintf|__fprintf_chk)$/, 2],
+  [/^__sprintf_chk$/, 3],
+  [/^__snprintf_chk$/, 4],
+];
+
+/** Which argument leads to bytes that are sent on, to come back perhaps. The next is their number, or their size. */
+const BUFFERS: readonly [RegExp, number][] = [
+  [/^fwrite$/, 0],
+  [/^(write|_ZNSo5writeEPKcl|_ZN(St7__cxx1112basic_string|St3__112basic_string|Ss).*(append|assign|__init)EPKcm)$/, 1],
+  [/^_ZNSt7__cxx1112basic_string.*(10_M_replace|9_M_mutate)EmmPKcm$/, 3],
+];
+
+/** What a function writes out, besides its effect. Each is the position of an argument. */
+export interface Output {
+  readonly format?: number;
+  readonly buffer?: number;
+  readonly word?: number;
+}
+
+export function outputOf(name = ''): Output {
+  const positionIn = (list: readonly [RegExp, number][]): number | undefined =>
+    list.find(([pattern]) => pattern.test(name))?.[1];
+  const printsWord = /^_ZNSo(lsE([lmxy]|PKv)$|9_M_insertI([lmxy]|PKv)E)/.test(name);
+  return { format: positionIn(FORMATS), buffer: positionIn(BUFFERS), word: printsWord ? 1 : undefined };
+}
 
 /** Undefined for a function of this module whose own code must say. */
 export function effectOf(name: string | undefined, isImported: boolean): Effect | undefined {

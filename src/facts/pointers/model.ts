@@ -26,6 +26,8 @@ export enum Trait {
   Merged = 8,
   /** It is, or comes from, the vptr of an object that only its kind is known of. */
   Open = 16,
+  /** It comes from the place of a vptr, where a record or another module's constructor has put something unknown. */
+  Replaced = 32,
 }
 
 /** In the descriptions, `a` and `b` are nodes unless something else is said, and `x` and `y` are numbers. */
@@ -38,10 +40,16 @@ export enum Fact {
   Load,
   /** The word at a + x may be b + y. */
   Store,
+  /** The same beside other fields of a record, which may take an object's place. */
+  Replace,
+  /** The same for the first word of another record. */
+  Clone,
   /** The byte at a + x is written. It may be part of a pointer that is being copied. */
   StoreByte,
   /** The word at a + x becomes a vptr of kind b. y says when: see `Built`. */
   Build,
+  /** Another module's constructor runs at a + x. */
+  Construct,
   /** Some bytes at b are copied to a. */
   Transfer,
   /** a may have the traits x. */

@@ -1,6 +1,7 @@
 // `no-tables` evidence. A call of virtual shape can only be a C-style call if the program has some function table to
 // give it. It holds if the program needs only the C and C++ libraries and loads no more, so that every such table
 // starts from an address that the program takes; and if each of those can be followed to the slots that it fills.
+// A table may also start within a constant, so a call of a lower slot than one of those must admit the constant ones.
 import { WORD } from '../../elf/constants.js';
 import type { Module } from '../../elf/module.js';
 import { isDefined } from '../../elf/symbols.js';
@@ -13,6 +14,7 @@ import { type Callbacks, findCallbacks } from '../../calls/callbacks.js';
 import type { Context } from '../context.js';
 import { polymorphic } from '../knowledge.js';
 import type { Facts, Source, Use } from '../model.js';
+import type { Call } from '../subjects.js';
 import type { Folding } from '../folding/folding.js';
 import type { Parameters } from '../names/parameters.js';
 
@@ -20,6 +22,8 @@ const STANDARD_LIBRARY = /^(lib(c|m|dl|rt|pthread|atomic|gcc_s|unwind|stdc\+\+|c
 const LOADS_MORE = /^dl(m?open|v?sym)$/;
 /** The parts of std::function and its kin, which are never called in the manner of a virtual function. */
 const STANDARD_INTERNALS = /^_Z(N?K?St|N9__gnu_cxx)/;
+/** But a program may put the likes of `std::destroy_at<T>` into a table. A stream's manipulator takes no handle. */
+const STANDARD_TEMPLATE = /^_Z(St|NSt3__1)\d+(?!endl|ends|flush)[a-z][a-z_]*(B\d+[a-z]+\d+)?I/;
 const LONGEST_TABLE = 256;
 
 export class NoTables implements Source {
@@ -43,10 +47,23 @@ export class NoTables implements Source {
   }
 
   ofUse({ vptr, shape }: Use, facts: Facts): void {
-    if (!vptr || !shape || facts.isPlain || this.slots?.get(shape.thisRegister)?.has(vptr.slot) !== false) return;
-    // A table that is filled from a constant one may have the entries in any slots.
+    if (!vptr || !shape || facts.isPlain) return;
+    const slots = this.slots?.get(shape.thisRegister);
+    if (slots && vptr.slot > Math.max(-1, ...slots) && this.areAllConstant()) facts.show(polymorphic('no-tables'));
+  }
+
+  /**
+   * Whether only a table that starts within a constant can serve a call. An element or a field does, and the file need
+   * not show that anything points there.
+   */
+  leavesOnlyInnerTables({ vptr, shape }: Call): boolean {
+    return this.slots?.get(shape.thisRegister)?.has(vptr.slot) === false && this.areAllConstant();
+  }
+
+  /** A table that is filled from a constant one may have the entries in any slots. */
+  private areAllConstant(): boolean {
     this.areEntriesCopied ??= this.constantEntries.length > 0 && this.mayStoreAny(this.constantEntries);
-    if (!this.areEntriesCopied) facts.show(polymorphic('no-tables'));
+    return !this.areEntriesCopied;
   }
 
   private findSlots({ addresses, imports }: Callbacks): Map<Register, Set<number>> | undefined {
@@ -88,7 +105,8 @@ export class NoTables implements Source {
     const names = code.module.symbolsAt(callback).map(({ name }) => name);
     if (names.length === 0) names.push(code.calleeAt(callback).name ?? '');
     const fn = this.functions.startingAt(callback);
-    return names.every((name) => STANDARD_INTERNALS.test(name) || this.parameters.isCertainlyMember(fn, name));
+    const isInternal = (name: string): boolean => STANDARD_INTERNALS.test(name) && !STANDARD_TEMPLATE.test(name);
+    return names.every((name) => isInternal(name) || this.parameters.isCertainlyMember(fn, name));
   }
 
   /**

@@ -6,7 +6,7 @@
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { Op } from '../../x86/decode/forms.js';
+import { IMMEDIATE, Op } from '../../x86/decode/forms.js';
 import { alwaysPasses } from '../../x86/flow/paths.js';
 import { Register } from '../../x86/registers.js';
 import { Role } from '../../x86/decode/roles.js';
@@ -61,6 +61,7 @@ class Counts {
     if (this.releasesWeakly(object)) return named(COUNTED_BASE.llvm);
     const isPlainStore = (index: number): boolean =>
       body.forms[index].writesMemory &&
+      !(body.forms[index].op === Op.Move && body.forms[index].second === IMMEDIATE) &&
       !lowered.includes(index) &&
       lowered.some((each) => countAt(each) === countAt(index));
     if (!accesses.some((index) => body.forms[index].width === COUNT_SIZE && isPlainStore(index))) return undefined;

@@ -1,4 +1,5 @@
 // Solves a module's facts, and says for each vptr that the code uses what can be there.
+import { WORD } from '../../elf/constants.js';
 import type { Image } from '../../facts/pointers/image.js';
 import type { Kind } from '../../facts/pointers/kinds.js';
 import { type Node, Trait } from '../../facts/pointers/model.js';
@@ -16,6 +17,8 @@ export interface Answer {
   readonly traits: Trait;
   /** For each other thing that is seen to arrive, how many of its slots would pass for those of a vtable. */
   readonly others: readonly number[];
+  /** Whether one of those is seen to hold a function in the slot. */
+  readonly hasTable: boolean;
   /** The way of one object, from where its kind shows. */
   readonly chain: readonly Step[];
 }
@@ -51,7 +54,7 @@ export class Answers {
     return new Set(functions.map((place) => places.offsetOf(place)));
   }
 
-  at(load: number): Answer {
+  at(load: number, slot: number): Answer {
     const { graph, places, image } = this.solver;
     const questions = this.questions.get(load) ?? [];
     const members = unique(questions.map(({ vptr }) => graph.placesOf(vptr))).flatMap((set) => places.membersOf(set));
@@ -62,8 +65,17 @@ export class Answers {
       others: members
         .filter((place) => !isVptr(place))
         .map((place) => (places.regionOf(place) === STATIC ? image.lookalikeSlotsAt(places.offsetOf(place)) : 0)),
+      hasTable: members.some((place) => this.isTable(place, slot)),
       chain: this.chainTo(questions.find(({ object }) => graph.placesOf(object) !== EMPTY)?.object ?? NO_NODE),
     };
+  }
+
+  private isTable(place: Place, slot: number): boolean {
+    const { graph, places, memory, image } = this.solver;
+    const isLookalike = places.regionOf(place) === STATIC && image.lookalikeSlotsAt(places.offsetOf(place)) > 0;
+    if (slot < 0 || isLookalike || !places.hasCells(place)) return false;
+    const entries = places.membersOf(graph.placesOf(memory.cellAt(places.shifted(place, slot * WORD))));
+    return entries.some((entry) => places.regionOf(entry) === CODE);
   }
 
   private chainTo(object: Node): Step[] {

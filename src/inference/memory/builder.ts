@@ -141,10 +141,13 @@ export class GraphBuilder {
           this.define(instance, fact, Role.Loaded),
           this.offsetOf(instance, b, y),
         );
-      case Fact.Store: {
+      case Fact.Store:
+      case Fact.Replace:
+      case Fact.Clone: {
         const value = this.whole(instance, b, y);
         this.storedValues.push(value);
-        return value === NO_NODE ? undefined : this.link(instance, a, Link.Store, value, this.offsetOf(instance, a, x));
+        const link = op === Fact.Store ? Link.Store : op === Fact.Replace ? Link.Replace : Link.Clone;
+        return value === NO_NODE ? undefined : this.link(instance, a, link, value, this.offsetOf(instance, a, x));
       }
       case Fact.StoreByte:
         return this.link(instance, a, Link.StoreByte, this.unknown, this.offsetOf(instance, a, x));
@@ -178,6 +181,8 @@ export class GraphBuilder {
       }
       case Fact.Escape:
         return this.link(instance, a, Link.Escape, 0, this.offsetOf(instance, a, x));
+      case Fact.Construct:
+        return this.link(instance, a, Link.Construct, 0, this.offsetOf(instance, a, x));
       case Fact.Scribble:
         return this.link(instance, a, Link.Scribble, y, this.offsetOf(instance, a, x));
       case Fact.Call:

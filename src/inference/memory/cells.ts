@@ -94,21 +94,20 @@ export class Cells {
     const { places } = this;
     const { dispatch } = this.solver;
     const region = places.regionOf(place);
-    if (places.hasCells(place)) this.exposeOnwards(place, Access.Any, false);
+    if (places.hasCells(place)) this.exposeAround(place, Access.Any, false);
     else if (region !== CODE) dispatch.release(places.kindOf(place));
     if (region === STATIC) for (const kind of this.image.kindsAfter(places.offsetOf(place))) dispatch.release(kind);
   }
 
-  /** For a pointer that may go anywhere in its object, or with an index, in an array on either side. */
-  exposeOnwards(place: Place, access: Access, isIndexed: boolean): void {
+  /**
+   * For a pointer that may go anywhere in its object, or with an index, in an array on either side. Nothing shows where
+   * a local starts, and a cast from a later base or from a list's link leads back.
+   */
+  exposeAround(place: Place, access: Access, isIndexed: boolean): void {
     const { places } = this;
-    if (!places.hasCells(place)) return;
-    const [storage, offset] = [places.storageOf(place), places.offsetOf(place) & -WORD];
-    if (storage === Storage.Static) this.exposeStatic(this.image.reachOf(offset, isIndexed), access);
-    else {
-      const start = storage === Storage.Frame && !isIndexed ? offset : -FURTHEST;
-      this.exposeArea(this.areaOf(places.regionOf(place), 0), start, FURTHEST, access);
-    }
+    const region = places.regionOf(place);
+    if (region === STATIC) this.exposeStatic(this.image.reachOf(places.offsetOf(place) & -WORD, isIndexed), access);
+    else if (places.hasCells(place)) this.exposeArea(this.areaOf(region, 0), -FURTHEST, FURTHEST, access);
   }
 
   exposeBytes(place: Place, size: number, access: Access): void {

@@ -15,12 +15,17 @@ export enum Link {
   Index,
   Load,
   Store,
+  /** The same for the facts of these names. */
+  Replace,
+  Clone,
   /** The same for one byte of `target`. */
   StoreByte,
   /** `target` is a kind, whose vptr is stored `amount` bytes on. */
   Build,
   /** The same where that makes no new object of its own accord, as in a destructor. */
   Restore,
+  /** Another module's constructor runs `amount` bytes on. */
+  Construct,
   /** `target` gets, or gives, the words of an array. */
   ReadArray,
   WriteArray,
@@ -38,6 +43,8 @@ export enum Link {
   Narrow,
   /** `target` gets only its places in static data. */
   CopyStatic,
+  /** `target` gets only its places that may be C tables, and the traits `amount` if it is unknown. */
+  CopyTables,
   /** It is stored over the vptr of what `target` points to. */
   Overwrite,
 }

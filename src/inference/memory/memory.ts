@@ -1,7 +1,7 @@
 // The model of memory, as one more source. It follows every pointer of the module through fields, elements and stack
 // slots, and runs when it is first asked.
 import type { Context } from '../../facts/context.js';
-import { declaredAs, type Knowledge, polymorphic } from '../../facts/knowledge.js';
+import { CONFLICT, declaredAs, type Knowledge, polymorphic } from '../../facts/knowledge.js';
 import type { Facts, Origin, Source } from '../../facts/model.js';
 import { gatherFacts } from '../../facts/pointers/gather.js';
 import { Image } from '../../facts/pointers/image.js';
@@ -37,7 +37,8 @@ export class Memory implements Source {
   private at(load: number, slot: number): Knowledge | undefined {
     const { hierarchy } = this.context;
     const { image, answers } = (this.solved ??= this.solve());
-    const { kinds, traits, others, chain } = answers.at(load);
+    const { kinds, traits, others, hasTable, chain } = answers.at(load, slot);
+    if (hasTable || traits & Trait.Replaced) return CONFLICT;
     // One thing that is not seen to be a vtable may be a C table, whatever else arrives. Without RTTI the two can look
     // alike, and then a check for a vtable admits either.
     if (traits & (Trait.Unknown | Trait.Indexed) || others.some((slots) => slots <= Math.max(slot, 0)))

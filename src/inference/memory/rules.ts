@@ -21,8 +21,12 @@ export class Rules {
     if (!(fresh & Trait.Unknown)) return;
     switch (link) {
       case Link.Store:
+      case Link.Replace:
+      case Link.Clone:
       case Link.WriteArray:
         return this.solver.link(target, Link.Escape, 0);
+      case Link.CopyTables:
+        return this.solver.mark(target, amount);
       case Link.Overwrite:
         return this.solver.mark(target, Trait.Unknown);
       case Link.Build:
@@ -49,21 +53,26 @@ export class Rules {
         return this.solver.point(target, place, source);
       case Link.Load:
       case Link.Store:
+      case Link.Replace:
+      case Link.Clone:
       case Link.StoreByte:
       case Link.Build:
       case Link.Restore:
         if (traits & Trait.Indexed && link === Link.Build) this.buildSomewhereIn(place, target);
         if (traits & Trait.Indexed) return this.solver.spans.add(place, link, target, true);
+        if (link !== Link.StoreByte) this.allowForOverlap(places.shifted(place, amount), link);
         if (link === Link.Load) return this.load(places.shifted(place, amount), target, traits);
-        if (link === Link.Store || link === Link.StoreByte)
-          return this.store(source, places.shifted(place, amount), target, traits);
-        return this.build(places.shifted(place, amount), link, target);
+        if (link === Link.Build || link === Link.Restore)
+          return this.build(places.shifted(place, amount), link, target);
+        return this.store(source, link, places.shifted(place, amount), target, traits);
       case Link.ReadArray:
       case Link.WriteArray:
         return this.solver.spans.add(place, link, target, (traits & Trait.Indexed) !== 0);
       case Link.Escape:
-        if (traits & Trait.Indexed) memory.exposeOnwards(place, Access.Any, true);
+        if (traits & Trait.Indexed) memory.exposeAround(place, Access.Any, true);
         return memory.escape(places.shifted(place, amount));
+      case Link.Construct:
+        return this.construct(places.shifted(place, amount));
       case Link.Scribble:
         return this.scribble(places.shifted(place, amount), target);
       case Link.Dispatch:
@@ -74,6 +83,8 @@ export class Rules {
         return this.solver.point(target, place, source);
       case Link.CopyStatic:
         return this.isStaticTable(place) ? this.solver.point(target, place, source) : undefined;
+      case Link.CopyTables:
+        return this.mayBeTable(place) ? this.solver.point(target, place, source) : undefined;
       case Link.Overwrite:
         return places.hasCells(place) ? this.solver.mark(target, Trait.Unknown) : undefined;
       case Link.Narrow:
@@ -87,10 +98,31 @@ export class Rules {
     return places.regionOf(place) === STATIC && image.lookalikeSlotsAt(places.offsetOf(place)) === 0;
   }
 
+  private mayBeTable(place: Place): boolean {
+    const { places } = this.solver;
+    return places.regionOf(place) === STATIC ? this.isStaticTable(place) : places.hasCells(place);
+  }
+
   private isOfOtherKind(place: Place, kind: Kind): boolean {
     const { places, kinds } = this.solver;
     if (places.storageOf(place) !== Storage.Instances || places.offsetOf(place) !== 0) return false;
     return !kinds.descendsFrom(places.kindOf(place), kind);
+  }
+
+  /** Compilers copy a record's words from odd offsets too, and some records are packed. */
+  private allowForOverlap(place: Place, link: Link): void {
+    const { places, memory } = this.solver;
+    const excess = places.offsetOf(place) & (WORD - 1);
+    if (excess !== 0)
+      memory.exposeBytes(places.shifted(place, -excess), 2 * WORD, link === Link.Load ? Access.Read : Access.Any);
+  }
+
+  /** Unless it is that of a base, it puts another object in the place of the one that was there. */
+  private construct(place: Place): void {
+    const { places, memory, kinds } = this.solver;
+    const resident = places.hasCells(place) ? memory.residentOf(place) : NO_KIND;
+    if (resident !== NO_KIND && !kinds.mayHaveForeignBase(resident))
+      this.solver.mark(memory.cellAt(place), Trait.Unknown | Trait.Replaced);
   }
 
   private load(place: Place, target: Node, traits: Trait): void {
@@ -105,16 +137,18 @@ export class Rules {
       this.solver.link(memory.mergedVptrsOf(kind), Link.Copy, target);
   }
 
-  private store(source: Node, place: Place, value: Node, traits: Trait): void {
+  private store(source: Node, link: Link, place: Place, value: Node, traits: Trait): void {
     const { places, memory } = this.solver;
     const resident = places.storageOf(place) === Storage.Vtables ? NO_KIND : memory.residentOf(place);
     if (resident !== NO_KIND) {
       // To overwrite a live object's vptr is the attack. A correct program has put the storage to another use, and goes
-      // on with the pointer that it stored through. Only a static table is taken to reach the older pointers too.
+      // on with the pointer that it stored through. Only a static table, or one that comes with a record as in a variant,
+      // is taken to reach the older pointers too.
       this.solver.link(
         value,
-        Link.CopyStatic,
+        link === Link.Replace || link === Link.Clone ? Link.CopyTables : Link.CopyStatic,
         places.hasCells(place) ? memory.cellAt(place) : memory.successorsOf(resident),
+        link === Link.Replace && !(traits & Trait.Stated) ? Trait.Unknown | Trait.Replaced : Trait.None,
       );
       // A declared object's constructor may be passed the vptrs that it stores.
       if (!(traits & Trait.Stated)) this.solver.link(value, Link.Overwrite, source);
@@ -145,7 +179,7 @@ export class Rules {
     if (places.storageOf(place) === Storage.Heap && memory.residentOf(place) === NO_KIND) return;
     this.build(place, Link.Build, kind);
     this.buildBlindly(kind, Link.Build);
-    memory.exposeOnwards(place, Access.Any, true);
+    memory.exposeAround(place, Access.Any, true);
   }
 
   /** The library may call the methods of a class that is derived from one of its own. */

@@ -94,7 +94,7 @@ export class PointerSolver {
       // So many places in one region may be the first few of a walk through it, in either direction.
       const isWalk =
         members.filter((other) => places.regionOf(other) === places.regionOf(each)).length > members.length / 2;
-      if (isWalk) this.memory.exposeOnwards(each, Access.Any, true);
+      if (isWalk) this.memory.exposeAround(each, Access.Any, true);
       this.memory.escape(each);
     }
     this.graph.addTraits(node, set === TOO_MANY ? Trait.Unknown : Trait.Merged);

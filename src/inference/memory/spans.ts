@@ -55,7 +55,7 @@ export class Spans {
     const { solver } = this;
     const access = isRead(link) ? Access.Read : Access.Write;
     if (isText) solver.memory.exposeBytes(place, STRING_BUFFER.size, access);
-    else solver.memory.exposeOnwards(place, access, isIndexed);
+    else solver.memory.exposeAround(place, access, isIndexed);
     if (isRead(link)) solver.mark(target, Trait.Unknown);
     else if (isBuild(link)) solver.dispatch.release(target);
     else solver.link(target, Link.Escape, 0);

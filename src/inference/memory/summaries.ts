@@ -11,8 +11,17 @@ import type { FactReader, FactTable } from '../../facts/pointers/table.js';
 const LARGEST_COPIES = [400, 100, 40, 16, 8];
 const COPY_BUDGET = { facts: 1 << 19, growth: 1.5 } as const;
 const ALL_PARAMETERS = (1 << PARAMETER_COUNT) - 1;
-const USES_A = new Set([Fact.Store, Fact.StoreByte, Fact.Build, Fact.Transfer, Fact.Escape, Fact.Scribble]);
-const USES_B = new Set([Fact.Copy, Fact.Index, Fact.Load, Fact.Store, Fact.Transfer, Fact.Return, Fact.Ask]);
+const STORES = [Fact.Store, Fact.Replace, Fact.Clone];
+const USES_A = new Set([
+  ...STORES,
+  Fact.StoreByte,
+  Fact.Build,
+  Fact.Construct,
+  Fact.Transfer,
+  Fact.Escape,
+  Fact.Scribble,
+]);
+const USES_B = new Set([Fact.Copy, Fact.Index, Fact.Load, ...STORES, Fact.Transfer, Fact.Return, Fact.Ask]);
 
 export class Summaries {
   /** By function, a bit for each parameter that matters. */

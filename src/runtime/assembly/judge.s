@@ -22,9 +22,9 @@ judge:
     call is_relative_vtable
     jnz return
     cmp word ptr [r13 + Check.strength], Strength.TABLE
-    jne is_made_at_run_time
+    jne passes_by_relaxation
     call is_function_table
-    jz is_made_at_run_time
+    jz passes_by_relaxation
     jmp remember_function_table
 
 # r12 = the vptr, r13 = the Check  ->  whether it is an address point that the check admits

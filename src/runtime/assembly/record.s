@@ -98,6 +98,9 @@ classify:
     call is_admitted_vtable
     lea rdi, [rip + text_real]
     jnz return
+    call is_admitted_constant
+    lea rdi, [rip + text_table]
+    jnz return
     cmp word ptr [r13 + Check.strength], Strength.TABLE
     jne .unusual
     call is_function_table

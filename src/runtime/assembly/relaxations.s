@@ -24,13 +24,16 @@ is_static_vtable:
     jmp no
 
 # r12 = the vptr, r13 = the Check, r14 + Hints.x = its hints  ->  whether it passes by one of the check's relaxations
-is_made_at_run_time:
-    mov eax, [r13 + Check.generator]
+passes_by_relaxation:
+    movzx eax, word ptr [r13 + Check.admitsHooks]
+    or ax, [r13 + Check.admitsConstants]
     or eax, [r13 + Check.admitsCopies]
-    or eax, [r13 + Check.admitsHooks]
+    or eax, [r13 + Check.generator]
     jz no
     call may_be_pointer
     jz no
+    call is_admitted_constant
+    jnz return
     call is_hooked
     jnz return
     call is_generated
@@ -132,9 +135,21 @@ is_copy_of:
     je yes
     jmp no
 
+# r12 = the vptr, r13 = the Check  ->  whether the check admits this module's constant function tables, and it is one
+is_admitted_constant:
+    cmp word ptr [r13 + Check.admitsConstants], 0
+    je no
+    mov rdi, r12
+    call locate
+    test eax, Region.CONSTANT
+    jz no
+    cmp rbx, [r8 + Loaded.config]
+    jne no
+    jmp is_function_table
+
 # r12 = the vptr, r13 = the Check  ->  whether the check admits hooks, and the entry is a callback
 is_hooked:
-    cmp dword ptr [r13 + Check.admitsHooks], 0
+    cmp word ptr [r13 + Check.admitsHooks], 0
     je no
     call locate_entry
     test eax, Region.CODE

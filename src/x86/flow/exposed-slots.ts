@@ -1,8 +1,12 @@
+import { unique } from '../../support/collections.js';
 import type { Body } from '../body.js';
-import { MEMORY, Op } from '../decode/forms.js';
-import { ARGUMENT_REGISTERS, Register } from '../registers.js';
+import { IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
+import { ARGUMENT_REGISTERS, has, Register } from '../registers.js';
 import { Role } from '../decode/roles.js';
 import type { StackFrame } from './stack-frame.js';
+
+/** How many instructions before its store a vptr is worked out. */
+const FURTHEST_VPTR = 8;
 
 /** The stack slots that a callee or a pointer may write. An object's size is unknown, so it may reach any higher slot. */
 export class ExposedSlots {
@@ -26,13 +30,38 @@ export class ExposedSlots {
   }
 
   private findTaken(): void {
-    for (const index of this.body.indexesWith(Role.TakesFrame)) {
+    const { body } = this;
+    // After a second return, a slot may hold what later code has put there.
+    this.isWholeTaken = body.indexesWith(Role.Branches).some((index) => body.calleeOf(index)?.returnsTwice);
+    for (const index of body.indexesWith(Role.TakesFrame)) {
       this.isWholeTaken ||= this.takesWholeFrame(index);
       const place = this.placeTakenBy(index);
       if (Number.isNaN(place)) continue;
       this.taken.add(place);
       this.lowestTaken = Math.min(this.lowestTaken, place);
     }
+    if (this.lowestTaken < Infinity) this.lowestTaken = Math.min(this.lowestTaken, ...this.findVptrsBelow());
+  }
+
+  /** Where only a later base's address is taken, its object starts at a slot that gets an address and is never read. */
+  private findVptrsBelow(): number[] {
+    const { body, frame } = this;
+    const { memory } = body.code.module;
+    const getsAddress = (index: number): boolean => {
+      const { op, first, second } = body.forms[index];
+      if (op !== Op.Move || first !== MEMORY || !(frame.slotOf(index) < this.lowestTaken)) return false;
+      if (second === IMMEDIATE) return !memory.isPositionIndependent && memory.mayHoldConstants(body.immediate(index));
+      const earlier = body.forms.slice(Math.max(index - FURTHEST_VPTR, 0), index);
+      const source = earlier.findLast(({ mayWrite }) => has(mayWrite, second));
+      return source?.op === Op.Lea && source.memory?.base === Register.Rip;
+    };
+    const isRead = (slot: number): boolean =>
+      body.forms.some((form, index) => !!form.memory && !form.writesMemory && frame.slotOf(index) === slot);
+    const slots = body
+      .indexesWith(Role.Stores)
+      .filter(getsAddress)
+      .map((index) => frame.slotOf(index));
+    return unique(slots).filter((slot) => !isRead(slot));
   }
 
   /** Whether an instruction may lead to slots that nothing names: it does arithmetic with the frame's address. */

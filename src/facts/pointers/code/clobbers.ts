@@ -1,39 +1,57 @@
 // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
+import { AnalysedFunction } from '../../../x86/analysed-function.js';
+import type { Body } from '../../../x86/body.js';
 import type { Callee, CodeIndex } from '../../../x86/code-index.js';
-import { Body } from '../../../x86/body.js';
-import { Op } from '../../../x86/decode/forms.js';
-import { CALLEE_SAVED, type RegisterSet } from '../../../x86/registers.js';
+import { IMMEDIATE, Op } from '../../../x86/decode/forms.js';
+import { CALLEE_SAVED, has, Register, type RegisterSet } from '../../../x86/registers.js';
 
 const ALL: RegisterSet = ~CALLEE_SAVED;
-const DEEPEST_CALL = 2;
-/** A longer function uses every register anyway. */
-const LONGEST_FRUGAL = 256;
+const DEEPEST_CALL = 256;
 
 export class Clobbers {
-  private readonly known = Array.from({ length: DEEPEST_CALL + 1 }, () => new Map<number, RegisterSet>());
+  private readonly known = new Map<number, RegisterSet>();
 
   constructor(private readonly code: CodeIndex) {}
 
   /** The registers that a call may change. */
   of(callee: Callee | undefined, depth = DEEPEST_CALL): RegisterSet {
     if (callee?.address === undefined || callee.isLinked || depth < 0) return ALL;
-    let written = this.known[depth].get(callee.address);
-    if (written === undefined) this.known[depth].set(callee.address, (written = this.scan(callee.address, depth)));
-    return written;
+    if (!this.known.has(callee.address)) {
+      // GCC knows nothing of a function that it has not finished.
+      this.known.set(callee.address, ALL);
+      this.known.set(callee.address, this.scan(callee.address, depth));
+    }
+    return this.known.get(callee.address)!;
   }
 
   private scan(entry: number, depth: number): RegisterSet {
     const routine = this.code.routineAt(entry);
-    if (!routine?.isDecodable || routine.hasIndirectBranch) return ALL;
-    if (routine.parts.some(({ start, end }) => end - start > LONGEST_FRUGAL)) return ALL;
-    const body = new Body(this.code, routine);
+    if (!routine?.isDecodable) return ALL;
+    const fn = new AnalysedFunction(this.code, routine);
+    const { body } = fn;
     let written = 0;
     for (let index = 0; index < body.length && (written & ALL) !== ALL; index++) {
-      const { op, mayWrite } = body.forms[index];
+      const { op, first, mayWrite } = body.forms[index];
       const callee = op >= Op.Call ? body.calleeOf(index) : undefined;
+      const mayLeave = op === Op.Call || (op === Op.Jump && first !== IMMEDIATE && !isSwitch(fn, index));
       written |= mayWrite;
-      if (callee ? !callee.neverReturns : op === Op.Call) written |= this.of(callee, depth - 1);
+      if (callee ? !callee.neverReturns : mayLeave) written |= this.of(callee, depth - 1);
     }
     return written & ALL;
   }
+}
+
+/** Whether a function ends by putting something into rdx that it makes no use of. */
+export function returnsPair(body: Body): boolean {
+  const setsResult = (exit: number): boolean => {
+    const last = body.forms.findLast(
+      ({ op, mayRead, mayWrite }, index) => index < exit && (op >= Op.Call || has(mayRead | mayWrite, Register.Rdx)),
+    );
+    return !!last && last.op < Op.Call && last.first === Register.Rdx && has(last.overwrites, Register.Rdx);
+  };
+  return body.indexesOf(({ op }) => op === Op.Return).some(setsResult);
+}
+
+function isSwitch({ graph }: AnalysedFunction, jump: number): boolean {
+  return !graph.hasWildJump && graph.targetsOf(jump).length > 0;
 }

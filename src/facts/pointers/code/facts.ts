@@ -5,28 +5,26 @@ import { WORD } from '../../../elf/constants.js';
 import type { AnalysedFunction } from '../../../x86/analysed-function.js';
 import type { Callee, CodeIndex } from '../../../x86/code-index.js';
 import { Op } from '../../../x86/decode/forms.js';
+import { isImportedConstructor } from '../../constructors/constructions.js';
 import type { Image } from '../image.js';
 import { NO_KIND, SOME_OBJECT } from '../kinds.js';
-import { Effect, effectOf, STREAM_SIZE, STRING_SIZE } from '../library.js';
+import { Effect, effectOf } from '../library.js';
 import { Built, Fact, Fixed, type Node, Trait } from '../model.js';
 import { NamelessFunctions } from '../nameless.js';
 import type { FactTable } from '../table.js';
-import { Clobbers } from './clobbers.js';
+import { Clobbers, returnsPair } from './clobbers.js';
 import { Nodes } from './nodes.js';
+import { Records } from './records.js';
 import { BYTE, CLOBBERED, Given, offsetOf, plus, type Term, termOf, UNKNOWN, valueOf } from './terms.js';
-import { type Call, Origin, type Store, Trace } from './trace.js';
+import { type Call, Origin, type Store } from './events.js';
+import { LibraryCalls } from './library-calls.js';
+import { Trace } from './trace.js';
+import { Words } from './words.js';
 
-/** A longer copy is taken for one of an array. */
-const LONGEST_RECORD_COPY = 16 * WORD;
-/** Where a node of libstdc++'s tree, or its header, points to others. */
-const TREE_LINKS = [WORD, 2 * WORD, 3 * WORD];
-/** The same in libc++. */
-const CHILD = { left: 0, right: WORD } as const;
-const PARENT = 2 * WORD;
 /** How many instructions after an allocation its constructor is sought. */
 const FURTHEST_CONSTRUCTOR = 64;
 const MOST_MERGED = 64;
-/** Nearly always it is no second result, and would carry whatever the caller left there on to its next call. */
+/** Mostly it is no second result, and would carry whatever the caller left there on to its next call. */
 const UNTOUCHED_RDX = termOf(2);
 
 export class CodeFacts {
@@ -35,7 +33,7 @@ export class CodeFacts {
   private readonly nameless: NamelessFunctions;
 
   constructor(
-    code: CodeIndex,
+    readonly code: CodeIndex,
     readonly hierarchy: Hierarchy,
     readonly image: Image,
   ) {
@@ -59,6 +57,8 @@ export class CodeFacts {
 
 class FunctionFacts {
   private readonly nodes: Nodes;
+  private readonly words: Words;
+  private readonly library: LibraryCalls;
 
   constructor(
     private readonly shared: CodeFacts,
@@ -67,22 +67,27 @@ class FunctionFacts {
     private readonly facts: FactTable,
   ) {
     this.nodes = new Nodes(fn.body, trace, shared.image, facts);
+    this.words = new Words(this.nodes, facts);
+    this.library = new LibraryCalls(shared, this.nodes, this.words, facts);
   }
 
   write(): void {
     const { trace, nodes, facts } = this;
     this.resolvePlaceholders();
-    for (const store of trace.stores) this.store(store);
+    const records = new Records(this.fn.body, trace, nodes);
+    for (const store of trace.stores) this.store(store, records);
     for (const term of new Set(trace.lost.map((each) => this.resolved(each)))) nodes.escape(term);
     for (const term of new Set(trace.scaled.map((each) => this.resolved(each))))
       if (trace.definitionOf(valueOf(term))?.origin !== Origin.Difference) nodes.escape(term);
+    for (const source of new Set(trace.bytesCopied.map((each) => this.resolved(each))))
+      if (offsetOf(source) % WORD === 0) this.words.storeNode(UNKNOWN, this.words.load(source));
     for (const [target, source] of trace.copies) {
-      this.copyArray(this.resolved(target), this.resolved(source));
-      this.allowForRecordArgument(this.resolved(target), this.resolved(source));
+      this.words.copyArray(this.resolved(target), this.resolved(source));
+      this.words.allowForRecordArgument(this.resolved(target), this.resolved(source));
     }
     for (const position of [0, 1]) {
       for (const term of new Set(trace.returns.map((terms) => this.resolved(terms[position])))) {
-        const returned = position === 1 && term === UNTOUCHED_RDX ? UNKNOWN : term;
+        const returned = position === 1 && term === UNTOUCHED_RDX && !returnsPair(this.fn.body) ? UNKNOWN : term;
         if (nodes.of(returned) !== Fixed.Nothing)
           facts.add(Fact.Return, 0, position, nodes.of(returned), nodes.offsetOf(returned));
       }
@@ -96,16 +101,12 @@ class FunctionFacts {
     nodes.describeAll();
   }
 
-  /** What is copied into the frame may be a record that a callee takes by value, and reads as unknown. */
-  private allowForRecordArgument(target: Term, source: Term): void {
-    if (valueOf(target) === Given.Frame) this.nodes.escape(source);
-  }
-
   private resolvePlaceholders(): void {
-    const { definitions, stores, calls, returns, copies, lost, scaled, locations } = this.trace;
-    const terms = lost.concat(scaled);
+    const { definitions, stores, smallStores, calls, returns, copies, lost, scaled, locations } = this.trace;
+    const terms = lost.concat(scaled, this.trace.bytesCopied);
     for (const { left, right } of definitions) terms.push(left, right);
     for (const { address, value } of stores) terms.push(address, value);
+    for (const { address } of smallStores) terms.push(address);
     for (const call of calls) terms.push(...call.arguments, call.target ?? CLOBBERED);
     for (const pair of returns.concat(copies)) terms.push(...pair);
     locations.resolveAll(terms);
@@ -115,8 +116,9 @@ class FunctionFacts {
     return this.trace.locations.resolved(term);
   }
 
-  private store({ at, ...store }: Store): void {
+  private store(store: Store, records: Records): void {
     const { nodes, facts } = this;
+    const { at } = store;
     const [address, value] = [this.resolved(store.address), this.resolved(store.value)];
     const isInPassing = nodes.isFromForeignVtt(value);
     const kind = isInPassing ? SOME_OBJECT : nodes.vtableKindOf(value);
@@ -124,7 +126,8 @@ class FunctionFacts {
     if (value === BYTE && nodes.of(address) !== Fixed.Nothing)
       return facts.add(Fact.StoreByte, nodes.of(address), nodes.offsetOf(address));
     if (kind === NO_KIND && this.buildEither(address, value)) return;
-    if (kind === NO_KIND) return this.storeNode(address, nodes.of(value), nodes.offsetOf(value));
+    if (kind === NO_KIND)
+      return this.words.storeNode(address, nodes.of(value), nodes.offsetOf(value), records.factOf(store));
     const when = isInPassing ? Built.InPassing : this.isFirstUse(address, at) ? Built.First : Built.Sometime;
     if (nodes.of(address) !== Fixed.Nothing)
       facts.add(Fact.Build, nodes.of(address), nodes.offsetOf(address), kind, when);
@@ -155,12 +158,6 @@ class FunctionFacts {
     return true;
   }
 
-  private storeNode(address: Term, value: Node, offset = 0): void {
-    const base = value === Fixed.Nothing ? value : this.nodes.of(address);
-    if (base === Fixed.Nothing || (base === Fixed.Unknown && value === Fixed.Unknown)) return;
-    this.facts.add(Fact.Store, base, this.nodes.offsetOf(address), value, offset);
-  }
-
   /** Whether an instruction runs whenever a parameter or a result is not null, and before the code can branch on more. */
   private isFirstUse(term: Term, at: number): boolean {
     const { body, graph } = this.fn;
@@ -179,14 +176,7 @@ class FunctionFacts {
 
   /** A compiler may keep a function's address in a register, to call it several times. */
   private calleeOf({ at, target }: Call): Callee | undefined {
-    return target === undefined ? this.fn.body.calleeOf(at) : this.functionIn(this.resolved(target));
-  }
-
-  private functionIn(term: Term): Callee | undefined {
-    const { code } = this.fn.body;
-    const word = this.nodes.isLiteral(term) ? this.nodes.wordOf(term) : undefined;
-    if (word?.kind === 'import') return code.linkedCallee(word);
-    return word?.kind === 'address' && code.module.memory.isCode(word.value) ? code.calleeAt(word.value) : undefined;
+    return target === undefined ? this.fn.body.calleeOf(at) : this.nodes.functionIn(this.resolved(target));
   }
 
   /** Gives a node to each argument that matters. */
@@ -194,6 +184,7 @@ class FunctionFacts {
     const callee = this.calleeOf(call);
     const effect = callee && this.shared.effectOf(callee);
     const passed = call.arguments.map((term) => this.resolved(term));
+    if (effect !== undefined && effect !== Effect.Unknown) this.library.writeOut(callee!, passed);
     if (effect !== Effect.Reads && effect !== Effect.Allocates && effect !== Effect.Creates)
       for (const term of passed) this.nodes.of(term);
     return passed;
@@ -268,31 +259,25 @@ class FunctionFacts {
     const effect = callee && shared.effectOf(callee);
     const number = effect === undefined ? shared.image.functionAt(callee?.address) : undefined;
     nodes.moveTo(call.at);
+    if (callee && isImportedConstructor(callee) && nodes.of(passed[0]) !== Fixed.Nothing)
+      facts.add(Fact.Construct, nodes.of(passed[0]), nodes.offsetOf(passed[0]));
     if (number !== undefined) {
       facts.add(Fact.Call, result, number, second, Number(this.isFirstUse(passed[0], call.at)));
-      this.pass(passed);
+      this.words.pass(passed);
       // Another module may supply its own definition of a function that is called through the PLT.
-      if (callee!.isLinked) for (const each of [result, second]) this.mark(each, Trait.Unknown);
+      if (callee!.isLinked) this.callIndirectly(undefined, passed, [result, second]);
     } else if (effect === undefined) this.callIndirectly(call.target, passed, [result, second]);
     else {
-      this.callLibrary(effect, passed, result);
-      this.mark(second, Trait.Unknown);
+      this.library.call(effect, passed, result);
+      this.words.mark(second, Trait.Unknown);
     }
-  }
-
-  private pass(passed: readonly Term[]): void {
-    const { nodes } = this;
-    passed.forEach((term, position) => {
-      if (nodes.of(term) !== Fixed.Unknown)
-        this.facts.add(Fact.Argument, 0, position, nodes.of(term), nodes.offsetOf(term));
-    });
   }
 
   private callIndirectly(target: Term | undefined, passed: readonly Term[], results: readonly Node[]): void {
     const { nodes, facts, trace } = this;
     if (target === undefined) {
       for (const term of passed) nodes.escape(term);
-      for (const result of results) this.mark(result, Trait.Unknown);
+      for (const result of results) this.words.mark(result, Trait.Unknown);
       return;
     }
     for (const [term, slot] of this.waysTo(this.resolved(target))) {
@@ -300,114 +285,8 @@ class FunctionFacts {
       const receiver = load?.origin === Origin.Load ? passed.slice(0, 2).indexOf(this.resolved(load.left)) : -1;
       const [vptr, returned] = [nodes.whole(term), [facts.newNode(), facts.newNode()]];
       facts.add(Fact.Dispatch, returned[0], slot, receiver, vptr);
-      this.pass(passed);
+      this.words.pass(passed);
       results.forEach((result, at) => result !== Fixed.Nothing && facts.add(Fact.Copy, result, 0, returned[at]));
     }
-  }
-
-  private callLibrary(effect: Effect, passed: readonly Term[], result: Node): void {
-    const { nodes, facts, shared } = this;
-    const [first, second, third, fourth] = passed;
-    const isUsed = result !== Fixed.Nothing;
-    const sizeIn = (term: Term): number => (valueOf(term) === Given.Constant ? Math.max(offsetOf(term), 0) : 0);
-    switch (effect) {
-      case Effect.Allocates:
-      case Effect.Creates:
-      case Effect.Reallocates:
-        if (isUsed && effect === Effect.Creates) facts.add(Fact.Allocate, result, 1, 0, sizeIn(first));
-        else if (isUsed) facts.add(Fact.Allocate, result, 0);
-        if (effect === Effect.Reallocates && isUsed) nodes.copy(result, first);
-        return;
-      case Effect.Copies:
-        this.allowForRecordArgument(first, second);
-        if (sizeIn(third) === 0 || sizeIn(third) > LONGEST_RECORD_COPY) this.copyArray(first, second);
-        else
-          for (let offset = 0; offset + WORD <= sizeIn(third); offset += WORD)
-            this.storeNode(plus(first, offset), this.load(plus(second, offset)));
-        return isUsed ? nodes.copy(result, first) : undefined;
-      case Effect.Fills:
-        return isUsed ? nodes.copy(result, first) : undefined;
-      case Effect.WritesString:
-      case Effect.WritesStrings:
-        for (const term of effect === Effect.WritesString ? [first] : passed) this.scribble(term, STRING_SIZE);
-        return this.mark(result, Trait.Unknown);
-      case Effect.WritesStream:
-        this.scribble(first, STREAM_SIZE);
-        for (const buffer of [second, third]) nodes.escape(buffer);
-        return this.mark(result, Trait.Unknown);
-      case Effect.CallsAtExit:
-        this.callAtExit(first, second);
-        return this.mark(result, Trait.Unknown);
-      case Effect.Casts: {
-        const type = nodes.isLiteral(third) ? shared.hierarchy.table.classAt(nodes.wordOf(third)) : undefined;
-        const kind = shared.image.kinds.ofClass(type);
-        nodes.escape(first);
-        // The class may be an empty one that has no vptr.
-        if (isUsed && kind !== NO_KIND && shared.hierarchy.certainlyHasVptr(type!))
-          return facts.add(Fact.Object, result, kind);
-        return this.mark(result, Trait.Unknown);
-      }
-      case Effect.StepsThroughTree:
-        if (isUsed) nodes.copy(result, first);
-        return isUsed ? facts.add(Fact.Copy, result, 0, this.load(plus(first, TREE_LINKS[2]))) : undefined;
-      case Effect.LinksIntoTree:
-        for (const link of TREE_LINKS) {
-          for (const holder of [third, fourth]) this.storeNode(plus(holder, link), nodes.whole(second));
-          this.storeNode(plus(second, link), this.load(plus(fourth, TREE_LINKS[0])));
-        }
-        return;
-      case Effect.BalancesTree:
-        return this.balanceTree(first, second);
-      case Effect.Reads:
-        return this.mark(result, Trait.Unknown);
-      case Effect.Unknown:
-        for (const term of passed) nodes.escape(term);
-        return this.mark(result, Trait.Unknown);
-    }
-  }
-
-  /** Any node may become the child or parent of any other, or the root. The root's parent has no field but its left child. */
-  private balanceTree(root: Term, added: Term): void {
-    const { nodes, facts } = this;
-    const [node, parent] = [facts.newNode(), facts.newNode()];
-    for (const term of [root, added]) nodes.copy(node, term);
-    for (const link of Object.values(CHILD)) facts.add(Fact.Load, node, 0, node, link);
-    for (const link of Object.values(CHILD)) facts.add(Fact.Store, node, link, node);
-    facts.add(Fact.Copy, parent, 0, node);
-    facts.add(Fact.Load, parent, 0, node, PARENT);
-    facts.add(Fact.Store, node, PARENT, parent);
-    facts.add(Fact.Store, parent, CHILD.left, node);
-  }
-
-  private callAtExit(handler: Term, argument: Term): void {
-    const { nodes, shared } = this;
-    const callee = this.functionIn(handler);
-    const number = shared.image.functionAt(callee?.address);
-    if (number !== undefined) {
-      this.facts.add(Fact.Call, Fixed.Nothing, number, Fixed.Nothing);
-      this.pass([argument]);
-    } else if (!callee || shared.effectOf(callee) === Effect.Unknown) nodes.escape(argument);
-  }
-
-  private load(address: Term): Node {
-    const base = this.nodes.of(address);
-    const isBlind = base === Fixed.Nothing || base === Fixed.Unknown;
-    return isBlind ? Fixed.Unknown : this.facts.define(Fact.Load, 0, base, this.nodes.offsetOf(address));
-  }
-
-  private copyArray(target: Term, source: Term): void {
-    const [targetNode, sourceNode] = [this.nodes.whole(target), this.nodes.whole(source)];
-    if (targetNode === Fixed.Nothing || sourceNode === Fixed.Nothing) return;
-    this.facts.add(Fact.Transfer, targetNode, 0, sourceNode);
-  }
-
-  private scribble(term: Term, size: number): void {
-    const node = this.nodes.of(term);
-    if (node !== Fixed.Nothing && node !== Fixed.Unknown)
-      this.facts.add(Fact.Scribble, node, this.nodes.offsetOf(term), 0, size);
-  }
-
-  private mark(node: Node, traits: Trait): void {
-    if (node !== Fixed.Nothing) this.facts.add(Fact.Mark, node, traits);
   }
 }

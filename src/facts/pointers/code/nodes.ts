@@ -2,12 +2,14 @@
 import { WORD } from '../../../elf/constants.js';
 import type { Word } from '../../../elf/memory.js';
 import type { Body } from '../../../x86/body.js';
+import type { Callee } from '../../../x86/code-index.js';
 import type { Image } from '../image.js';
 import { type Kind, NO_KIND } from '../kinds.js';
 import { Fact, Fixed, type Node, PARAMETER_COUNT, Trait } from '../model.js';
 import type { FactTable } from '../table.js';
 import { Given, offsetOf, plus, type Term, valueOf } from './terms.js';
-import { type Definition, Origin, type Trace } from './trace.js';
+import { type Definition, Origin } from './events.js';
+import type { Trace } from './trace.js';
 
 /** Turns terms into the operands of facts. All the terms that it takes are resolved. */
 export class Nodes {
@@ -96,6 +98,13 @@ export class Nodes {
     return definition
       ? this.image.importAt(offsetOf(definition.left), offsetOf(term))
       : this.body.code.module.memory.pointerTo(offsetOf(term));
+  }
+
+  functionIn(term: Term): Callee | undefined {
+    const { code } = this.body;
+    const word = this.isLiteral(term) ? this.wordOf(term) : undefined;
+    if (word?.kind === 'import') return code.linkedCallee(word);
+    return word?.kind === 'address' && code.module.memory.isCode(word.value) ? code.calleeAt(word.value) : undefined;
   }
 
   isLiteral(term: Term): boolean {

@@ -43,3 +43,5 @@ export function plus(term: Term, by: number): Term {
 
 export const address = (value: number): Term => (value >= 0 && value < BIAS ? termOf(Given.Address, value) : UNKNOWN);
 export const constant = (value: number): Term => (Math.abs(value) < BIAS ? NULL + value : NUMBER);
+/** 0 unless it is a constant. */
+export const sizeIn = (term: Term): number => (valueOf(term) === Given.Constant ? Math.max(offsetOf(term), 0) : 0);

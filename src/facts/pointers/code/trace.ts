@@ -17,6 +17,8 @@ import {
   setOf,
 } from '../../../x86/registers.js';
 import type { Clobbers } from './clobbers.js';
+import { type Call, type Definition, Origin, type Store } from './events.js';
+import { ARITHMETIC, CLEARS, KEEPS_POINTERS, ONLY_STORES, roundsDown, SCALES, switchesStack } from './instructions.js';
 import { mayReadStack, passesRecord } from './stack-arguments.js';
 import { findBlocks, Locations, MOST_PLACEHOLDERS } from './locations.js';
 import {
@@ -35,65 +37,27 @@ import {
   valueOf,
 } from './terms.js';
 
-export enum Origin {
-  /** The word at `left`. */
-  Load,
-  /** `left`, plus `right` times `scale`. */
-  Sum,
-  /** `left` less `right`. */
-  Difference,
-  Either,
-  /** An address in another module, which the word at the address `left` holds. */
-  Import,
-  /** What a call leaves in rax or rdx. */
-  Result,
-}
-
-export interface Definition {
-  readonly origin: Origin;
-  readonly at: number;
-  readonly left: Term;
-  readonly right: Term;
-  readonly scale: number;
-}
-
-export interface Call {
-  readonly at: number;
-  readonly arguments: readonly Term[];
-  /** Undefined for a direct call. */
-  readonly target: Term | undefined;
-  /** The value in rax. That in rdx is the next. */
-  readonly result: number;
-}
-
-export interface Store {
-  readonly at: number;
-  readonly address: Term;
-  readonly value: Term;
-}
-
 const GENERAL_COUNT = 16;
 const UNTRACKED = -1;
-const CLEARS = /^v?(pxor|xorp[sd])$/;
-const ARITHMETIC = /^v?(cvt|u?comi|f|(add|sub|mul|div|sqrt|min|max|andn?|x?or|cmp\w*|round)[sp][sd]$)/;
-/** These may leave a pointer a pointer, as when a tag is set or stripped. */
-const KEEPS_POINTERS = /^(andn?|x?or|bt[rsc]|ro[lr]x?|sh[lr]d|xadd|adc|sbb|not|bswap|movbe|bzhi|bextr|pdep|pext)$/;
-const ONLY_STORES = /^(fi?stt?p?$|v?(mov[^s]|p?extr))/;
-const SCALES = /^(s[ah][lr]x?|imul|neg)$/;
 const LARGEST_FACTOR = 4096;
+const FURTHEST_ARRAY = 2 ** 16;
 const FURTHEST_CALL = 4;
-/** After these, a slot may hold what later code has put there. */
-const RETURNS_TWICE = new Set<string | undefined>(['setjmp', '_setjmp', 'sigsetjmp', '__sigsetjmp', 'getcontext']);
+const FURTHEST_BYTE_LOAD = 8;
+const FLOATING_ARGUMENTS = 0xff << Register.Xmm0;
 
 export class Trace {
   readonly locations: Locations;
   readonly definitions: Definition[] = [];
   readonly stores: Store[] = [];
+  /** Those of numbers that are less than a word wide. */
+  readonly smallStores: Omit<Store, 'value'>[] = [];
   readonly calls: Call[] = [];
   /** Each is what the function leaves in rax and rdx. */
   readonly returns: [Term, Term][] = [];
   /** Each is the destination and the source of a `rep movs`. */
   readonly copies: [Term, Term][] = [];
+  /** Where single bytes are copied from. */
+  readonly bytesCopied: Term[] = [];
   readonly lost: Term[] = [];
   /** What is shifted or multiplied. That is mostly a number, but may be a pointer that is being packed. */
   readonly scaled: Term[] = [];
@@ -101,7 +65,11 @@ export class Trace {
   /** The locations of the vector registers' lower halves, and of the private slots that are read. */
   private readonly vectors = new Array<number>(GENERAL_COUNT).fill(UNTRACKED);
   private readonly slots = new Map<number, number>();
+  /** By register, the latest instruction to load a byte into it, and from where. */
+  private readonly byteLoads = new Map<Register, [number, Term]>();
   private usedVectors = 0;
+  /** Those that have been filled from a general register, and not read since. */
+  private unusedVectors = 0;
   private readonly exposed: ExposedSlots;
   private keepsSlots = true;
   private passesRecord: boolean | undefined;
@@ -142,12 +110,10 @@ export class Trace {
   private numberLocations(blockCount: number): number {
     const { body, frame } = this.fn;
     let count = GENERAL_COUNT;
-    let hidesSlots = false;
     const slots: number[] = [];
     for (let index = 0; index < body.length; index++) {
       const { op, first, memory, width, mayWrite, mnemonic } = body.forms[index];
       if (op < Op.Call) this.usedVectors |= mayWrite & ~GENERAL;
-      else if (op === Op.Call) hidesSlots ||= RETURNS_TWICE.has(body.calleeOf(index)?.name);
       // A slot that is only written holds an argument, and must not pass for a variable.
       const isOnlyWritten = first === MEMORY && (op === Op.Move || ONLY_STORES.test(mnemonic));
       if (!memory || width < WORD || op === Op.Lea || isOnlyWritten) continue;
@@ -157,7 +123,7 @@ export class Trace {
     for (let vector = 0; vector < GENERAL_COUNT; vector++)
       if (this.usedVectors & setOf(Register.Xmm0 + vector)) this.vectors[vector] = (count += 2) - 2;
     for (const slot of slots) if (!this.slots.has(slot) && !this.isExposed(slot)) this.slots.set(slot, count++);
-    if (count * blockCount < MOST_PLACEHOLDERS && !hidesSlots) return count;
+    if (count * blockCount < MOST_PLACEHOLDERS) return count;
     this.keepsSlots = false;
     return count - this.slots.size;
   }
@@ -174,7 +140,10 @@ export class Trace {
     if (op === Op.Zero) return this.write(first, NULL);
     if (op === Op.Push) return this.push(this.read(first));
     if (op === Op.Pop || op === Op.Leave) return this.clobber(form.mayWrite, UNKNOWN);
+    if (form.mnemonic === 'syscall' || switchesStack(form)) this.handOver();
     if (first === Register.Rsp) return;
+    this.notePointerAsNumber(form);
+    if (roundsDown(this.body, this.at)) return this.write(first, this.define(Origin.Sum, this.read(first), NUMBER));
     if (first === MEMORY && second === MEMORY && form.writesMemory) return this.copyString(form);
     if (width < WORD || op === Op.Other || op === Op.And) this.loseAddressIn(form);
     if (width < WORD) return this.runNarrow(form);
@@ -205,6 +174,19 @@ export class Trace {
       default:
         return this.runOther(form);
     }
+  }
+
+  /** To the kernel, or to the code that runs on another stack. */
+  private handOver(): void {
+    for (const register of [...ARGUMENT_REGISTERS, Register.R10]) this.lost.push(this.read(register));
+    this.returns.push([UNKNOWN, UNKNOWN]);
+  }
+
+  /** A pointer may be cut to half a word, or be passed as a `double`. */
+  private notePointerAsNumber({ op, first, second, width, mayRead }: Form): void {
+    this.unusedVectors &= ~mayRead;
+    if (op === Op.Move && isVector(first) && isGeneral(second)) this.unusedVectors |= setOf(first);
+    if (op === Op.Move && width === 4 && isGeneral(first) && isGeneral(second)) this.lost.push(this.read(second));
   }
 
   /** In a file at a fixed address, an address can be the constant of any arithmetic. */
@@ -241,9 +223,25 @@ export class Trace {
       return this.write(first, this.define(Origin.Either, NULL, constant(1)));
     if (op === Op.Move && second === IMMEDIATE && width === 4 && first !== MEMORY)
       return this.write(first, this.literal(this.immediate() >>> 0));
-    if (op === Op.Move && first === MEMORY && width === 1 && second !== IMMEDIATE) this.store(BYTE, 0);
+    if (op === Op.Move && first === MEMORY && width === 1 && second !== IMMEDIATE) this.storeByte(second);
+    else if (op === Op.Move && first === MEMORY) this.smallStores.push({ at: this.at, address: this.operandAddress() });
+    if (width === 1 || mnemonic === 'movzx') this.noteByteLoad(first, second);
+    // The rest of the register stays, as when a tag is set or cleared.
+    if (width <= 2 && isGeneral(first) && second === IMMEDIATE && KEEPS_POINTERS.test(mnemonic))
+      this.lost.push(this.read(first));
     this.clobber(mayWrite, NUMBER);
     if (writesMemory) this.overwriteSlot(Math.floor(this.fn.frame.slotOf(this.at) / WORD) * WORD, NUMBER);
+  }
+
+  private noteByteLoad(target: Register, source: Register): void {
+    if (source === MEMORY && isGeneral(target)) this.byteLoads.set(target, [this.at, this.operandAddress()]);
+  }
+
+  /** A byte that has just been loaded may be part of a pointer, which can then be put together anywhere. */
+  private storeByte(source: Register): void {
+    const [at, from] = this.byteLoads.get(source) ?? [-Infinity, NULL];
+    if (this.at - at <= FURTHEST_BYTE_LOAD) this.bytesCopied.push(from);
+    this.store(BYTE, 0);
   }
 
   private move({ first, second, width }: Form): void {
@@ -258,8 +256,10 @@ export class Trace {
 
   private runOther(form: Form): void {
     const { first, second, width, mnemonic, mayRead, mayWrite, writesMemory } = form;
-    if (mnemonic === 'shl' && second === IMMEDIATE && 2 ** this.immediate() <= LARGEST_FACTOR)
+    if (mnemonic === 'shl' && second === IMMEDIATE && 2 ** this.immediate() <= LARGEST_FACTOR) {
+      this.scaled.push(this.read(first));
       return this.write(first, termOf(Given.Number, 2 ** Math.max(this.immediate(), 0)));
+    }
     if (mnemonic === 'inc' || mnemonic === 'dec')
       return this.write(first, plus(this.read(first), mnemonic === 'inc' ? 1 : -1));
     if (mnemonic === 'movhlps') return this.write(first, this.read(second, WORD));
@@ -278,7 +278,8 @@ export class Trace {
       const addressing = form.memory ? setOf(form.memory.base, form.memory.index) : 0;
       for (const register of membersOf(((mayRead & ~addressing) | setOf(first, second)) & GENERAL))
         this.lost.push(this.read(register));
-      for (let lane = 0; lane < width && form.memory && !writesMemory; lane += WORD) this.lost.push(this.load(lane));
+      for (let lane = 0; lane < width && form.memory && !ONLY_STORES.test(mnemonic); lane += WORD)
+        this.lost.push(this.load(lane));
     }
     if (SCALES.test(mnemonic))
       for (const operand of [first, second])
@@ -291,6 +292,10 @@ export class Trace {
 
   private branch(form: Form): void {
     const { body, at } = this;
+    if (form.op === Op.Call || form.op === Op.Return || (form.op === Op.Jump && this.mayLeave())) {
+      for (const register of membersOf(this.unusedVectors & FLOATING_ARGUMENTS)) this.lost.push(this.read(register));
+      this.unusedVectors = 0;
+    }
     if (form.op === Op.Return) this.returns.push([this.read(Register.Rax), this.read(Register.Rdx)]);
     if (form.op >= Op.Return || (form.op !== Op.Call && !this.mayLeave())) return;
     const callee = body.calleeOf(at);
@@ -329,6 +334,14 @@ export class Trace {
   private isAddress(value: number): boolean {
     const { memory, file } = this.body.code.module;
     return !memory.isPositionIndependent && file.loadAt(value) !== undefined;
+  }
+
+  /** What is taken off an index can move an array's address out of the image. */
+  private arrayAt(value: number): Term {
+    const data = this.isAddress(value)
+      ? undefined
+      : this.body.code.module.file.loads.find(({ address }) => address > value && address - value <= FURTHEST_ARRAY);
+    return this.literal(data && this.isAddress(data.address) ? data.address : value);
   }
 
   private literal(value: number): Term {
@@ -415,7 +428,7 @@ export class Trace {
     const fixed = body.fixedAddress(at);
     if (fixed !== undefined) return memory.base === Register.Rip ? address(fixed) : this.literal(fixed);
     const displacement = body.displacement(at);
-    let start = memory.base === Register.None ? this.literal(displacement) : this.read(memory.base);
+    let start = memory.base === Register.None ? this.arrayAt(displacement) : this.read(memory.base);
     if (memory.base !== Register.None)
       start = this.isAddress(displacement)
         ? this.define(Origin.Sum, address(displacement), start)
