@@ -60,6 +60,11 @@ export class Image {
     return point && !point.owner && this.isConstant(address) ? point.slots.length : 0;
   }
 
+  /** Whether a function is listed by a table that may be a vtable or a C table. */
+  isInLookalike(entry: number): boolean {
+    return this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain);
+  }
+
   /** Whether an address lies in another module's table of the vptrs that constructors pass to those of their bases. */
   isInForeignVtt(word: Word): boolean {
     return word.kind === 'import' && word.symbol.name.startsWith('_ZTT');

@@ -17,7 +17,7 @@ export interface Answer {
   readonly traits: Trait;
   /** For each other thing that is seen to arrive, how many of its slots would pass for those of a vtable. */
   readonly others: readonly number[];
-  /** Whether one of those is seen to hold a function in the slot. */
+  /** Whether one of those is seen to hold a function in the slot, other than what may be a virtual method. */
   readonly hasTable: boolean;
   /** The way of one object, from where its kind shows. */
   readonly chain: readonly Step[];
@@ -75,7 +75,7 @@ export class Answers {
     const isLookalike = places.regionOf(place) === STATIC && image.lookalikeSlotsAt(places.offsetOf(place)) > 0;
     if (slot < 0 || isLookalike || !places.hasCells(place)) return false;
     const entries = places.membersOf(graph.placesOf(memory.cellAt(places.shifted(place, slot * WORD))));
-    return entries.some((entry) => places.regionOf(entry) === CODE);
+    return entries.some((entry) => places.regionOf(entry) === CODE && !image.isInLookalike(places.offsetOf(entry)));
   }
 
   private chainTo(object: Node): Step[] {
