@@ -1,11 +1,14 @@
 // One pass over all the code, for what no single function can tell: who calls, jumps to and points at what.
-import { DT } from '../elf/constants.js';
+import { DT, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { AddressIndex } from '../support/address-index.js';
 import { displacementAt, formOf, handleAt, immediateAt, lengthOf, NO_FORM, Note } from './decode/decoder.js';
 import { endsFlow, type Form, IMMEDIATE, isBranch, MEMORY, Op } from './decode/forms.js';
 import type { Part } from './functions.js';
 import { Register } from './registers.js';
+
+/** How many bytes the instructions that find the GOT may be apart. */
+const LONGEST_GOT_SETUP = 64;
 
 export interface PartFacts {
   /** False if it holds data, or an instruction of unknown length. */
@@ -121,8 +124,7 @@ export class References {
     if (isRelative || (form.displacementSize === 4 && form.memory && !memory.isPositionIndependent)) {
       const target = displacementAt(file.bytes, offset, form) + (isRelative ? address + form.length : 0);
       if (form.op === Op.Lea) {
-        // The large code model finds the GOT from an instruction that takes its own address.
-        if (target !== address && this.take(target, address)) pointedAt.push(target);
+        if (!this.isAnchorOfGot(target, address, offset) && this.take(target, address)) pointedAt.push(target);
       } else if (isRelative && memory.isLinkage(target)) this.takeFromGot(target, address);
       else if (!form.writesMemory) this.read.add(target, address);
       else if (form.width >= 8) this.stores.add(target, address);
@@ -135,6 +137,15 @@ export class References {
       if (memory.isLinkage(target)) this.takeFromGot(target, address);
       if (this.take(target, address)) pointedAt.push(target);
     }
+  }
+
+  /** The large code model finds the GOT by adding its distance to the address of this instruction, or of one just before. */
+  private isAnchorOfGot(target: number, address: number, offset: number): boolean {
+    const behind = address - target;
+    if (behind <= 0 || behind > LONGEST_GOT_SETUP || this.gotAddress === undefined) return behind === 0;
+    const distance = Buffer.alloc(WORD);
+    distance.writeBigInt64LE(BigInt(this.gotAddress - target));
+    return this.module.file.bytes.subarray(offset - behind, offset + LONGEST_GOT_SETUP).includes(distance);
   }
 
   private takeFromGot(entry: number, by: number): void {

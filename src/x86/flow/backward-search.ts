@@ -9,6 +9,7 @@ import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, isVector, Register } 
 import { Role } from '../decode/roles.js';
 import { SoleWriters } from './sole-writers.js';
 import { factorOf } from './index-factors.js';
+import { nullChoiceOf } from './paths.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, type Value, type ValueKind, varied } from './values.js';
 import { NO_VISIT, Visits } from './visits.js';
@@ -236,9 +237,12 @@ export class BackwardSearch {
         trail.location = slotAt(this.frame.stackPointer[index]);
         trail.reload = -1;
         return true;
-      case Op.ConditionalMove:
-        this.keepBothWays(trail);
-        return this.follow(trail, index, form.second);
+      case Op.ConditionalMove: {
+        const nullChoice = nullChoiceOf(this.graph, index);
+        if (nullChoice) this.emit(trail, 'constant', index);
+        if (nullChoice !== 'first') this.keepBothWays(trail);
+        return nullChoice !== 'second' && this.follow(trail, index, form.second);
+      }
       case Op.Lea:
         trail.adjustedAt = index;
         return this.followAddress(trail, index);

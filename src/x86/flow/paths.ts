@@ -1,7 +1,9 @@
 import type { ControlFlow } from './control-flow.js';
 import { Op } from '../decode/forms.js';
+import { has, isGeneral } from '../registers.js';
 
 const LONGEST_WALK = 1000;
+const FURTHEST_TEST = 8;
 
 /** Whether every path to `goal`, from `origin` or the function's entry, goes through one of `via`. False if unsure. */
 export function alwaysPasses(graph: ControlFlow, origin: number, via: readonly number[], goal: number): boolean {
@@ -27,4 +29,22 @@ export function alwaysLeadsTo(graph: ControlFlow, start: number, goals: readonly
     for (const each of next) reached.add(each);
   }
   return true;
+}
+
+/** The operand that a conditional move chooses only if it is null, as in Clang's conversion of a pointer to a later base. */
+export function nullChoiceOf({ body, isLabel }: ControlFlow, move: number): 'first' | 'second' | undefined {
+  const choice = body.forms[move].mnemonic === 'cmove' ? 'second' : 'first';
+  if (!/^cmovn?e$/.test(body.forms[move].mnemonic)) return undefined;
+  // The operand, and once the test is met what that reads, as the registers that they were copied from.
+  let holders = [body.forms[move][choice]];
+  for (let index = move - 1; index >= Math.max(move - FURTHEST_TEST, 0) && !isLabel[index + 1]; index--) {
+    const { op, first, second, width, mayWrite } = body.forms[index];
+    const keepsFlags = op === Op.Move || op === Op.Lea || op === Op.ConditionalMove;
+    if (holders.length === 1 && op === Op.Test && first === second && width === 8) holders.push(first);
+    else if (!keepsFlags || !holders.every(isGeneral)) break;
+    else if (op === Op.Move && width === 8) holders = holders.map((holder) => (holder === first ? second : holder));
+    else if (holders.some((holder) => has(mayWrite, holder))) break;
+    if (holders[0] === holders[1] && isGeneral(holders[0])) return choice;
+  }
+  return undefined;
 }

@@ -6,6 +6,7 @@ import { findRange } from '../../../support/collections.js';
 import type { AnalysedFunction } from '../../../x86/analysed-function.js';
 import type { Body } from '../../../x86/body.js';
 import { ExposedSlots } from '../../../x86/flow/exposed-slots.js';
+import { nullChoiceOf } from '../../../x86/flow/paths.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from '../../../x86/decode/forms.js';
 import {
   ARGUMENT_REGISTERS,
@@ -156,8 +157,11 @@ export class Trace {
         if (first === MEMORY) return this.write(first, this.read(second, WORD));
         this.write(first, this.read(second), WORD);
         return this.write(first, this.read(form.kept));
-      case Op.ConditionalMove:
-        return this.write(first, this.define(Origin.Either, this.read(first), this.read(second)));
+      case Op.ConditionalMove: {
+        const nullChoice = nullChoiceOf(this.fn.graph, this.at);
+        const kept = nullChoice === 'first' ? NULL : this.read(first);
+        return this.write(first, this.define(Origin.Either, kept, nullChoice === 'second' ? NULL : this.read(second)));
+      }
       case Op.Exchange: {
         const [one, other] = [this.read(first), this.read(second)];
         const [memory, register] = second === MEMORY ? [second, first] : [first, second];
