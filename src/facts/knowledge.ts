@@ -18,6 +18,8 @@ export interface Knowledge {
   readonly evidence: Evidence;
   /** If set, every object that gets here satisfies one of these. */
   readonly claims: readonly ClassClaim[] | undefined;
+  /** True if it rests on a construction or an earlier use, and so says what the storage held then, not what the pointer is declared as. */
+  readonly isOfMoment?: boolean;
   /** The way of one of those objects. */
   readonly chain?: readonly Step[];
 }
@@ -71,6 +73,11 @@ export function via(fact: Step['fact'], address: number, knowledge: Knowledge | 
   return { ...knowledge, chain: chain.toSpliced(1, chain.length - LONGEST_CHAIN) };
 }
 
+/** Whether it says only what some storage has held, which a variant may since have replaced. */
+export function mayBeOutdated(knowledge: Knowledge | undefined): boolean {
+  return knowledge?.evidence === 'constructor' || !!knowledge?.isOfMoment;
+}
+
 export function isConflict(knowledge: Knowledge | undefined): boolean {
   return knowledge?.evidence === CONFLICT.evidence;
 }
@@ -82,9 +89,10 @@ export function allOf(sources: readonly (Knowledge | undefined)[]): Knowledge | 
 
 /** The same where each source is known to reach the call, so that one shows it to be virtual. Its class takes all. */
 export function anyOf(sources: readonly (Knowledge | undefined)[]): Knowledge | undefined {
-  const first = sources.find((source) => source !== undefined);
+  let first = sources.find((source) => source !== undefined);
   if (!first || sources.length === 1) return first;
   if (sources.some(isConflict)) return CONFLICT;
+  if (sources.some(mayBeOutdated)) first = { ...first, isOfMoment: true };
   if (!sources.every((source) => source?.claims)) return withoutClass(first);
   const claims = new Map<CxxClass, ClassClaim>();
   for (const claim of sources.flatMap((source) => source!.claims!)) {

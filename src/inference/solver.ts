@@ -127,6 +127,7 @@ function keyOf(subject: Subject): Subject | string {
 function areEqual(one: Answer, other: Answer): boolean {
   const isSame = (a: Knowledge | undefined, b: Knowledge | undefined): boolean =>
     a?.evidence === b?.evidence &&
+    !a?.isOfMoment === !b?.isOfMoment &&
     a?.claims?.length === b?.claims?.length &&
     (a?.claims ?? []).every(({ type, hasSlot, isExact }) =>
       b!.claims!.some((claim) => claim.type === type && claim.hasSlot === hasSlot && !claim.isExact === !isExact),

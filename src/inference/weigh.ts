@@ -10,6 +10,7 @@ import {
   isConflict,
   type Knowledge,
   loosened,
+  mayBeOutdated,
   widened,
   withoutClass,
 } from '../facts/knowledge.js';
@@ -46,9 +47,8 @@ export function weigh(facts: Facts, inputs: readonly Answer[], context: Context)
   const arrived = allOf(arrivals);
   const stated = facts.statements.map((statement) => trusted(statement, arrivals, context.hierarchy));
   const byAny = !arrived && arrivals.some(Boolean) && facts.hasOneType?.() ? withoutClass(anyOf(arrivals)) : undefined;
-  const brought = arrived ?? byAny;
-  const lasting = brought?.evidence === 'constructor' && facts.mayBeVariant?.() ? undefined : brought;
-  const nearby = withSuccessors(facts, withMemory(facts, agreedBy([...stated, lasting], context)));
+  const local = agreedBy([...stated, ifLasting(facts, arrived ?? byAny)], context);
+  const nearby = withSuccessors(facts, withMemory(facts, local));
   let known = agreedBy([nearby, ...facts.signs], context);
   for (const [position, witness] of facts.witnesses.entries()) {
     if (known?.claims || isConflict(known)) break;
@@ -88,12 +88,17 @@ function agreedBy(accounts: Answer, { crossChecks }: Context): Knowledge | undef
   return accounts.some((other) => other !== best && crossChecks.areAtOdds(best, other)) ? withoutClass(best) : best;
 }
 
+function ifLasting({ mayBeVariant }: Facts, known: Knowledge | undefined): Knowledge | undefined {
+  return mayBeOutdated(known) && mayBeVariant?.() ? undefined : known;
+}
+
 /** The model of memory fills a gap. It also sees what other functions later put in the place of a built object. */
-function withMemory({ inMemory, statements }: Facts, known: Knowledge | undefined): Knowledge | undefined {
+function withMemory(facts: Facts, known: Knowledge | undefined): Knowledge | undefined {
+  const { inMemory, statements } = facts;
   if (!inMemory || isConflict(known) || (known?.claims && known.evidence !== 'constructor')) return known;
   const held = inMemory();
   if (isConflict(held)) return statements.some(({ trust }) => trust === Trust.Sure) ? known : known && held;
-  if (!known?.claims) return bestOf([known, loosened(held)]);
+  if (!known?.claims) return bestOf([known, loosened(ifLasting(facts, held))]);
   return held?.claims ? anyOf([known, held]) : known;
 }
 
@@ -101,7 +106,8 @@ function withSuccessors(facts: Facts, known: Knowledge | undefined): Knowledge |
   const successors = known && !isConflict(known) && facts.successors?.();
   if (!successors) return known;
   // A pointer that is declared as a class is not called as a handle.
-  if (successors.includes(undefined))
-    return facts.statements.some(({ trust }) => trust !== Trust.IfConfirmed) ? widened(loosened(known)) : undefined;
-  return anyOf([widened(successors.length > 0 ? known : loosened(known)), ...successors]);
+  const mayBeHandle = successors.includes(undefined);
+  if (mayBeHandle && facts.statements.every(({ trust }) => trust === Trust.IfConfirmed)) return undefined;
+  const objects = successors.filter(Boolean);
+  return anyOf([widened(objects.length > 0 && !mayBeHandle ? known : loosened(known)), ...objects]);
 }

@@ -155,6 +155,13 @@ export class CodeIndex {
     return callee;
   }
 
+  /** What the large code model calls by way of a whole-word number: an address, or a distance from the GOT. */
+  farCalleeOf(number: number): Callee | undefined {
+    const { memory } = this.module;
+    const target = memory.isPositionIndependent ? (this.references.gotAddress ?? NaN) + number : number;
+    return memory.isCode(target) ? this.calleeAt(target) : this.calleeThrough(target);
+  }
+
   /** What a branch through the word at `entry` reaches, if the loader fills that in. */
   calleeThrough(entry: number): Callee | undefined {
     const { memory } = this.module;

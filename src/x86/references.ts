@@ -39,7 +39,7 @@ export class References {
   readonly stores = new AddressIndex();
   /** One bit for each byte of the file: whether an instruction starts there. */
   private readonly instructionStarts: Uint8Array;
-  private readonly gotAddress: number | undefined;
+  readonly gotAddress: number | undefined;
 
   constructor(private readonly module: Module) {
     this.instructionStarts = new Uint8Array((module.file.bytes.length >>> 3) + 1);

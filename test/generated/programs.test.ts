@@ -43,6 +43,14 @@ const SEEDS = [
   970454, // a pointer is passed on the stack by a function that does arithmetic with its frame's address
   981030, // a static union's object gives way to a C handle
   981105, // the function that does so to a local one starts with an inlined destructor
+  982001, // Clang merges the calls on a union's two members, and leaves the test of the tag behind
+  982052, // the handle's table starts with two null words, like a vtable
+  982157, // a table is filled from a constant record, whose address is out of sight
+  982303, // the handle's callback is folded into a method, without RTTI
+  982458, // a method of the union's object is called before it becomes a handle
+  982479, // the same where DWARF still describes that method's `this`
+  982657, // the same in a caller
+  982704, // another module makes the union a handle
 ];
 
 const FIRST_WITH_CHAINS = 960000;
@@ -62,6 +70,9 @@ const FLAGS_BY_SEED = new Map([
   [960004, NO_RTTI], // without RTTI, null slots and the offsets of virtual bases pass for a vtable's header
   [962011, NO_RTTI], // the null destructors of a construction vtable make its last slots look like another
   [960016, NO_RTTI], // a callee makes a C handle of its argument, and a table is filled from a constant record
+  [983007, LARGE], // a rebuilt object's vptr comes from the GOT, and looks like a C handle's table
+  [983039, LARGE], // `setjmp` is called through a register
+  [983068, LARGE], // the same by its distance from the GOT
 ]);
 
 for (const seed of [...SEEDS, ...FLAGS_BY_SEED.keys()]) {

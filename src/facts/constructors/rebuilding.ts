@@ -5,7 +5,7 @@ import type { Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
 import { type Knowledge, loosened, polymorphic, withoutClass } from '../knowledge.js';
-import type { Facts, Origin, Source, Successors } from '../model.js';
+import type { Facts, Origin, Source, Successors, Use } from '../model.js';
 import { fromConstructions } from './constructions.js';
 import { storesToVptr } from './first-word.js';
 import { becomesHandle } from './handles.js';
@@ -25,15 +25,16 @@ export class Rebuilding implements Source {
   }
 }
 
-/** What is learnt from another use may be of the later object, and then nothing says what the earlier one was. */
+/** What is left for a use of what an earlier instruction shows of its sole object. The two may see different ones. */
 export function despiteRebuilding(
   context: Context,
-  fn: AnalysedFunction,
-  object: Value,
+  { fn, at, shape, sole }: Use,
+  earlier: number,
   shown: Knowledge,
 ): Knowledge | undefined {
-  const successors = successorsOf(context, fn, object);
-  return successors?.includes(undefined) ? undefined : successors ? withoutClass(shown) : shown;
+  const successors = successorsOf(context, fn, sole!);
+  if (successors?.includes(undefined) || followsTestOfTag(fn, sole!, shape?.branch ?? at, earlier)) return undefined;
+  return { ...(successors ? withoutClass(shown)! : shown), isOfMoment: true };
 }
 
 /** What else a function may leave in an object's place. Undefined if it leaves the vptr alone. */
@@ -43,17 +44,17 @@ function successorsOf(context: Context, fn: AnalysedFunction, object: Value): Su
     object.kind === 'argument' &&
     object.register === Register.Rdi &&
     folding.namesOf(fn.body.routine.entry).some(({ name }) => parameters.signatureOf(name)?.isConstructorOrDestructor);
-  if (!isOwnObject && object.kind !== 'frame' && becomesHandle(context, fn, object)) return [undefined];
+  const handles = !isOwnObject && object.kind !== 'frame' && becomesHandle(context, fn, object) ? [undefined] : [];
   const isRebuilt = (whole: Value): boolean =>
     constructions.of(fn, whole).length > 0 || constructions.isRebuiltOutOfSight(fn, whole);
   if ((!isOwnObject && constructions.isRebuiltOutOfSight(fn, object)) || wholesAround(fn, object).some(isRebuilt))
-    return [polymorphic('constructor')];
+    return [...handles, polymorphic('constructor')];
   const built = constructions.of(fn, object);
   const stores = storesToVptr(fn, object);
-  if (built.length + stores.length === 0 && !isOwnObject) return undefined;
+  if (built.length + stores.length === 0 && !isOwnObject && handles.length === 0) return undefined;
   const areAllSeen = !isOwnObject && stores.every((store) => built.some(({ at }) => at === store));
   const successors = built.map((each) => fromConstructions([each]) ?? polymorphic('constructor'));
-  return areAllSeen ? successors : successors.map((each) => loosened(each)!);
+  return [...handles, ...(areAllSeen ? successors : successors.map((each) => loosened(each)!))];
 }
 
 /** A virtual base is found by adding an offset to the object around it, which may be a virtual base in its turn. */

@@ -74,6 +74,8 @@ export class DebugTypes {
   of(object: Value, uses: readonly number[]): Knowledge | undefined {
     const classes = this.objectsOf(object, uses, DEEPEST_PATH).filter((each) => each !== 'pointer');
     if (classes.length === 0 || this.isUntyped(object)) return undefined;
+    // The `this` of a member's inlined method outlives that member.
+    if (uses.some((index) => this.variables.pointeesOf(object, index).some(isInUnion))) return undefined;
     // One load may fetch from either of two fields, of which one holds a C handle.
     if (this.asFetched(object, uses, DEEPEST_PATH, (place) => this.objectAt(place))?.includes('pointer'))
       return undefined;

@@ -60,9 +60,13 @@ export class Image {
     return point && !point.owner && this.isConstant(address) ? point.slots.length : 0;
   }
 
-  /** Whether a function is listed by a table that may be a vtable or a C table. */
-  isInLookalike(entry: number): boolean {
-    return this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain);
+  /** Whether a function's address can only have been read from tables that may be vtables. */
+  isOnlyListed(entry: number): boolean {
+    const { pointers, references } = this.code;
+    const listings = this.hierarchy.listingsOf(entry);
+    const isSlot = (location: number): boolean =>
+      listings.some(({ point, slot }) => slot < point.certainSlotCount && point.address + slot * WORD === location);
+    return listings.length > 0 && !references.addressTaken.has(entry) && pointers.get(entry).every(isSlot);
   }
 
   /** Whether an address lies in another module's table of the vptrs that constructors pass to those of their bases. */

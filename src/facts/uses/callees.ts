@@ -27,18 +27,18 @@ export class Callees implements Source {
   constructor(private readonly context: Context) {}
 
   ofUse(use: Use, facts: Facts): void {
-    const { fn, sole } = use;
-    if (!sole || sole.kind === 'frame' || sole.kind === 'constant') return;
-    const taken = this.fromCallees(use, sole);
-    facts.show(taken && despiteRebuilding(this.context, fn, sole, taken));
+    const { sole } = use;
+    if (sole && sole.kind !== 'frame' && sole.kind !== 'constant') facts.show(this.fromCallees(use, sole));
   }
 
-  private fromCallees({ fn, at }: Use, object: Value): Knowledge | undefined {
+  private fromCallees(use: Use, object: Value): Knowledge | undefined {
+    const { fn, at } = use;
     const earlier = fn
       .derived(this.findDirectCalls)
       .filter(({ passed, takes }) => passed.offset === object.offset && haveSameOrigin(passed, object) && takes())
       .find(({ call }) => alwaysPasses(fn.graph, object.at, [call], at));
-    return earlier && via('declared', fn.body.addresses[earlier.call], earlier.takes());
+    const taken = earlier && despiteRebuilding(this.context, use, earlier.call, earlier.takes()!);
+    return earlier && via('declared', fn.body.addresses[earlier.call], taken);
   }
 
   private readonly findDirectCalls = (fn: AnalysedFunction): DirectCall[] => {

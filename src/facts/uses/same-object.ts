@@ -25,13 +25,14 @@ export class SameObject implements Source {
     }
   }
 
-  private carry(shown: Knowledge, { vptr }: Call, { fn, at, sole }: Use): Knowledge | undefined {
+  private carry(shown: Knowledge, { vptr }: Call, use: Use): Knowledge | undefined {
+    const { fn, at, sole } = use;
     if (isConflict(shown) || !alwaysPasses(fn.graph, sole!.at, [vptr.slotLoad], at)) return undefined;
     const claims = shown.claims?.map((claim) => ({ ...claim, hasSlot: Math.max(claim.hasSlot ?? 0, vptr.slot) }));
     return via(
       'declared',
       fn.body.addresses[vptr.slotLoad],
-      despiteRebuilding(this.context, fn, sole!, { evidence: 'same-object', claims }),
+      despiteRebuilding(this.context, use, vptr.slotLoad, { evidence: 'same-object', claims }),
     );
   }
 }

@@ -17,7 +17,7 @@ export interface Answer {
   readonly traits: Trait;
   /** For each other thing that is seen to arrive, how many of its slots would pass for those of a vtable. */
   readonly others: readonly number[];
-  /** Whether one of those is seen to hold a function in the slot, other than what may be a virtual method. */
+  /** Whether one of those is seen to hold a function in the slot, other than a copy of what may be a vtable's entry. */
   readonly hasTable: boolean;
   /** The way of one object, from where its kind shows. */
   readonly chain: readonly Step[];
@@ -75,7 +75,9 @@ export class Answers {
     const isLookalike = places.regionOf(place) === STATIC && image.lookalikeSlotsAt(places.offsetOf(place)) > 0;
     if (slot < 0 || isLookalike || !places.hasCells(place)) return false;
     const entries = places.membersOf(graph.placesOf(memory.cellAt(places.shifted(place, slot * WORD))));
-    return entries.some((entry) => places.regionOf(entry) === CODE && !image.isInLookalike(places.offsetOf(entry)));
+    const isConstant = places.regionOf(place) === STATIC && image.isConstant(places.offsetOf(place));
+    const isCallback = (entry: Place): boolean => isConstant || !image.isOnlyListed(places.offsetOf(entry));
+    return entries.some((entry) => places.regionOf(entry) === CODE && isCallback(entry));
   }
 
   private chainTo(object: Node): Step[] {

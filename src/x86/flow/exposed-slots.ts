@@ -1,3 +1,4 @@
+import { WORD } from '../../elf/constants.js';
 import { unique } from '../../support/collections.js';
 import type { Body } from '../body.js';
 import { IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
@@ -32,7 +33,11 @@ export class ExposedSlots {
   private findTaken(): void {
     const { body } = this;
     // After a second return, a slot may hold what later code has put there.
-    this.isWholeTaken = body.indexesWith(Role.Branches).some((index) => body.calleeOf(index)?.returnsTwice);
+    this.isWholeTaken = body.forms.some(({ op, immediateSize }, index) =>
+      immediateSize === WORD
+        ? body.code.farCalleeOf(body.immediate(index))?.returnsTwice
+        : op >= Op.Call && body.calleeOf(index)?.returnsTwice,
+    );
     for (const index of body.indexesWith(Role.TakesFrame)) {
       this.isWholeTaken ||= this.takesWholeFrame(index);
       const place = this.placeTakenBy(index);
