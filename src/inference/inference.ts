@@ -22,7 +22,7 @@ export class Inference implements Decider {
 
   constructor(private readonly context: Context) {
     const memory = new Memory(context);
-    this.noTables = new NoTables(context, (functions) => memory.mayStoreAny(functions));
+    this.noTables = new NoTables(context, (entries) => memory.slotsCopiedTo(entries));
     this.solver = new Solver([...sourcesOf(context), this.noTables, memory], context);
   }
 

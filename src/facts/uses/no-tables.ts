@@ -26,6 +26,12 @@ const STANDARD_INTERNALS = /^_Z(N?K?St|N9__gnu_cxx)/;
 const STANDARD_TEMPLATE = /^_Z(St|NSt3__1)\d+(?!endl|ends|flush)[a-z][a-z_]*(B\d+[a-z]+\d+)?I/;
 const LONGEST_TABLE = 256;
 
+/** A callback among the constants, and its slot in each table that may hold it. */
+export interface ConstantEntry {
+  readonly location: number;
+  readonly slots: readonly number[];
+}
+
 export class NoTables implements Source {
   private readonly functions: FunctionCache;
   private readonly parameters: Parameters;
@@ -33,14 +39,13 @@ export class NoTables implements Source {
   /** For each register that `this` may be in, the slots that some table may serve; undefined for any slot at all. */
   private readonly slots: ReadonlyMap<Register, ReadonlySet<number>> | undefined;
 
-  /** The callbacks that constant tables hold. */
-  private readonly constantEntries: number[] = [];
-  private areEntriesCopied: boolean | undefined;
+  private readonly constantEntries: ConstantEntry[] = [];
+  private copies: { readonly slots: ReadonlySet<number> | undefined } | undefined;
 
-  /** `mayStoreAny` says whether the code is seen to put one of some functions into memory. */
+  /** `slotsCopiedTo` says where the code may put such entries, or is undefined for any slot. */
   constructor(
     { functions, hierarchy, parameters, folding }: Context,
-    private readonly mayStoreAny: (functions: readonly number[]) => boolean,
+    private readonly slotsCopiedTo: (entries: readonly ConstantEntry[]) => ReadonlySet<number> | undefined,
   ) {
     [this.functions, this.parameters, this.folding] = [functions, parameters, folding];
     if (standsAlone(functions.code.module)) this.slots = this.findSlots(findCallbacks(functions, hierarchy, new Set()));
@@ -49,7 +54,8 @@ export class NoTables implements Source {
   ofUse({ vptr, shape }: Use, facts: Facts): void {
     if (!vptr || !shape || facts.isPlain) return;
     const slots = this.slots?.get(shape.thisRegister);
-    if (slots && vptr.slot > Math.max(-1, ...slots) && this.areAllConstant()) facts.show(polymorphic('no-tables'));
+    if (slots && vptr.slot > Math.max(-1, ...slots) && !this.mayHoldCopy(vptr.slot))
+      facts.show(polymorphic('no-tables'));
   }
 
   /**
@@ -57,13 +63,14 @@ export class NoTables implements Source {
    * not show that anything points there.
    */
   leavesOnlyInnerTables({ vptr, shape }: Call): boolean {
-    return this.slots?.get(shape.thisRegister)?.has(vptr.slot) === false && this.areAllConstant();
+    return this.slots?.get(shape.thisRegister)?.has(vptr.slot) === false && !this.mayHoldCopy(vptr.slot);
   }
 
   /** A table that is filled from a constant one may have the entries in any slots. */
-  private areAllConstant(): boolean {
-    this.areEntriesCopied ??= this.constantEntries.length > 0 && this.mayStoreAny(this.constantEntries);
-    return !this.areEntriesCopied;
+  private mayHoldCopy(slot: number): boolean {
+    if (this.constantEntries.length === 0) return false;
+    this.copies ??= { slots: this.slotsCopiedTo(this.constantEntries) };
+    return this.copies.slots?.has(slot) ?? true;
   }
 
   private findSlots({ addresses, imports }: Callbacks): Map<Register, Set<number>> | undefined {
@@ -83,7 +90,7 @@ export class NoTables implements Source {
         if (memory.isLinkage(location) || this.isPersonality(callback)) continue;
         const slots = this.slotsOf(location);
         if (slots.length === 0) return undefined;
-        this.constantEntries.push(callback);
+        this.constantEntries.push({ location, slots });
         // An object whose first word is a table's address is not polymorphic.
         const takesOtherObject = fn && isItsName && this.parameters.firstIsPolymorphic(fn);
         for (const slot of slots) (takesOtherObject ? forSecond : forFirst).add(slot);

@@ -1,12 +1,10 @@
-// Solves a module's facts, and says for each vptr that the code uses what can be there.
+// Says, once a module's facts are solved, for each vptr that the code uses what can be there.
 import { WORD } from '../../elf/constants.js';
-import type { Image } from '../../facts/pointers/image.js';
 import type { Kind } from '../../facts/pointers/kinds.js';
 import { type Node, Trait } from '../../facts/pointers/model.js';
-import type { FactTable } from '../../facts/pointers/table.js';
 import type { Step } from '../../calls/model.js';
 import { append, unique } from '../../support/collections.js';
-import { GraphBuilder, type Question } from './builder.js';
+import { type GraphBuilder, type Question } from './builder.js';
 import { NO_NODE, Role } from './graph.js';
 import { CODE, EMPTY, type Place, STATIC } from './places.js';
 import type { PointerSolver } from './solver.js';
@@ -35,23 +33,12 @@ const LONGEST_WAY = 200;
 
 export class Answers {
   private readonly solver: PointerSolver;
-  private readonly storedValues: readonly Node[];
   /** By the instruction that loads a vptr, one for each copy of its function. */
   private readonly questions = new Map<number, Question[]>();
 
-  constructor(facts: FactTable, image: Image) {
-    const { solver, questions, storedValues } = new GraphBuilder(facts, image);
+  constructor({ solver, questions }: GraphBuilder) {
     for (const question of questions) append(this.questions, question.load, question);
-    solver.solve();
     this.solver = solver;
-    this.storedValues = storedValues;
-  }
-
-  storedFunctions(): Set<number> {
-    const { graph, places } = this.solver;
-    const sets = unique(this.storedValues.map((value) => graph.placesOf(value)));
-    const functions = sets.flatMap((set) => places.membersOf(set)).filter((place) => places.regionOf(place) === CODE);
-    return new Set(functions.map((place) => places.offsetOf(place)));
   }
 
   at(load: number, slot: number): Answer {

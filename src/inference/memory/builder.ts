@@ -34,7 +34,9 @@ interface Instance {
 export class GraphBuilder {
   readonly solver: PointerSolver;
   readonly questions: Question[] = [];
-  readonly storedValues: Node[] = [];
+  readonly stores: { readonly base: Node; readonly offset: number; readonly value: Node }[] = [];
+  /** By node, the offset from its base that a value is loaded from. */
+  readonly loadOffsets = new Column();
   private readonly summaries: Summaries;
   private readonly interfaces = new Column();
   private readonly unknown: Node;
@@ -133,19 +135,16 @@ export class GraphBuilder {
         const source = this.whole(instance, b, y);
         return source === NO_NODE ? undefined : solver.link(source, Link.Index, this.nodeOf(instance, a), x);
       }
-      case Fact.Load:
-        return this.link(
-          instance,
-          b,
-          Link.Load,
-          this.define(instance, fact, Role.Loaded),
-          this.offsetOf(instance, b, y),
-        );
+      case Fact.Load: {
+        const [loaded, offset] = [this.define(instance, fact, Role.Loaded), this.offsetOf(instance, b, y)];
+        this.loadOffsets.set(loaded, offset);
+        return this.link(instance, b, Link.Load, loaded, offset);
+      }
       case Fact.Store:
       case Fact.Replace:
       case Fact.Clone: {
         const value = this.whole(instance, b, y);
-        this.storedValues.push(value);
+        this.stores.push({ base: this.nodeOf(instance, a), offset: this.offsetOf(instance, a, x), value });
         const link = op === Fact.Store ? Link.Store : op === Fact.Replace ? Link.Replace : Link.Clone;
         return value === NO_NODE ? undefined : this.link(instance, a, link, value, this.offsetOf(instance, a, x));
       }

@@ -110,6 +110,12 @@ export class Cells {
     else if (places.hasCells(place)) this.exposeArea(this.areaOf(region, 0), -FURTHEST, FURTHEST, access);
   }
 
+  /** Whether code out of sight may read a word. */
+  isExposed(place: Place): boolean {
+    this.cellAt(place);
+    return (this.granted.get(place) & Access.Read) !== 0;
+  }
+
   exposeBytes(place: Place, size: number, access: Access): void {
     const { places } = this;
     const [region, start] = [places.regionOf(place), places.offsetOf(place)];

@@ -3,18 +3,27 @@
 import type { Context } from '../../facts/context.js';
 import { CONFLICT, declaredAs, type Knowledge, polymorphic } from '../../facts/knowledge.js';
 import type { Facts, Origin, Source } from '../../facts/model.js';
+import type { ConstantEntry } from '../../facts/uses/no-tables.js';
 import { gatherFacts } from '../../facts/pointers/gather.js';
 import { Image } from '../../facts/pointers/image.js';
 import { Trait } from '../../facts/pointers/model.js';
 import { unique } from '../../support/collections.js';
 import { Answers } from './answers.js';
+import { GraphBuilder } from './builder.js';
+import { slotsCopiedTo } from './copied-entries.js';
 
 /** In more code than this nearly every pointer gets out of sight, and the time is not repaid. */
 const MOST_CODE = 2 * 2 ** 20;
 
+interface Solved {
+  readonly image: Image;
+  readonly built: GraphBuilder;
+  readonly answers: Answers;
+}
+
 export class Memory implements Source {
   private readonly isWorthwhile: boolean;
-  private solved: { readonly image: Image; readonly answers: Answers } | undefined;
+  private solved: Solved | undefined;
 
   constructor(private readonly context: Context) {
     const { code } = context.code.module.memory;
@@ -27,10 +36,9 @@ export class Memory implements Source {
     if (this.isWorthwhile && vptr && !isLastBuilt) facts.inMemory = () => this.at(fn.body.addresses[at], vptr.slot);
   }
 
-  /** Whether the address of one of some functions is seen to be stored, or nothing is known of that. */
-  mayStoreAny(functions: readonly number[]): boolean {
-    const stored = this.isWorthwhile ? (this.solved ??= this.solve()).answers.storedFunctions() : undefined;
-    return !stored || functions.some((address) => stored.has(address));
+  /** The slots of other tables that may get one of some entries. Undefined if that may be any. */
+  slotsCopiedTo(entries: readonly ConstantEntry[]): ReadonlySet<number> | undefined {
+    return this.isWorthwhile ? slotsCopiedTo((this.solved ??= this.solve()).built, entries) : undefined;
   }
 
   /** What is known of all the objects whose vptr an instruction loads, to use a slot. */
@@ -55,8 +63,10 @@ export class Memory implements Source {
     return { ...declaredAs(evidence, unique(roots.flatMap((each) => each!))), chain };
   }
 
-  private solve(): { image: Image; answers: Answers } {
+  private solve(): Solved {
     const image = new Image(this.context.code, this.context.hierarchy);
-    return { image, answers: new Answers(gatherFacts(this.context, image), image) };
+    const built = new GraphBuilder(gatherFacts(this.context, image), image);
+    built.solver.solve();
+    return { image, built, answers: new Answers(built) };
   }
 }
