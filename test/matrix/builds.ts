@@ -102,6 +102,7 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   exceptions: (build) => !has(build, '-fno-exceptions', '-mindirect-branch=thunk-inline'),
   'unwind-tables': (build) => !has(build, '-fno-asynchronous-unwind-tables'),
   rtti: (build) => !has(build, '-fno-rtti'),
+  relro: (build) => !build.linkFlags.some((flag) => flag.includes('norelro')),
   lto: (build) => has(build, '-flto'),
   'large-model': (build) => has(build, '-mcmodel=large'),
   folded: (build) => has(build, '-Wl,--icf=all'),
