@@ -9,7 +9,7 @@ import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { FunctionCache } from '../../x86/analysed-function.js';
 import type { CodeIndex } from '../../x86/code-index.js';
-import { isOnlyEverCompared } from '../../x86/flow/forward-search.js';
+import { isOnlyComparedOrCalled } from '../../x86/flow/forward-search.js';
 import { isOnlyCompared, isTakenWhole } from '../../x86/idioms.js';
 import { mayHaveBeenFolded } from './linker-folding.js';
 import { parseSignature } from '../../support/signatures.js';

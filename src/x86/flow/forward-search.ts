@@ -8,7 +8,7 @@ import {
   has,
   isGeneral,
   isVector,
-  type Register,
+  Register,
   type RegisterSet,
   setOf,
 } from '../registers.js';
@@ -55,33 +55,50 @@ export function isAlwaysUsed(fn: AnalysedFunction, start: number, register: Regi
   return true;
 }
 
-/** Whether nothing is done with the constant that an instruction loads, but to copy, spill and compare it, as far as it is followed. */
-export function isOnlyEverCompared(fn: AnalysedFunction, taker: number): boolean {
+/**
+ * Whether nothing is done with the function's address that an instruction loads, but to copy, spill, compare and call it,
+ * as far as it is followed. A guard's guess lingers in its register, which other calls then only seem to pass.
+ */
+export function isOnlyComparedOrCalled(fn: AnalysedFunction, taker: number): boolean {
   const { body, graph, flow } = fn;
   const register = body.forms[taker].first;
   if (!isGeneral(register)) return false;
   const seen = new Set<string>();
   const pending: [index: number, Holders][] = [[taker + 1, { registers: setOf(register), slots: [] }]];
-  let isCompared = false;
-  for (let steps = 0, next = pending.pop(); next; next = pending.pop()) {
-    const [index, holders] = next;
+  let [isCompared, isCalled, mayLeave] = [false, false, false];
+  for (const [steps, [index, holders]] of pending.entries()) {
     const state = graph.isLabel[index] ? stateOf(index, holders) : undefined;
     if (index >= body.length || (state && seen.has(state))) continue;
     if (state) seen.add(state);
     // A constant that a long way has only compared is a guard's.
-    if (++steps > MOST_COMPARING_STEPS) break;
-    const { op, first, second, mayRead, writesMemory } = body.forms[index];
-    const isRead = (mayRead & holders.registers) !== 0 || holds(fn, index, holders, second);
-    const mayBePassed = op === Op.Call && ARGUMENT_REGISTERS.some((each) => has(holders.registers, each));
-    if (mayBePassed && !isCompared) return false;
+    if (steps > (isCompared ? MOST_COMPARING_STEPS : MOST_STEPS)) return isCompared;
+    const { op, first, second, mnemonic, mayRead, writesMemory } = body.forms[index];
+    // These name a register only to give it a new value.
+    const isReset = op === Op.Zero || (mnemonic.startsWith('set') && !writesMemory);
+    const isRead = !isReset && ((mayRead & holders.registers) !== 0 || holds(fn, index, holders, second));
     if (op === Op.Compare) isCompared ||= isRead || holds(fn, index, holders, first);
     else if (isRead && op < Op.Call && (op !== Op.Move || (writesMemory && !flow.isSpill(index)))) return false;
+    else if (op === Op.Call || (op > Op.Call && graph.targetsOf(index).length === 0)) {
+      const passed = ARGUMENT_REGISTERS.filter((each) => has(holders.registers, each));
+      if (passed.some((each) => isSeenToTake(fn, index, each))) return false;
+      isCalled ||= holds(fn, index, holders, body.indirectOperand(index) ?? Register.None);
+      mayLeave ||= passed.length > 0 || holders.slots.length > 0 || (op === Op.Return && holders.registers !== 0);
+    }
     const after = holdersAfter(fn, index, holders);
     if (after.registers === 0 && after.slots.length === 0) continue;
-    for (const target of op === Op.Call ? [] : graph.targetsOf(index)) pending.unshift([target, after]);
-    if (graph.fallsThrough[index]) pending.unshift([index + 1, after]);
+    for (const target of op === Op.Call ? [] : graph.targetsOf(index)) pending.push([target, after]);
+    if (graph.fallsThrough[index]) pending.push([index + 1, after]);
   }
-  return isCompared;
+  return isCompared || (isCalled && !mayLeave);
+}
+
+/** Whether a register is filled for the sake of a call: on the straight way there, and with nothing to read it first. */
+function isSeenToTake({ body, graph }: AnalysedFunction, call: number, register: Register): boolean {
+  for (let index = call - 1; index >= 0 && !graph.isLabel[index + 1] && body.forms[index].op < Op.Call; index--) {
+    if (has(body.forms[index].mayWrite, register)) return true;
+    if (has(body.forms[index].mayRead, register)) break;
+  }
+  return false;
 }
 
 function stateOf(index: number, { registers, slots }: Holders): string {
