@@ -126,3 +126,11 @@ export function defineFunction(
     type: result,
   });
 }
+
+/** A function that no caller can inline. `body` is complete. */
+export function defineApart(scenario: Scenario, result: string, parameters: string, body: string): string {
+  const name = scenario.newName('detour');
+  scenario.header.push(`${result} ${name}(${parameters});`);
+  scenario.random.pick(scenario.units).push(`NOINLINE ${result} ${name}(${parameters}) { ${body} }`);
+  return name;
+}

@@ -4,6 +4,7 @@ import { concreteDescendants, type Hierarchy, randomHierarchy, upcast } from './
 import * as casts from './patterns/casts.js';
 import * as chains from './patterns/chains.js';
 import * as detours from './patterns/detours.js';
+import * as filledRecords from './patterns/filled-records.js';
 import * as flows from './patterns/flows.js';
 import * as mergedCode from './patterns/merged-code.js';
 import * as neighbours from './patterns/misleading-neighbours.js';
@@ -23,6 +24,7 @@ const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
 const FLOWS = Object.entries(flows);
 const CHAINS = Object.entries(chains);
 const DETOURS = Object.entries(detours);
+const FILLED_RECORDS = Object.entries(filledRecords);
 const SHARE_WITH_HEAVY_PATTERNS = 0.1;
 
 export interface Program {
@@ -32,8 +34,11 @@ export interface Program {
   readonly scenarios: readonly Scenario[];
 }
 
-/** The traps, chains and detours come last and are drawn apart, so that the rest of a seed's program is the same without them. */
-export function generateProgram(seed: number, { hasTraps = true, hasChains = true, hasDetours = true } = {}): Program {
+/** The optional groups come last and are drawn apart, so that the rest of a seed's program is the same without them. */
+export function generateProgram(
+  seed: number,
+  { hasTraps = true, hasChains = true, hasDetours = true, hasRecords = true } = {},
+): Program {
   const random = new Random(`program ${seed}`);
   const hierarchy = randomHierarchy(random);
   const patterns = random.several(6, 12, () => random.pick(LIGHT_PATTERNS));
@@ -44,6 +49,7 @@ export function generateProgram(seed: number, { hasTraps = true, hasChains = tru
     patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)), ...traps.several(3, 5, () => traps.pick(FLOWS)));
   if (hasChains) patterns.push(...traps.several(2, 3, () => traps.pick(CHAINS)));
   if (hasDetours) patterns.push(...traps.several(1, 2, () => traps.pick(DETOURS)));
+  if (hasRecords) patterns.push(...traps.several(2, 3, () => traps.pick(FILLED_RECORDS)));
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),

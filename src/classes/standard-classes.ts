@@ -1,4 +1,6 @@
 // What the C++ standard fixes about the library's polymorphic classes, whose typeinfo lives in libstdc++ or libc++.
+import { WORD } from '../elf/constants.js';
+import { VTABLE_HEADER_SIZE } from './abi.js';
 
 const EXCEPTION = 'St9exception';
 const FACET = 'NSt6locale5facetE';
@@ -51,6 +53,14 @@ export const STANDARD_STREAMS: ReadonlyMap<string, string> = new Map([
   ),
   ...Object.entries(FILE_KINDS).map(([stem, root]) => [`St${stem}streamIcSt11char_traitsIcEE`, root] as const),
 ]);
+
+/** The mangled name of one of these classes, if a place within a vtable's symbol is its primary address point. */
+export function standardOwnerOf(symbol: string, offset: number): string | undefined {
+  const name = symbol.slice('_ZTV'.length);
+  // A stream's header follows the offset of its one virtual base.
+  const isStream = STANDARD_STREAMS.has(name) && offset === WORD + VTABLE_HEADER_SIZE;
+  return isStream || (STANDARD_BASES.has(name) && offset === VTABLE_HEADER_SIZE) ? name : undefined;
+}
 
 /** Well-known empty bases. In RTTI an empty base looks like a primary one. */
 export const EMPTY_BASE = /^(St11_Mutex_baseILN9__gnu_cxx12_Lock_policyE[02]EE|N5boost12noncopyable_11noncopyableE)$/;

@@ -38,13 +38,14 @@ export interface Origin {
 
 /**
  * Where the objects of several functions meet: all that the direct callers pass in a register, all that a function
- * returns, or all that is stored in a global. The objects lie `offset` bytes from those pointers.
+ * returns, all that it leaves at `field` in the record that a register points to, or all that is stored in a global. The objects lie `offset` bytes from those pointers.
  */
 export interface Junction {
-  readonly kind: 'parameter' | 'result' | 'global';
+  readonly kind: 'parameter' | 'result' | 'field' | 'global';
   readonly address: number;
   readonly offset: number;
   readonly register?: Register;
+  readonly field?: number;
 }
 
 export type Subject = Use | LaterUse | Origin | Junction;

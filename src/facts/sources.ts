@@ -5,6 +5,7 @@ import type { Context } from './context.js';
 import { Dwarf } from './dwarf/dwarf.js';
 import { Exceptions } from './exceptions.js';
 import { Flows } from './flows/flows.js';
+import { LastStores } from './flows/last-stores.js';
 import type { Source } from './model.js';
 import { Names } from './names/names.js';
 import { Callees } from './uses/callees.js';
@@ -22,6 +23,7 @@ const SOURCES: readonly (new (context: Context) => Source)[] = [
   Dwarf,
   Names,
   Flows,
+  LastStores,
   Rebuilding,
   PlainTables,
   SharedPointers,

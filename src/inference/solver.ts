@@ -120,7 +120,8 @@ export class Solver {
 const answersOfCalls: (fn: AnalysedFunction) => Map<Use, Answer> = () => new Map();
 
 function keyOf(subject: Subject): Subject | string {
-  return 'address' in subject ? `${subject.kind} ${subject.address} ${subject.offset} ${subject.register}` : subject;
+  if (!('address' in subject)) return subject;
+  return `${subject.kind} ${subject.address} ${subject.offset} ${subject.register} ${subject.field}`;
 }
 
 /** An object's way does not count: in a cycle it would grow for ever. */

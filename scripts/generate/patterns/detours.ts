@@ -1,18 +1,10 @@
 // What a place holds is replaced by a way that no chain of whole, aligned words shows.
-import { defineFunction } from '../functions.js';
+import { defineApart, defineFunction } from '../functions.js';
 import { virtualCall } from '../hierarchy.js';
 import { type Occupant, occupants } from '../occupants.js';
 import { tableReceiver } from '../receivers.js';
 import type { Scenario } from '../scenario.js';
 import { asNumber } from '../values.js';
-
-/** A function that no caller can inline. `body` is complete. */
-function defineApart(scenario: Scenario, result: string, parameters: string, body: string): string {
-  const name = scenario.newName('detour');
-  scenario.header.push(`${result} ${name}(${parameters});`);
-  scenario.random.pick(scenario.units).push(`NOINLINE ${result} ${name}(${parameters}) { ${body} }`);
-  return name;
-}
 
 function useItem(scenario: Scenario, type: string, record: string, { call }: Occupant): void {
   scenario.note(defineFunction(scenario, [`${type} *record`], (give) => give(call('record->item')))(record));

@@ -1,6 +1,7 @@
 // Where vptrs are stored: directly, or by calling a constructor.
 import type { Hierarchy } from '../../classes/hierarchy.js';
-import type { PlacedPoint } from '../../classes/model.js';
+import type { CxxClass, PlacedPoint } from '../../classes/model.js';
+import { standardOwnerOf } from '../../classes/standard-classes.js';
 import { WORD } from '../../elf/constants.js';
 import { getOrCreate, trimmed } from '../../support/collections.js';
 import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
@@ -9,15 +10,21 @@ import { MEMORY, Op } from '../../x86/decode/forms.js';
 import { isGeneral, isVector, Register } from '../../x86/registers.js';
 import { Role } from '../../x86/decode/roles.js';
 import { argumentValue, shifted, type Value } from '../../x86/flow/values.js';
-import { type Knowledge, polymorphic, servedBy, withoutClass } from '../knowledge.js';
+import { anyOf, type Knowledge, servedBy, withoutClass } from '../knowledge.js';
 import { laneOf } from './first-word.js';
 import { parseSignature } from '../../support/signatures.js';
+
+interface StoredVtable {
+  /** Undefined for a vtable of another module. */
+  readonly point: PlacedPoint | undefined;
+  /** Set if that is the primary vtable of a class of the standard library. */
+  readonly standardClass?: CxxClass;
+}
 
 export interface Construction {
   readonly at: number;
   readonly objects: readonly Value[];
-  /** Undefined for a vtable of another module. */
-  readonly point: PlacedPoint | undefined;
+  readonly vtable: StoredVtable;
 }
 
 /** A group's start may lie this many words of virtual-base offsets before its header. */
@@ -35,7 +42,7 @@ export class Constructions {
   private readonly suspectCalls = new Map<Routine, readonly number[]>();
   private readonly rebuilders = new Map<string, boolean>();
   private readonly byRoutine = new Map<Routine, readonly Construction[]>();
-  private readonly builtByCall = new Map<number, readonly [offset: number, PlacedPoint | undefined][]>();
+  private readonly builtByCall = new Map<number, readonly [offset: number, StoredVtable][]>();
 
   constructor(
     private readonly functions: FunctionCache,
@@ -209,13 +216,13 @@ export class Constructions {
       const { op, first, second, width } = body.forms[at];
       if (mentionsVtable && op === Op.Move && first === MEMORY && width >= WORD && !flow.isSpill(at)) {
         for (const lane of width > WORD ? [0, WORD] : [0]) {
-          for (const point of flow.ofOperand(at, second, lane).flatMap((value) => this.vtablesIn(fn, value))) {
-            found.push({ at, point, objects: this.placesOf(fn, flow.addressOf(at), lane) });
+          for (const vtable of flow.ofOperand(at, second, lane).flatMap((value) => this.vtablesIn(fn, value))) {
+            found.push({ at, vtable, objects: this.placesOf(fn, flow.addressOf(at), lane) });
           }
         }
       } else if (followsCalls && (op === Op.Call || op === Op.Jump)) {
-        for (const [offset, point] of this.builtBy(body.calleeOf(at)?.address)) {
-          found.push({ at, point, objects: this.placesOf(fn, flow.inRegister(at, Register.Rdi), offset) });
+        for (const [offset, vtable] of this.builtBy(body.calleeOf(at)?.address)) {
+          found.push({ at, vtable, objects: this.placesOf(fn, flow.inRegister(at, Register.Rdi), offset) });
         }
       }
     }
@@ -245,24 +252,28 @@ export class Constructions {
     return fn?.branches.length === 1 ? fn : undefined;
   }
 
-  private vtablesIn(fn: AnalysedFunction, value: Value): (PlacedPoint | undefined)[] {
+  private vtablesIn(fn: AnalysedFunction, value: Value): StoredVtable[] {
     const word = value.kind === 'constant' ? fn.body.code.module.memory.pointerTo(value.offset) : value;
-    if (word.kind === 'import') return word.symbol?.name.startsWith('_ZTV') ? [undefined] : [];
+    if (word.kind === 'import') {
+      if (!word.symbol?.name.startsWith('_ZTV')) return [];
+      const owner = standardOwnerOf(word.symbol.name, 'addend' in word ? word.addend : word.offset);
+      return [{ point: undefined, ...(owner && { standardClass: this.hierarchy.table.named(owner) }) }];
+    }
     const point = value.kind === 'constant' ? this.hierarchy.pointAt(value.offset) : undefined;
-    return point ? [point] : [];
+    return point ? [{ point }] : [];
   }
 
   /** The vptrs that a function stores into the object that it gets in rdi, in order. */
-  private builtBy(entry: number | undefined): readonly [number, PlacedPoint | undefined][] {
+  private builtBy(entry: number | undefined): readonly [number, StoredVtable][] {
     if (entry === undefined || !this.mentioners.has(this.functions.code.routineAt(entry))) return [];
     const known = this.builtByCall.get(entry);
     if (known) return known;
     const fn = this.functions.startingAt(entry);
     // A constructor's own stores come last and say the most, so those of its bases need not be sought.
-    const built = (fn ? this.find(fn, false) : []).flatMap(({ objects, point }) =>
+    const built = (fn ? this.find(fn, false) : []).flatMap(({ objects, vtable }) =>
       objects
         .filter(({ kind, register, stride }) => kind === 'argument' && register === Register.Rdi && stride === 0)
-        .map(({ offset }): [number, PlacedPoint | undefined] => [offset, point]),
+        .map(({ offset }): [number, StoredVtable] => [offset, vtable]),
     );
     this.builtByCall.set(entry, built);
     return built;
@@ -277,8 +288,11 @@ export function shownBy(built: readonly Construction[]): Knowledge | undefined {
 }
 
 export function fromConstructions(built: readonly Construction[]): Knowledge | undefined {
-  const points = built.map(({ point }) => point);
-  return points.includes(undefined) ? polymorphic('constructor') : servedBy('constructor', points as PlacedPoint[]);
+  const points = built.flatMap(({ vtable }) => vtable.point ?? []);
+  const foreign = built.flatMap(({ vtable: { point, standardClass } }): Knowledge[] =>
+    point ? [] : [{ evidence: 'constructor', claims: standardClass && [{ type: standardClass, hasSlot: 0 }] }],
+  );
+  return anyOf(points.length > 0 ? [servedBy('constructor', points), ...foreign] : foreign);
 }
 
 /** The large code model works out each callee's address in a register, which hides what the callee does. */

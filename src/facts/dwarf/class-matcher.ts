@@ -13,9 +13,13 @@ export class ClassMatcher {
 
   /** Several if the class is local and has namesakes; none if it cannot be named with certainty. */
   match(type: ClassType): readonly CxxClass[] {
-    if (type.mangledName === undefined) return [];
-    const known = this.byMangledName.get(type.mangledName);
-    return known ?? (type.isMangledNameExact && !type.isLocal ? [this.hierarchy.table.named(type.mangledName)] : []);
+    return type.isMangledNameExact || this.byMangledName.has(type.mangledName ?? '') ? this.presume(type) : [];
+  }
+
+  /** The same, by a name that may lack an ABI tag. */
+  presume({ mangledName, isLocal }: ClassType): readonly CxxClass[] {
+    if (mangledName === undefined) return [];
+    return this.byMangledName.get(mangledName) ?? (isLocal ? [] : [this.hierarchy.table.named(mangledName)]);
   }
 
   isDynamic(type: ClassType): boolean {

@@ -92,11 +92,21 @@ export class DebugTypes {
    * if the unit knows no function table that the call could go through.
    */
   ofDeclared(object: Value, uses: readonly number[], call: number): Knowledge | undefined {
+    if (!this.onlyDeclared(object, uses)) return undefined;
+    return this.described.mayKnowTable(fewestRegistersOf(this.fn, call)) ? undefined : polymorphic('dwarf');
+  }
+
+  /** The class that such an object has, if it is no opaque handle. Only what arrives can show that. */
+  presumedOf(object: Value, uses: readonly number[]): Knowledge | undefined {
+    const matches = this.onlyDeclared(object, uses)?.map((type) => this.matcher.presume(type));
+    return matches?.every((each) => each.length > 0) ? declaredAs('dwarf', matches.flat()) : undefined;
+  }
+
+  private onlyDeclared(object: Value, uses: readonly number[]): ClassType[] | undefined {
     const found = this.resolve(object, uses, DEEPEST_PATH, ({ type, offset, stride }) =>
       type.kind === 'class' && !type.isDefined && offset === 0 && stride === 0 ? type : undefined,
     );
-    if (!found || this.isUntyped(object) || this.isPlain(object, uses)) return undefined;
-    return this.described.mayKnowTable(fewestRegistersOf(this.fn, call)) ? undefined : polymorphic('dwarf');
+    return found && !this.isUntyped(object) && !this.isPlain(object, uses) ? found : undefined;
   }
 
   private declaredAs(classes: readonly ClassType[]): Knowledge {

@@ -29,7 +29,9 @@ export class Dwarf implements Source {
     // What an object was built as says more to those that it is handed to.
     const types = use.vptr || !facts.arrivals[0]?.claims ? this.typesIn(fn) : undefined;
     const places = placesOf(use, at);
-    const typed = types?.of(object, places) ?? (use.shape && types?.ofDeclared(object, places, use.shape.branch));
+    const defined = types?.of(object, places);
+    if (!defined?.claims && use.shape) facts.state(types?.presumedOf(object, places), Trust.IfConfirmed);
+    const typed = defined ?? (use.shape && types?.ofDeclared(object, places, use.shape.branch));
     if (!typed) return;
     // A variable may describe what is later built in the object's place.
     const mayBeOfSuccessor = constructions.mayHaveSuccessor(fn, object) && types!.restsOnVariable(object, places);

@@ -3,8 +3,7 @@
 // - a parameter, if the function has only direct callers;
 // - a result, if each way out of the function is a return or a direct tail call;
 // - a global, if no pointer leads to it.
-// A field, or a stack slot that other code can reach, is left to the inference's model of memory.
-import type { Step } from '../../calls/model.js';
+// A field, or a stack slot that other code can reach, is left to `LastStores` and to the inference's model of memory.
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
 import { parameterHomes } from '../../x86/flow/exposed-slots.js';
@@ -12,9 +11,10 @@ import type { Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
 import { ofStaticObject } from '../constructors/static-objects.js';
 import type { Context } from '../context.js';
-import { isConflict, type Knowledge, loosened, via, widened, withoutClass } from '../knowledge.js';
+import { loosened, withoutClass } from '../knowledge.js';
 import type { Facts, Junction, Origin, Source, Use } from '../model.js';
 import { handedOn } from '../subjects.js';
+import { crossing, handedBackBy } from './crossing.js';
 import { Globals } from './globals.js';
 import { readsFirstWordAtOnce } from './typed-pointers.js';
 
@@ -47,9 +47,9 @@ export class Flows implements Source {
   }
 
   ofJunction(junction: Junction, facts: Facts): void {
-    if (junction.kind === 'global') return this.listStores(junction, facts);
-    if (junction.kind === 'parameter') this.listCallers(junction, facts);
-    else this.listReturns(junction, facts);
+    if (junction.kind === 'global') this.listStores(junction, facts);
+    else if (junction.kind === 'parameter') this.listCallers(junction, facts);
+    else if (junction.kind === 'result') this.listReturns(junction, facts);
   }
 
   private ofArgument(fn: AnalysedFunction, argument: Value, facts: Facts): void {
@@ -104,14 +104,11 @@ export class Flows implements Source {
   private listReturns({ address, offset }: Junction, facts: Facts): void {
     const { functions, folding } = this.context;
     const fn = functions.startingAt(address);
-    // Twins that only hand a pointer back may be declared with classes that have nothing in common.
-    const mayBeTwins = folding.namesOf(address).length > 1 || folding.mayHaveAbsorbedTwin(address);
-    const ifBuilt = (known: Knowledge): Knowledge | undefined =>
-      known.evidence === 'constructor' || isConflict(known) ? known : undefined;
+    const carry = handedBackBy(folding, address);
     for (const exit of fn?.branches ?? []) {
       const { op } = fn!.body.forms[exit];
       const returned = op === Op.Return && handedOn(fn!, exit, fn!.flow.inRegister(exit, Register.Rax), offset);
-      if (returned) facts.flows.push({ from: returned, ...(mayBeTwins && { carry: ifBuilt }) });
+      if (returned) facts.flows.push({ from: returned, carry });
       if (op > Op.Call && op < Op.Return && fn!.graph.targetsOf(exit).length === 0)
         this.ofResult(fn!, exit, offset, facts);
     }
@@ -150,10 +147,4 @@ export class Flows implements Source {
       else if (!pointers) facts.arrivals.push(undefined);
     }
   }
-}
-
-/** The other function may have declared the object as another class of its hierarchy. */
-function crossing(fact: Step['fact'], address: number, known: Knowledge | undefined): Knowledge | undefined {
-  const isDeclared = known && !isConflict(known) && known.evidence !== 'constructor';
-  return via(fact, address, widened(isDeclared ? { ...known, evidence: 'flow' } : known));
 }

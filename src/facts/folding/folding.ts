@@ -85,7 +85,7 @@ export class Folding {
   mayHideCallback(entry: number): boolean {
     const isGuess = (taker: number): boolean => {
       const [fn, index] = this.functions.around(taker) ?? [];
-      return !!fn && isOnlyEverCompared(fn, index!);
+      return !!fn && isOnlyComparedOrCalled(fn, index!);
     };
     return getOrCreate(
       this.callbackHiders,

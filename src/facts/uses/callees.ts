@@ -7,14 +7,14 @@ import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
 import { alwaysPasses } from '../../x86/flow/paths.js';
 import { argumentValue, haveSameOrigin, type Value } from '../../x86/flow/values.js';
-import { Register } from '../../x86/registers.js';
+import { ARGUMENT_REGISTERS, Register } from '../../x86/registers.js';
 import { despiteRebuilding } from '../constructors/rebuilding.js';
 import type { Context } from '../context.js';
 import { accessesObject } from '../flows/typed-pointers.js';
 import { bestOf, declaredAs, type Knowledge, loosened, via, widened } from '../knowledge.js';
 import type { Facts, Source, Use } from '../model.js';
 
-/** A direct call whose first argument has a single origin. */
+/** An argument of a direct call that has a single origin. */
 interface DirectCall {
   readonly call: number;
   readonly passed: Value;
@@ -22,7 +22,7 @@ interface DirectCall {
 }
 
 export class Callees implements Source {
-  private readonly taken = new Map<number, Knowledge | undefined>();
+  private readonly taken = new Map<string, Knowledge | undefined>();
 
   constructor(private readonly context: Context) {}
 
@@ -44,17 +44,18 @@ export class Callees implements Source {
   private readonly findDirectCalls = (fn: AnalysedFunction): DirectCall[] => {
     const { body, flow, branches } = fn;
     const calls: DirectCall[] = [];
-    const add = (call: number, takes: DirectCall['takes']): void => {
-      const passed = flow.inRegister(call, Register.Rdi);
+    const add = (call: number, register: Register, takes: DirectCall['takes']): void => {
+      const passed = flow.inRegister(call, register);
       if (passed.length === 1) calls.push({ call, passed: passed[0], takes });
     };
     for (const call of branches) {
       const entry = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call)?.address;
-      if (entry !== undefined && this.mayStateParameters(entry))
-        add(call, () => getOrCreate(this.taken, entry, () => this.takenBy(entry)));
+      if (entry === undefined || !this.mayStateParameters(entry)) continue;
+      for (const register of ARGUMENT_REGISTERS)
+        add(call, register, () => getOrCreate(this.taken, `${entry} ${register}`, () => this.takenBy(entry, register)));
     }
     for (const { branch, classes } of this.context.casts.findIn(fn))
-      add(branch, () => (classes.length > 0 ? widened(declaredAs('callee', classes)) : undefined));
+      add(branch, Register.Rdi, () => (classes.length > 0 ? widened(declaredAs('callee', classes)) : undefined));
     return calls;
   };
 
@@ -64,12 +65,12 @@ export class Callees implements Source {
     return isDescribed && !folding.mayHideNamesakes(entry);
   }
 
-  /** What a function says of its first argument, if it really uses the object. */
-  private takenBy(entry: number): Knowledge | undefined {
+  /** What a function says of an argument, if it really uses the object. */
+  private takenBy(entry: number, register: Register): Knowledge | undefined {
     const { functions, folding, parameters } = this.context;
     const fn = functions.startingAt(entry);
     if (!fn) return undefined;
-    const argument = argumentValue(Register.Rdi);
+    const argument = argumentValue(register);
     const hasTrueNames =
       !folding.mayHaveAbsorbedTwin(entry) &&
       !folding.mayHaveChangedParameters(entry) &&
