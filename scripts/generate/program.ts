@@ -6,6 +6,7 @@ import * as chains from './patterns/chains.js';
 import * as detours from './patterns/detours.js';
 import * as filledRecords from './patterns/filled-records.js';
 import * as flows from './patterns/flows.js';
+import * as handedCallbacks from './patterns/handed-callbacks.js';
 import * as mergedCode from './patterns/merged-code.js';
 import * as neighbours from './patterns/misleading-neighbours.js';
 import * as parameters from './patterns/parameters.js';
@@ -24,7 +25,7 @@ const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
 const FLOWS = Object.entries(flows);
 const CHAINS = Object.entries(chains);
 const DETOURS = Object.entries(detours);
-const FILLED_RECORDS = Object.entries(filledRecords);
+const HANDOVERS = Object.entries({ ...filledRecords, ...handedCallbacks });
 const SHARE_WITH_HEAVY_PATTERNS = 0.1;
 
 export interface Program {
@@ -37,7 +38,7 @@ export interface Program {
 /** The optional groups come last and are drawn apart, so that the rest of a seed's program is the same without them. */
 export function generateProgram(
   seed: number,
-  { hasTraps = true, hasChains = true, hasDetours = true, hasRecords = true } = {},
+  { hasTraps = true, hasChains = true, hasDetours = true, hasHandovers = true } = {},
 ): Program {
   const random = new Random(`program ${seed}`);
   const hierarchy = randomHierarchy(random);
@@ -49,7 +50,7 @@ export function generateProgram(
     patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)), ...traps.several(3, 5, () => traps.pick(FLOWS)));
   if (hasChains) patterns.push(...traps.several(2, 3, () => traps.pick(CHAINS)));
   if (hasDetours) patterns.push(...traps.several(1, 2, () => traps.pick(DETOURS)));
-  if (hasRecords) patterns.push(...traps.several(2, 3, () => traps.pick(FILLED_RECORDS)));
+  if (hasHandovers) patterns.push(...traps.several(3, 4, () => traps.pick(HANDOVERS)));
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),

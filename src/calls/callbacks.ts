@@ -12,7 +12,8 @@ import { isAllocator } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/decode/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import type { Value } from '../x86/flow/values.js';
-import { isInsideFunction, isLeftToLibrary } from './false-callbacks.js';
+import { isInsideFunction } from './false-callbacks.js';
+import { HandedDown } from './handed-down.js';
 
 export interface Callbacks {
   /** This module's own, sorted. */
@@ -55,13 +56,16 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   const isData = (location: number): boolean => !findRange(vtables, location) && !memory.isLinkage(location);
   const isMethod = (address: number): boolean => code.pointers.get(address).some((at) => findRange(vtables, at));
   const isGuard = (at: number): boolean => guards.has(at) || isOnlyCompared(module, at);
+  const handedDown = new HandedDown(functions);
   const addresses = new Set<number>();
   for (const target of code.pointers.keys) {
     if (memory.isCode(target) && code.pointers.get(target).some(isData)) addresses.add(target);
   }
   for (const target of references.addressTaken.keys) {
-    const isSpent = (taker: number): boolean => (isMethod(target) && isGuard(taker)) || isLeftToLibrary(code, taker);
-    if (memory.isCode(target) && !references.addressTaken.get(target).every(isSpent)) addresses.add(target);
+    const isSpent = (taker: number): boolean =>
+      (isMethod(target) && isGuard(taker)) || handedDown.isOnlyCalled(taker, target);
+    if (!memory.isCode(target) || addresses.has(target)) continue;
+    if (!references.addressTaken.get(target).every(isSpent)) addresses.add(target);
   }
   const labels = [...addresses].filter((address) => isInsideFunction(functions, address));
   for (const label of labels) addresses.delete(label);
@@ -78,7 +82,7 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   );
   const imports = new Set(
     references.importsTaken.keys.filter(
-      (index) => !references.importsTaken.get(index).every((at) => isGuard(at) || isLeftToLibrary(code, at)),
+      (index) => !references.importsTaken.get(index).every((at) => isGuard(at) || handedDown.isOnlyCalled(at)),
     ),
   );
   for (const { address, symbolIndex } of module.relocations)

@@ -1,32 +1,10 @@
-// Addresses in the code that a module holds or takes, and that still no function table can get.
+// Addresses in the code that a module holds or takes, and that are still no functions.
 import { WORD } from '../elf/constants.js';
 import { frameAddressAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { AnalysedFunction, FunctionCache } from '../x86/analysed-function.js';
-import type { CodeIndex } from '../x86/code-index.js';
 import { Op } from '../x86/decode/forms.js';
-import { handoverOf } from '../x86/idioms.js';
 import { readAbsoluteTable } from '../x86/jump-tables.js';
-import { ARGUMENT_REGISTERS, CALLEE_SAVED, Register, setOf } from '../x86/registers.js';
-
-/** The parameters in which the C and C++ libraries take a function that they call, and never hand back. */
-const ONLY_CALLED: readonly [name: RegExp, Register][] = [
-  [/^(__libc_start_main|(__cxa_)?(atexit|at_quick_exit)|__cxa_thread_atexit(_impl)?|dl_iterate_phdr)$/, Register.Rdi],
-  [/^pthread_(once|key_create)$/, Register.Rsi],
-  [/^(__cxa_throw|pthread_create)$/, Register.Rdx],
-  [/^qsort(_r)?$/, Register.Rcx],
-  [/^bsearch$/, Register.R8],
-];
-const MAY_BE_KEPT = CALLEE_SAVED | setOf(...ARGUMENT_REGISTERS);
-
-/** Whether an instruction takes a function's address only to give it to one of those. */
-export function isLeftToLibrary(code: CodeIndex, taker: number): boolean {
-  const handover = handoverOf(code.module, taker);
-  if (!handover) return false;
-  const { holders, target, isThroughWord } = handover;
-  const callee = isThroughWord ? code.calleeThrough(target) : code.calleeAt(target);
-  if (!callee?.name || callee.address !== undefined) return false;
-  return ONLY_CALLED.some(([name, register]) => (holders & MAY_BE_KEPT) === setOf(register) && name.test(callee.name!));
-}
+import { Register } from '../x86/registers.js';
 
 /**
  * Whether no call can enter at an address: it is a case of a switch or, in code at a fixed address, a mere number.

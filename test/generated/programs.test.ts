@@ -55,7 +55,7 @@ const SEEDS = [
 
 const FIRST_WITH_CHAINS = 960000;
 const FIRST_WITH_DETOURS = 981000;
-const FIRST_WITH_RECORDS = 1100000;
+const FIRST_WITH_HANDOVERS = 1100000;
 
 const CFI = ['-flto', '-fsanitize=cfi-vcall', '-fvisibility=hidden', '-fno-sanitize-ignorelist', ...linkerFlags('lld')];
 const LARGE = ['-mcmodel=large'];
@@ -86,7 +86,7 @@ for (const seed of [...SEEDS, ...FLAGS_BY_SEED.keys()]) {
       hasTraps: !RARE_TRAPS.includes(seed),
       hasChains: seed <= 16 || seed >= FIRST_WITH_CHAINS,
       hasDetours: seed <= 16 || seed >= FIRST_WITH_DETOURS,
-      hasRecords: seed <= 16 || seed >= FIRST_WITH_RECORDS,
+      hasHandovers: seed <= 16 || seed >= FIRST_WITH_HANDOVERS,
     });
     const { unusable, failures, sites } = await tryProgram(program, build, scratchFolder());
     t.is(unusable, undefined);

@@ -1,26 +1,11 @@
 // Follows a value forwards, through copies, spills and added constants, along every path at once.
-import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../analysed-function.js';
-import { IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
-import {
-  ARGUMENT_REGISTERS,
-  CALLEE_SAVED,
-  has,
-  isGeneral,
-  isVector,
-  Register,
-  type RegisterSet,
-  setOf,
-} from '../registers.js';
+import { Op } from '../decode/forms.js';
+import { ARGUMENT_REGISTERS, has, isGeneral, Register, setOf } from '../registers.js';
+import { type Holders, holdersAfter, holds, isReset, stateOf } from './holders.js';
 
 const MOST_STEPS = 5000;
 const MOST_COMPARING_STEPS = 600;
-
-/** Where the value is. */
-interface Holders {
-  readonly registers: RegisterSet;
-  readonly slots: readonly number[];
-}
 
 /** `holds` says whether one of the instruction's operands, a register or `MEMORY`, is the value. */
 export type UseTest = (index: number, holds: (operand: Register) => boolean) => boolean;
@@ -72,10 +57,9 @@ export function isOnlyComparedOrCalled(fn: AnalysedFunction, taker: number): boo
     if (state) seen.add(state);
     // A constant that a long way has only compared is a guard's.
     if (steps > (isCompared ? MOST_COMPARING_STEPS : MOST_STEPS)) return isCompared;
-    const { op, first, second, mnemonic, mayRead, writesMemory } = body.forms[index];
-    // These name a register only to give it a new value.
-    const isReset = op === Op.Zero || (mnemonic.startsWith('set') && !writesMemory);
-    const isRead = !isReset && ((mayRead & holders.registers) !== 0 || holds(fn, index, holders, second));
+    const { op, first, second, mayRead, writesMemory } = body.forms[index];
+    const isRead =
+      !isReset(body.forms[index]) && ((mayRead & holders.registers) !== 0 || holds(fn, index, holders, second));
     if (op === Op.Compare) isCompared ||= isRead || holds(fn, index, holders, first);
     else if (isRead && op < Op.Call && (op !== Op.Move || (writesMemory && !flow.isSpill(index)))) return false;
     else if (op === Op.Call || (op > Op.Call && graph.targetsOf(index).length === 0)) {
@@ -99,40 +83,4 @@ function isSeenToTake({ body, graph }: AnalysedFunction, call: number, register:
     if (has(body.forms[index].mayRead, register)) break;
   }
   return false;
-}
-
-function stateOf(index: number, { registers, slots }: Holders): string {
-  return `${index} ${registers} ${slots.join()}`;
-}
-
-function holds({ frame }: AnalysedFunction, index: number, { registers, slots }: Holders, operand: Register): boolean {
-  if (operand === MEMORY) return slots.includes(frame.slotOf(index));
-  return (isGeneral(operand) || isVector(operand)) && has(registers, operand);
-}
-
-function holdersAfter(fn: AnalysedFunction, index: number, holders: Holders): Holders {
-  const { body, frame } = fn;
-  const { op, first, second, memory, mayWrite, writesMemory } = body.forms[index];
-  const isHeld = (operand: Register): boolean => holds(fn, index, holders, operand);
-  if (op === Op.Call) {
-    // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
-    const isKnown = body.calleeOf(index)?.isLinked === false;
-    return isKnown ? holders : { ...holders, registers: holders.registers & CALLEE_SAVED };
-  }
-  if (op === Op.Push) return storing(holders, frame.stackPointer[index] - WORD, isHeld(first));
-  if (writesMemory) return storing(holders, frame.slotOf(index), op === Op.Move && isHeld(second));
-  const isCopy =
-    (op === Op.Move && isHeld(second)) ||
-    (op === Op.Pop && holders.slots.includes(frame.stackPointer[index])) ||
-    (op === Op.Lea && (isHeld(memory!.base) || isHeld(memory!.index))) ||
-    (op === Op.Subtract && second === IMMEDIATE && isHeld(first)) ||
-    ((op === Op.Add || op === Op.ConditionalMove || op === Op.Exchange) && (isHeld(first) || isHeld(second)));
-  const copies = isCopy ? setOf(first, op === Op.Exchange ? second : first) : 0;
-  return { ...holders, registers: (holders.registers & ~mayWrite) | copies };
-}
-
-function storing(holders: Holders, slot: number, isTheValue: boolean): Holders {
-  if (Number.isNaN(slot)) return holders;
-  const others = holders.slots.filter((each) => each !== slot);
-  return { ...holders, slots: isTheValue ? [...others, slot].sort((a, b) => a - b) : others };
 }

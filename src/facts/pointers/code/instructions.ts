@@ -1,7 +1,7 @@
 // What the less common instructions may do to a pointer.
 import type { Body } from '../../../x86/body.js';
 import { type Form, IMMEDIATE, Op } from '../../../x86/decode/forms.js';
-import { isGeneral, Register } from '../../../x86/registers.js';
+import { has, isGeneral, Register } from '../../../x86/registers.js';
 
 export const CLEARS = /^v?(pxor|xorp[sd])$/;
 export const ARITHMETIC = /^v?(cvt|u?comi|f|(add|sub|mul|div|sqrt|min|max|andn?|x?or|cmp\w*|round)[sp][sd]$)/;
@@ -23,4 +23,15 @@ export function roundsDown(body: Body, at: number): boolean {
   if (width <= 2 && op === Op.Move) return second === IMMEDIATE && body.immediate(at) === 0;
   if (width <= 2 && mnemonic === 'xor') return first === second;
   return op === Op.And && width !== 4 && second === IMMEDIATE && body.immediate(at) < -LARGEST_TAG;
+}
+
+/** Whether a function ends by putting something into rdx that it makes no use of. */
+export function returnsPair(body: Body): boolean {
+  const setsResult = (exit: number): boolean => {
+    const last = body.forms.findLast(
+      ({ op, mayRead, mayWrite }, index) => index < exit && (op >= Op.Call || has(mayRead | mayWrite, Register.Rdx)),
+    );
+    return !!last && last.op < Op.Call && last.first === Register.Rdx && has(last.overwrites, Register.Rdx);
+  };
+  return body.indexesOf(({ op }) => op === Op.Return).some(setsResult);
 }

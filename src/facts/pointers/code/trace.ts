@@ -17,7 +17,7 @@ import {
   Register,
   setOf,
 } from '../../../x86/registers.js';
-import type { Clobbers } from './clobbers.js';
+import type { Clobbers } from '../../../x86/flow/clobbers.js';
 import { type Call, type Definition, Origin, type Store } from './events.js';
 import { ARITHMETIC, CLEARS, KEEPS_POINTERS, ONLY_STORES, roundsDown, SCALES, switchesStack } from './instructions.js';
 import { mayReadStack, passesRecord } from './stack-arguments.js';

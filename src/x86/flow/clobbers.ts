@@ -1,9 +1,8 @@
 // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
-import { AnalysedFunction } from '../../../x86/analysed-function.js';
-import type { Body } from '../../../x86/body.js';
-import type { Callee, CodeIndex } from '../../../x86/code-index.js';
-import { IMMEDIATE, Op } from '../../../x86/decode/forms.js';
-import { CALLEE_SAVED, has, Register, type RegisterSet } from '../../../x86/registers.js';
+import { AnalysedFunction } from '../analysed-function.js';
+import type { Callee, CodeIndex } from '../code-index.js';
+import { IMMEDIATE, Op } from '../decode/forms.js';
+import { CALLEE_SAVED, type RegisterSet } from '../registers.js';
 
 const ALL: RegisterSet = ~CALLEE_SAVED;
 const DEEPEST_CALL = 256;
@@ -39,17 +38,6 @@ export class Clobbers {
     }
     return written & ALL;
   }
-}
-
-/** Whether a function ends by putting something into rdx that it makes no use of. */
-export function returnsPair(body: Body): boolean {
-  const setsResult = (exit: number): boolean => {
-    const last = body.forms.findLast(
-      ({ op, mayRead, mayWrite }, index) => index < exit && (op >= Op.Call || has(mayRead | mayWrite, Register.Rdx)),
-    );
-    return !!last && last.op < Op.Call && last.first === Register.Rdx && has(last.overwrites, Register.Rdx);
-  };
-  return body.indexesOf(({ op }) => op === Op.Return).some(setsResult);
 }
 
 function isSwitch({ graph }: AnalysedFunction, jump: number): boolean {
