@@ -46,6 +46,8 @@ const FLOWS: [view: keyof typeof flows, name: string, verdict: string][] = [
   ['symbols', 'after_waiting', 'shape table null'],
   ['symbols', 'drop_stream', 'constructor class std::basic_istream<char, std::char_traits<char> >'],
   ['symbols', 'after_measure', 'callee class Shape'],
+  ['symbols', 'space::in_space', 'signature class Shape'],
+  ['symbols', 'Outer::in_class', 'shape table null'],
   ['DWARF', 'by_producer', 'dwarf class Producer'],
   ['DWARF', 'by_declared', 'dwarf class Plugin'],
   ['DWARF', 'by_opaque', 'shape table null'],

@@ -1,12 +1,16 @@
 // A mangled name does not say whether a scope is a class or a namespace, but the other names in it may.
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { Module } from '../../elf/module.js';
+import { append, getOrCreate } from '../../support/collections.js';
+import { parseSignature } from '../../support/signatures.js';
 
 /** A class that holds this many polymorphic ones has a constructor or a const method among the symbols too. */
 const MANY_NESTED = 3;
 
 interface Signs {
   readonly classes: Set<string>;
+  /** By scope, the const methods with template arguments just inside it. Those are a method's own, or a class's. */
+  readonly templates: Map<string, string[]>;
   /** Only a namespace can hold an anonymous one, or something with internal linkage. */
   readonly namespaces: Set<string>;
   /** By scope, how many polymorphic classes lie within it. */
@@ -15,6 +19,7 @@ interface Signs {
 
 export class Scopes {
   private signs: Signs | undefined;
+  private readonly methodHolders = new Map<string, boolean>();
 
   constructor(
     private readonly module: Module,
@@ -24,8 +29,10 @@ export class Scopes {
   /** Whether a scope holds a polymorphic class, and shows no sign of being a class itself. */
   seemsNamespace(scope: string): boolean {
     if (scope.includes('<') || this.hierarchy.classesNamed(scope).length > 0) return false;
-    const { classes, nested } = (this.signs ??= this.findSigns());
-    return !classes.has(scope) && nested.has(scope);
+    const { classes, templates, nested } = (this.signs ??= this.findSigns());
+    const mayBeOwnMethod = (name: string): boolean => !parseSignature(name)?.scope.includes('<');
+    const hasMethod = (): boolean => templates.get(scope)?.some(mayBeOwnMethod) ?? false;
+    return !classes.has(scope) && nested.has(scope) && !getOrCreate(this.methodHolders, scope, hasMethod);
   }
 
   isNamespace(scope: string): boolean {
@@ -35,14 +42,16 @@ export class Scopes {
 
   private findSigns(): Signs {
     const { staticSymbols, dynamicSymbols } = this.module;
-    const signs: Signs = { classes: new Set(), namespaces: new Set(), nested: new Map() };
+    const signs: Signs = { classes: new Set(), templates: new Map(), namespaces: new Set(), nested: new Map() };
     for (const { name } of staticSymbols.length > 0 ? staticSymbols : dynamicSymbols) {
       if (!name.startsWith('_ZN')) continue;
       // Only names made of plain identifiers matter here, and reading those is far quicker than demangling.
       const [path, rest] = readIdentifiers(name.replace(/^_ZNK?/, ''));
       const anonymous = path.findIndex((part) => part.startsWith('_GLOBAL__N'));
       if (anonymous > 0) signs.namespaces.add(path.slice(0, anonymous).join('::'));
-      if (name.startsWith('_ZNK')) signs.classes.add(path.slice(0, /^[EI]/.test(rest) ? -1 : undefined).join('::'));
+      const isConst = name.startsWith('_ZNK');
+      if (isConst && rest.startsWith('I')) append(signs.templates, path.slice(0, -1).join('::'), name);
+      else if (isConst) signs.classes.add(path.slice(0, rest.startsWith('E') ? -1 : undefined).join('::'));
       else if (/^[CD]\d/.test(rest)) signs.classes.add(path.join('::'));
       else if (/^L\d/.test(rest)) signs.namespaces.add(path.join('::'));
     }
