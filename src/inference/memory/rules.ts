@@ -140,6 +140,7 @@ export class Rules {
   private store(source: Node, link: Link, place: Place, value: Node, traits: Trait): void {
     const { places, memory } = this.solver;
     const resident = places.storageOf(place) === Storage.Vtables ? NO_KIND : memory.residentOf(place);
+    const replacement = link === Link.Replace && !(traits & Trait.Stated) ? Trait.Unknown | Trait.Replaced : Trait.None;
     if (resident !== NO_KIND) {
       // To overwrite a live object's vptr is the attack. A correct program has put the storage to another use, and goes
       // on with the pointer that it stored through. Only a static table, or one that comes with a record as in a variant,
@@ -148,11 +149,16 @@ export class Rules {
         value,
         link === Link.Replace || link === Link.Clone ? Link.CopyTables : Link.CopyStatic,
         places.hasCells(place) ? memory.cellAt(place) : memory.successorsOf(resident),
-        link === Link.Replace && !(traits & Trait.Stated) ? Trait.Unknown | Trait.Replaced : Trait.None,
+        replacement,
       );
       // A declared object's constructor may be passed the vptrs that it stores.
       if (!(traits & Trait.Stated)) this.solver.link(value, Link.Overwrite, source);
-    } else if (places.hasCells(place)) return this.solver.link(value, Link.Copy, memory.cellAt(place));
+    } else if (places.hasCells(place)) {
+      // An object may have been built here too. Locals share their slots, so there a record says nothing.
+      if (replacement && places.storageOf(place) !== Storage.Frame)
+        this.solver.link(value, Link.CopyTables, memory.cellAt(place), replacement);
+      return this.solver.link(value, Link.Copy, memory.cellAt(place));
+    }
     this.solver.link(value, Link.Escape, 0);
   }
 
