@@ -51,6 +51,8 @@ const SEEDS = [
   982479, // the same where DWARF still describes that method's `this`
   982657, // the same in a caller
   982704, // another module makes the union a handle
+  1200373, // the function that makes a static union a handle names it, and first stores a destructor's vptr
+  1200946, // GCC's -flto merges a guess into a method of an unrelated class, and its own has no vtable here
 ];
 
 const FIRST_WITH_CHAINS = 960000;

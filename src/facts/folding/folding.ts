@@ -6,13 +6,13 @@ import type { DebugInfo } from '../../dwarf/types.js';
 import { STB, WORD } from '../../elf/constants.js';
 import type { Module } from '../../elf/module.js';
 import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
-import { getOrCreate } from '../../support/collections.js';
+import { getOrCreate, unique } from '../../support/collections.js';
+import { parseSignature } from '../../support/signatures.js';
 import type { FunctionCache } from '../../x86/analysed-function.js';
 import type { CodeIndex } from '../../x86/code-index.js';
 import { isOnlyComparedOrCalled } from '../../x86/flow/forward-search.js';
 import { isOnlyCompared, isTakenWhole } from '../../x86/idioms.js';
-import { mayHaveBeenFolded } from './linker-folding.js';
-import { parseSignature } from '../../support/signatures.js';
+import { isSharedByStrangers, mayHaveBeenFolded, seemMergedAtLinkTime } from './signs.js';
 
 const INTERNAL_NAME = /^_ZZ|^_Z(N[^L]*\d\w*)?L\d|_GLOBAL__N|\$_\d|^(?!_Z)/;
 const LTO_NAME = /\.lto_priv\.|^<artificial>$|^ld-temp\.o$|\.ltrans\d/;
@@ -28,6 +28,7 @@ export class Folding {
   private readonly bindingShowsLinkage: boolean;
   private readonly hiders = new Map<number, boolean>();
   private readonly callbackHiders = new Map<number, boolean>();
+  private byOptimiser: boolean | undefined;
   private readonly code: CodeIndex;
   private readonly module: Module;
   private readonly exported: ReadonlySet<number>;
@@ -113,6 +114,21 @@ export class Folding {
   }
 
   /**
+   * Whether a virtual function may also be an inline method of a class that has no vtable here. With `-flto`, GCC
+   * merges the two by itself, unless another module may replace the function.
+   */
+  mayHideUnlistedMethod(entry: number): boolean {
+    const { code, hierarchy, module } = this;
+    const isMergeable = (each: number): boolean =>
+      (module.kind === 'executable' || !this.exported.has(each)) && !code.calleeAt(each).isLinked;
+    if (!isMergeable(entry)) return false;
+    const scopes = unique(this.namesOf(entry).map(({ name }) => parseSignature(name)?.scope));
+    if (this.hasLocalNames) return scopes.length > 1 && !this.hasOnlyListedNames(entry);
+    this.byOptimiser ??= seemMergedAtLinkTime(code, hierarchy, hierarchy.certainMethods().filter(isMergeable));
+    return this.byOptimiser || isSharedByStrangers(hierarchy, entry);
+  }
+
+  /**
    * Whether GCC may have sent the callers of a private twin here and dropped the twin. Such twins make their virtual
    * calls through the same class, but may have been declared with different subclasses of it.
    */
@@ -186,14 +202,18 @@ export class Folding {
 
   /** Whether other modules may call a virtual function by the name of something else that was folded into it. */
   private isExportedAsNoMethod(entry: number): boolean {
-    const points = this.hierarchy.listingsOf(entry).map(({ point }) => point);
-    if (!this.exported.has(entry) || !points.some(({ isCertain }) => isCertain)) return false;
-    const owners = points.flatMap(({ owner, classes }) => (owner ? classes : []));
+    const isVirtual = (): boolean => this.hierarchy.listingsOf(entry).some(({ point }) => point.isCertain);
+    return this.exported.has(entry) && isVirtual() && !this.hasOnlyListedNames(entry);
+  }
+
+  /** Whether each name of a function is a thunk's, or a method's of a class whose vtable lists it. */
+  private hasOnlyListedNames(entry: number): boolean {
+    const owners = this.hierarchy.listingsOf(entry).flatMap(({ point }) => (point.owner ? point.classes : []));
     const isMethod = (name: string): boolean =>
       owners.length > 0
         ? this.classesOfMethod(name).some((type) => owners.includes(type))
         : this.hierarchy.untypedVtablesOf(parseSignature(name)?.scope ?? '').length > 0;
-    return !this.namesOf(entry).every(({ name }) => name.startsWith('_ZT') || isMethod(name));
+    return this.namesOf(entry).every(({ name }) => name.startsWith('_ZT') || isMethod(name));
   }
 
   private classesOfMethod(symbol: string): readonly CxxClass[] {

@@ -10,11 +10,10 @@ import type { Facts, Source, Use } from '../model.js';
 import { standsAlone } from './no-tables.js';
 
 export class Guesses implements Source {
-  /** A folded guess may be the method of a class whose vtable is in another module. */
-  private readonly mayBeForeign: boolean;
+  private readonly hasOtherModules: boolean;
 
   constructor(private readonly context: Context) {
-    this.mayBeForeign = context.folding.byLinker && !standsAlone(context.code.module);
+    this.hasOtherModules = !standsAlone(context.code.module);
   }
 
   ofUse({ fn, vptr, shape }: Use, facts: Facts): void {
@@ -29,7 +28,9 @@ export class Guesses implements Source {
     if (!symbol && folding.mayHideCallback(offset)) return undefined;
     const listings = hierarchy.listingsOf(symbol?.name ?? offset).filter((listing) => listing.slot === slot);
     const listed = loosened(servedBy('guard', unique(listings.map(({ point }) => point))));
-    if (listed) return this.mayBeForeign ? withoutClass(listed) : listed;
+    // A folded guess may be the method of a class whose vtable is in another module.
+    const isFolded = (): boolean => folding.byLinker || (!symbol && folding.mayHideUnlistedMethod(offset));
+    if (listed) return this.hasOtherModules && isFolded() ? withoutClass(listed) : listed;
     return allOf((symbol ? [symbol] : code.module.symbolsAt(offset)).map(({ name }) => this.ofName(name)));
   }
 
