@@ -1,6 +1,7 @@
 // Finds the branches that have the shape of a virtual call: the target is read from a table, the table's address from
 // the first word of an object, and the object is passed as `this`. C function tables have that shape too.
 import { WORD } from '../elf/constants.js';
+import type { Word } from '../elf/memory.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/decode/forms.js';
 import { isGeneral, Register } from '../x86/registers.js';
@@ -88,11 +89,23 @@ function slotUses(fn: AnalysedFunction, slotLoad: number, isVptr: VptrTest): Slo
   if (vptrs.length === 0) return sums;
   // A compiler may work out two slots' addresses before it knows which it needs, so only the lower is certain.
   const slot = Math.min(...vptrs.map(({ offset }) => offset + displacement)) / WORD;
-  const isUnadjusted = bases.every(({ kind, offset }) => offset === 0 || kind === 'constant' || kind === 'import');
+  const isUnadjusted = bases.every((base) =>
+    base.kind === 'constant' || base.kind === 'import' ? !mayBeLaterSlot(fn, base) : base.offset === 0,
+  );
   const places = isUnadjusted
     ? [{ at: slotLoad, register: memory.base, ...splitVptrs(bases, isVptr) }]
     : vptrs.flatMap((vptr) => beforeAdjustment(fn, vptr, isVptr));
   return sums.concat(places.map((place) => ({ slot, slotLoad, throughMemberPointer: false, ...place })));
+}
+
+/** Where Clang merges two calls and knows one's vtable, it passes the address of that one's slot. */
+function mayBeLaterSlot({ body }: AnalysedFunction, { symbol, offset }: Value): boolean {
+  const { memory } = body.code.module;
+  const place: Word = symbol ? { kind: 'import', symbol, addend: offset } : memory.pointerTo(offset);
+  if (place.kind === 'import') return place.symbol.name.startsWith('_ZTV') && place.addend !== 2 * WORD;
+  const before = memory.wordAt(offset - WORD);
+  if (before.kind === 'import') return !before.symbol.name.startsWith('_ZTI');
+  return before.kind === 'address' && memory.isCode(before.value);
 }
 
 function isSlotOffset(offset: number): boolean {

@@ -53,6 +53,7 @@ const SEEDS = [
   982704, // another module makes the union a handle
   1200373, // the function that makes a static union a handle names it, and first stores a destructor's vptr
   1200946, // GCC's -flto merges a guess into a method of an unrelated class, and its own has no vtable here
+  1230814, // Clang merges two calls of different slots, and knows the address of one
 ];
 
 const FIRST_WITH_CHAINS = 960000;
