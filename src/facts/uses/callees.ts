@@ -14,11 +14,11 @@ import { accessesObject } from '../flows/typed-pointers.js';
 import { bestOf, declaredAs, type Knowledge, loosened, via, widened } from '../knowledge.js';
 import type { Facts, Source, Use } from '../model.js';
 
-/** An argument of a direct call that has a single origin. */
+/** An argument of a direct call that has a single origin, and what the callee says of it. */
 interface DirectCall {
   readonly call: number;
   readonly passed: Value;
-  readonly takes: () => Knowledge | undefined;
+  readonly takes: Knowledge;
 }
 
 export class Callees implements Source {
@@ -35,27 +35,31 @@ export class Callees implements Source {
     const { fn, at } = use;
     const earlier = fn
       .derived(this.findDirectCalls)
-      .filter(({ passed, takes }) => passed.offset === object.offset && haveSameOrigin(passed, object) && takes())
+      .filter(({ passed }) => passed.offset === object.offset && haveSameOrigin(passed, object))
       .find(({ call }) => alwaysPasses(fn.graph, object.at, [call], at));
-    const taken = earlier && despiteRebuilding(this.context, use, earlier.call, earlier.takes()!);
+    const taken = earlier && despiteRebuilding(this.context, use, earlier.call, earlier.takes);
     return earlier && via('declared', fn.body.addresses[earlier.call], taken);
   }
 
   private readonly findDirectCalls = (fn: AnalysedFunction): DirectCall[] => {
     const { body, flow, branches } = fn;
     const calls: DirectCall[] = [];
-    const add = (call: number, register: Register, takes: DirectCall['takes']): void => {
+    const add = (call: number, register: Register, takes: Knowledge | undefined): void => {
+      // Most callees say nothing, and tracing every argument of theirs would take longer than all else here.
+      if (!takes) return;
       const passed = flow.inRegister(call, register);
       if (passed.length === 1) calls.push({ call, passed: passed[0], takes });
     };
     for (const call of branches) {
       const entry = body.forms[call].op === Op.ConditionalJump ? undefined : body.calleeOf(call)?.address;
       if (entry === undefined || !this.mayStateParameters(entry)) continue;
-      for (const register of ARGUMENT_REGISTERS)
-        add(call, register, () => getOrCreate(this.taken, `${entry} ${register}`, () => this.takenBy(entry, register)));
+      for (const register of ARGUMENT_REGISTERS) {
+        const takes = getOrCreate(this.taken, `${entry} ${register}`, () => this.takenBy(entry, register));
+        add(call, register, takes);
+      }
     }
     for (const { branch, classes } of this.context.casts.findIn(fn))
-      add(branch, Register.Rdi, () => (classes.length > 0 ? widened(declaredAs('callee', classes)) : undefined));
+      add(branch, Register.Rdi, classes.length > 0 ? widened(declaredAs('callee', classes)) : undefined);
     return calls;
   };
 
