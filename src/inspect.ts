@@ -44,7 +44,7 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
   const warnings = state.status === 'damaged' ? [`hardened, but ${state.problem}`] : [];
   const code = new CodeIndex(module);
   const debug = openDebugInfo(file, { ...options, warn: (message) => warnings.push(message) });
-  const names = new CallNames(module, debug);
+  const names = new CallNames(code, debug);
   const entries = [...new Map(readSiteTable(file, manifest).map((entry) => [entry.address, entry])).values()]
     .sort((a, b) => a.address - b.address)
     .map(({ address, evidence, read }): HardenedSite | HardenedRead => {
@@ -52,8 +52,7 @@ function reportHardened(module: Module, options: AnalysisOptions): Inspection {
         throw malformed('table of sites', 'an entry matches no call');
       // Jumps to and from the trampolines tie all the patched functions together, so each part stands for itself.
       const entry = code.partAt(address)?.start ?? address;
-      const routine = { entry, parts: [], isDecodable: false, hasIndirectBranch: true };
-      const call: VirtualCall = { address, routine, evidence: evidence as Evidence, checkpoints: [] };
+      const call: VirtualCall = { address, entry, evidence: evidence as Evidence, checkpoints: [] };
       const source = names.lineOf(call);
       return {
         ...(read && { kind: read as ReadKind }),

@@ -1,15 +1,19 @@
 // Everything that is learnt about a module before any byte is written.
 import { type Callbacks, findCallbacks } from '../calls/callbacks.js';
 import type { VirtualCall } from '../calls/model.js';
+import { FunctionTables } from '../calls/function-tables.js';
 import { CallNames } from '../calls/names.js';
 import { ValidSets } from '../classes/sets.js';
 import type { Module } from '../elf/module.js';
+import { ModuleSummaries } from '../facts/module-summaries.js';
+import { Decider } from '../inference/decide.js';
 import type { AnalysisOptions, CallDescription } from '../options.js';
-import type { PlannedCall } from '../patch/plan.js';
+import { type FunctionPlan, type PlannedCall, withFinalChecks } from '../patch/plan.js';
 import type { Patch } from '../patch/steps.js';
 import { getOrCreate } from '../support/collections.js';
+import { AnalysedFunction } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
-import { Analyst, type FunctionResult } from './analyst.js';
+import { Analyst, type FunctionSummary } from './analyst.js';
 import { Team } from './team.js';
 import { findUnexamined, type Unexamined } from './unexamined.js';
 
@@ -27,6 +31,7 @@ export interface Analysis {
   readonly plainCallCount: number;
   readonly unexamined: readonly Unexamined[];
   readonly callbacks: Callbacks;
+  readonly functionTables: FunctionTables;
   readonly warnings: readonly string[];
 }
 
@@ -34,25 +39,29 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
   const team = new Team(module, options);
   try {
     options.onProgress?.({ phase: 'reading code', fraction: 0 });
-    const analyst = new Analyst(module, options);
-    const names = new CallNames(module, analyst.debug);
-    const results = applyExemptions(await team.analyseAll(analyst), analyst, names, options);
-    const uses = results.flatMap((result) => result.calls).sort((a, b) => a.call.address - b.call.address);
+    const analyst = new Analyst(module, options, { share: (code) => team.share(code) });
+    const { code, hierarchy } = analyst;
+    const names = new CallNames(code, analyst.debug);
+    const summaries = await team.summariseAll(analyst);
+    const plans = solve(analyst, summaries, exemptionsOf(analyst, names, options));
+    const uses = plans.flatMap((plan) => plan.calls).sort((a, b) => a.call.address - b.call.address);
     const calls = uses.filter(({ call }) => !call.read);
     // The result must not hold on to the analyst, whose caches are as large as all else.
     const { warnings } = analyst;
+    const callbacks = findCallbacks(code, hierarchy, new Set(summaries.flatMap(({ facts }) => facts.guards)));
     const sites = new Set(calls.map(({ call }) => call.address));
     return {
       module,
-      code: analyst.code,
-      sets: new ValidSets(analyst.hierarchy),
+      code,
+      sets: new ValidSets(hierarchy),
       names,
       calls,
       reads: uses.filter(({ call }) => call.read),
-      patches: results.flatMap(({ patches }) => patches).sort((a, b) => a.start - b.start),
-      plainCallCount: results.reduce((sum, { plainCalls }) => sum + plainCalls.length, 0),
-      unexamined: analyst.holdsCxx ? findUnexamined(analyst.code, sites) : [],
-      callbacks: findCallbacks(analyst.functions, analyst.hierarchy, new Set(results.flatMap(({ guards }) => guards))),
+      patches: plans.flatMap(({ patches }) => patches).sort((a, b) => a.start - b.start),
+      plainCallCount: summaries.reduce((sum, { facts }) => sum + facts.plainCallCount, 0),
+      unexamined: analyst.holdsCxx ? findUnexamined(code, sites) : [],
+      callbacks,
+      functionTables: new FunctionTables(code, hierarchy, callbacks),
       // Debug information is read on demand, so more may come while the report is written.
       get warnings() {
         return [...warnings].sort();
@@ -63,28 +72,36 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
   }
 }
 
-/** Workers cannot ask the caller, so the few functions with an exempt call are planned again. */
-function applyExemptions(
-  results: FunctionResult[],
-  analyst: Analyst,
-  names: CallNames,
-  { exempt }: AnalysisOptions,
-): FunctionResult[] {
-  if (!exempt) return results;
+type Exemption = (call: VirtualCall) => string | undefined;
+
+/** Decides every check. Only a function with an exempt call, or whose plan no longer fits, is planned again. */
+function solve(analyst: Analyst, summaries: readonly FunctionSummary[], exemption: Exemption): FunctionPlan[] {
+  const { code, candidates, context } = analyst;
+  const decider = new Decider(
+    context,
+    new ModuleSummaries(
+      context,
+      summaries.map(({ facts }) => facts),
+    ),
+  );
+  return summaries.flatMap(({ facts, plan }, position) => {
+    if (!plan) return [];
+    const calls = facts.sites.flatMap((site) => decider.decide(site) ?? []);
+    const settled = calls.some(exemption) ? undefined : withFinalChecks(plan, calls);
+    return settled ?? analyst.plan(new AnalysedFunction(code, candidates[position]), calls, exemption);
+  });
+}
+
+function exemptionsOf({ hierarchy }: Analyst, names: CallNames, { exempt }: AnalysisOptions): Exemption {
+  if (!exempt) return () => undefined;
   const describe = (call: VirtualCall): CallDescription => ({
     address: call.address,
     symbols: names.symbolsOf(call),
     classes: call.checkpoints
       .flatMap(({ demand }) => demand.classes)
-      .map((type) => ({ name: analyst.hierarchy.nameOf(type), mangledName: type.mangledName })),
+      .map((type) => ({ name: hierarchy.nameOf(type), mangledName: type.mangledName })),
     sourceFile: names.lineOf(call)?.file,
   });
   const reasons = new Map<number, string | undefined>();
-  const exemption = (call: VirtualCall): string | undefined =>
-    getOrCreate(reasons, call.address, () => exempt(describe(call)));
-  return results.map((result, position) =>
-    result.calls.some(({ call }) => exemption(call))
-      ? analyst.analyse(analyst.candidates[position], exemption)
-      : result,
-  );
+  return (call) => getOrCreate(reasons, call.address, () => exempt(describe(call)));
 }

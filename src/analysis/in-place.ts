@@ -5,8 +5,8 @@ import { hasCxxName } from '../calls/language.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { DebugInfo } from '../dwarf/types.js';
 import { isFunction } from '../elf/symbols.js';
-import type { FunctionCache } from '../x86/analysed-function.js';
-import type { Routine } from '../x86/code-index.js';
+import { AnalysedFunction } from '../x86/analysed-function.js';
+import type { CodeIndex, Routine } from '../x86/code-index.js';
 import { findReachable } from '../x86/flow/reachability.js';
 import { Register } from '../x86/registers.js';
 
@@ -17,11 +17,11 @@ export class InPlaceCode {
   private readonly exported: ReadonlySet<number>;
 
   constructor(
-    private readonly functions: FunctionCache,
+    private readonly code: CodeIndex,
     private readonly hierarchy: Hierarchy,
     private readonly debug: DebugInfo | undefined,
   ) {
-    this.exported = new Set(functions.code.module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
+    this.exported = new Set(code.module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
   }
 
   /** Whether direct calls and jumps, followed either way, tie a function to something that cannot move. */
@@ -45,7 +45,7 @@ export class InPlaceCode {
   }
 
   private isVouchedFor({ entry, parts }: Routine): boolean {
-    const { module } = this.functions.code;
+    const { module } = this.code;
     return (
       parts.some(({ frame }) => frame) ||
       entry === module.file.headers.entry ||
@@ -58,9 +58,9 @@ export class InPlaceCode {
 
   /** Only instructions that can run count: a table among the code decodes as references too. */
   private *tiesOf(routine: Routine): Generator<Routine | 'anchor'> {
-    const { code } = this.functions;
+    const { code } = this;
     const { memory, file } = code.module;
-    const { body, graph } = this.functions.of(routine);
+    const { body, graph } = new AnalysedFunction(code, routine);
     const isReachable = findReachable(graph, NO_TAIL_CALLS);
     for (let index = 0; index < body.length; index++) {
       if (!isReachable[index]) continue;
@@ -72,8 +72,9 @@ export class InPlaceCode {
       else if (other && other.entry === callee!.address) yield other;
     }
     for (const source of code.callersOf(routine.entry)) {
-      const [caller, index] = this.functions.around(source) ?? [];
-      if (caller && findReachable(caller.graph, NO_TAIL_CALLS)[index!]) yield caller.body.routine;
+      const caller = code.routineAt(source);
+      const fn = caller?.isDecodable ? new AnalysedFunction(code, caller) : undefined;
+      if (fn && findReachable(fn.graph, NO_TAIL_CALLS)[fn.body.indexAt(source)]) yield fn.body.routine;
     }
   }
 }

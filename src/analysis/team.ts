@@ -3,17 +3,42 @@ import { Worker } from 'node:worker_threads';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions } from '../options.js';
 import { sharedMemoryOf } from '../support/shared-bytes.js';
-import type { Analyst, FunctionResult } from './analyst.js';
-import { analyseBatch, attach, batchCount, type BatchMessage, type WorkerTask } from './batches.js';
+import type { CodeIndex } from '../x86/code-index.js';
+import type { Analyst, FunctionSummary } from './analyst.js';
+import { attach } from './crossing.js';
 
-/** Each thread first indexes the module for itself, which pays only for this much code, and takes memory. */
+/** What a worker is started with. The index of the code follows as a message. */
+export interface WorkerTask {
+  readonly file: SharedArrayBuffer;
+  readonly nextBatch: Int32Array;
+  readonly path: string | undefined;
+  readonly debugFile: string | undefined;
+}
+
+export interface BatchMessage {
+  readonly batch: number;
+  readonly summaries: unknown;
+  readonly warnings: readonly string[];
+}
+
+const BATCH_SIZE = 64;
+/** Each thread compiles the analysis and reads the classes for itself, which pays only for this much code. */
 const CODE_WORTH_A_WORKER = 12 * 2 ** 20;
 const MOST_THREADS_BY_DEFAULT = 3;
 /** Its compiler and its collector keep one busy, so on two cores a worker would add memory and little speed. */
 const CORES_FOR_V8 = 1;
 const YOUNG_GENERATION_MB = 48;
 
-/** The threads that analyse a module's functions: this one, and workers if the module is large. */
+export function batchCount({ candidates }: Analyst): number {
+  return Math.ceil(candidates.length / BATCH_SIZE);
+}
+
+export function summariseBatch(analyst: Analyst, batch: number): FunctionSummary[] {
+  const routines = analyst.candidates.slice(batch * BATCH_SIZE, (batch + 1) * BATCH_SIZE);
+  return routines.map((routine) => analyst.summarise(routine));
+}
+
+/** The threads that analyse a module's functions: this one, and workers if the module is large. They take batches from one counter. */
 export class Team {
   private readonly nextBatch = new Int32Array(new SharedArrayBuffer(4));
   private readonly workers: Worker[] = [];
@@ -21,7 +46,7 @@ export class Team {
   private running = 0;
   private wake: (() => void) | undefined;
 
-  /** The workers start at once, to index the module while this thread does the same. */
+  /** The workers start at once, to read the file's headers and symbols while this thread scans its code. */
   constructor(
     module: Module,
     private readonly options: AnalysisOptions,
@@ -49,22 +74,27 @@ export class Team {
     }
   }
 
-  /** One result for each of the analyst's candidates, in order. */
-  async analyseAll(analyst: Analyst): Promise<FunctionResult[]> {
+  share(code: CodeIndex): void {
+    const index = this.workers.length > 0 ? code.share() : undefined;
+    for (const worker of this.workers) worker.postMessage(index);
+  }
+
+  /** One summary for each of the analyst's candidates, in order. */
+  async summariseAll(analyst: Analyst): Promise<FunctionSummary[]> {
     const count = batchCount(analyst);
-    const batches = new Map<number, FunctionResult[]>();
+    const batches = new Map<number, FunctionSummary[]>();
     for (let batch; (batch = Atomics.add(this.nextBatch, 0, 1)) < count;) {
       this.options.onProgress?.({ phase: 'finding calls', fraction: batch / count });
-      batches.set(batch, analyseBatch(analyst, batch));
+      batches.set(batch, summariseBatch(analyst, batch));
     }
     while (batches.size + this.received.length < count && this.running > 0) {
       await new Promise<void>((resolve) => (this.wake = resolve));
     }
     for (const message of this.received) {
-      batches.set(message.batch, attach(message, analyst));
+      batches.set(message.batch, attach(message.summaries, analyst.hierarchy));
       for (const warning of message.warnings) analyst.warnings.add(warning);
     }
-    return Array.from({ length: count }, (_, batch) => batches.get(batch) ?? analyseBatch(analyst, batch)).flat();
+    return Array.from({ length: count }, (_, batch) => batches.get(batch) ?? summariseBatch(analyst, batch)).flat();
   }
 
   dismiss(): void {

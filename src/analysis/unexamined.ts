@@ -1,8 +1,10 @@
 // The code that could not be searched for calls. It counts against coverage, so that 100% means all.
 import { findStrayCalls } from '../calls/stray-calls.js';
-import type { Range } from '../support/collections.js';
+import { contains, type Range } from '../support/collections.js';
 import type { CodeIndex, Routine } from '../x86/code-index.js';
 import type { Part } from '../x86/functions.js';
+import { Trait } from '../x86/part-table.js';
+import { findGoCode } from './go-code.js';
 
 export interface Unexamined extends Range {
   readonly reason: string;
@@ -21,8 +23,15 @@ export function isEntered(code: CodeIndex, { parts }: Routine): boolean {
   return parts.some((part) => !part.foundAs || !code.isFragment(part));
 }
 
+/** A test of whether the code at an address may come from a C++ compiler. */
+export function mayBeCxx(code: CodeIndex): (address: number) => boolean {
+  const go = findGoCode(code);
+  return (address) => !go || !contains(go, address);
+}
+
 /** Only code with an indirect branch can hide a virtual call. `sites` are the calls that were found. */
 export function findUnexamined(code: CodeIndex, sites: ReadonlySet<number>): Unexamined[] {
+  const isCxx = mayBeCxx(code);
   const describe = (part: Part, reason: string): Unexamined => {
     const strayCalls = findStrayCalls(code.module.file.bytes, part).filter((address) => !sites.has(address));
     return { start: part.start, end: part.end, reason, callCount: Math.max(strayCalls.length, 1) };
@@ -33,6 +42,8 @@ export function findUnexamined(code: CodeIndex, sites: ReadonlySet<number>): Une
       .flatMap(({ parts, isDecodable }) =>
         parts.map((part) => describe(part, isDecodable ? REASONS.notEntered : REASONS.undecodable)),
       ),
-    ...code.gaps.filter((gap) => gap.hasIndirectBranch).map((gap) => describe(gap, REASONS.untraced)),
-  ].sort((a, b) => a.start - b.start);
+    ...code.gaps.filter((gap) => gap.traits & Trait.IndirectBranch).map((gap) => describe(gap, REASONS.untraced)),
+  ]
+    .filter(({ start }) => isCxx(start))
+    .sort((a, b) => a.start - b.start);
 }

@@ -7,19 +7,21 @@ import type { Module } from '../elf/module.js';
 import { type ElfSymbol, isDefined, isFunction } from '../elf/symbols.js';
 import { findRange, mergeRanges, type Range, sorted, unique } from '../support/collections.js';
 import { parseSignature } from '../support/signatures.js';
-import type { FunctionCache } from '../x86/analysed-function.js';
-import { isAllocator } from '../x86/code-index.js';
+import { AnalysedFunction } from '../x86/analysed-function.js';
+import { type CodeIndex, isAllocator } from '../x86/code-index.js';
 import { MEMORY, Op } from '../x86/decode/forms.js';
 import { isOnlyCompared } from '../x86/idioms.js';
 import type { Value } from '../x86/flow/values.js';
-import { isInsideFunction } from './false-callbacks.js';
-import { HandedDown } from './handed-down.js';
+import { findLabels } from './false-callbacks.js';
+import { isOnlyCalledByLibrary } from './library-callbacks.js';
 
 export interface Callbacks {
   /** This module's own, sorted. */
   readonly addresses: readonly number[];
   /** The functions of other modules whose address it takes. */
   readonly imports: readonly ElfSymbol[];
+  /** The slots whose functions are no callbacks for standing there. Sorted. */
+  readonly vtables: readonly Range[];
   /** The words of data that lead into the middle of a function, as those of a switch's table do. */
   readonly falseEntries: readonly Range[];
 }
@@ -42,32 +44,30 @@ function mayBeFunction(symbol: ElfSymbol): boolean {
 }
 
 /** `guards` are instructions that take a function's address only to compare a slot with it. */
-export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, guards: ReadonlySet<number>): Callbacks {
-  const { code } = functions;
+export function findCallbacks(code: CodeIndex, hierarchy: Hierarchy, guards: ReadonlySet<number>): Callbacks {
   const { module, references } = code;
   const { memory } = module;
   const hasRtti = hierarchy.points.some((point) => point.owner);
   const vtables = mergeRanges(
     hierarchy.points
       .filter((point) => !point.isRelative)
-      .filter((point) => point.isCertain || (!hasRtti && isUsedAsVtable(functions, point)))
+      .filter((point) => point.isCertain || (!hasRtti && isUsedAsVtable(code, point)))
       .map(({ address, certainSlotCount }) => ({ start: address, end: address + certainSlotCount * WORD })),
   );
   const isData = (location: number): boolean => !findRange(vtables, location) && !memory.isLinkage(location);
   const isMethod = (address: number): boolean => code.pointers.get(address).some((at) => findRange(vtables, at));
   const isGuard = (at: number): boolean => guards.has(at) || isOnlyCompared(module, at);
-  const handedDown = new HandedDown(functions);
   const addresses = new Set<number>();
   for (const target of code.pointers.keys) {
     if (memory.isCode(target) && code.pointers.get(target).some(isData)) addresses.add(target);
   }
   for (const target of references.addressTaken.keys) {
     const isSpent = (taker: number): boolean =>
-      (isMethod(target) && isGuard(taker)) || handedDown.isOnlyCalled(taker, target);
+      (isMethod(target) && isGuard(taker)) || isOnlyCalledByLibrary(code, taker);
     if (!memory.isCode(target) || addresses.has(target)) continue;
     if (!references.addressTaken.get(target).every(isSpent)) addresses.add(target);
   }
-  const labels = [...addresses].filter((address) => isInsideFunction(functions, address));
+  const labels = findLabels(code, addresses);
   for (const label of labels) addresses.delete(label);
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
@@ -82,13 +82,14 @@ export function findCallbacks(functions: FunctionCache, hierarchy: Hierarchy, gu
   );
   const imports = new Set(
     references.importsTaken.keys.filter(
-      (index) => !references.importsTaken.get(index).every((at) => isGuard(at) || handedDown.isOnlyCalled(at)),
+      (index) => !references.importsTaken.get(index).every((at) => isGuard(at) || isOnlyCalledByLibrary(code, at)),
     ),
   );
   for (const { address, symbolIndex } of module.relocations)
     if (symbolIndex !== 0 && isData(address)) imports.add(symbolIndex);
   return {
     addresses: sorted([...addresses].filter((address) => !starters.has(address))),
+    vtables,
     falseEntries: labels.flatMap((label) => code.pointers.get(label)).map((start) => ({ start, end: start + WORD })),
     imports: module.dynamicSymbols.filter(
       (symbol) =>
@@ -131,17 +132,18 @@ function isMemberOf(name: string, { mangledName }: CxxClass): boolean {
  * A table that merely looks like a vtable may be a C table, whose entries can be copied anywhere. It is taken for a
  * vtable only if it is used as one: never read, and only ever stored as the first word of a new object.
  */
-function isUsedAsVtable(functions: FunctionCache, { address, slots }: PlacedPoint): boolean {
-  const { references, pointers } = functions.code;
+function isUsedAsVtable(code: CodeIndex, { address, slots }: PlacedPoint): boolean {
+  const { references, pointers } = code;
   if (pointers.has(address) || slots.some((_, slot) => references.read.has(address + slot * WORD))) return false;
   const takers = [address, address - VTABLE_HEADER_SIZE].flatMap((start) => references.addressTaken.get(start));
-  return takers.length > 0 && takers.every((taker) => isStoredAsVptr(functions, taker, address));
+  return takers.length > 0 && takers.every((taker) => isStoredAsVptr(code, taker, address));
 }
 
 /** Whether the address is stored at the start of what `operator new` returned. */
-function isStoredAsVptr(functions: FunctionCache, taker: number, address: number): boolean {
-  const [fn] = functions.around(taker) ?? [];
-  if (!fn) return false;
+function isStoredAsVptr(code: CodeIndex, taker: number, address: number): boolean {
+  const routine = code.routineAt(taker);
+  if (!routine?.isDecodable) return false;
+  const fn = new AnalysedFunction(code, routine);
   const isFresh = ({ kind, at, offset }: Value): boolean =>
     offset === 0 && kind === 'result' && isAllocator(fn.body.calleeOf(at));
   return fn.body.forms.some(

@@ -1,5 +1,5 @@
 // The premise of every check: each path on from it reads the slot from the checked register, and calls what it read or
-// compares that with a guessed function. A compiler that hoists equal loads out of two branches, or gives one stack
+// compares that with a speculative target. A compiler that hoists equal loads out of two branches, or gives one stack
 // slot to several values, breaks this: on the other path the register holds data, which no check would let pass.
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
@@ -9,13 +9,13 @@ import { alwaysLeadsTo } from '../x86/flow/paths.js';
 import { Register } from '../x86/registers.js';
 import type { Value } from '../x86/flow/values.js';
 import { isFunctionAddress } from './guards.js';
-import type { Decision } from './model.js';
 import type { CallShape, SlotUse } from './shapes.js';
 
 export interface CheckedUse {
   readonly shape: CallShape;
   readonly use: SlotUse;
-  readonly decision: Decision;
+  /** True if it may also serve a C table, whose entry may be tested for null. */
+  readonly mayBePlain: boolean;
 }
 
 export class Checkpoints {
@@ -29,8 +29,7 @@ export class Checkpoints {
     private readonly plainCalls: ReadonlySet<number>,
   ) {
     this.slotLoads = new Set(checked.map(({ use }) => use.slotLoad));
-    const mayBePlain = checked.filter(({ decision }) => decision.evidence === 'conflicting');
-    this.optionalEntries = new Set(mayBePlain.map(({ use }) => use.slotLoad));
+    this.optionalEntries = new Set(checked.filter(({ mayBePlain }) => mayBePlain).map(({ use }) => use.slotLoad));
   }
 
   alwaysLeadsToCall(use: SlotUse): boolean {
@@ -65,13 +64,13 @@ export class Checkpoints {
       // A table's entry may be null, and that passes.
       if (op === Op.Test) return first === second && holds(first) && this.optionalEntries.has(slotLoad);
       if (op !== Op.Compare || !(holds(first) || holds(second))) return false;
-      return flow.ofOperand(index, holds(first) ? second : first).some((value) => this.mayBeGuess(value));
+      return flow.ofOperand(index, holds(first) ? second : first).some((value) => this.mayBeTarget(value));
     };
     return graph.fallsThrough[slotLoad] === 1 && isAlwaysUsed(this.fn, slotLoad + 1, body.forms[slotLoad].first, isUse);
   }
 
-  /** GCC may use an entry that has passed a guard for its guess. The large code model adds the guess to the GOT's address. */
-  private mayBeGuess(value: Value): boolean {
+  /** GCC may use an entry that has passed a guard for its target. The large code model adds the target to the GOT's address. */
+  private mayBeTarget(value: Value): boolean {
     if (value.kind === 'load') return this.slotLoads.has(value.at);
     if (value.kind !== 'sum') return isFunctionAddress(this.fn, value);
     return this.fn.flow

@@ -1,4 +1,4 @@
-// GCC's guessed devirtualisation: a call's entry is compared with the function that it is expected to be.
+// Speculative devirtualisation: a guard compares a slot's entry with the target that the compiler expects there.
 import { WORD } from '../elf/constants.js';
 import { unique } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
@@ -9,7 +9,7 @@ import type { Value } from '../x86/flow/values.js';
 import { type CallShape, findCallShapes, type SlotUse } from './shapes.js';
 
 /** How many instructions after a guard are searched for more. */
-const FURTHEST_GUESS = 64;
+const FURTHEST_GUARD = 64;
 
 export function isFunctionAddress({ body }: AnalysedFunction, { kind, offset }: Value): boolean {
   return kind === 'import' || (kind === 'constant' && body.code.module.memory.isCode(offset));
@@ -23,7 +23,7 @@ const findGuards = (fn: AnalysedFunction): Guards => new Guards(fn, findCallShap
 
 export class Guards {
   /** By slot load, the functions that its result is compared with. */
-  private readonly guesses = new Map<number, Value[]>();
+  private readonly targets = new Map<number, Value[]>();
 
   constructor(
     private readonly fn: AnalysedFunction,
@@ -35,13 +35,13 @@ export class Guards {
     for (const slotLoad of unique(slotLoads).sort((a, b) => a - b)) this.follow(slotLoad);
   }
 
-  /** The functions that GCC's guessed devirtualisation compares a slot with. */
-  guessedTargets(use: SlotUse): readonly Value[] {
-    return this.guesses.get(use.slotLoad) ?? [];
+  /** The functions that guards compare a slot with. */
+  targetsOf(use: SlotUse): readonly Value[] {
+    return this.targets.get(use.slotLoad) ?? [];
   }
 
-  allGuesses(): Value[] {
-    return [...this.guesses.values()].flat();
+  allTargets(): Value[] {
+    return [...this.targets.values()].flat();
   }
 
   /** Every path must meet a guard. A call that can be reached around it may be another, merged with the guarded one. */
@@ -56,27 +56,27 @@ export class Guards {
       if (isUse) uses.add(index);
       return isUse;
     });
-    if (!isUsed || [...uses].some((index) => this.guessesAt(index, slotLoad).length === 0)) return;
-    // Further guesses follow the first, perhaps in the function's cold part.
+    if (!isUsed || [...uses].some((index) => this.targetsAt(index, slotLoad).length === 0)) return;
+    // Further guards follow the first, perhaps in the function's cold part.
     const guards = new Set(uses);
     for (const index of guards) {
-      if (body.forms[index].op === Op.Call || guards.size > uses.size * FURTHEST_GUESS) continue;
+      if (body.forms[index].op === Op.Call || guards.size > uses.size * FURTHEST_GUARD) continue;
       for (const target of graph.targetsOf(index)) guards.add(target);
       if (graph.fallsThrough[index]) guards.add(index + 1);
     }
-    this.guesses.set(slotLoad, unique([...guards].flatMap((index) => this.guessesAt(index, slotLoad))));
+    this.targets.set(slotLoad, unique([...guards].flatMap((index) => this.targetsAt(index, slotLoad))));
   }
 
-  /** What an instruction compares a slot's entry with. Past a guard, GCC may use that guard's entry for its guess. */
-  private guessesAt(index: number, slotLoad: number): readonly Value[] {
+  /** What an instruction compares a slot's entry with. Past a guard, GCC may use that guard's entry for its target. */
+  private targetsAt(index: number, slotLoad: number): readonly Value[] {
     const { body, flow } = this.fn;
     const { op, width, first, second } = body.forms[index];
     if (op !== Op.Compare || width !== WORD) return [];
     const isEntry = (value: Value): boolean => value.kind === 'load' && value.at === slotLoad && value.offset === 0;
     const entry = [first, second].find((operand) => flow.ofOperand(index, operand).some(isEntry));
-    const guesses = (entry === undefined ? [] : flow.ofOperand(index, entry === first ? second : first)).flatMap(
-      (value) => (value.kind === 'load' && this.guesses.get(value.at)) || value,
+    const targets = (entry === undefined ? [] : flow.ofOperand(index, entry === first ? second : first)).flatMap(
+      (value) => (value.kind === 'load' && this.targets.get(value.at)) || value,
     );
-    return guesses.every((guess) => isFunctionAddress(this.fn, guess)) ? guesses : [];
+    return targets.every((target) => isFunctionAddress(this.fn, target)) ? targets : [];
   }
 }

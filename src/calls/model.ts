@@ -1,5 +1,4 @@
 import type { CxxClass } from '../classes/model.js';
-import type { Routine } from '../x86/code-index.js';
 import type { Register } from '../x86/registers.js';
 
 /** What decided a site's check. */
@@ -12,7 +11,7 @@ export type Evidence =
   | 'method'
   /** The object comes from a constructor. */
   | 'constructor'
-  /** All that can arrive comes from constructors, and from places whose class is stated. */
+  /** Every incoming object was just built, or has its class declared in another function. */
   | 'flow'
   /** The call is part of the release of a `std::shared_ptr`. */
   | 'shared-ptr'
@@ -20,16 +19,12 @@ export type Evidence =
   | 'std-function'
   /** The type that a `catch` names. */
   | 'catch'
-  /** The slot is compared with a virtual function: GCC's guessed devirtualisation. */
+  /** The slot is compared with a virtual function: speculative devirtualisation. */
   | 'guard'
   /** The call goes through a pointer to a member function. */
   | 'member-pointer'
-  /** The object is also passed to a function that says what it takes. */
-  | 'callee'
   /** The same object takes another call that is known to be virtual. */
   | 'same-object'
-  /** The program builds no function table that the call could be using. */
-  | 'no-tables'
   /** Recorded runs saw nothing but real vtables there. */
   | 'profile'
   /** The class that a `dynamic_cast` converts from. */
@@ -38,9 +33,12 @@ export type Evidence =
   | 'relative'
   /** Some of the evidence speaks for a virtual call, and some for a C function table. */
   | 'conflicting'
-  | 'shape';
+  | 'shape'
+  /** Only in the files and reports of release 0.1. */
+  | 'callee'
+  | 'no-tables';
 
-/** One step on an object's way to a call. */
+/** One step on an object's path to a call. */
 export interface Step {
   readonly fact: 'built' | 'declared' | 'passed' | 'returned' | 'loaded';
   /** The instruction; for a parameter, its function. */
@@ -55,8 +53,8 @@ export type Strength = (typeof STRENGTHS)[number];
 export const PROFILE_RELAXATIONS = ['copied', 'hooked', 'generated'] as const;
 export type ProfileRelaxation = (typeof PROFILE_RELAXATIONS)[number];
 
-/** What one call may admit besides. `constant` is for the function tables among this module's constants. */
-export const SITE_RELAXATIONS = ['constant', ...PROFILE_RELAXATIONS] as const;
+/** What one call may admit besides: the C function tables that a file holds, other modules' vtables of any class, and those. */
+export const SITE_RELAXATIONS = ['constant', 'foreign', ...PROFILE_RELAXATIONS] as const;
 export type SiteRelaxation = (typeof SITE_RELAXATIONS)[number];
 
 /** What trusts a vptr without making a call through it. */
@@ -77,14 +75,6 @@ export interface Demand {
   /** If set, it must be one of Clang's relative vtables. */
   readonly isRelative?: boolean;
   readonly relaxations?: readonly SiteRelaxation[];
-}
-
-/** What the evidence supports for one use of a vptr. */
-export interface Decision {
-  readonly demand: Demand;
-  readonly evidence: Evidence;
-  /** The way of one object that gets there, if that is what decided. */
-  readonly chain?: readonly Step[];
 }
 
 /** Where a check belongs: just before the instruction at `address`, when `register` holds the vptr. */
@@ -108,9 +98,10 @@ export interface VirtualCall {
   /** The indirect call or jump, or the instruction that reads. */
   readonly address: number;
   readonly read?: ReadKind;
-  readonly routine: Routine;
+  /** Of its function. */
+  readonly entry: number;
   readonly evidence: Evidence;
-  /** The way of one object that gets there, if that is what decided. */
+  /** The path of one object that gets there, if that is what decided. */
   readonly chain?: readonly Step[];
   /** Several where the compiler has merged calls; none for a call through a relative table that may be no vtable. */
   readonly checkpoints: readonly Checkpoint[];

@@ -1,8 +1,8 @@
 import type { DebugInfo, SourceLine } from '../dwarf/types.js';
-import type { Module } from '../elf/module.js';
 import { isFunction } from '../elf/symbols.js';
 import { getOrCreate, type Range, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
+import type { CodeIndex } from '../x86/code-index.js';
 import type { VirtualCall } from './model.js';
 import { shortName } from '../support/signatures.js';
 
@@ -14,19 +14,17 @@ export class CallNames {
   private readonly fullNames = new Map<string, string>();
 
   constructor(
-    private readonly module: Module,
+    private readonly code: CodeIndex,
     private readonly debug: DebugInfo | undefined,
   ) {}
 
-  symbolsOf({ routine }: VirtualCall): string[] {
-    const symbols = this.module
-      .symbolsAt(routine.entry)
+  symbolsOf({ entry }: VirtualCall): string[] {
+    const symbols = this.code.module
+      .symbolsAt(entry)
       .filter(isFunction)
       .map(({ name }) => name);
     if (symbols.length > 0) return symbols;
-    return (this.debug?.functionsAt(routine.entry) ?? []).flatMap(
-      ({ linkageName, name }) => linkageName ?? (name || []),
-    );
+    return (this.debug?.functionsAt(entry) ?? []).flatMap(({ linkageName, name }) => linkageName ?? (name || []));
   }
 
   fullNameOf(call: VirtualCall): string | undefined {
@@ -39,11 +37,11 @@ export class CallNames {
    * Where many functions are exported, the run time reads their mangled names from the dynamic symbols instead.
    */
   codeNames(calls: readonly VirtualCall[]): (Range & { name: string })[] {
-    const exported = new Set(this.module.dynamicSymbols.map(({ address }) => address));
-    const routines = unique(calls.map(({ routine }) => routine));
+    const exported = new Set(this.code.module.dynamicSymbols.map(({ address }) => address));
+    const routines = unique(calls.map(({ address }) => this.code.routineAt(address)!));
     const isTooMany = routines.filter(({ entry }) => exported.has(entry)).length > MOST_EXPORTED_NAMES;
     return routines.flatMap(({ entry, parts }) => {
-      const symbol = isTooMany && exported.has(entry) ? undefined : this.module.symbolsAt(entry).find(isFunction);
+      const symbol = isTooMany && exported.has(entry) ? undefined : this.code.module.symbolsAt(entry).find(isFunction);
       const name = symbol && shortName(symbol.name).slice(0, LONGEST_SHORT_NAME);
       return name ? parts.map(({ start, end }) => ({ start, end, name })) : [];
     });

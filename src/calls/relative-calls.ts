@@ -6,18 +6,19 @@ import { MEMORY, Op } from '../x86/decode/forms.js';
 import { alwaysLeadsTo } from '../x86/flow/paths.js';
 import { isGeneral, Register } from '../x86/registers.js';
 import type { Value } from '../x86/flow/values.js';
-import { type Checkpoint, type Decision, type Evidence, isOfFamilies, type VirtualCall } from './model.js';
 import { type CallShape, type SlotUse, splitVptrs, THIS_REGISTERS } from './shapes.js';
 
 /** How many instructions before it is added a slot is read. */
 const FURTHEST_READ = 16;
 const MOST_SLOTS = 0xffff;
 
-/** The flow of objects says nothing here, as no pointer shows which functions a relative vtable can call. */
-const DECLARATIONS: ReadonlySet<Evidence> = new Set(['dwarf', 'signature', 'method', 'catch'] as const);
-
-/** What an ordinary call would demand of the same object. */
-type Weigher = (use: SlotUse) => Decision;
+export interface RelativeCall {
+  readonly branch: number;
+  /** Empty if the table may be no vtable. */
+  readonly uses: readonly SlotUse[];
+  /** True if, on some path, a use's register may hold data instead of a vptr. */
+  readonly mayCheckData: boolean;
+}
 
 export class RelativeCalls {
   /** Among ordinary vtables alone, the shape more likely belongs to some other table of distances. */
@@ -27,29 +28,15 @@ export class RelativeCalls {
     this.areVirtual = points.some(({ isRelative }) => isRelative) || !points.some(({ isCertain }) => isCertain);
   }
 
-  findIn(fn: AnalysedFunction, weigh: Weigher): VirtualCall[] {
-    const { addresses, routine } = fn.body;
+  findIn(fn: AnalysedFunction): RelativeCall[] {
     const shapes = findShapes(fn);
     const branchesAfter = ({ at }: SlotUse): number[] =>
       shapes.flatMap(({ branch, uses }) => (uses.some((use) => use.at === at) ? branch : []));
-    return shapes.map(({ branch, uses }): VirtualCall => {
-      const call = { address: addresses[branch], routine };
-      if (!this.areVirtual) return { ...call, evidence: 'shape', checkpoints: [] };
-      const accounts = uses.map((use) => (use.throughMemberPointer ? undefined : weigh(use)));
-      const checkpoints = uses.map(({ at, register, slot }, position): Checkpoint => {
-        const account = accounts[position];
-        const classes =
-          account && DECLARATIONS.has(account.evidence) && !isOfFamilies(account.demand) ? account.demand.classes : [];
-        const strength = classes.length > 0 ? 'class' : 'vtable';
-        return { address: addresses[at], register, demand: { strength, classes, slot, isRelative: true } };
-      });
-      return {
-        ...call,
-        evidence: checkpoints.every(({ demand }) => demand.strength === 'class') ? accounts[0]!.evidence : 'relative',
-        checkpoints,
-        mayCheckData: !uses.every((use) => alwaysLeadsTo(fn.graph, use.at, branchesAfter(use))),
-      };
-    });
+    return shapes.map(({ branch, uses }) => ({
+      branch,
+      uses: this.areVirtual ? uses : [],
+      mayCheckData: this.areVirtual && !uses.every((use) => alwaysLeadsTo(fn.graph, use.at, branchesAfter(use))),
+    }));
   }
 }
 

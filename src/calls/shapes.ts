@@ -5,7 +5,8 @@ import type { Word } from '../elf/memory.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/decode/forms.js';
 import { isGeneral, Register } from '../x86/registers.js';
-import { haveSameOrigin, type Value } from '../x86/flow/values.js';
+import { mayPreserveNone } from '../x86/flow/conventions.js';
+import { haveSameOrigin, isNull, type Value } from '../x86/flow/values.js';
 import type { SlotOffset } from './model.js';
 
 /** One use of a vptr to find a slot. A call has several where the compiler has merged calls. */
@@ -30,12 +31,13 @@ export interface SlotUse {
 
 export interface CallShape {
   readonly branch: number;
-  /** rsi where rdi points to room for the result. */
+  /** rsi where rdi points to room for the result; r12 or r13 under `preserve_none`. */
   readonly thisRegister: Register;
   readonly uses: readonly SlotUse[];
 }
 
 export const THIS_REGISTERS = [Register.Rdi, Register.Rsi];
+const ANY_THIS_REGISTERS = [...THIS_REGISTERS, Register.R12, Register.R13];
 const HIGHEST_SLOT = 0xfffe;
 /** A pointer to a virtual member holds the slot's offset plus one. */
 const MEMBER_POINTER_BIAS = -1;
@@ -50,7 +52,8 @@ function searchBranches(fn: AnalysedFunction): CallShape[] {
     const operand = fn.body.indirectOperand(branch)!;
     const entries = fn.flow.ofOperand(branch, operand).filter(({ kind, offset }) => kind === 'load' && offset === 0);
     if (entries.length === 0) continue;
-    for (const thisRegister of THIS_REGISTERS) {
+    for (const thisRegister of ANY_THIS_REGISTERS) {
+      if (thisRegister >= Register.R12 && !mayPreserveNone(fn.graph, branch)) break;
       const isVptr = (value: Value): boolean =>
         value.kind === 'load' && fn.flow.overlap(fn.flow.sourceOf(value), fn.flow.inRegister(branch, thisRegister));
       const uses = entries.flatMap((entry) => slotUses(fn, entry.at, isVptr));
@@ -60,6 +63,19 @@ function searchBranches(fn: AnalysedFunction): CallShape[] {
     }
   }
   return shapes;
+}
+
+/** The values that a use's object may be, each with the instruction that loads its vptr. */
+export function objectsBehind(
+  { flow }: AnalysedFunction,
+  { vptrs }: SlotUse,
+): (readonly [object: Value, load: number])[] {
+  return vptrs.flatMap((vptr) =>
+    flow
+      .sourceOf(vptr)
+      .filter((object) => !isNull(object) && !object.isStale)
+      .map((object) => [object, vptr.at] as const),
+  );
 }
 
 /**

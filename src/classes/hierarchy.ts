@@ -30,6 +30,7 @@ export class Hierarchy {
   private readonly slotLimits = new Map<CxxClass, number>();
   private readonly highest = new Map<CxxClass, Map<number, readonly CxxClass[] | undefined>>();
   private readonly vtableOwners = new Set<CxxClass>();
+  private recoveredSet: ReadonlySet<CxxClass> | undefined;
   private hasUntypedVtables: boolean | undefined;
   private untypedByName: Map<string, PlacedPoint[][]> | undefined;
   private byName: Map<string, CxxClass[]> | undefined;
@@ -56,6 +57,11 @@ export class Hierarchy {
     for (const { mangledName } of [...table.all])
       if (STANDARD_STREAMS.has(mangledName)) table.named(STANDARD_STREAMS.get(mangledName)!);
     this.recovered = [...table.all, ...families];
+  }
+
+  /** False for a class that only debug information names. */
+  isRecovered(type: CxxClass): boolean {
+    return (this.recoveredSet ??= new Set(this.recovered)).has(type);
   }
 
   pointAt(address: number): PlacedPoint | undefined {

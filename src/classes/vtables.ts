@@ -90,7 +90,9 @@ class VtableFinder {
     if (address % WORD !== 0 || this.memory.isLinkage(address) || findRange(this.classes.extents, address))
       return false;
     const object = findRange(this.objects, address);
-    return object ? VTABLE_SYMBOL.test(object.name) : this.memory.mayHoldConstants(address);
+    return object
+      ? VTABLE_SYMBOL.test(object.name)
+      : this.memory.mayHoldConstants(address) || this.memory.isLargeData(address);
   }
 
   /** The typeinfo of a pointer to a class ends as a vtable starts: with a small number, and the class's typeinfo. */

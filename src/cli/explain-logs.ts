@@ -30,7 +30,7 @@ const MEANINGS: Readonly<Partial<Record<Evidence, string>>> = {
   signature: "a mangled name gives the object's type",
   method: 'the object is `this` in a virtual function',
   constructor: 'the object comes from a constructor',
-  flow: 'all that can arrive comes from constructors, or from places whose class is known',
+  flow: 'each object that gets there was just built, or has its class declared elsewhere',
   'shared-ptr': 'the call is part of the release of a `std::shared_ptr`',
   'std-function': 'the call copies or destroys what a `std::function` holds',
   catch: "a `catch` names the object's type",

@@ -38,7 +38,13 @@ export const SHT = {
   PREINIT_ARRAY: 16,
 } as const;
 
-export const SHF = { WRITE: 1, ALLOC: 2, EXECINSTR: 4, TLS: 0x400, COMPRESSED: 0x800 } as const;
+export const SHF = {
+  WRITE: 1,
+  ALLOC: 2,
+  EXECINSTR: 4,
+  TLS: 0x400,
+  COMPRESSED: 0x800,
+} as const;
 
 export const SHN = { UNDEF: 0, LORESERVE: 0xff00, ABS: 0xfff1, XINDEX: 0xffff } as const;
 
@@ -94,5 +100,6 @@ export const R_X86_64 = {
   GLOB_DAT: 6,
   JUMP_SLOT: 7,
   RELATIVE: 8,
+  TLSDESC: 36,
   IRELATIVE: 37,
 } as const;

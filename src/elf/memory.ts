@@ -42,6 +42,7 @@ export class Memory {
   readonly linkage: readonly Range[];
   private readonly relocationAt: (address: number) => Relocation | undefined;
   private readonly relro: Range | undefined;
+  private readonly largeData: readonly Range[];
   private readonly names: Allowance;
 
   constructor(
@@ -65,6 +66,7 @@ export class Memory {
     const relro = file.segment(PT.GNU_RELRO);
     this.relro = relro && { start: relro.address, end: relro.address + relro.memorySize };
     this.code = codeRanges(file);
+    this.largeData = mergeRanges(file.sections.filter(({ name }) => name === '.ldata').map(extentOf));
     this.linkage = linkageRanges(file, dynamic, relocations);
   }
 
@@ -80,6 +82,10 @@ export class Memory {
     return this.relocationAt(address) !== undefined;
   }
 
+  isTlsDescriptor(address: number): boolean {
+    return this.relocationAt(address)?.type === R_X86_64.TLSDESC;
+  }
+
   isReadOnly(address: number): boolean {
     const load = this.file.loadAt(address);
     return !!load && (!(load.flags & PF.W) || (!!this.relro && contains(this.relro, address)));
@@ -88,6 +94,11 @@ export class Memory {
   /** Whether a vtable can lie here. Without RELRO, relocated constants stay writable. */
   mayHoldConstants(address: number): boolean {
     return this.relro ? this.isReadOnly(address) : this.file.loadAt(address) !== undefined;
+  }
+
+  /** GCC's medium code model puts large objects there, and leaves them writable even if they are constant. */
+  isLargeData(address: number): boolean {
+    return findRange(this.largeData, address) !== undefined;
   }
 
   wordAt(address: number): Word {

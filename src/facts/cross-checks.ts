@@ -1,22 +1,21 @@
-// Catches what the premises of the sources miss. The accounts of one call must fit each other and the vtables; where
-// they do not, nothing says which is wrong, so the call keeps no class.
+// Catches what the premises of the sources miss. The evidence for one call must agree with itself and with the vtables;
+// where it does not, nothing says which is wrong, so the call keeps no class.
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
-import type { Value } from '../x86/flow/values.js';
 import type { Knowledge } from './knowledge.js';
 
 export class CrossChecks {
   constructor(private readonly hierarchy: Hierarchy) {}
 
-  /** Whether two accounts of one object name classes that no vptr can serve together. */
+  /** Whether two pieces of evidence on one object name classes that no vptr can serve together. */
   areAtOdds(one: Knowledge | undefined, other: Knowledge | undefined): boolean {
     if (!one?.claims || !other?.claims) return false;
     return !one.claims.some((a) => other.claims!.some((b) => this.mayShareVptr(a.type, b.type)));
   }
 
-  /** Whether a check for the classes would refuse each vtable that has a guard's guess in the slot. */
-  refusesGuess(classes: readonly CxxClass[], slot: number, guess: Value): boolean {
-    const listings = this.hierarchy.listingsOf(guess.symbol?.name ?? guess.offset).filter((each) => each.slot === slot);
+  /** Whether a check for the classes would refuse each vtable that has a speculative target in the slot. */
+  refusesTarget(classes: readonly CxxClass[], slot: number, target: number | string): boolean {
+    const listings = this.hierarchy.listingsOf(target).filter((each) => each.slot === slot);
     return (
       listings.length > 0 &&
       !listings.some(

@@ -1,137 +1,186 @@
-// Answers a question about one subject by walking back to all that it depends on, in any function. The answer for each
-// junction is kept, so the work for a whole module grows linearly. No answer depends on an earlier question.
-import type { Context } from '../facts/context.js';
-import { type Knowledge, polymorphic } from '../facts/knowledge.js';
-import { Facts, type LaterUse, type Source, type Subject, type Use } from '../facts/model.js';
-import type { AnalysedFunction } from '../x86/analysed-function.js';
-import { type Answer, gather, weigh } from './weigh.js';
+// Works out what is known of each use's object, from the summaries of the functions that it passes through. The answer
+// for each parameter and each result is kept, so the work grows linearly with the module.
+import type { Step } from '../calls/model.js';
+import { type Context, MOST_CALLERS } from '../facts/context.js';
+import {
+  bestOf,
+  CONFLICT,
+  current,
+  isConflict,
+  joinOf,
+  type Knowledge,
+  lapsed,
+  Remainder,
+  via,
+  widened,
+  withoutClass,
+  withRelatives,
+} from '../facts/knowledge.js';
+import {
+  argumentKey,
+  type ObjectFacts,
+  type PointerFacts,
+  type Source,
+  type Summaries,
+  type UseFacts,
+} from '../facts/summary.js';
+import { Constructions } from './constructions.js';
+import { Speculation } from './speculation.js';
+import { trusted } from './trust.js';
 
-interface Node {
-  readonly subject: Subject;
-  readonly facts: Facts;
-  readonly inputs: Node[];
-  /** Its position among the unsolved nodes, and the lowest one that it depends on. */
-  readonly position: number;
-  lowest: number;
-  answer: Answer | undefined;
-}
+/** The objects that can be in one place. `undefined` is one that nothing is known of. */
+type Incoming = readonly (Knowledge | undefined)[];
 
-/** Subjects that depend on each other start with nothing, and get this many rounds to settle. */
-const MOST_ROUNDS = 64;
-const UNKNOWN: Answer = [undefined];
-const NO_FACTS = new Facts();
+const UNKNOWN: Incoming = [undefined];
+/** How many parameters and results an object is followed through. */
+const LONGEST_PATH = 16;
 
 export class Solver {
-  private readonly junctions = new Map<string, Answer>();
+  private readonly constructions: Constructions;
+  private readonly speculation: Speculation;
+  private readonly uses = new Map<UseFacts, Knowledge | undefined>();
+  /** By a function's entry and a register, or by a negated address for a result or a global. */
+  private readonly boundaries = new Map<number, Incoming>();
+  private depth = 0;
 
   constructor(
-    private readonly sources: readonly Source[],
     private readonly context: Context,
-  ) {}
-
-  solve(subject: Use | LaterUse): Knowledge | undefined {
-    const answer = this.search(subject);
-    // Where nothing can arrive, no check can stop a correct program.
-    return answer.length === 0 ? polymorphic('flow') : answer[0];
+    private readonly summaries: Summaries,
+  ) {
+    this.constructions = new Constructions(context, summaries);
+    this.speculation = new Speculation(context, summaries);
   }
 
-  /** Tarjan's search for the groups of nodes that depend on each other. Each is solved as soon as it is complete. */
-  private search(root: Subject): Answer {
-    const unsolved: Node[] = [];
-    const open = new Map<Subject | string, Node>();
-    const path: Node[] = [];
-    const visit = (subject: Subject): Node => {
-      const key = keyOf(subject);
-      let node = open.get(key);
-      if (node) return node;
-      const answer = this.recall(subject, key);
-      const facts = answer ? NO_FACTS : this.factsOf(subject);
-      node = { subject, facts, inputs: [], position: unsolved.length, lowest: unsolved.length, answer };
-      open.set(key, node);
-      if (!answer) for (const list of [unsolved, path]) list.push(node);
-      return node;
+  solve(use: UseFacts): Knowledge | undefined {
+    if (this.uses.has(use)) return this.uses.get(use);
+    this.uses.set(use, undefined);
+    let known = CONFLICT as Knowledge | undefined;
+    if (!use.showsTable && !isConflict(use.idiom)) {
+      const ofObjects = current(joinOf(use.objects.map((object) => this.ofObject(object))));
+      known = this.agreedBy([ofObjects, use.idiom, this.speculation.ofGuards(use)]);
+      if (!known?.claims && !isConflict(known)) known = bestOf([known, this.ofDominator(use)]);
+    }
+    this.uses.set(use, known);
+    return known;
+  }
+
+  /** `same-object` evidence. The earlier call shows that the static type has its slot too. */
+  private ofDominator({ dominator }: UseFacts): Knowledge | undefined {
+    const shown = dominator && this.solve(dominator.use);
+    if (!shown || isConflict(shown)) return undefined;
+    const claims = shown.claims?.map((claim) => ({
+      ...claim,
+      hasSlot: Math.max(claim.hasSlot ?? 0, dominator.use.slot),
+    }));
+    const carried: Knowledge = {
+      ...shown,
+      evidence: 'same-object',
+      claims,
+      remainder: Remainder.Class,
+      hasLapsed: false,
+      chain: undefined,
     };
-    const first = visit(root);
-    for (let node = path.at(-1); node; node = path.at(-1)) {
-      const { flows, witnesses } = node.facts;
-      const next = flows.at(node.inputs.length) ?? witnesses.at(node.inputs.length - flows.length);
-      if (next) {
-        node.inputs.push(visit(next.from));
-        continue;
-      }
-      path.pop();
-      for (const input of node.inputs) if (!input.answer) node.lowest = Math.min(node.lowest, input.lowest);
-      if (node.lowest === node.position) this.settle(unsolved.splice(node.position));
+    // What was seen built says nothing once the earlier call has run.
+    const lasting =
+      shown.remainder === Remainder.Class ? this.constructions.afterReuse(carried, dominator.reuse, false) : undefined;
+    return via('declared', dominator.address, lasting);
+  }
+
+  private ofObject({ declarations, source, reuse, mayBeVariant }: ObjectFacts): Knowledge | undefined {
+    const incoming = this.incomingFrom(source);
+    const declared = declarations.map((declaration) => {
+      const known = trusted(declaration, incoming, this.context.hierarchy);
+      return declaration.isOfVariable && this.constructions.isRebuilt(reuse) ? withoutClass(known) : known;
+    });
+    const byAny =
+      source.kind === 'parameter' && source.hasOneType ? withoutClass(incoming.map(current).find(Boolean)) : undefined;
+    const joined = joinOf(incoming) ?? byAny;
+    const arrived = mayBeVariant && joined?.hasLapsed ? { ...joined, remainder: Remainder.Nothing } : joined;
+    const isDeclared = declared.some(Boolean);
+    const known = isDeclared ? this.agreedBy([...declared, current(arrived)]) : arrived;
+    return this.constructions.afterReuse(known, reuse, isDeclared);
+  }
+
+  private incomingFrom(source: Source): Incoming {
+    if (source.kind === 'known') return [source.knowledge];
+    let incoming: Incoming;
+    if (source.kind === 'built') incoming = [via('built', source.address, this.constructions.lastOf(source))];
+    else if (source.kind === 'global')
+      incoming = this.storedIn(source.variable).map((each) => crossing('loaded', source.address, withRelatives(each)));
+    else if (source.kind === 'parameter') {
+      const passed = this.passedTo(source.entry, argumentKey(source.entry, source.register), source.register);
+      incoming = [...source.indirect, ...passed.map((each) => crossing('passed', source.entry, each))];
+    } else {
+      const returned = this.returnedBy(source.callee).map((each) =>
+        source.isInterposable ? withoutClass(each) : each,
+      );
+      incoming = returned.map((each) => crossing('returned', source.address, each));
     }
-    return first.answer!;
+    // A half-destroyed object has the vptr of a base.
+    return source.isUndisturbed
+      ? incoming
+      : incoming.map((each) => lapsed(each?.evidence === 'constructor' ? withRelatives(each) : each));
   }
 
-  private settle(group: readonly Node[]): void {
-    if (group.length > 1 || group[0].inputs.includes(group[0])) this.settleCycle(group);
-    else group[0].answer = this.evaluate(group[0]);
-    for (const node of group) this.keep(node);
+  private passedTo(entry: number, key: number, register: number): Incoming {
+    const { code } = this.context;
+    return this.acrossBoundary(key, () => {
+      const callers = code.callersOf(entry);
+      const passed = callers
+        .slice(0, MOST_CALLERS)
+        .map((call) => this.summaries.linksAround(call)?.arguments.get(argumentKey(call, register)));
+      return callers.length > MOST_CALLERS ? [...passed, undefined] : passed;
+    });
   }
 
-  /** Each round uses only the answers of the round before, so it does not matter where the search came in. */
-  private settleCycle(group: readonly Node[]): void {
-    for (const node of group) node.answer = [];
-    let due = group;
-    for (let round = 0; due.length > 0 && round < MOST_ROUNDS; round++) {
-      const answers = new Map(due.map((node) => [node, this.evaluate(node)]));
-      const changed = new Set(due.filter((node) => !areEqual(node.answer!, answers.get(node)!)));
-      for (const node of changed) node.answer = answers.get(node);
-      due = group.filter(({ inputs }) => inputs.some((input) => changed.has(input)));
-    }
-    if (due.length > 0) for (const node of group) node.answer = UNKNOWN;
-    // Only the junctions are sure to be kept, so the rest must be what a later question would work out from them.
-    for (const kind of ['origin', 'use', 'later-use'])
-      for (const node of group) if (node.subject.kind === kind) node.answer = this.evaluate(node);
-  }
-
-  private evaluate({ subject, facts, inputs }: Node): Answer {
-    const answers = inputs.map(({ answer }) => answer!);
-    return 'address' in subject ? gather(facts, answers) : weigh(facts, answers, this.context);
-  }
-
-  private factsOf(subject: Subject): Facts {
-    const facts = new Facts();
-    for (const source of this.sources) {
-      if (subject.kind === 'origin') source.ofOrigin?.(subject, facts);
-      else if (subject.kind === 'use') source.ofUse?.(subject, facts);
-      else if (subject.kind === 'later-use') source.ofLaterUse?.(subject.use, facts);
-      else source.ofJunction?.(subject, facts);
-    }
-    return facts;
-  }
-
-  private recall(subject: Subject, key: Subject | string): Answer | undefined {
-    if (typeof key === 'string') return this.junctions.get(key);
-    return subject.kind === 'use' && subject.shape ? subject.fn.derived(answersOfCalls).get(subject) : undefined;
-  }
-
-  private keep({ subject, answer }: Node): void {
-    const key = keyOf(subject);
-    if (typeof key === 'string') this.junctions.set(key, answer!);
-    else if (subject.kind === 'use' && subject.shape) subject.fn.derived(answersOfCalls).set(subject, answer!);
-  }
-}
-
-/** The later calls on an object ask about the earlier ones. */
-const answersOfCalls: (fn: AnalysedFunction) => Map<Use, Answer> = () => new Map();
-
-function keyOf(subject: Subject): Subject | string {
-  if (!('address' in subject)) return subject;
-  return `${subject.kind} ${subject.address} ${subject.offset} ${subject.register} ${subject.field}`;
-}
-
-/** An object's way does not count: in a cycle it would grow for ever. */
-function areEqual(one: Answer, other: Answer): boolean {
-  const isSame = (a: Knowledge | undefined, b: Knowledge | undefined): boolean =>
-    a?.evidence === b?.evidence &&
-    !a?.isOfMoment === !b?.isOfMoment &&
-    a?.claims?.length === b?.claims?.length &&
-    (a?.claims ?? []).every(({ type, hasSlot, isExact }) =>
-      b!.claims!.some((claim) => claim.type === type && claim.hasSlot === hasSlot && !claim.isExact === !isExact),
+  private storedIn(variable: number): Incoming {
+    const stores = this.context.code.references.stores.get(variable);
+    if (stores.length > MOST_CALLERS) return UNKNOWN;
+    return this.acrossBoundary(-variable, () =>
+      stores.map((store) => this.summaries.linksAround(store)?.stores.get(store)),
     );
-  return one.length === other.length && one.every((each, position) => isSame(each, other[position]));
+  }
+
+  private returnedBy(entry: number): Incoming {
+    const { folding } = this.context;
+    const returned = this.acrossBoundary(-entry, () => [this.summaries.linksAround(entry)?.results]);
+    // Twins that only hand a pointer back may be declared with classes that have nothing in common.
+    const mayBeTwins = folding.namesOf(entry).length > 1 || folding.mayHaveAbsorbedTwin(entry);
+    const isOfCode = (each: Knowledge | undefined): boolean => each?.evidence === 'constructor' || isConflict(each);
+    return returned.length === 0 ? UNKNOWN : returned.map((each) => (!mayBeTwins || isOfCode(each) ? each : undefined));
+  }
+
+  /** A recursion meets its own boundary again, and finds it unknown. */
+  private acrossBoundary(key: number, pointersOf: () => readonly PointerFacts[]): Incoming {
+    let incoming = this.boundaries.get(key);
+    if (incoming || this.depth === LONGEST_PATH) return incoming ?? UNKNOWN;
+    this.boundaries.set(key, UNKNOWN);
+    this.depth++;
+    incoming = grouped(pointersOf().flatMap((objects) => objects?.map((object) => this.ofObject(object)) ?? UNKNOWN));
+    this.depth--;
+    this.boundaries.set(key, incoming);
+    return incoming;
+  }
+
+  /** The best of several independent pieces of evidence, with its class only if no other contradicts it. */
+  private agreedBy(all: Incoming): Knowledge | undefined {
+    const best = bestOf(all);
+    return all.some((other) => other !== best && this.context.crossChecks.areAtOdds(best, other))
+      ? withoutClass(best)
+      : best;
+  }
+}
+
+/** The other function may have declared the object as another class of its hierarchy. */
+function crossing(fact: Step['fact'], address: number, known: Knowledge | undefined): Knowledge | undefined {
+  const isDeclared = known && !isConflict(known) && known.evidence !== 'constructor';
+  return via(fact, address, widened(isDeclared ? { ...known, evidence: 'flow' } : known));
+}
+
+/** Joins the objects that no rule tells apart. The declared ones come first, and so name the evidence. */
+function grouped(incoming: Incoming): Incoming {
+  const groups: (Knowledge | undefined)[][] = [[], [], [], [], []];
+  for (const each of incoming)
+    groups[!each ? 4 : isConflict(each) ? 3 : !each.claims ? 1 : each.evidence === 'constructor' ? 2 : 0].push(each);
+  return groups.filter(({ length }) => length > 0).map(joinOf);
 }

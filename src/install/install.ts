@@ -162,7 +162,7 @@ class Installer {
     });
     tables.writePoints(catalogue);
     if (catalogue.shadow) tables.writeShadow(catalogue.shadow);
-    tables.writeStaticVtables(this.relaxations.staticVtables());
+    tables.writeStaticTables(this.relaxations.staticVtables(), analysis.functionTables);
     tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks);
     tables.writeCodeNames(this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()]));
     if (this.policy.record) this.image.configure({ build: this.image.addText(`${buildOf(this.module)}+`) });

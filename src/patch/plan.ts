@@ -1,11 +1,11 @@
 // Plans the patches of one function.
 import { type Checkpoint, type Demand, NO_SLOT, type VirtualCall, weakestOf } from '../calls/model.js';
-import { append, trimmed } from '../support/collections.js';
+import { trimmed } from '../support/collections.js';
 import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { Op } from '../x86/decode/forms.js';
 import { findReachable } from '../x86/flow/reachability.js';
 import { has, type Register } from '../x86/registers.js';
-import { type Patch, spellOut } from './steps.js';
+import { type Patch, spellOut, withCheckpoints } from './steps.js';
 import { WindowPlanner } from './tactics.js';
 
 /** A call and what became of it. */
@@ -20,12 +20,15 @@ export interface PlannedCall {
 export interface FunctionPlan {
   readonly calls: readonly PlannedCall[];
   readonly patches: readonly Patch[];
+  /** The places of the checks that are left out, each with the place of an earlier check that stands in for it. */
+  readonly reuses: readonly (readonly [later: number, earlier: number])[];
 }
 
 export const REASONS = {
   undecodable: 'the function holds data, or an instruction of unknown length',
   relative: 'it goes through a table of distances, in a module that has no relative vtables',
   sharedLoad: 'the load of its vptr also serves a path that makes no such call',
+  unreachable: 'no path that could be followed leads to it',
   noRoom: 'no patch fits between the jump targets around it',
 } as const;
 
@@ -34,16 +37,18 @@ const FURTHEST_REUSE = 64;
 /** `exemption` says why a call is to be left alone, if it is. */
 export function planFunction(
   fn: AnalysedFunction,
-  found: readonly VirtualCall[],
+  calls: readonly VirtualCall[],
   exemption: (call: VirtualCall) => string | undefined,
 ): FunctionPlan {
   const { body, graph } = fn;
-  const isReachable = findReachable(graph, new Set(found.map(({ address }) => address)));
-  const calls = found.filter(({ address }) => isReachable[body.indexAt(address)]);
+  const isReachable = findReachable(graph, new Set(calls.map(({ address }) => address)));
   const obstacle = body.routine.isDecodable && !graph.isMisaligned ? undefined : REASONS.undecodable;
-  const reasons = new Map(calls.map((call) => [call, exemption(call) ?? ownObstacle(call) ?? obstacle]));
-  const sharers = new Map<number, Checkpoint[]>();
-  for (const call of calls) for (const checkpoint of call.checkpoints) append(sharers, placeOf(checkpoint), checkpoint);
+  const reasonOf = (call: VirtualCall): string | undefined =>
+    exemption(call) ??
+    ownObstacle(call) ??
+    obstacle ??
+    (isReachable[body.indexAt(call.address)] ? undefined : REASONS.unreachable);
+  const reasons = new Map(calls.map((call) => [call, reasonOf(call)]));
   // A check that an exempt call would pass through is exempt as well.
   const blocked = new Map(
     calls.flatMap((call) =>
@@ -52,12 +57,13 @@ export function planFunction(
   );
   const planner = new WindowPlanner(fn, isReachable);
   const placed = new Map<number, Checkpoint>();
-  for (const group of [...sharers.values()].sort(inPlacingOrder)) {
-    const place = placeOf(group[0]);
+  const reuses: [later: number, earlier: number][] = [];
+  for (const checkpoint of [...mergeCheckpoints(calls).values()].sort(inPlacingOrder)) {
+    const place = placeOf(checkpoint);
     if (blocked.has(place)) continue;
-    const checkpoint = merged(group);
-    const isDone = !isReachable[body.indexAt(checkpoint.address)] || isAlreadyChecked(fn, checkpoint, placed);
-    if (isDone || planner.protect(checkpoint)) placed.set(place, checkpoint);
+    const earlier = isReachable[body.indexAt(checkpoint.address)] ? findEarlierChecks(fn, checkpoint, placed) : [];
+    for (const each of earlier ?? []) reuses.push([place, placeOf(each)]);
+    if (earlier || planner.protect(checkpoint)) placed.set(place, checkpoint);
     else blocked.set(place, REASONS.noRoom);
   }
   return {
@@ -67,11 +73,42 @@ export function planFunction(
       checkpoints: trimmed(call.checkpoints.flatMap((each) => placed.get(placeOf(each)) ?? [])),
     })),
     patches: planner.windows.map((window) => spellOut(fn, window)),
+    reuses,
   };
 }
 
+/** A plan with the same patches, for the same calls with other demands. Undefined if it must be made anew. */
+export function withFinalChecks(plan: FunctionPlan, calls: readonly VirtualCall[]): FunctionPlan | undefined {
+  if (calls.length !== plan.calls.length) return undefined;
+  const final = mergeCheckpoints(calls);
+  if (!plan.reuses.every(([later, earlier]) => implies(final.get(earlier)!.demand, final.get(later)!.demand)))
+    return undefined;
+  const revise = (checkpoint: Checkpoint): Checkpoint => final.get(placeOf(checkpoint))!;
+  return {
+    calls: plan.calls.map(({ reason, checkpoints }, at) => ({
+      call: calls[at],
+      reason,
+      checkpoints: checkpoints.map(revise),
+    })),
+    patches: plan.patches.map((patch) => withCheckpoints(patch, revise)),
+    reuses: plan.reuses,
+  };
+}
+
+/** By place. The calls that share a vptr share one check, which admits all that any of them does. */
+function mergeCheckpoints(calls: readonly VirtualCall[]): Map<number, Checkpoint> {
+  const checkpoints = new Map<number, Checkpoint>();
+  for (const call of calls) {
+    for (const checkpoint of call.checkpoints) {
+      const other = checkpoints.get(placeOf(checkpoint));
+      checkpoints.set(placeOf(checkpoint), other ? merged(other, checkpoint) : checkpoint);
+    }
+  }
+  return checkpoints;
+}
+
 /** Reads share no check with calls, and come last, so that they take no room that a call needs. */
-function inPlacingOrder([a]: readonly Checkpoint[], [b]: readonly Checkpoint[]): number {
+function inPlacingOrder(a: Checkpoint, b: Checkpoint): number {
   return Number(isOfRead(a)) - Number(isOfRead(b)) || placeOf(a) - placeOf(b);
 }
 
@@ -85,12 +122,14 @@ function placeAt(address: number, register: Register, isRead: boolean): number {
   return (address * 16 + register) * 2 + Number(isRead);
 }
 
-function merged([first, ...others]: readonly Checkpoint[]): Checkpoint {
-  if (others.length === 0) return first;
-  const hasSameOffset = ({ slotOffset }: Checkpoint): boolean =>
-    slotOffset?.register === first.slotOffset?.register && slotOffset?.bias === first.slotOffset?.bias;
-  const demand = weakestOf([first, ...others].map((each) => each.demand));
-  return { ...first, demand, ...(!others.every(hasSameOffset) && { slotOffset: undefined }) };
+function merged(one: Checkpoint, other: Checkpoint): Checkpoint {
+  const hasSameOffset =
+    one.slotOffset?.register === other.slotOffset?.register && one.slotOffset?.bias === other.slotOffset?.bias;
+  return {
+    ...one,
+    demand: weakestOf([one.demand, other.demand]),
+    slotOffset: hasSameOffset ? one.slotOffset : undefined,
+  };
 }
 
 function ownObstacle({ checkpoints, mayCheckData }: VirtualCall): string | undefined {
@@ -98,13 +137,14 @@ function ownObstacle({ checkpoints, mayCheckData }: VirtualCall): string | undef
   return mayCheckData ? REASONS.sharedLoad : undefined;
 }
 
-/** Whether every path comes from a check, no weaker, of the same value, which has stayed in its register since. */
-function isAlreadyChecked(
+/** The checks, no weaker, that every path comes from, if the value has stayed in its register since. */
+function findEarlierChecks(
   { body, graph }: AnalysedFunction,
   later: Checkpoint,
   placed: ReadonlyMap<number, Checkpoint>,
-): boolean {
-  if (later.holdsObject || later.slotOffset) return false;
+): Checkpoint[] | undefined {
+  if (later.holdsObject || later.slotOffset) return undefined;
+  const found: Checkpoint[] = [];
   const start = body.indexAt(later.address);
   const reached = new Set([start]);
   for (const index of reached) {
@@ -113,19 +153,24 @@ function isAlreadyChecked(
     const earlier = index === start ? undefined : (checkHere(false) ?? checkHere(true));
     // A callee may save the register on the stack, where it can be overwritten.
     if (index !== start && (body.forms[index].op === Op.Call || has(body.forms[index].mayWrite, later.register)))
-      return false;
-    if (earlier && !earlier.holdsObject && implies(earlier.demand, later.demand)) continue;
+      return undefined;
+    if (earlier && !earlier.holdsObject && implies(earlier.demand, later.demand)) {
+      found.push(earlier);
+      continue;
+    }
     const sources = graph.predecessorsOf(index);
     if (graph.isEntrance(index) || sources.length === 0 || sources.includes(start) || reached.size > FURTHEST_REUSE)
-      return false;
+      return undefined;
     for (const source of sources) reached.add(source);
   }
-  return !graph.hasWildJump;
+  return graph.hasWildJump ? undefined : found;
 }
 
 function implies(stronger: Demand, weaker: Demand): boolean {
   // A function table's entries are judged one by one.
-  if (stronger.strength === 'table') return false;
+  if (stronger.strength === 'table' || (stronger.relaxations && stronger.slot !== weaker.slot)) return false;
+  if (stronger.relaxations?.some((kind) => !weaker.relaxations?.includes(kind)) && weaker.strength !== 'table')
+    return false;
   const coversClasses =
     weaker.strength !== 'class' ||
     (stronger.strength === 'class' &&

@@ -164,7 +164,8 @@ class ProbeWriter {
     }
     code.emit(`test byte ptr [${b}], 1`);
     code.emitShort('jnz $', look);
-    if (isOfFamilies(this.check.demand)) return this.passIfForeign();
+    const { demand } = this.check;
+    if (isOfFamilies(demand) || demand.relaxations?.includes('foreign')) return this.passIfForeign();
     code.emit(`movsxd ${a}, dword ptr [${b}]`);
     code.emit(`add ${b}, ${a}`);
     code.emit(`cmp ${a}, ${End.ANY}`);
@@ -173,7 +174,7 @@ class ProbeWriter {
     code.emitShort('jmp $', this.miss);
   }
 
-  /** Another module's vtable may be of any family. */
+  /** For a check that admits any vtable of another module. */
   private passIfForeign(): void {
     const { code, registers } = this;
     const { top, wordCount } = this.environment.catalogue.absolute.points;

@@ -122,8 +122,9 @@ function checkStep(
   { checkpoint, before }: PlacedCheck,
   isFinal: boolean,
 ): CheckStep {
-  const { graph, frame } = fn;
-  const dead = deadBefore(graph, frame, before, checkpoint.demand.slot !== NO_SLOT || !!checkpoint.holdsObject);
+  const { body, frame } = fn;
+  const callsUnknownCode = checkpoint.demand.slot !== NO_SLOT || !!checkpoint.holdsObject;
+  const dead = deadBefore(fn, before, !callsUnknownCode || body.code.usesPreserveMost);
   const candidates = SCRATCH_ORDER.filter((register) => !has(inputsOf(checkpoint), register));
   const [a, b, third] = [
     ...candidates.filter((register) => has(dead, register)),
@@ -145,4 +146,14 @@ function checkStep(
 
 export function checksOf({ steps }: Patch): CheckStep[] {
   return steps.flatMap((step) => (step.kind === 'check' ? [step] : step.kind === 'branch' ? step.checks : []));
+}
+
+/** The same patch, with other demands at its checkpoints. */
+export function withCheckpoints(patch: Patch, revise: (checkpoint: Checkpoint) => Checkpoint): Patch {
+  const reviseCheck = (step: CheckStep): CheckStep => ({ ...step, checkpoint: revise(step.checkpoint) });
+  const steps = patch.steps.map((step): Step => {
+    if (step.kind === 'branch') return { ...step, checks: step.checks.map(reviseCheck) };
+    return step.kind === 'check' ? reviseCheck(step) : step;
+  });
+  return { ...patch, steps };
 }

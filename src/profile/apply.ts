@@ -3,7 +3,7 @@ import type { Analysis } from '../analysis/analysis.js';
 import type { Checkpoint } from '../calls/model.js';
 import type { HardenOptions } from '../options.js';
 import type { PlannedCall } from '../patch/plan.js';
-import { checksOf, type CheckStep, type Patch, type Step } from '../patch/steps.js';
+import { checksOf, withCheckpoints } from '../patch/steps.js';
 import { isCalled } from '../patch/windows.js';
 import { buildOf } from '../runtime/build-name.js';
 import { append, unique } from '../support/collections.js';
@@ -19,11 +19,6 @@ export function applyProfile(analysis: Analysis, { profile = [], isProfileOption
   if (!sightings) throw new InputError(`no record in ${profile.join(' or ')} is of this build; record it again`);
   const revised = reviseCheckpoints(analysis, sightings);
   const revise = (checkpoint: Checkpoint): Checkpoint => revised.get(checkpoint) ?? checkpoint;
-  const reviseCheck = (step: CheckStep): CheckStep => ({ ...step, checkpoint: revise(step.checkpoint) });
-  const reviseStep = (step: Step): Step => {
-    if (step.kind === 'branch') return { ...step, checks: step.checks.map(reviseCheck) };
-    return step.kind === 'check' ? reviseCheck(step) : step;
-  };
   const reviseCall = (planned: PlannedCall): PlannedCall => {
     const checkpoints = planned.checkpoints.map(revise);
     const isTighter = checkpoints.some((each, at) => each.demand.strength !== planned.checkpoints[at].demand.strength);
@@ -34,7 +29,7 @@ export function applyProfile(analysis: Analysis, { profile = [], isProfileOption
     ...analysis,
     calls: analysis.calls.map(reviseCall),
     reads: analysis.reads.map(reviseCall),
-    patches: analysis.patches.map((patch): Patch => ({ ...patch, steps: patch.steps.map(reviseStep) })),
+    patches: analysis.patches.map((patch) => withCheckpoints(patch, revise)),
     get warnings() {
       return [...analysis.warnings, ...refusals];
     },

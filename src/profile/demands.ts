@@ -1,5 +1,5 @@
 // What a call's check becomes, given all that recorded runs saw there.
-import { loosened, servedBy } from '../facts/knowledge.js';
+import { withRelatives, servedBy } from '../facts/knowledge.js';
 import { type Demand, PROFILE_RELAXATIONS } from '../calls/model.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
@@ -30,7 +30,7 @@ export function tightened(demand: Demand, sightings: readonly Sighting[], hierar
 
 function widestClasses({ address, classes }: Sighting, slot: number, hierarchy: Hierarchy): readonly CxxClass[] {
   const point = address === undefined ? undefined : hierarchy.pointAt(address);
-  const claims = point && loosened(servedBy('profile', [point]))?.claims;
+  const claims = point && withRelatives(servedBy('profile', [point]))?.claims;
   const highest = claims?.map(({ type }) => hierarchy.highestWithSlot(type, slot));
   if (highest && !highest.includes(undefined)) return highest.flatMap((each) => each!);
   // A class that is local to a source file cannot be named, and may be the only one with the slot.

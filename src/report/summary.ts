@@ -1,4 +1,5 @@
 // The few lines that say how well a file is protected.
+import { PROFILE_RELAXATIONS, type SiteRelaxation } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { Manifest } from '../runtime/manifest.js';
 import type { Report, Summary, TargetSummary } from './model.js';
@@ -44,8 +45,11 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
   for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
   const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
   const tightened = sites.filter(({ evidence }) => evidence === 'profile').length;
-  const relaxed = sites.filter((site) => site.relaxations?.some((kind) => kind !== 'constant')).length;
-  const lenient = sites.filter((site) => site.relaxations?.includes('constant')).length;
+  const countRelaxed = (kinds: readonly SiteRelaxation[]): number =>
+    sites.filter((site) => site.relaxations?.some((kind) => kinds.includes(kind))).length;
+  const [relaxed, constant, foreign] = [PROFILE_RELAXATIONS, ['constant'] as const, ['foreign'] as const].map(
+    countRelaxed,
+  );
   const rest = summary.skipped - commonest.reduce((sum, [, count]) => sum + count, 0);
   return [
     `  ${plural(summary.classes, 'class', 'classes')}, ${plural(summary.vtables, 'vtable')}`,
@@ -60,7 +64,12 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
     ...(reads.length > 0
       ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr checked`]
       : []),
-    ...(lenient > 0 ? [`  ${plural(lenient, 'call')} relaxed for the file's constant function tables`] : []),
+    ...(constant > 0
+      ? [`  ${plural(constant, 'call')} relaxed for objects that C implements with a constant table`]
+      : []),
+    ...(foreign > 0
+      ? [`  ${plural(foreign, 'call')} relaxed for other modules' vtables, as the file has no symbols`]
+      : []),
     ...(tightened + relaxed > 0
       ? [`  by the profile, ${plural(tightened, 'call')} tightened and ${relaxed} relaxed`]
       : []),

@@ -47,15 +47,21 @@ export class Targets {
   }
 
   private admittedBy({ strength, classes, slot, isOfMemberPointer, relaxations }: Demand): Functions[] {
-    const { sets } = this.analysis;
+    const { sets, functionTables } = this.analysis;
     const wanted = isOfMemberPointer ? undefined : slot;
     const shared = (which: 'all' | 'untyped'): Functions =>
       getOrCreate(this.reachable, `${which} ${wanted}`, () => {
         const points = sets.pointsWith(wanted ?? 0);
         return this.listedBy(which === 'all' ? points : points.filter(({ owner }) => !owner), wanted);
       });
-    const admitsTables = strength === 'table' || relaxations?.some((kind) => kind === 'hooked' || kind === 'constant');
-    const callbacks = admitsTables ? [this.callbacks] : [];
+    const admitsAny = strength === 'table' || relaxations?.includes('hooked');
+    const inTables = (): Functions =>
+      getOrCreate(
+        this.reachable,
+        `tables ${wanted}`,
+        () => new Set(functionTables.functionsIn(wanted).filter((entry) => this.isOwnFunction(entry))),
+      );
+    const callbacks = admitsAny ? [this.callbacks] : relaxations?.includes('constant') ? [inTables()] : [];
     if (strength !== 'class') return [shared('all'), ...callbacks];
     const members = sets.membersOf(classes);
     // A member pointer may lead to any other part of the same object.

@@ -22,7 +22,7 @@ function record<Field extends string>(types: Record<Field, FieldType | number>):
 }
 
 /** The first bytes of the tables' segment. Hardened modules consult each other's tables only if all eight match. */
-export const MAGIC = Buffer.from('VTVRW\0\0\x02', 'latin1');
+export const MAGIC = Buffer.from('VTVRW\0\0\x03', 'latin1');
 
 // Written into the file. Unless a comment says otherwise, an address is relative to the Config, and 0 means none.
 
@@ -92,6 +92,7 @@ export const Config = record({
   build: 'i32',
   /** The address points of Clang's relative vtables, as Outliers. */
   relativePoints: Table.size,
+  functionTables: Table.size,
 });
 
 export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;
@@ -132,8 +133,11 @@ export const ShadowPoint = record({
 /** No address has this byte at its top, and no misaligned one has it at its bottom. */
 export const ShadowWord = { FILLER_BYTE: 0xf8 } as const;
 
-/** A slot of a vtable in writable data. The target is 0 if only its relocation says. */
+/** A word of writable data that holds a function. `vtable` is 0 in a C table, and `target` if only a relocation says. */
 export const StaticEntry = record({ place: 'i32', vtable: 'i32', target: 'i32' });
+
+/** A C table starts at `start`, and at each multiple of `step` from there that is less than `length`. */
+export const TableRun = record({ start: 'i32', length: 'u32', step: 'u32' });
 
 export const Place = record({ address: 'i32' });
 
@@ -151,7 +155,8 @@ export const Check = record({
   /** One of `Use`. */
   use: 'u16',
   expected: 'i32',
-  admitsCopies: 'u32',
+  admitsCopies: 'u16',
+  admitsForeign: 'u16',
   admitsHooks: 'u16',
   admitsConstants: 'u16',
   /** If generated vtables pass, the key of the class that their typeinfo must name, or `Generator.ANY`. */

@@ -31,12 +31,15 @@ export class Relaxations {
     );
   }
 
-  isRelaxed(demand: Demand): boolean {
-    return !!demand.relaxations?.length || this.of(demand).length > 0;
+  /** Whether a table that can be written may pass. */
+  admitsWritable(demand: Demand): boolean {
+    return !!demand.relaxations?.some((kind) => kind !== 'foreign') || this.of(demand).length > 0;
   }
 
   /** What a Check says of them. A trial file must recognise every kind. */
-  fieldsOf(demand: Demand): Record<'admitsCopies' | 'admitsHooks' | 'admitsConstants' | 'generator', number> {
+  fieldsOf(
+    demand: Demand,
+  ): Record<'admitsCopies' | 'admitsHooks' | 'admitsConstants' | 'admitsForeign' | 'generator', number> {
     const runtimes = this.of(demand);
     const byProfile: readonly SiteRelaxation[] = this.policy.record ? PROFILE_RELAXATIONS : (demand.relaxations ?? []);
     const typeinfoName = runtimes.find(({ relaxation }) => relaxation === 'generated')?.typeinfoName;
@@ -44,6 +47,7 @@ export class Relaxations {
       admitsCopies: Number(byProfile.includes('copied') || runtimes.some(({ relaxation }) => relaxation === 'copied')),
       admitsHooks: Number(byProfile.includes('hooked')),
       admitsConstants: Number(!!demand.relaxations?.includes('constant')),
+      admitsForeign: Number(!!demand.relaxations?.includes('foreign')),
       generator: byProfile.includes('generated') ? Generator.ANY : typeinfoName ? keyOfName(typeinfoName) : 0,
     };
   }

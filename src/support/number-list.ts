@@ -1,4 +1,7 @@
 import { compact } from './numbers.js';
+import { sharedCopyOf } from './shared-bytes.js';
+
+export type Numbers = Int32Array | Float64Array;
 
 /**
  * A growing list of integers that the garbage collector need not look at. Each takes four bytes, until one is added that
@@ -6,10 +9,17 @@ import { compact } from './numbers.js';
  */
 export class NumberList {
   length = 0;
-  private values: Int32Array | Float64Array;
+  private values: Numbers;
 
-  constructor(capacity = 16) {
-    this.values = new Int32Array(capacity);
+  /** Takes a capacity, or what another thread's list has shared. */
+  constructor(start: number | Numbers = 16) {
+    this.values = typeof start === 'number' ? new Int32Array(start) : start;
+    if (typeof start !== 'number') this.length = start.length;
+  }
+
+  /** Moves the numbers to memory that other threads can read. */
+  share(): Numbers {
+    return (this.values = sharedCopyOf(this.values.subarray(0, this.length)));
   }
 
   at(index: number): number {

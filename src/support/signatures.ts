@@ -89,11 +89,6 @@ export function pointeeOf(parameter: string): string | undefined {
   return /^(.*?)(?: const)?(?: volatile)?(?:\*|&&?)(?: const| restrict)*$/s.exec(parameter)?.[1];
 }
 
-/** Whether a pointer to this type is a way to carry any address. */
-export function isRawMemory(pointee: string): boolean {
-  return /^(void|((un)?signed )?char|std::byte)$/.test(pointee);
-}
-
 /** Whether a parameter is too narrow, or of the wrong kind, to carry an object's address. */
 export function cannotHoldAddress(parameter: string): boolean {
   return /^(bool|wchar_t|char\d+_t|((un)?signed )?(char|short|int))$/.test(parameter);

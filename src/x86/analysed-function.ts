@@ -1,5 +1,4 @@
 import { WORD } from '../elf/constants.js';
-import { getOrCreate } from '../support/collections.js';
 import { Body } from './body.js';
 import type { CodeIndex, Routine } from './code-index.js';
 import { ControlFlow } from './flow/control-flow.js';
@@ -52,44 +51,8 @@ export class AnalysedFunction {
 
   /** What a later phase works out from the function. It is made once, and kept for as long as the function is. */
   derived<T>(make: (fn: AnalysedFunction) => T): T {
-    return getOrCreate((this.derivations ??= new Map()), make, () => make(this)) as T;
-  }
-}
-
-const CACHED_INSTRUCTIONS = 100_000;
-
-/** Analyses functions on demand, and keeps the recent ones. */
-export class FunctionCache {
-  private readonly recent = new Map<Routine, AnalysedFunction>();
-  private size = 0;
-
-  constructor(readonly code: CodeIndex) {}
-
-  of(routine: Routine): AnalysedFunction {
-    const known = this.recent.get(routine);
-    if (known) return known;
-    if (this.size > CACHED_INSTRUCTIONS) {
-      this.recent.clear();
-      this.size = 0;
-    }
-    const analysed = new AnalysedFunction(this.code, routine);
-    this.recent.set(routine, analysed);
-    this.size += analysed.body.length + 100;
-    return analysed;
-  }
-
-  /** The function around an instruction and that instruction's index, if the function can be decoded. */
-  around(address: number): [AnalysedFunction, number] | undefined {
-    const routine = this.code.routineAt(address);
-    if (!routine?.isDecodable) return undefined;
-    const analysed = this.of(routine);
-    const index = analysed.body.indexAt(address);
-    return index < 0 ? undefined : [analysed, index];
-  }
-
-  /** The function that starts at `entry`. */
-  startingAt(entry: number | undefined): AnalysedFunction | undefined {
-    const routine = entry === undefined ? undefined : this.code.routineAt(entry);
-    return routine?.isDecodable && routine.entry === entry ? this.of(routine) : undefined;
+    const derivations = (this.derivations ??= new Map());
+    if (!derivations.has(make)) derivations.set(make, make(this));
+    return derivations.get(make) as T;
   }
 }

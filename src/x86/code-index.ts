@@ -2,16 +2,16 @@ import { STT } from '../elf/constants.js';
 import { frameAddressAt, isEntryFrame } from '../elf/frame-rules.js';
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
-import { AddressIndex } from '../support/address-index.js';
-import { getOrCreate } from '../support/collections.js';
+import { AddressIndex, type SharedAddressIndex } from '../support/address-index.js';
+import { getOrCreate, unique } from '../support/collections.js';
 import { NumberList } from '../support/number-list.js';
 import { compact } from '../support/numbers.js';
 import { SortedAddresses } from '../support/sorted-addresses.js';
 import { discoverParts } from './discovery/discover.js';
 import { findGaps, findParts, type Part } from './functions.js';
 import { readRelativeTables } from './jump-tables.js';
-import { PartTable, Trait } from './part-table.js';
-import { type PartFacts, References } from './references.js';
+import { PartTable, type SharedParts, Trait } from './part-table.js';
+import { type PartFacts, References, type SharedReferences } from './references.js';
 import { pltTarget, savesContext } from './idioms.js';
 import { mayHaveThunks, thunkRegister } from './mitigations.js';
 import type { Register } from './registers.js';
@@ -24,6 +24,16 @@ export interface Routine {
   readonly parts: readonly Part[];
   readonly isDecodable: boolean;
   readonly hasIndirectBranch: boolean;
+  /** True if it has one that is no switch. */
+  readonly hasIndirectCall: boolean;
+  readonly readsBelowPointer: boolean;
+}
+
+/** The result of the scan, which other threads read instead of scanning. */
+export interface SharedIndex {
+  readonly references: SharedReferences;
+  readonly pointers: SharedAddressIndex;
+  readonly parts: SharedParts;
 }
 
 /** Where a direct call really goes. */
@@ -42,13 +52,14 @@ export interface Callee {
   readonly resolver: number | undefined;
 }
 
-/** Whether a callee is `operator new`, whose result holds no object yet. */
+/** Whether a callee is `operator new`, whose result holds no object yet. Placement `new` allocates nothing. */
 export function isAllocator(callee: Callee | undefined): boolean {
-  return callee?.name?.startsWith('_Zn') ?? false;
+  return /^_Zn[wa]m(?!Pv)/.test(callee?.name ?? '');
 }
 
+/** Only names that the C and C++ standards or POSIX reserve: any other, such as `err`, may be the program's own. */
 const NEVER_RETURNS = new RegExp(
-  '^(abort|exit|_exit|_Exit|quick_exit|pthread_exit|_?(sig)?longjmp|__longjmp_chk|_Unwind_Resume|v?errx?' +
+  '^(abort|exit|_exit|_Exit|quick_exit|pthread_exit|_?(sig)?longjmp|__longjmp_chk|_Unwind_Resume' +
     '|__(stack_chk|assert|assert_perror|fortify|chk)_fail|__clang_call_terminate|_ZSt9terminatev' +
     '|__cxa_(throw|rethrow|bad_cast|bad_typeid|call_unexpected|call_terminate|throw_bad_array_new_length)' +
     '|_ZN?St(3__1)?\\d+(__throw_|__glibcxx_assert_fail|rethrow_exception).*)$',
@@ -56,6 +67,10 @@ const NEVER_RETURNS = new RegExp(
 
 const RETURNS_TWICE = /^(_{0,2}(sig)?setjmp|(get|swap)context|vfork)$/;
 
+/** `push r10; push r9; push r8` */
+const PRESERVE_MOST_PROLOGUE = Buffer.from('415241514150', 'hex');
+/** In bytes: `endbr64`, a frame pointer, and the pushes of the registers that every function keeps. */
+const LONGEST_FRAME_SETUP = 20;
 const NOP = 0x90;
 const DIRECT_CALL = 0xe8;
 /** The jump comes first, after `endbr64`, or after that and mold's load of the entry's number. */
@@ -69,11 +84,13 @@ export class CodeIndex {
   /** What belongs to no function and is no padding: data, or code that could not be followed. */
   readonly gaps: readonly (Part & PartFacts)[];
   /** By address, the words of data that point at it. */
-  readonly pointers = new AddressIndex();
+  readonly pointers: AddressIndex;
   readonly pointerLocations: readonly number[];
   /** By table, the targets of each position-independent jump table. */
   readonly relativeTables = new Map<number, number[]>();
   hasRetpolines = false;
+  /** True if some function follows Clang's `preserve_most` or `preserve_all`, under which even r10 is callee-saved. */
+  readonly usesPreserveMost: boolean;
   private readonly table = new PartTable();
   /** By the position of a part. */
   private routineOf: (Routine | undefined)[] = [];
@@ -86,18 +103,26 @@ export class CodeIndex {
   /** With `skipsCode` nothing is decoded, and the module seems to have no functions. */
   constructor(
     readonly module: Module,
-    { skipsCode = false } = {},
+    { skipsCode = false, shared }: { skipsCode?: boolean; shared?: SharedIndex } = {},
   ) {
     this.reserved = new ReservedBytes(module);
-    this.references = new References(module);
+    this.references = new References(module, shared?.references);
+    this.pointers = new AddressIndex(shared?.pointers);
     this.pointerLocations = module.memory.pointerLocations();
-    for (const location of this.pointerLocations) {
+    for (const location of shared ? [] : this.pointerLocations) {
       const target = module.memory.addressAt(location);
       if (target !== undefined) this.pointers.add(target, location);
     }
-    this.gaps = skipsCode ? [] : this.scanCode();
+    if (shared) this.table.adopt(findParts(module), shared.parts);
+    this.gaps = skipsCode || shared ? [] : this.scanCode();
+    if (!skipsCode) this.noteRetpolineUsers();
+    this.usesPreserveMost = !skipsCode && this.hasPreserveMostPrologue();
     this.groupParts();
     this.entrances = this.collectEntrances();
+  }
+
+  share(): SharedIndex {
+    return { references: this.references.share(), pointers: this.pointers.share(), parts: this.table.share() };
   }
 
   partAt(address: number): Part | undefined {
@@ -127,18 +152,35 @@ export class CodeIndex {
 
   /** The direct calls and tail calls of a function, also those that go through its PLT entry. */
   callersOf(entry: number): readonly number[] {
-    const { calls, jumps } = this.references;
-    const direct = (target: number): number[] => calls.get(target).concat(jumps.get(target));
-    return getOrCreate(this.callers, entry, () =>
-      direct(entry).flatMap((from) => {
-        const stub = this.pltEntryAround(from, entry);
-        return stub === undefined ? from : direct(stub);
-      }),
-    );
+    let callers = this.callers.get(entry);
+    if (!callers)
+      this.callers.set(entry, (callers = this.branchesTo(entry).flatMap((from) => this.callersThrough(from, entry))));
+    return callers;
+  }
+
+  /** The callers of the PLT entry that a branch is part of, or else the branch itself. `target` is unset for an import. */
+  callersThrough(branch: number, target?: number): number[] {
+    const stub = this.pltEntryAround(branch, target);
+    return stub === undefined ? [branch] : this.branchesTo(stub);
+  }
+
+  /** Those of some functions that are wanted, with their wanted callers up to `depth` calls away. */
+  withCallers(
+    routines: readonly (Routine | undefined)[],
+    depth: number,
+    isWanted: (routine: Routine) => boolean = () => true,
+  ): Set<Routine> {
+    const found = new Set<Routine>();
+    for (let level = routines; level.length > 0; depth--) {
+      const added = unique(level).filter((each): each is Routine => !!each && !found.has(each) && isWanted(each));
+      for (const routine of added) found.add(routine);
+      level = depth > 0 ? added.flatMap(({ entry }) => this.callersOf(entry)).map((call) => this.routineAt(call)) : [];
+    }
+    return found;
   }
 
   /** The start of the PLT entry that a branch to `target` is part of, if it is. */
-  pltEntryAround(branch: number, target: number): number | undefined {
+  pltEntryAround(branch: number, target: number | undefined): number | undefined {
     const offset = this.module.file.offsetOf(branch)!;
     if (this.module.file.bytes[offset] === DIRECT_CALL) return undefined;
     return PLT_JUMP_OFFSETS.map((distance) => branch - distance).find((start) => this.isPltEntryOf(start, target));
@@ -195,7 +237,6 @@ export class CodeIndex {
       const facts = this.references.scan(gap);
       if (facts.codeSize > 0) gaps.push({ ...gap, ...facts });
     }
-    this.noteRetpolineUsers();
     return gaps;
   }
 
@@ -226,10 +267,25 @@ export class CodeIndex {
     };
   }
 
-  private isPltEntryOf(start: number, entry: number): boolean {
+  private branchesTo(target: number): number[] {
+    return this.references.calls.get(target).concat(this.references.jumps.get(target));
+  }
+
+  private isPltEntryOf(start: number, entry: number | undefined): boolean {
     if (start === entry || !(this.references.calls.has(start) || this.references.jumps.has(start))) return false;
     const callee = this.calleeAt(start);
     return callee.isLinked && callee.address === entry;
+  }
+
+  /** Pushes in that order also pass stack arguments, so they must open a function. */
+  private hasPreserveMostPrologue(): boolean {
+    const { file, memory } = this.module;
+    return memory.code.some(({ start, end }) => {
+      const code = file.bytesAt(start, end - start, 'code');
+      for (let at = -1; (at = code.indexOf(PRESERVE_MOST_PROLOGUE, at + 1)) >= 0;)
+        if (start + at - (this.partAt(start + at)?.start ?? 0) <= LONGEST_FRAME_SETUP) return true;
+      return false;
+    });
   }
 
   private noteRetpolineUsers(): void {
@@ -243,7 +299,7 @@ export class CodeIndex {
       if (thunks.every((thunk) => thunkRegister(this.module, thunk) === undefined)) continue;
       for (const source of sources) {
         const part = this.partAt(source);
-        if (part) this.table.note(part, Trait.IndirectBranch);
+        if (part) this.table.note(part, Trait.IndirectBranch | Trait.IndirectCall);
       }
     }
   }
@@ -280,11 +336,14 @@ export class CodeIndex {
   private addRoutine(parts: Part[]): void {
     const { table } = this;
     if (parts.length > 1) parts.sort((a, b) => a.start - b.start);
+    const traits = parts.reduce((all, part) => all | table.traitsOf(part), 0);
     const routine: Routine = {
       entry: compact((parts.length > 1 ? this.mainPart(parts) : parts[0]).start),
       parts,
-      isDecodable: !parts.some((part) => table.has(part, Trait.Undecodable)),
-      hasIndirectBranch: parts.some((part) => table.has(part, Trait.IndirectBranch)),
+      isDecodable: !(traits & Trait.Undecodable),
+      hasIndirectBranch: !!(traits & Trait.IndirectBranch),
+      hasIndirectCall: !!(traits & Trait.IndirectCall),
+      readsBelowPointer: !!(traits & Trait.ReadsBelowPointer),
     };
     this.routines.push(routine);
     for (const part of parts) this.routineOf[table.positionOf(part)] = routine;

@@ -2,8 +2,8 @@
 import type { Word } from '../elf/memory.js';
 import type { Module } from '../elf/module.js';
 import { displacementAt, formAt, immediateAt } from './decode/decoder.js';
-import { endsFlow, type Form, IMMEDIATE, MEMORY, Op } from './decode/forms.js';
-import { has, isGeneral, Register, type RegisterSet, setOf } from './registers.js';
+import { type Form, IMMEDIATE, MEMORY, Op } from './decode/forms.js';
+import { CALLEE_SAVED, has, isGeneral, Register, type RegisterSet, setOf } from './registers.js';
 
 interface Decoded {
   readonly form: Form;
@@ -27,16 +27,6 @@ function decodeAt({ file }: Module, address: number): Decoded | undefined {
 function decodePastMarker(module: Module, address: number): Decoded | undefined {
   const first = decodeAt(module, address);
   return first?.form.op === Op.BranchTarget ? decodeAt(module, first.next) : first;
-}
-
-/** The first instructions of a function, as far as a jump or a return that always leaves them. */
-export function straightRunAt(module: Module, entry: number, most: number): Form[] {
-  const forms: Form[] = [];
-  for (let each = decodePastMarker(module, entry); each && forms.length < most; each = decodeAt(module, each.next)) {
-    forms.push(each.form);
-    if (endsFlow(each.form)) break;
-  }
-  return forms;
 }
 
 const LONGEST_PREAMBLE = 3;
@@ -142,14 +132,24 @@ export function isTakenWhole(module: Module, taker: number): boolean {
   return decodeAt(module, taker)?.form.immediateSize === 8;
 }
 
-export function widthOf(module: Module, instruction: number): number {
-  return decodeAt(module, instruction)?.form.width ?? 0;
-}
-
-/** Whether an instruction adds a register to the address that it names, as only code at a fixed address can. */
-export function isIndexed(module: Module, instruction: number): boolean {
-  const memory = decodeAt(module, instruction)?.form.memory;
-  return !!memory && (isGeneral(memory.base) || isGeneral(memory.index));
+/** False if the address that an instruction takes is seen to be stored or passed on as it is, and so is no array's. */
+export function mayStepThrough(module: Module, taker: number): boolean {
+  let instruction = decodeAt(module, taker);
+  if (!instruction) return true;
+  const { op, first: register, memory } = instruction.form;
+  if (op === Op.Lea ? isGeneral(memory!.base) || isGeneral(memory!.index) : op === Op.Add) return true;
+  for (let count = 0; count < FURTHEST_USE && isGeneral(register) && op !== Op.Compare; count++) {
+    instruction = decodeAt(module, instruction.next);
+    const form = instruction?.form;
+    if (!instruction || !form) return true;
+    if (form.op >= Op.Call && !has(CALLEE_SAVED, register)) return form.op === Op.ConditionalJump;
+    if (has(form.mayRead, register)) {
+      const isCopy = form.op === Op.Move || form.op === Op.ConditionalMove || form.op === Op.InsertHigh;
+      return !(form.op === Op.Compare || (isCopy && form.memory?.base !== register && form.memory?.index !== register));
+    }
+    if (form.op > Op.Call || count === FURTHEST_USE - 1) return true;
+  }
+  return false;
 }
 
 /** Whether an address is taken to be added to, as a vtable's is to reach its address point. */

@@ -3,8 +3,8 @@
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { CxxClass } from '../../classes/model.js';
 import { findRange, getOrCreate, unique } from '../../support/collections.js';
-import type { AnalysedFunction, FunctionCache } from '../../x86/analysed-function.js';
-import type { Callee, Routine } from '../../x86/code-index.js';
+import { AnalysedFunction } from '../../x86/analysed-function.js';
+import type { Callee, CodeIndex, Routine } from '../../x86/code-index.js';
 import { Op } from '../../x86/decode/forms.js';
 import { isGeneral, Register } from '../../x86/registers.js';
 import { constantValue, type Value } from '../../x86/flow/values.js';
@@ -30,10 +30,9 @@ export class CastFinder {
   private readonly recognised = new Map<number, boolean>();
 
   constructor(
-    private readonly functions: FunctionCache,
+    private readonly code: CodeIndex,
     private readonly hierarchy: Hierarchy,
   ) {
-    const { code } = functions;
     const { module, references } = code;
     const isNamed = ({ name }: { name?: string }): boolean => name === NAME;
     const hasName = module.dynamicSymbols.some(isNamed) || module.staticSymbols.some(isNamed);
@@ -80,7 +79,8 @@ export class CastFinder {
     if (address === undefined || this.recognised.get(address) === false) return false;
     if (!takesClass(Register.Rsi) || !takesClass(Register.Rdx)) return false;
     return getOrCreate(this.recognised, address, () => {
-      const callee = this.functions.startingAt(address);
+      const routine = this.code.routineAt(address);
+      const callee = routine?.entry === address ? new AnalysedFunction(this.code, routine) : undefined;
       const isFirstArgument = ({ kind, register, offset }: Value): boolean =>
         kind === 'argument' && register === Register.Rdi && offset === 0;
       const [first] = callee ? findHeaderReads(callee).filter(({ kind }) => kind === 'offset-to-top') : [];
@@ -98,7 +98,7 @@ export class CastFinder {
     if (stride !== 0 || isStale) return undefined;
     if (kind === 'import') return table.classAt({ kind, symbol: symbol!, addend: offset });
     if (kind !== 'constant') return undefined;
-    const copied = findRange(this.functions.code.module.memory.copiedObjects, offset);
+    const copied = findRange(this.code.module.memory.copiedObjects, offset);
     return table.classAt(
       copied
         ? { kind: 'import', symbol: copied.symbol, addend: offset - copied.start }

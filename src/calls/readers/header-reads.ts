@@ -4,7 +4,7 @@ import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { CodeIndex, Routine } from '../../x86/code-index.js';
 import { displacementAt, formAt, immediateAt } from '../../x86/decode/decoder.js';
-import { type Form, IMMEDIATE, MEMORY, Op } from '../../x86/decode/forms.js';
+import { type Form, IMMEDIATE, isAdjustment, MEMORY, Op } from '../../x86/decode/forms.js';
 import { has, isGeneral, Register, setOf } from '../../x86/registers.js';
 import { Role } from '../../x86/decode/roles.js';
 import { shifted, type Value } from '../../x86/flow/values.js';
@@ -26,7 +26,8 @@ const TYPEINFO_METHOD = /^_ZN?K?St(9type_info|10type_index)/;
 const isHeaderOffset = (offset: number): boolean => offset < 0 && offset >= -LONGEST_HEADER && offset % WORD === 0;
 
 /** A quick look in address order, to spare most functions their control-flow graph. */
-export function mayReadHeader({ module }: CodeIndex, { parts }: Routine): boolean {
+export function mayReadHeader({ module }: CodeIndex, { parts, readsBelowPointer }: Routine): boolean {
+  if (!readsBelowPointer) return false;
   const { bytes } = module.file;
   let loaded = 0;
   for (const part of parts) {
@@ -66,10 +67,6 @@ export function findHeaderReads(fn: AnalysedFunction): HeaderRead[] {
     reads.push({ kind: offset === -WORD ? 'typeid' : offset === -2 * WORD ? 'offset-to-top' : 'base-offset', use });
   }
   return reads;
-}
-
-function isAdjustment({ op, first, second }: Form): boolean {
-  return (op === Op.Add || op === Op.Subtract) && second === IMMEDIATE && isGeneral(first);
 }
 
 const signOf = ({ op }: Form): number => (op === Op.Subtract ? -1 : 1);

@@ -51,8 +51,14 @@ export class CompilerMade {
     if (offset > 0) return [entries.at(0), entries.at(-1)].some((entry) => this.isThunk(entry, offset));
     return (
       slots.slice(0, certainSlotCount).some((word) => this.hasTellingName(word)) ||
-      entries.some((entry, slot) => this.areDestructors(point, entries[slot - 1], entry))
+      this.destructorSlotOf(point) < Infinity
     );
+  }
+
+  /** The first of the two, or Infinity. */
+  destructorSlotOf(point: AddressPoint): number {
+    const slot = entriesOf(point).findIndex((entry, at, all) => this.areDestructors(point, entry, all[at + 1]));
+    return slot < 0 ? Infinity : slot;
   }
 
   /** A callback may have been folded into a destructor. */

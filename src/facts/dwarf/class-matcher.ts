@@ -1,28 +1,77 @@
+// Matches DWARF's classes to those of the hierarchy.
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { CxxClass } from '../../classes/model.js';
 import type { ClassType } from '../../dwarf/types.js';
-import { append } from '../../support/collections.js';
+import type { Module } from '../../elf/module.js';
+import { append, getOrCreate, unique } from '../../support/collections.js';
 
-/** Matches DWARF's classes to those of the hierarchy. */
+/** An identifier or an ABI tag, by its length; or an integer template argument, whose type GCC leaves out of names. */
+const TOKEN = /(B?)(\d+)|L[a-z](n?\d+E)|S[\dA-Z]*_/g;
+
 export class ClassMatcher {
   private readonly byMangledName = new Map<string, CxxClass[]>();
+  private bySpelling: Map<string, CxxClass[]> | undefined;
+  private imports: readonly string[] | undefined;
+  private readonly taggedElsewhere = new Map<string, boolean>();
 
-  constructor(private readonly hierarchy: Hierarchy) {
+  constructor(
+    private readonly hierarchy: Hierarchy,
+    private readonly module: Module,
+  ) {
     for (const type of hierarchy.recovered) append(this.byMangledName, type.mangledName, type);
   }
 
-  /** Several if the class is local and has namesakes; none if it cannot be named with certainty. */
+  /** Several if DWARF spells other classes alike; none if the class cannot be named with certainty. */
   match(type: ClassType): readonly CxxClass[] {
     return type.isMangledNameExact || this.byMangledName.has(type.mangledName ?? '') ? this.presume(type) : [];
   }
 
   /** The same, by a name that may lack an ABI tag. */
   presume({ mangledName, isLocal }: ClassType): readonly CxxClass[] {
-    if (mangledName === undefined) return [];
-    return this.byMangledName.get(mangledName) ?? (isLocal ? [] : [this.hierarchy.table.named(mangledName)]);
+    if (mangledName === undefined || this.mayBeTaggedElsewhere(mangledName)) return [];
+    const named = this.byMangledName.get(mangledName) ?? (isLocal ? [] : [this.hierarchy.table.named(mangledName)]);
+    // A unit that only declares the class is given the definition of whichever has the same name.
+    return named.length > 0 ? unique([...named, ...this.spelt(mangledName)]) : [];
   }
 
   isDynamic(type: ClassType): boolean {
     return type.isPolymorphic ?? this.match(type).some((each) => this.hierarchy.isDynamic(each));
   }
+
+  private spelt(mangledName: string): readonly CxxClass[] {
+    if (!this.bySpelling) {
+      this.bySpelling = new Map();
+      for (const type of this.hierarchy.recovered) append(this.bySpelling, spellingOf(type.mangledName), type);
+    }
+    return this.bySpelling.get(spellingOf(mangledName)) ?? [];
+  }
+
+  /** Whether an import names a version of the class that has an ABI tag, and no typeinfo here. */
+  private mayBeTaggedElsewhere(mangledName: string): boolean {
+    return getOrCreate(this.taggedElsewhere, mangledName, () => {
+      const tagged = `${mangledName.replace(/^N(.*)E$/s, '$1')}B`;
+      const isOfTagged = (name: string): boolean =>
+        name.includes(tagged) && /\d/.test(name[name.indexOf(tagged) + tagged.length] ?? '');
+      return this.spelt(mangledName).length <= 1 && this.taggedImports.some(isOfTagged);
+    });
+  }
+
+  private get taggedImports(): readonly string[] {
+    return (this.imports ??= this.module.dynamicSymbols.flatMap(({ name, sectionIndex }) =>
+      sectionIndex === 0 && /B\d/.test(name) ? name : [],
+    ));
+  }
+}
+
+/** A mangled name less what DWARF does not show. */
+function spellingOf(mangledName: string): string {
+  let spelling = '';
+  let end = 0;
+  for (let token; (TOKEN.lastIndex = end), (token = TOKEN.exec(mangledName));) {
+    const [text, tag, length, number] = token;
+    const next = token.index + text.length + Number(length ?? 0);
+    spelling += mangledName.slice(end, token.index) + (tag ? '' : (number ?? mangledName.slice(token.index, next)));
+    end = next;
+  }
+  return spelling + mangledName.slice(end);
 }

@@ -11,7 +11,7 @@ import type { ClassType, DebugFunction, DebugInfo, DebugType } from '../../dwarf
 import { WORD } from '../../elf/constants.js';
 import { getOrCreate, unique } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
-import { fewestRegistersOf } from '../../x86/flow/arguments.js';
+import { fewestRegistersOf } from '../../x86/flow/conventions.js';
 import { Register } from '../../x86/registers.js';
 import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/flow/values.js';
 import type { ClassMatcher } from './class-matcher.js';
@@ -19,13 +19,14 @@ import { DebugVariables } from './debug-variables.js';
 import { isAllocator } from '../../x86/code-index.js';
 import type { CrossChecks } from '../cross-checks.js';
 import type { Folding } from '../folding/folding.js';
-import { declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
+import { CONFLICT, declaredAs, type Knowledge, polymorphic } from '../knowledge.js';
 import {
   dereference,
   dereferenceCursor,
   holdsUntyped,
   inVariable,
   isInUnion,
+  isRawStorage,
   mayBeInArray,
   mayMeanNeighbour,
   moved,
@@ -60,11 +61,18 @@ export class DebugTypes {
     this.variables = new DebugVariables(debug, fn, described);
   }
 
-  get isOfC(): boolean {
-    return this.described.language === 'c';
+  /** Whether an object that the instructions `uses` see is certainly a C handle. */
+  isHandle(object: Value, uses: readonly number[]): boolean {
+    const { described, fn } = this;
+    // Link-time optimisation may inline C++ into C.
+    const isOfCxx = (index: number): boolean =>
+      described.inlinedAt(fn.body.addresses[index]).some(({ linkageName }) => linkageName?.startsWith('_Z'));
+    if (described.language === 'c') return !uses.some(isOfCxx);
+    // Of merged calls, a variable describes only one.
+    return this.isPlain(object, uses) && !this.restsOnVariable(object, uses) && !this.isUntyped(object);
   }
 
-  /** Whether the first word of an object that the instructions `uses` see is an ordinary pointer. */
+  /** Whether its first word is described as an ordinary pointer. That may be so of only one of several merged paths. */
   isPlain(object: Value, uses: readonly number[]): boolean {
     const found = this.objectsOf(object, uses, DEEPEST_PATH);
     return found.length > 0 && found.every((each) => each === 'pointer');
@@ -80,10 +88,11 @@ export class DebugTypes {
     if (this.asFetched(object, uses, DEEPEST_PATH, (place) => this.objectAt(place))?.includes('pointer'))
       return undefined;
     const knowledge = this.declaredAs(classes);
-    const held = this.asHeld(object, uses, (place) => this.objectAt(place))?.filter((each) => each !== 'pointer');
-    return held?.length && this.crossChecks.areAtOdds(knowledge, this.declaredAs(held))
-      ? polymorphic('dwarf')
-      : knowledge;
+    const held = this.asHeld(object, uses, (place) => this.objectAt(place)) ?? [];
+    // The pointer has been cast to a C handle.
+    if (held.includes('pointer')) return CONFLICT;
+    const isAtOdds = held.length > 0 && this.crossChecks.areAtOdds(knowledge, this.declaredAs(held as ClassType[]));
+    return isAtOdds ? polymorphic('dwarf') : knowledge;
   }
 
   /**
@@ -93,7 +102,7 @@ export class DebugTypes {
    */
   ofDeclared(object: Value, uses: readonly number[], call: number): Knowledge | undefined {
     if (!this.onlyDeclared(object, uses)) return undefined;
-    return this.described.mayKnowTable(fewestRegistersOf(this.fn, call)) ? undefined : polymorphic('dwarf');
+    return this.described.mayKnowTable(fewestRegistersOf(this.fn.graph, call)) ? undefined : polymorphic('dwarf');
   }
 
   /** The class that such an object has, if it is no opaque handle. Only what arrives can show that. */
@@ -117,6 +126,12 @@ export class DebugTypes {
   /** Whether an object's class rests on a variable, which may describe what is later built in its place. */
   restsOnVariable(object: Value, uses: readonly number[]): boolean {
     return !this.asFetched(object, uses, DEEPEST_PATH, (place) => this.objectAt(place));
+  }
+
+  /** Whether an object lies in a local or static variable that is declared as mere bytes or numbers. */
+  isInBuffer(object: Value, use: number): boolean {
+    const isVariable = object.kind === 'frame' || object.kind === 'constant';
+    return isVariable && this.variablesAround(object, use).some((place) => isRawStorage(moved(place, object.offset)));
   }
 
   /**
@@ -260,7 +275,7 @@ export class DebugTypes {
     const isMerged = !this.folding.mayBeClang && unique(names.map(({ name }) => name.split('.')[0])).length > 1;
     if (isMerged) return undefined;
     const recorded = this.described.callTargetAt(body.endOf(call));
-    if (recorded || names.length !== 1 || this.folding.mayHideNamesakes(callee.address!)) return recorded;
+    if (recorded || names.length !== 1 || this.folding.mayHideTwin(callee.address!)) return recorded;
     return this.debug.functionsAt(callee.address!).at(0) ?? this.debug.functionNamed(names[0].name);
   }
 

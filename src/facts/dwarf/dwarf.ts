@@ -1,74 +1,90 @@
-// `dwarf` evidence, with as much trust as folding leaves it. `DebugTypes` has the premises.
-import { findCallShapes } from '../../calls/shapes.js';
+// `dwarf` evidence, with as much trust as code folding leaves it. `DebugTypes` has the premises.
+import { type CallShape, findCallShapes } from '../../calls/shapes.js';
 import { unique } from '../../support/collections.js';
 import { demangle } from '../../support/demangle.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
+import type { Value } from '../../x86/flow/values.js';
 import type { Context } from '../context.js';
-import { via, widened, withoutClass } from '../knowledge.js';
-import { type Facts, type Origin, type Source, Trust, type Use } from '../model.js';
-import { ClassMatcher } from './class-matcher.js';
+import { type Knowledge, via, widened } from '../knowledge.js';
+import { type Declaration, declared, Trust } from '../summary.js';
 import { DebugTypes } from './debug-types.js';
 
-export class Dwarf implements Source {
-  private readonly matcher: ClassMatcher;
+export class DwarfEvidence {
+  private read: { readonly types: DebugTypes | undefined } | undefined;
 
-  constructor(private readonly context: Context) {
-    this.matcher = new ClassMatcher(context.hierarchy);
+  constructor(
+    private readonly context: Context,
+    private readonly fn: AnalysedFunction,
+  ) {}
+
+  /** Whether the object that the instructions `places` see is a C handle. */
+  showsHandle(object: Value, places: readonly number[]): boolean {
+    return !!this.types?.isHandle(object, places);
   }
 
-  ofUse(use: Use, facts: Facts): void {
-    const types = use.vptr && this.typesIn(use.fn);
-    if (!types) return;
-    facts.isPlain ||= types.isOfC || use.objects.some(([object, at]) => types.isPlain(object, placesOf(use, at)));
+  /** Whether it is one on some path, at least. */
+  mayBeHandle(object: Value, places: readonly number[]): boolean {
+    return !!this.types?.isPlain(object, places) || this.showsHandle(object, places);
   }
 
-  ofOrigin({ use, object, at }: Origin, facts: Facts): void {
-    const { folding, constructions } = this.context;
-    const { fn } = use;
+  /** `shape` is set if the object is that of a call. It `isBorrowed` if the function did not allocate its storage. */
+  declarationsOf(
+    object: Value,
+    places: readonly number[],
+    shape: CallShape | undefined,
+    isBorrowed: boolean,
+  ): Declaration[] {
+    const { types, fn } = this;
+    if (!types) return [];
+    const { folding } = this.context;
     const { entry } = fn.body.routine;
-    // What an object was built as says more to those that it is handed to.
-    const types = use.vptr || !facts.arrivals[0]?.claims ? this.typesIn(fn) : undefined;
-    const places = placesOf(use, at);
-    const defined = types?.of(object, places);
-    if (!defined?.claims && use.shape) facts.state(types?.presumedOf(object, places), Trust.IfConfirmed);
-    const typed = defined ?? (use.shape && types?.ofDeclared(object, places, use.shape.branch));
-    if (!typed) return;
-    // A variable may describe what is later built in the object's place.
-    const mayBeOfSuccessor = constructions.mayHaveSuccessor(fn, object) && types!.restsOnVariable(object, places);
-    const stated = via('declared', fn.body.addresses[at], mayBeOfSuccessor ? withoutClass(typed) : typed);
-    const isArgument = object.kind === 'argument' && object.stride === 0;
-    if (this.hasSeveralSignatures(entry)) return facts.state(widened(stated));
-    if (!folding.mayHaveAbsorbedTwin(entry))
-      return facts.state(stated, isArgument && !folding.isSurelyUnfolded(entry) ? Trust.UnlessRefuted : Trust.Sure);
-    if (isArgument) facts.state(stated, Trust.IfConfirmed);
-    facts.state(widened(stated));
+    const defined = types.of(object, places);
+    const presumed = declared(
+      shape && !defined?.claims ? types.presumedOf(object, places) : undefined,
+      Trust.IfConfirmed,
+    );
+    const typed = defined ?? (shape && types.ofDeclared(object, places, shape.branch));
+    if (!typed) return presumed;
+    // A pointer variable outlives the object that it was made for.
+    const restsOnVariable = types.restsOnVariable(object, places);
+    if (restsOnVariable && types.isInBuffer(object, places[0])) return presumed;
+    const known = via('declared', fn.body.addresses[places[0]], typed)!;
+    const declare = (knowledge: Knowledge, trust: Trust): Declaration => ({
+      knowledge,
+      trust,
+      isOfVariable: restsOnVariable && isBorrowed,
+    });
+    const isParameter = object.kind === 'argument' && object.stride === 0;
+    const ofHierarchy = declare(widened(known)!, Trust.Sure);
+    if (this.hasSeveralSignatures()) return [...presumed, ofHierarchy];
+    if (folding.mayHaveAbsorbedTwin(entry))
+      return [...presumed, ...(isParameter ? [declare(known, Trust.IfConfirmed)] : []), ofHierarchy];
+    return [
+      ...presumed,
+      declare(known, isParameter && !folding.isSurelyUnfolded(entry) ? Trust.UnlessRefuted : Trust.Sure),
+    ];
   }
 
-  private typesIn(fn: AnalysedFunction): DebugTypes | undefined {
-    return this.context.debug && fn.derived(this.readTypes);
+  private get types(): DebugTypes | undefined {
+    return (this.read ??= { types: this.context.debug && this.readTypes() }).types;
   }
 
-  private readonly readTypes = (fn: AnalysedFunction): DebugTypes | undefined => {
-    const { debug, folding, crossChecks } = this.context;
+  private readTypes(): DebugTypes | undefined {
+    const { fn } = this;
+    const { debug, folding, matcher, crossChecks } = this.context;
     const { entry } = fn.body.routine;
     // The debug information describes only one of the functions that a linker has folded.
     const isFolded =
-      (folding.linkerCanFold && this.hasSeveralSignatures(entry)) ||
-      folding.mayHideNamesakes(entry) ||
+      (folding.linkerCanFold && this.hasSeveralSignatures()) ||
+      folding.mayHideTwin(entry) ||
       folding.mayHideMethod(entry);
     const described = isFolded ? undefined : debug!.functionsAt(entry).at(0);
-    return described && new DebugTypes(debug!, this.matcher, crossChecks, folding, fn, described, findCallShapes(fn));
-  };
+    return described && new DebugTypes(debug!, matcher, crossChecks, folding, fn, described, findCallShapes(fn));
+  }
 
-  private hasSeveralSignatures(entry: number): boolean {
+  private hasSeveralSignatures(): boolean {
     // A class's complete-object and base-object constructors often share one body, as do its destructors.
-    const names = this.context.folding.namesOf(entry);
+    const names = this.context.folding.namesOf(this.fn.body.routine.entry);
     return names.length > 1 && unique(names.map(({ name }) => demangle(name.replace(/\.localalias.*/, '')))).length > 1;
   }
-}
-
-/** The instructions at which an object is in use, so that a variable may hold it. */
-function placesOf({ at, vptr, shape }: Use, first: number): number[] {
-  if (!vptr || vptr.throughMemberPointer) return [first];
-  return shape ? [first, at, shape.branch] : [first, at];
 }

@@ -149,6 +149,10 @@ export function holdsUntyped(place: Place): boolean {
   return (type?.kind === 'scalar' && type.size === WORD) || isInUnion(place);
 }
 
+export function isRawStorage(place: Place): boolean {
+  return enclosing(place)?.at(-1)?.[0].kind === 'scalar';
+}
+
 /** Whether several members of a union share a place. */
 export function isInUnion(place: Place): boolean {
   const [type] = enclosing(place)?.at(-1) ?? [];

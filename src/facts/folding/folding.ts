@@ -1,18 +1,16 @@
-// Identical functions get merged, by the linker or by GCC, and then one body serves several signatures. This says
-// how far what is known about a function by its names, or by the vtables that list it, can be trusted.
+// Identical code folding, by the linker or by GCC, merges twins: functions whose code is the same. One body then serves
+// several signatures. This says how far what is known about a function by its names, or by the vtables that list it, can be trusted.
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { CxxClass } from '../../classes/model.js';
 import type { DebugInfo } from '../../dwarf/types.js';
 import { STB, WORD } from '../../elf/constants.js';
 import type { Module } from '../../elf/module.js';
 import { type ElfSymbol, isFunction } from '../../elf/symbols.js';
-import { getOrCreate, unique } from '../../support/collections.js';
+import { append, getOrCreate, unique } from '../../support/collections.js';
 import { parseSignature } from '../../support/signatures.js';
-import type { FunctionCache } from '../../x86/analysed-function.js';
-import type { CodeIndex } from '../../x86/code-index.js';
-import { isOnlyComparedOrCalled } from '../../x86/flow/forward-search.js';
+import type { CodeIndex, Routine } from '../../x86/code-index.js';
 import { isOnlyCompared, isTakenWhole } from '../../x86/idioms.js';
-import { isSharedByStrangers, mayHaveBeenFolded, seemMergedAtLinkTime } from './signs.js';
+import { mayHaveBeenFolded } from './signs.js';
 
 const INTERNAL_NAME = /^_ZZ|^_Z(N[^L]*\d\w*)?L\d|_GLOBAL__N|\$_\d|^(?!_Z)/;
 const LTO_NAME = /\.lto_priv\.|^<artificial>$|^ld-temp\.o$|\.ltrans\d/;
@@ -27,18 +25,15 @@ export class Folding {
   private readonly keepsAllNames: boolean;
   private readonly bindingShowsLinkage: boolean;
   private readonly hiders = new Map<number, boolean>();
-  private readonly callbackHiders = new Map<number, boolean>();
-  private byOptimiser: boolean | undefined;
-  private readonly code: CodeIndex;
+  private methodTakers: Map<Routine | undefined, number[]> | undefined;
   private readonly module: Module;
   private readonly exported: ReadonlySet<number>;
 
   constructor(
-    private readonly functions: FunctionCache,
+    private readonly code: CodeIndex,
     private readonly hierarchy: Hierarchy,
     debug: DebugInfo | undefined,
   ) {
-    const code = (this.code = functions.code);
     const module = (this.module = code.module);
     const section = module.file.section('.comment');
     const comment = section && module.file.contentsOf(section).toString('latin1');
@@ -64,16 +59,8 @@ export class Folding {
   }
 
   /** Whether the linker may have folded into a function one whose name is gone. */
-  mayHideNamesakes(entry: number): boolean {
+  mayHideTwin(entry: number): boolean {
     return !(this.keepsAllNames && this.namesOf(entry).length > 0) && this.mayServeBeyondVtables(entry);
-  }
-
-  /**
-   * Whether a direct call may have been meant for a twin whose name is gone. `byLinker` cannot rule that out, as
-   * `--icf=safe` may spare the virtual functions that it goes by, and fold the others.
-   */
-  mayBeCalledAsNamesake(entry: number): boolean {
-    return this.linkerCanFold && !this.keepsAllNames && this.isCalledDirectly(entry);
   }
 
   /** Whether a folded function may have users that the vtables that list it say nothing of. */
@@ -83,22 +70,25 @@ export class Folding {
   }
 
   /** Whether a method may also be the callback of a C table. GCC merges the two by itself, whatever the linker. */
-  mayHideCallback(entry: number): boolean {
-    const isGuess = (taker: number): boolean => {
-      const [fn, index] = this.functions.around(taker) ?? [];
-      return !!fn && isOnlyComparedOrCalled(fn, index!);
-    };
-    return getOrCreate(
-      this.callbackHiders,
-      entry,
-      () =>
-        this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain) ||
-        this.isPointedAtOutsideVtables(entry, isGuess),
-    );
+  mayHideCallback(entry: number, isComparison: (taker: number) => boolean): boolean {
+    const isDoubtful = this.hierarchy.listingsOf(entry).some(({ point }) => !point.isCertain);
+    return isDoubtful || this.isPointedAtOutsideVtables(entry, isComparison);
+  }
+
+  /** The instructions of a function that take a method's address, and do not compare it at once. */
+  methodTakersIn(routine: Routine): readonly number[] {
+    if (!this.methodTakers) {
+      this.methodTakers = new Map();
+      for (const taker of this.hierarchy
+        .certainMethods()
+        .flatMap((entry) => this.code.references.addressTaken.get(entry)))
+        if (!isOnlyCompared(this.module, taker)) append(this.methodTakers, this.code.routineAt(taker), taker);
+    }
+    return this.methodTakers.get(routine) ?? [];
   }
 
   /** Whether a body may stand for several functions, one of which may call through a C table. */
-  mayServeSeveral(entry: number): boolean {
+  private mayServeSeveral(entry: number): boolean {
     if (this.isSurelyUnfolded(entry)) return false;
     return this.byLinker || this.namesOf(entry).length > 1 || this.isExportedAsNoMethod(entry);
   }
@@ -118,14 +108,11 @@ export class Folding {
    * merges the two by itself, unless another module may replace the function.
    */
   mayHideUnlistedMethod(entry: number): boolean {
-    const { code, hierarchy, module } = this;
-    const isMergeable = (each: number): boolean =>
-      (module.kind === 'executable' || !this.exported.has(each)) && !code.calleeAt(each).isLinked;
-    if (!isMergeable(entry)) return false;
+    if ((this.module.kind === 'library' && this.exported.has(entry)) || this.code.calleeAt(entry).isLinked)
+      return false;
+    // The names of both survive, unless they have been stripped.
     const scopes = unique(this.namesOf(entry).map(({ name }) => parseSignature(name)?.scope));
-    if (this.hasLocalNames) return scopes.length > 1 && !this.hasOnlyListedNames(entry);
-    this.byOptimiser ??= seemMergedAtLinkTime(code, hierarchy, hierarchy.certainMethods().filter(isMergeable));
-    return this.byOptimiser || isSharedByStrangers(hierarchy, entry);
+    return !this.hasLocalNames || (scopes.length > 1 && !this.hasOnlyListedNames(entry));
   }
 
   /**
@@ -176,27 +163,27 @@ export class Folding {
     return this.code.references.addressTaken.get(entry).some((taker) => isTakenWhole(this.module, taker));
   }
 
-  /** A call through the PLT names its target, so it cannot be meant for a namesake. */
+  /** A call through the PLT names its target, so it cannot be meant for a twin. */
   private isCalledDirectly(entry: number): boolean {
     const { calls, jumps } = this.code.references;
     if (jumps.has(entry) || this.mayHaveFarCallers(entry)) return true;
     return calls.get(entry).some((call) => this.code.pltEntryAround(call, entry) === undefined);
   }
 
-  /** `isGuess` may clear an instruction that takes the address, and is not seen to compare it at once. */
-  isPointedAtOutsideVtables(entry: number, isGuess?: (taker: number) => boolean): boolean {
-    return this.isExportedAsNoMethod(entry) || this.isTakenOutsideVtables(entry, isGuess);
+  /** `isComparison` may clear an instruction that takes the address, and is not seen to compare it at once. */
+  isPointedAtOutsideVtables(entry: number, isComparison?: (taker: number) => boolean): boolean {
+    return this.isExportedAsNoMethod(entry) || this.isTakenOutsideVtables(entry, isComparison);
   }
 
   /** Whether this module puts a function's address anywhere but into a vtable or a guard. */
-  isTakenOutsideVtables(entry: number, isGuess?: (taker: number) => boolean): boolean {
+  isTakenOutsideVtables(entry: number, isComparison?: (taker: number) => boolean): boolean {
     const listed = this.hierarchy.listingsOf(entry).map(({ point, slot }) => point.address + slot * WORD);
     const locations = this.code.pointers.get(entry);
     const isElsewhere = (location: number): boolean =>
       !listed.includes(location) && !this.module.memory.isLinkage(location);
     return (
       locations.some(isElsewhere) ||
-      this.code.references.addressTaken.get(entry).some((at) => !isOnlyCompared(this.module, at) && !isGuess?.(at))
+      this.code.references.addressTaken.get(entry).some((at) => !isOnlyCompared(this.module, at) && !isComparison?.(at))
     );
   }
 

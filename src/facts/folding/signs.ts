@@ -7,14 +7,8 @@ import { Body } from '../../x86/body.js';
 import type { CodeIndex } from '../../x86/code-index.js';
 
 const LARGEST_TWIN = 64;
-/** Marks a call where a function's code is spelt out. */
-const CALL = '@';
 /** A folding linker may pass over a pair or two, for their alignment or for what shares their section. */
 const FEWEST_TWINS = 3;
-/** Of the small leaf methods of real programs, this share at least are twins, unless they were optimised as a whole. */
-const USUAL_TWINS = 0.2;
-/** GCC merges no destructors, which mostly come first. */
-const FIRST_METHOD = 2;
 
 export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy, debug: DebugInfo | undefined): boolean {
   // --icf=safe may spare the virtual functions, and then only the line tables tell.
@@ -31,18 +25,6 @@ export function mayHaveBeenFolded(code: CodeIndex, hierarchy: Hierarchy, debug: 
     hierarchy.listingsOf(entry).every(({ point }) => point.group.length === 1 && !point.classes.some(hasVirtualBase));
   const contents = methods.filter(hasNoThunk).flatMap((entry) => describeContents(code, entry) ?? []);
   return contents.length - new Set(contents).size < FEWEST_TWINS;
-}
-
-/** Whether GCC seems to have merged `methods` across source files, as it does with `-flto`. */
-export function seemMergedAtLinkTime(code: CodeIndex, hierarchy: Hierarchy, methods: readonly number[]): boolean {
-  if (!methods.some((entry) => isSharedByStrangers(hierarchy, entry))) return false;
-  // It merges only functions of one type, which the overriders of one method have.
-  const leaves = methods.flatMap((entry) => {
-    const [{ point, slot }] = hierarchy.listingsOf(entry);
-    const contents = slot >= FIRST_METHOD ? describeContents(code, entry) : undefined;
-    return contents && !contents.includes(CALL) ? [`${point.classes.at(-1)?.mangledName} ${slot} ${contents}`] : [];
-  });
-  return leaves.length - new Set(leaves).size <= USUAL_TWINS * leaves.length;
 }
 
 function hasVirtualBase({ bases }: CxxClass): boolean {
@@ -76,7 +58,7 @@ function describeContents(code: CodeIndex, entry: number): string | undefined {
     .map((form, index) => {
       const bytes = body.bytesOf(index);
       return body.calleeOf(index)
-        ? `${bytes.toString('hex', 0, form.keyLength)}${CALL}${body.targetOf(index)}`
+        ? `${bytes.toString('hex', 0, form.keyLength)}@${body.targetOf(index)}`
         : bytes.toString('hex');
     })
     .join();

@@ -1,57 +1,83 @@
-// `signature` and `method` evidence, each with as much trust as folding leaves it. `Parameters` has the premises.
+// `signature` and `method` evidence, each with as much trust as code folding leaves it. `Parameters` has the premises.
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Value } from '../../x86/flow/values.js';
 import type { Context } from '../context.js';
-import { allOf, bestOf, CONFLICT, type Knowledge, loosened, via, widened } from '../knowledge.js';
-import { type Facts, type Origin, type Source, Trust } from '../model.js';
+import { bestOf, CONFLICT, joinOf, type Knowledge, via, widened, withRelatives } from '../knowledge.js';
+import { type Declaration, declared, Trust } from '../summary.js';
 
-export class Names implements Source {
-  constructor(private readonly context: Context) {}
+interface ParameterEvidence {
+  readonly declarations: readonly Declaration[];
+  /** What arrives other than by a direct call, if that is known. */
+  readonly indirect: Knowledge | undefined;
+}
 
-  ofOrigin({ use: { fn }, object }: Origin, facts: Facts): void {
-    if (object.stride !== 0) return;
-    if (object.kind === 'argument') this.ofArgument(fn, object, facts);
-    else if (object.kind === 'result') facts.state(this.ofResult(fn, object, 0, object.offset));
-    else if (object.kind === 'load') facts.state(this.ofElement(fn, object));
+export class NameEvidence {
+  private readonly parameters = new Map<number, ParameterEvidence>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly fn: AnalysedFunction,
+  ) {}
+
+  declarationsOf(object: Value): readonly Declaration[] {
+    if (object.stride !== 0) return [];
+    if (object.kind === 'argument') return this.ofParameter(object).declarations;
+    if (object.kind === 'result') return declared(this.ofResult(object, 0, object.offset), Trust.Sure);
+    return object.kind === 'load' ? declared(this.ofElement(object), Trust.Sure) : [];
   }
 
-  private ofArgument(fn: AnalysedFunction, argument: Value, facts: Facts): void {
+  /** What a parameter gets from callers other than the direct ones. Empty if there are none. */
+  indirectlyPassed(parameter: Value): (Knowledge | undefined)[] {
+    const { indirect } = this.ofParameter(parameter);
+    return indirect !== CONFLICT && this.context.folding.allCallersKnown(this.fn.body.routine.entry) ? [] : [indirect];
+  }
+
+  private ofParameter(parameter: Value): ParameterEvidence {
+    const key = parameter.offset * 16 + parameter.register;
+    let evidence = this.parameters.get(key);
+    if (!evidence) this.parameters.set(key, (evidence = this.readParameter(parameter)));
+    return evidence;
+  }
+
+  private readParameter(parameter: Value): ParameterEvidence {
     const { code, folding, parameters } = this.context;
-    const { entry } = fn.body.routine;
-    const named = via('declared', entry, parameters.fromNames(fn, argument));
+    const { entry } = this.fn.body.routine;
+    const named = via('declared', entry, parameters.fromNames(this.fn, parameter));
+    const listed = via('declared', entry, parameters.fromVtables(this.fn, parameter));
+    if (!named && !listed) return { declarations: [], indirect: undefined };
     const isChanged = !!named && folding.mayHaveChangedParameters(entry);
     const isDoubtful = isChanged || (!!named && folding.mayHaveAbsorbedTwin(entry));
     const byName = isChanged ? undefined : isDoubtful ? widened(named) : named;
-    const listed = via('declared', entry, parameters.fromVtables(fn, argument));
     // A direct caller may have wanted a twin that is no method of the same class.
-    const isCalled = (): boolean => code.callersOf(entry).length > 0 || folding.mayHaveFarCallers(entry);
-    const stated = bestOf([byName, listed && isCalled() ? widened(loosened(listed)) : loosened(listed)]);
-    // Unless another module or a pointer can name it, only the objects of the vtables that list it call it from afar.
-    if (listed && !folding.isExported(entry) && !folding.isTakenOutsideVtables(entry)) facts.fromOutside = listed;
+    const isCalled = code.callersOf(entry).length > 0 || folding.mayHaveFarCallers(entry);
+    const best = bestOf([byName, isCalled ? widened(withRelatives(listed)) : withRelatives(listed)]);
+    // Unless another module or a pointer can name it, its indirect callers are the objects of the vtables that list it.
+    const indirect = listed && !folding.isExported(entry) && !folding.isTakenOutsideVtables(entry) ? listed : undefined;
     const standsForOthers =
-      stated && (stated === byName ? folding.mayHideNamesakes(entry) : folding.mayServeBeyondVtables(entry));
-    if (!standsForOthers) {
-      if (isDoubtful) facts.state(named, Trust.IfConfirmed);
-      facts.state(stated, folding.isSurelyUnfolded(entry) ? Trust.Sure : Trust.UnlessRefuted);
-    } else if (folding.isPointedAtOutsideVtables(entry)) facts.arrivals.push(CONFLICT);
-    else {
-      facts.fromOutside ??= stated;
-      facts.state(stated, Trust.IfConfirmed);
+      best && (best === byName ? folding.mayHideTwin(entry) : folding.mayServeBeyondVtables(entry));
+    if (standsForOthers) {
+      if (folding.isPointedAtOutsideVtables(entry)) return { declarations: [], indirect: CONFLICT };
+      return { declarations: declared(best, Trust.IfConfirmed), indirect: indirect ?? best };
     }
+    const trust = folding.isSurelyUnfolded(entry) ? Trust.Sure : Trust.UnlessRefuted;
+    return {
+      declarations: [...declared(isDoubtful ? named : undefined, Trust.IfConfirmed), ...declared(best, trust)],
+      indirect,
+    };
   }
 
   /** For an object at `offset` from what a call returns, or from the pointer that so many loads then fetch. */
-  private ofResult({ body }: AnalysedFunction, { at }: Value, loads: number, offset: number): Knowledge | undefined {
+  private ofResult({ at }: Value, loads: number, offset: number): Knowledge | undefined {
+    const { body } = this.fn;
     const callee = body.calleeOf(at);
     return via('declared', body.addresses[at], callee && this.context.parameters.fromResult(callee, loads, offset));
   }
 
   /** For an element that a container's accessor returns a reference to. */
-  private ofElement(fn: AnalysedFunction, object: Value): Knowledge | undefined {
+  private ofElement(object: Value): Knowledge | undefined {
     const isResult = ({ kind, offset, stride }: Value): boolean => kind === 'result' && offset === 0 && stride === 0;
-    const sources = fn.flow.sourceOf(object);
-    return sources.every(isResult)
-      ? allOf(sources.map((each) => this.ofResult(fn, each, 1, object.offset)))
-      : undefined;
+    const { body, flow } = this.fn;
+    const sources = body.displacement(object.at) === 0 ? flow.sourceOf(object) : [];
+    return sources.every(isResult) ? joinOf(sources.map((each) => this.ofResult(each, 1, object.offset))) : undefined;
   }
 }

@@ -9,18 +9,26 @@ import type { CxxClass, PlacedPoint } from '../../classes/model.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import type { Callee, CodeIndex } from '../../x86/code-index.js';
-import { Op } from '../../x86/decode/forms.js';
+import { hasOtherConvention } from '../../x86/flow/conventions.js';
 import { ARGUMENT_REGISTERS, has, Register } from '../../x86/registers.js';
-import { argumentValue, type Value } from '../../x86/flow/values.js';
+import type { Value } from '../../x86/flow/values.js';
 import type { Folding } from '../folding/folding.js';
-import { allOf, declaredAs, type Knowledge, loosened, polymorphic, servedBy, withoutClass } from '../knowledge.js';
+import {
+  joinOf,
+  declaredAs,
+  type Knowledge,
+  withRelatives,
+  polymorphic,
+  servedBy,
+  withCTables,
+  withoutClass,
+} from '../knowledge.js';
 import { LocalClasses } from './local-classes.js';
 import { hasResultSlot, type ResultSlot } from './result-slot.js';
 import { facetOf, resultTypeOf } from './results.js';
 import { Scopes } from './scopes.js';
 import {
   cannotHoldAddress,
-  isRawMemory,
   parseSignature,
   pointeeOf,
   registerCounts,
@@ -54,12 +62,17 @@ export class Parameters {
 
   /** Folded functions leave all their names on one body, and any of them may be the one that was called. */
   fromNames(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
-    if (this.folding.mayHideMethod(fn.body.routine.entry) || fn.derived(usesMicrosoftConvention)) return undefined;
     const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
-    const accounts = signatures.map((signature) =>
+    if (
+      !signatures.every((each) => each && this.mayNameObject(each)) ||
+      this.folding.mayHideMethod(fn.body.routine.entry)
+    )
+      return undefined;
+    const readings = signatures.map((signature) =>
       signature && !signature.isClone ? this.fromSignature(fn, signature, argument) : undefined,
     );
-    return allOf(accounts);
+    const known = joinOf(readings);
+    return known && !fn.derived(isUnconventional) ? known : undefined;
   }
 
   /** For an object at `offset` from what a callee returns, or from the pointer that so many loads then fetch. */
@@ -68,7 +81,7 @@ export class Parameters {
     const isItsOwn =
       address !== undefined && folding.isSurelyUnfolded(address) && !folding.mayHaveAbsorbedTwin(address);
     const names = isLinked ? [name ?? ''] : isItsOwn ? folding.namesOf(address).map((symbol) => symbol.name) : [];
-    const accounts = names.map((symbol) => {
+    const readings = names.map((symbol) => {
       const facet = loads === 0 && offset === 0 ? facetOf(symbol) : undefined;
       if (facet) return declaredAs('signature', [this.hierarchy.table.named(facet)]);
       const signature = STANDARD_METHOD.test(symbol) ? this.signatureOf(symbol) : undefined;
@@ -76,13 +89,15 @@ export class Parameters {
       for (let step = 0; step <= loads; step++) type &&= pointeeOf(type);
       return type && this.localClasses.isSeenFrom(address, type) ? this.fromClassName(type, offset) : undefined;
     });
-    return allOf(accounts);
+    return joinOf(readings);
   }
 
   /** For `this` in a virtual function, or another base of the same object. */
   fromVtables(fn: AnalysedFunction, argument: Value): Knowledge | undefined {
     const listings = this.hierarchy.listingsOf(fn.body.routine.entry);
-    if (listings.length === 0) return undefined;
+    if (listings.length === 0 || (argument.register !== Register.Rdi && argument.register !== Register.Rsi))
+      return undefined;
+    if (fn.derived(isUnconventional)) return undefined;
     const resultSlot = this.resultSlotOf(fn);
     if (resultSlot === 'perhaps' || argument.register !== (resultSlot === 'yes' ? Register.Rsi : Register.Rdi)) {
       return undefined;
@@ -98,28 +113,6 @@ export class Parameters {
     return argument.offset === 0 || placed.every(({ owner }) => owner) ? served : withoutClass(served);
   }
 
-  /** Whether a function's name says that an argument points to some class, be it one that nothing is known of. */
-  pointsToClass(fn: AnalysedFunction, argument: Value): boolean {
-    const signatures = this.folding.namesOf(fn.body.routine.entry).map(({ name }) => this.signatureOf(name));
-    const occupants = signatures.flatMap((signature): Occupant[] =>
-      signature && !signature.isClone
-        ? [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))]
-        : [ANYTHING],
-    );
-    return occupants.length > 0 && occupants.every((name) => name !== ANYTHING && !isRawMemory(name));
-  }
-
-  firstIsPolymorphic(fn: AnalysedFunction): boolean {
-    return this.fromNames(fn, argumentValue(Register.Rdi)) !== undefined;
-  }
-
-  isCertainlyMember(fn: AnalysedFunction | undefined, symbol: string): boolean {
-    const signature = this.signatureOf(symbol);
-    // A vtable may list a function only because a twin was folded into it.
-    const isListed = !!fn && this.hierarchy.listingsOf(fn.body.routine.entry).length > 0 && this.folding.linkerCanFold;
-    return !!signature && (fn && !isListed ? this.isMember(fn, signature) === true : signature.isMember);
-  }
-
   /** For an object at `offset` within a class of a given name. */
   fromClassName(name: string, offset: number): Knowledge | undefined {
     const { hierarchy } = this;
@@ -128,17 +121,26 @@ export class Parameters {
       return declaredAs('signature', subobjects as CxxClass[]);
     }
     const vtables = offset === 0 ? hierarchy.untypedVtablesOf(name) : [];
-    return allOf(vtables.map(ofUntypedClass));
+    return joinOf(vtables.map(ofUntypedClass));
+  }
+
+  /** A quick test, which spares most functions the search for a result slot. */
+  private mayNameObject({ scope, parameters }: Signature): boolean {
+    const { hierarchy } = this;
+    const isPolymorphic = (name = ''): boolean =>
+      hierarchy.classesNamed(name).length + hierarchy.untypedVtablesOf(name).length > 0;
+    return isPolymorphic(scope) || parameters.some((parameter) => isPolymorphic(pointeeOf(parameter)));
   }
 
   private fromSignature(fn: AnalysedFunction, signature: Signature, argument: Value): Knowledge | undefined {
     const occupants = [...this.occupantsOf(fn, signature, ARGUMENT_REGISTERS.indexOf(argument.register))];
-    const accounts = occupants.map((name) =>
-      name === ANYTHING || !this.localClasses.isSeenFrom(fn.body.routine.entry, name)
-        ? undefined
-        : this.fromClassName(name, argument.offset),
-    );
-    return allOf(accounts);
+    const readings = occupants.map((name) => {
+      if (name === ANYTHING || !this.localClasses.isSeenFrom(fn.body.routine.entry, name)) return undefined;
+      const known = this.fromClassName(name, argument.offset);
+      // A name does not show whether the function casts a parameter to a C handle.
+      return signature.parameters.some((each) => pointeeOf(each) === name) ? withCTables(known) : known;
+    });
+    return joinOf(readings);
   }
 
   /** Tries every reading: with and without room for a result, `this` and a VTT, and each size of a by-value class. */
@@ -187,7 +189,7 @@ export class Parameters {
     return types.length === 0 || ancestors.some(({ bases }) => !bases || bases.some((base) => base.isVirtual));
   }
 
-  resultSlotOf(fn: AnalysedFunction): ResultSlot {
+  private resultSlotOf(fn: AnalysedFunction): ResultSlot {
     return getOrCreate(this.resultSlots, fn.body.routine.entry, () => hasResultSlot(fn));
   }
 }
@@ -196,7 +198,7 @@ export class Parameters {
 function ofUntypedClass(points: readonly PlacedPoint[]): Knowledge {
   const primaries = points.filter(({ offset, owner }) => offset === 0 && !owner);
   const lastSlot = primaries.length === 1 ? primaries[0].slots.length - 1 : 0;
-  return loosened(servedBy('signature', primaries, lastSlot)) ?? polymorphic('signature');
+  return withRelatives(servedBy('signature', primaries, lastSlot)) ?? polymorphic('signature');
 }
 
 function mostRegistersOf(parameters: readonly string[]): number {
@@ -204,12 +206,7 @@ function mostRegistersOf(parameters: readonly string[]): number {
   return parameters.reduce((sum, each) => sum + Math.max(...registerCounts(each)), 0);
 }
 
-/** Such a function takes other registers than its name suggests, and must save xmm15 before any ordinary call. */
-function usesMicrosoftConvention({ body }: AnalysedFunction): boolean {
-  const last = Register.Xmm0 + 15;
-  const use = body.forms.find(({ op, mayRead, mayWrite }) => op < Op.Call && has(mayRead | mayWrite, last));
-  return use?.op === Op.Move && use.second === last && use.writesMemory;
-}
+const isUnconventional = ({ graph }: AnalysedFunction): boolean => hasOtherConvention(graph);
 
 function readsArgument({ body, flow }: AnalysedFunction, register: Register): boolean {
   const isIt = (value: Value): boolean => value.kind === 'argument' && value.register === register;

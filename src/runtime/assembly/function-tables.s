@@ -31,10 +31,7 @@ is_function_table:
     jz .writable
     ret
 .unhardened:
-    call is_c_library                           # these two hand out no function tables, but are full of useful pointers
-    jnz .no_table
-    lea rdi, [rip + text_mark_of_libstdcxx]
-    call find_symbol
+    call is_runtime_library
     jnz .no_table
     call locate_entry                           # it may be the module's GOT, which must not lead into libc
     test eax, Region.CODE
@@ -82,6 +79,14 @@ is_callback:
 .return:
     pop rdi
     ret
+
+# r8 = a module  ->  whether it is the C or the C++ library. They hand out no function tables, but are full of useful
+# pointers.
+is_runtime_library:
+    call is_c_library
+    jnz return
+    lea rdi, [rip + text_mark_of_libstdcxx]
+    jmp find_symbol
 
 # r12 = the table, r13 = the Check  ->  rdi = the entry that the call will use, and all that `locate` says of it
 locate_entry:

@@ -76,6 +76,8 @@ is_admitted_vtable:
     je yes
     cmp qword ptr [r12 - 8], 0                  # without RTTI it may be any class's
     je yes
+    call is_admitted_foreign
+    jnz return
     jmp has_wanted_class
 
 # r12 = the vptr, r13 = the Check  ->  rdi = where the call will read its target. Changes nothing else.
@@ -118,6 +120,10 @@ admits:
 .has_slot:
     cmp word ptr [r13 + Check.classCount], 0
     je is_of_wanted_family
+    push rax
+    call is_admitted_foreign
+    pop rax
+    jnz yes
 .next_key:
     add rax, 4
     mov ecx, [rax]
@@ -163,6 +169,18 @@ is_of_wanted_family:
     cmp ecx, [r13 + r8 + Check.size + Wanted.key]
     jne .next
     jmp yes
+
+# rdi = an address point, r13 = the Check  ->  whether the check admits any class of another module, and it lies in one.
+# Keeps rdi.
+is_admitted_foreign:
+    cmp word ptr [r13 + Check.admitsForeign], 0
+    je no
+    mov rsi, rbx
+    push rdi
+    call find_listed_point
+    pop rdi
+    jz yes
+    jmp no
 
 # A visitor for visit_classes. rdi = a mangled name, r13 = the Check  ->  whether it names one of its classes
 is_wanted_class:

@@ -5,15 +5,15 @@ is_static_vtable:
     mov rsi, [r8 + Loaded.config]
     test rsi, rsi
     jz no
-    call entry_place
-    mov ecx, Config.staticEntries
-    call find_listed
+    call find_static_entry
     jz no
-    call entry_place
     movsxd rcx, dword ptr [rax + StaticEntry.vtable]
     add rcx, rsi
     cmp rcx, r12
     jne no
+
+# rax = a StaticEntry, rsi = its Config, rdi = its place  ->  whether that still holds what the file says
+is_unchanged_entry:
     movsxd rcx, dword ptr [rax + StaticEntry.target]
     test rcx, rcx
     jz is_pristine
@@ -23,11 +23,21 @@ is_static_vtable:
     je yes
     jmp no
 
+# r12 = the vptr, r13 = the Check, rsi = a Config  ->  rax = the StaticEntry for the call's entry, rdi = its place
+find_static_entry:
+    call entry_place
+    mov ecx, Config.staticEntries
+    call find_listed
+    jz return
+    call entry_place
+    test rax, rax
+    ret
+
 # r12 = the vptr, r13 = the Check, r14 + Hints.x = its hints  ->  whether it passes by one of the check's relaxations
 passes_by_relaxation:
     movzx eax, word ptr [r13 + Check.admitsHooks]
     or ax, [r13 + Check.admitsConstants]
-    or eax, [r13 + Check.admitsCopies]
+    or ax, [r13 + Check.admitsCopies]
     or eax, [r13 + Check.generator]
     jz no
     call may_be_pointer
@@ -42,7 +52,7 @@ passes_by_relaxation:
 # The same for a table whose entry is that of a vtable which the check admits. A vtable that agrees in all the slots
 # before it too makes the better hint, so that is sought first.
 is_copied:
-    cmp dword ptr [r13 + Check.admitsCopies], 0
+    cmp word ptr [r13 + Check.admitsCopies], 0
     je no
     call is_variable
     jz no
@@ -108,7 +118,7 @@ is_original:
 # rdi = any address, r12 = the vptr, r13 = the Check
 #   ->  whether the check admits copies, and a vtable there that leads where the vptr does
 is_copy_of:
-    cmp dword ptr [r13 + Check.admitsCopies], 0
+    cmp word ptr [r13 + Check.admitsCopies], 0
     je no
     test rdi, rdi
     jz no
@@ -135,17 +145,83 @@ is_copy_of:
     je yes
     jmp no
 
-# r12 = the vptr, r13 = the Check  ->  whether the check admits this module's constant function tables, and it is one
+# r12 = the vptr, r13 = the Check  ->  whether the check admits the C tables that files hold, and it is one, with the
+# entry that its file puts there
 is_admitted_constant:
     cmp word ptr [r13 + Check.admitsConstants], 0
     je no
-    mov rdi, r12
-    call locate
-    test eax, Region.CONSTANT
+    call is_table_start
     jz no
-    cmp rbx, [r8 + Loaded.config]
+    call entry_place
+    call locate
+    jz no
+    mov rsi, [r8 + Loaded.config]
+    test rsi, rsi
+    jz .unhardened
+    test eax, Region.CONSTANT
+    jnz is_function_table
+    call find_static_entry
+    jz no
+    cmp dword ptr [rax + StaticEntry.vtable], 0
     jne no
-    jmp is_function_table
+    jmp is_unchanged_entry
+.unhardened:
+    call is_pristine
+    jz no
+
+# r12 = a table in an unhardened module, r13 = the Check  ->  whether its entry is a callback, and it is not that
+# module's GOT. Linkers put the GOT behind the dynamic table, and the constants before it.
+has_own_callback:
+    call entry_place
+    call locate
+    jz no
+    push qword ptr [r8 + Loaded.start]
+    mov r11, [r8 + Loaded.dynamic]
+    test eax, Region.CONSTANT
+    jz .in_data
+    cmp rdi, r11
+    jae .may_be_got
+.in_data:
+    mov qword ptr [rsp], 0
+.may_be_got:
+    call locate_entry
+    pop rsi
+    test eax, Region.CODE
+    jz no
+    test rsi, rsi
+    jz is_callback
+    cmp rsi, [r8 + Loaded.start]
+    je is_callback
+    jmp no
+
+# r12 = an address  ->  whether a C table of some module's file may start there. An unhardened module has no list of
+# them, so there it is any word but an address point.
+is_table_start:
+    mov rdi, r12
+    call is_readable
+    jz no
+    mov rsi, [r8 + Loaded.config]
+    test rsi, rsi
+    jz .unhardened
+    mov ecx, Config.functionTables
+    call is_in_span
+    jz no
+    mov ecx, [rax + TableRun.step]
+    mov eax, edi
+    xor edx, edx
+    div ecx
+    test edx, edx
+    jz yes
+    jmp no
+.unhardened:
+    call is_runtime_library
+    jnz no
+    mov rdi, r12
+    mov esi, 1
+    call count_slots
+    test eax, eax
+    jz yes
+    jmp no
 
 # r12 = the vptr, r13 = the Check  ->  whether the check admits hooks, and the entry is a callback
 is_hooked:

@@ -174,7 +174,7 @@ is_pristine:
 .next:
     add r9, Relocation.size
     cmp r9, r10
-    jae no
+    jae is_packed_large_data
     cmp dword ptr [r9 + Relocation.type], R_X86_64.COPY
     je .copied
     cmp r11, [r9 + Relocation.address]
@@ -211,6 +211,31 @@ is_pristine:
     and eax, 0xffffff
     cmp eax, 0x545a5f                           # "_ZT"
     je yes
+    jmp no
+
+# A packed relocation leaves no record of what it wrote. So where GCC's medium code model has put vtables into `.ldata`,
+# they are taken as they are. That section has a segment of its own, behind the one with `.bss`.
+# rdi = a writable word, r8 = its module  ->  whether it lies there, and the module has packed relocations
+is_packed_large_data:
+    mov esi, DT.RELR
+    call dynamic_value
+    jz no
+    call region_in
+    mov rax, [r8 + Loaded.dynamic]              # patchelf adds a segment for that
+    cmp rax, rcx
+    jae no
+.previous:
+    sub r9, Segment.size
+    cmp r9, [r8 + Loaded.segments]
+    jb no
+    cmp dword ptr [r9 + Segment.type], PT.LOAD
+    jne .previous
+    mov rax, [r9 + Segment.fileSize]
+    cmp rax, [r9 + Segment.memorySize]
+    jae .previous
+    call segment_bounds
+    cmp rdx, [r8 + Loaded.relroEnd]             # lld and mold pad the RELRO segment in the same way
+    ja yes
     jmp no
 
 # Calls Local.pointVisitor with each address point (in rdi) and its slots (in eax), until it says yes.

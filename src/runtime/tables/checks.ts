@@ -152,7 +152,7 @@ export class CheckCatalogue {
         demand,
         record: this.addRecord(demand, indexes, table),
         test: this.inlineTest(demand, table),
-        judgesEntry: demand.strength === 'table' || this.relaxations.isRelaxed(demand),
+        judgesEntry: demand.strength === 'table' || this.relaxations.admitsWritable(demand),
       }),
     );
   }

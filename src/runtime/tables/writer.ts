@@ -1,9 +1,11 @@
 // Fills in the tables that the run time reads.
 import type { Callbacks } from '../../calls/callbacks.js';
+import type { FunctionTables } from '../../calls/function-tables.js';
 import { VTABLE_HEADER_SIZE } from '../../classes/abi.js';
 import type { PlacedPoint } from '../../classes/model.js';
 import type { StaticVtable } from '../../classes/static-vtables.js';
 import { WORD } from '../../elf/constants.js';
+import type { Word } from '../../elf/memory.js';
 import type { Module } from '../../elf/module.js';
 import { isFunction } from '../../elf/symbols.js';
 import type { Policy } from '../../options.js';
@@ -23,6 +25,7 @@ import {
   ShadowPoint,
   Span,
   StaticEntry,
+  TableRun,
 } from '../layout.js';
 import type { SealedMemory } from '../start-up/sealed-memory.js';
 import type { Shadow } from './shadow.js';
@@ -85,16 +88,29 @@ export class TableWriter {
     image.addTable('shadowPoints', ShadowPoint, points);
   }
 
-  writeStaticVtables(vtables: readonly StaticVtable[]): void {
-    const { base } = this;
-    const entries = vtables.flatMap(({ address, slots }) =>
-      slots.flatMap((word, slot) => {
-        const isSettled = word.kind === 'address' && (!word.symbol || this.module.kind !== 'library');
-        const entry = { place: address + slot * WORD - base, vtable: address - base };
-        return word.kind === 'number' ? [] : { ...entry, target: isSettled ? word.value - base : 0 };
-      }),
+  writeStaticTables(vtables: readonly StaticVtable[], functionTables: FunctionTables): void {
+    const { base, image } = this;
+    const entryOf = (place: number, word: Word, vtable: number): Record<'place' | 'vtable' | 'target', number> => {
+      const isSettled = word.kind === 'address' && (!word.symbol || this.module.kind !== 'library');
+      return { place: place - base, vtable, target: isSettled ? word.value - base : 0 };
+    };
+    const entries = new Map(functionTables.writableEntries().map(([place, word]) => [place, entryOf(place, word, 0)]));
+    for (const { address, slots } of vtables) {
+      slots.forEach((word, slot) => {
+        if (word.kind !== 'number')
+          entries.set(address + slot * WORD, entryOf(address + slot * WORD, word, address - base));
+      });
+    }
+    image.addTable(
+      'staticEntries',
+      StaticEntry,
+      [...entries.values()].sort((a, b) => a.place - b.place),
     );
-    this.image.addTable('staticEntries', StaticEntry, entries);
+    image.addTable(
+      'functionTables',
+      TableRun,
+      functionTables.runs.map((run) => ({ ...run, start: run.start - base })),
+    );
   }
 
   writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: Callbacks): void {

@@ -4,8 +4,8 @@ import { pastLimit } from '../../support/allowance.js';
 import { int32At, int64At } from '../../support/numbers.js';
 import { disassembleOne, LONGEST_INSTRUCTION } from './capstone.js';
 import { decodeByEncoding } from './encodings.js';
-import { describeForm, type Form, Op } from './forms.js';
-import { Register } from '../registers.js';
+import { describeForm, type Form, isAdjustment, MEMORY, Op } from './forms.js';
+import { isGeneral, Register } from '../registers.js';
 import { type Role, rolesOf } from './roles.js';
 
 /**
@@ -18,14 +18,16 @@ export const NO_FORM = 0 as FormHandle;
 
 /** Why a pass over all the code may have to look at a form. */
 export enum Note {
-  /** It is a branch, a return or padding, or may hold an address. */
+  /** It is a branch, a return or padding, may hold an address, or is a step of a switch, a frame's set-up or a read at -O0. */
   Remarkable = 0x10,
   /** It does something unusual to rsp. */
   MayMaskStack = 0x20,
+  /** It reads or addresses a word at a displacement from a pointer. The displacement ends the instruction. */
+  Displaced = 0x40,
 }
 
 const LENGTH_MASK = 0x0f;
-const NUMBER_SHIFT = 6;
+const NUMBER_SHIFT = 7;
 const MOST_FORMS = 2 ** (31 - NUMBER_SHIFT);
 const FAN_OUT = 256;
 const forms: Form[] = [];
@@ -83,9 +85,21 @@ function learn(code: Uint8Array, offset: number, end: number): FormHandle {
   return handle as FormHandle;
 }
 
-function notesOf({ op, first, mayHoldAddress }: Form): number {
-  const isRemarkable = op >= Op.Call || op === Op.Nop || mayHoldAddress;
-  return (isRemarkable ? Note.Remarkable : 0) | (first === Register.Rsp && op === Op.Other ? Note.MayMaskStack : 0);
+function notesOf(form: Form): number {
+  const { op, first, second, memory, width, mayHoldAddress, displacementSize } = form;
+  const isStep =
+    (op === Op.MoveSigned && memory?.scale === 4) ||
+    (first === Register.Rbp && second === Register.Rsp) ||
+    (isAdjustment(form) && first !== Register.Rsp);
+  const isRemarkable = op >= Op.Call || op === Op.Nop || mayHoldAddress || isStep;
+  const readsWord = (op === Op.Move || op === Op.Add || op === Op.Lea) && second === MEMORY && width === 8;
+  const isFromPointer =
+    !!memory && isGeneral(memory.base) && memory.base !== Register.Rsp && memory.index === Register.None;
+  return (
+    (isRemarkable ? Note.Remarkable : 0) |
+    (first === Register.Rsp && op === Op.Other ? Note.MayMaskStack : 0) |
+    (readsWord && isFromPointer && displacementSize > 0 ? Note.Displaced : 0)
+  );
 }
 
 function addNode(): number {

@@ -219,3 +219,8 @@ export function isIndirectBranch(form: Form): boolean {
 export function endsFlow(form: Form): boolean {
   return form.op === Op.Jump || form.op === Op.Return || form.op === Op.Trap;
 }
+
+/** Whether it adds a constant to a pointer in a register, or subtracts one. */
+export function isAdjustment({ op, first, second, width }: Form): boolean {
+  return (op === Op.Add || op === Op.Subtract) && second === IMMEDIATE && isGeneral(first) && width === 8;
+}

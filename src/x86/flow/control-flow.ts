@@ -50,6 +50,7 @@ export class ControlFlow {
       this.guardedRanges = this.guardedRanges.concat(readGuardedRanges(body.code.module.file, frame));
     }
     const indirectJumps: number[] = [];
+    const finalCalls: number[] = [];
     this.fallsThrough.fill(1);
     for (const part of body.routine.parts) {
       const last = countUpTo(body.addresses, part.end - 1) - 1;
@@ -59,6 +60,7 @@ export class ControlFlow {
       if (!(body.roles[index] & Role.Branches)) continue;
       const form = body.forms[index];
       if (form.op === Op.Call ? !this.comesBack(index) : endsFlow(form)) this.fallsThrough[index] = 0;
+      if (form.op === Op.Call && !this.fallsThrough[index] && !this.callsOwnLabel(index)) finalCalls.push(index);
       if (form.op === Op.Call) this.linkLandingPad(index);
       else if (form.op === Op.Jump && isIndirectBranch(form)) indirectJumps.push(index);
       else if (form.op > Op.Call) this.link(index, body.targetOf(index));
@@ -67,6 +69,7 @@ export class ControlFlow {
     const takenLabels = this.markEntrances();
     if (indirectJumps.length > 0) this.linkIndirectJumps(indirectJumps, takenLabels);
     if (this.isFound) this.doubtLabels(takenLabels);
+    for (const call of finalCalls) this.fallsThrough[call] = Number(this.isFollowedByCode(call));
   }
 
   /** The jumps, and the calls that may throw, that lead to an instruction. */
@@ -88,8 +91,9 @@ export class ControlFlow {
     return index === this.body.entry || !!this.entrances?.has(index);
   }
 
-  get hasSideEntrance(): boolean {
-    return this.entrances !== undefined;
+  /** The same for a label, counting also the jumps that may go anywhere and the labels that nothing leads to. */
+  mayBeEntered(label: number): boolean {
+    return this.isEntrance(label) || this.hasWildJump || (!this.sources[label] && !this.fallsThrough[label - 1]);
   }
 
   guardedRangeAt(index: number): GuardedRange | undefined {
@@ -113,14 +117,27 @@ export class ControlFlow {
     }
   }
 
-  /** Hand-written code calls a label of its own to learn the address of the data that follows the call. */
   private comesBack(call: number): boolean {
+    const callee = this.body.calleeOf(call);
+    return !callee || callee.retpolineRegister !== undefined || !(callee.neverReturns || this.callsOwnLabel(call));
+  }
+
+  /** Hand-written code does so to learn the address of the data that follows the call. */
+  private callsOwnLabel(call: number): boolean {
+    const { routine } = this.body;
+    const target = this.body.calleeOf(call)?.address;
+    return target !== undefined && target !== routine.entry && !!findRange(routine.parts, target);
+  }
+
+  /** A compiler emits no code that only the return from a call could reach, unless it expects that call to return. */
+  private isFollowedByCode(call: number): boolean {
     const { body } = this;
-    const callee = body.calleeOf(call);
-    if (!callee || callee.retpolineRegister !== undefined) return true;
-    const target = callee.address;
-    const isOwnLabel = target !== undefined && target !== body.routine.entry && !!findRange(body.routine.parts, target);
-    return !callee.neverReturns && !isOwnLabel;
+    if (this.isFound) return false;
+    for (let index = call; body.hasNeighbour(index) && !this.isLabel[index + 1]; index++) {
+      const { op } = body.forms[index + 1];
+      if (op !== Op.Nop) return op !== Op.Trap;
+    }
+    return false;
   }
 
   private linkLandingPad(call: number): void {

@@ -1,7 +1,8 @@
 // Follows a value forwards, through copies, spills and added constants, along every path at once.
 import type { AnalysedFunction } from '../analysed-function.js';
 import { Op } from '../decode/forms.js';
-import { ARGUMENT_REGISTERS, has, isGeneral, Register, setOf } from '../registers.js';
+import { ARGUMENT_REGISTERS, CALLEE_SAVED, has, isGeneral, Register, setOf } from '../registers.js';
+import { callsTlsDescriptor } from './conventions.js';
 import { type Holders, holdersAfter, holds, isReset, stateOf } from './holders.js';
 
 const MOST_STEPS = 5000;
@@ -42,7 +43,7 @@ export function isAlwaysUsed(fn: AnalysedFunction, start: number, register: Regi
 
 /**
  * Whether nothing is done with the function's address that an instruction loads, but to copy, spill, compare and call it,
- * as far as it is followed. A guard's guess lingers in its register, which other calls then only seem to pass.
+ * as far as it is followed. A guard's speculative target lingers in its register, which other calls then only seem to pass.
  */
 export function isOnlyComparedOrCalled(fn: AnalysedFunction, taker: number): boolean {
   const { body, graph, flow } = fn;
@@ -68,7 +69,9 @@ export function isOnlyComparedOrCalled(fn: AnalysedFunction, taker: number): boo
       isCalled ||= holds(fn, index, holders, body.indirectOperand(index) ?? Register.None);
       mayLeave ||= passed.length > 0 || holders.slots.length > 0 || (op === Op.Return && holders.registers !== 0);
     }
-    const after = holdersAfter(fn, index, holders);
+    let after = holdersAfter(fn, index, holders);
+    if (op === Op.Call && body.calleeOf(index)?.isLinked !== false && !callsTlsDescriptor(graph, index))
+      after = { ...after, registers: after.registers & CALLEE_SAVED };
     if (after.registers === 0 && after.slots.length === 0) continue;
     for (const target of op === Op.Call ? [] : graph.targetsOf(index)) pending.push([target, after]);
     if (graph.fallsThrough[index]) pending.push([index + 1, after]);

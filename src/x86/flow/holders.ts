@@ -2,7 +2,7 @@
 import { WORD } from '../../elf/constants.js';
 import type { AnalysedFunction } from '../analysed-function.js';
 import { type Form, IMMEDIATE, MEMORY, Op } from '../decode/forms.js';
-import { CALLEE_SAVED, has, isGeneral, isVector, type Register, type RegisterSet, setOf } from '../registers.js';
+import { has, isGeneral, isVector, Register, type RegisterSet, setOf } from '../registers.js';
 
 /** Where the value is. */
 export interface Holders {
@@ -33,11 +33,8 @@ export function holdersAfter(fn: AnalysedFunction, index: number, holders: Holde
   const { body, frame } = fn;
   const { op, first, second, memory, mayWrite, writesMemory } = body.forms[index];
   const isHeld = (operand: Register): boolean => holds(fn, index, holders, operand);
-  if (op === Op.Call) {
-    // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
-    const isKnown = body.calleeOf(index)?.isLinked === false;
-    return isKnown ? holders : { ...holders, registers: holders.registers & CALLEE_SAVED };
-  }
+  // Whatever else is read after a call, the callee has kept.
+  if (op === Op.Call) return { ...holders, registers: holders.registers & ~setOf(Register.Rax) };
   if (op === Op.Push) return storing(holders, frame.stackPointer[index] - WORD, isHeld(first));
   if (writesMemory) return storing(holders, frame.slotOf(index), op === Op.Move && isHeld(second));
   const isCopy =

@@ -1,4 +1,6 @@
+import type { AnalysedFunction } from '../analysed-function.js';
 import type { ControlFlow } from './control-flow.js';
+import { callsTlsDescriptor, lastWriterOf } from './conventions.js';
 import { Op } from '../decode/forms.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, GENERAL, has, Register, type RegisterSet, setOf } from '../registers.js';
 import type { StackFrame } from './stack-frame.js';
@@ -11,15 +13,16 @@ const EVERYTHING = GENERAL | FLAGS;
 const ARGUMENTS = setOf(...ARGUMENT_REGISTERS, Register.Rax);
 /** Under the Microsoft convention a function must also keep rsi and rdi. */
 const RESULTS = setOf(Register.Rax, Register.Rdx, Register.Rsi, Register.Rdi);
-const CLOBBERED_BY_ANY_CALL = (GENERAL & ~CALLEE_SAVED) | FLAGS;
+/** The scratch registers that carry no ordinary argument. */
+const TEMPORARIES = [Register.R10, Register.R11];
 const LONGEST_SEARCH = 2000;
 
 /**
- * The general registers and flags whose value before an instruction nothing will read. Unless the function is known to
- * call unknown code, its callers may rely on every register that it leaves alone.
+ * The general registers and flags whose value before an instruction nothing will read. If the function `mayKeepAll`,
+ * its callers may rely on every register that it leaves alone, as under GCC's `-fipa-ra`.
  */
-export function deadBefore(graph: ControlFlow, frame: StackFrame, start: number, callsUnknownCode = true): RegisterSet {
-  const { body } = graph;
+export function deadBefore(fn: AnalysedFunction, start: number, mayKeepAll: boolean): RegisterSet {
+  const { body, graph, frame } = fn;
   let live = CALLEE_SAVED;
   let budget = LONGEST_SEARCH;
   const searched = new Map<number, RegisterSet>();
@@ -34,9 +37,13 @@ export function deadBefore(graph: ControlFlow, frame: StackFrame, start: number,
       }
       const form = body.forms[index];
       live |= undecided & (budget-- > 0 ? readBy(graph, frame, index) : EVERYTHING);
-      undecided &= ~overwrittenBy(graph, index);
+      undecided &= form.op === Op.Call ? ~FLAGS : ~(form.overwrites | (form.overwritesFlags ? FLAGS : 0));
+      if (form.op === Op.Call && !mayKeepAll && callsUnknownCode(graph, index)) {
+        live |= undecided & fn.derived(findLiveAcrossCalls)(index);
+        break;
+      }
       const mayLeave = form.op > Op.Call && graph.targetsOf(index).length === 0;
-      if (mayLeave && !callsUnknownCode) live |= undecided & GENERAL;
+      if (mayLeave && mayKeepAll) live |= undecided & GENERAL;
       if (form.op !== Op.Call) for (const target of graph.targetsOf(index)) pending.push([target, undecided]);
       if (graph.fallsThrough[index]) continue;
       if (form.op < Op.Call || form.op === Op.ConditionalJump) live |= undecided;
@@ -52,7 +59,8 @@ function readBy(graph: ControlFlow, frame: StackFrame, index: number): RegisterS
   const explicit = (form.mayRead & GENERAL) | (form.readsFlags ? FLAGS : 0);
   if (form.op === Op.Return) return RESULTS;
   if (form.op < Op.Call || form.op === Op.Trap) return explicit;
-  const asCall = explicit | ARGUMENTS | staticChain(graph, index) | setOf(body.indirectOperand(index) ?? Register.None);
+  const asCall =
+    explicit | ARGUMENTS | extraArguments(graph, index) | setOf(body.indirectOperand(index) ?? Register.None);
   if (form.op === Op.Call) return asCall;
   if (body.targetOf(index) !== undefined && graph.targetsOf(index).length > 0) return explicit;
   if (graph.hasWildJump) return EVERYTHING;
@@ -71,18 +79,39 @@ function isKnownFunction({ body }: ControlFlow, jump: number, target: number): b
   return isNamed || body.code.references.calls.has(target) || body.code.pointers.has(target);
 }
 
-/** r10 passes a nested function's frame, and is then set just before the call. */
-function staticChain({ body, isLabel }: ControlFlow, call: number): RegisterSet {
-  for (let index = call - 1; index >= 0 && body.forms[index].op < Op.Call && !isLabel[index + 1]; index--) {
-    if (has(body.forms[index].mayWrite, Register.R10)) return setOf(Register.R10);
-  }
-  return 0;
+function callsUnknownCode(graph: ControlFlow, call: number): boolean {
+  const { body } = graph;
+  return (
+    body.calleeOf(call)?.isLinked || (body.indirectOperand(call) !== undefined && !callsTlsDescriptor(graph, call))
+  );
 }
 
-function overwrittenBy({ body }: ControlFlow, index: number): RegisterSet {
-  const form = body.forms[index];
-  if (form.op !== Op.Call) return form.overwrites | (form.overwritesFlags ? FLAGS : 0);
-  // GCC keeps values in scratch registers across a call to a function that it knows to leave them alone.
-  const isUnknownCode = body.indirectOperand(index) !== undefined || body.calleeOf(index)?.isLinked;
-  return isUnknownCode ? CLOBBERED_BY_ANY_CALL : FLAGS;
+/** r10 passes a nested function's frame, and r11 a late argument of `preserve_none`. Each is set just before the call. */
+function extraArguments(graph: ControlFlow, call: number): RegisterSet {
+  const writer = (register: Register): number => lastWriterOf(graph, call, register);
+  const passesR11 = writer(Register.R11) >= 0 && writer(Register.R9) >= 0;
+  return (writer(Register.R10) >= 0 ? setOf(Register.R10) : 0) | (passesR11 ? setOf(Register.R11) : 0);
+}
+
+/**
+ * A register that is read after a call, with no write in between, is live across it whatever the ABI says: a TLS
+ * descriptor's call keeps r10 and r11, and `preserve_most` keeps r10.
+ */
+function findLiveAcrossCalls({ body, graph, indirectBranches }: AnalysedFunction): (call: number) => RegisterSet {
+  const { forms } = body;
+  const liveAfter = new Map<number, RegisterSet>();
+  for (const register of TEMPORARIES) {
+    const bit = setOf(register);
+    const pending = body.indexesOf(({ mayRead }) => (mayRead & bit) !== 0);
+    pending.push(...indirectBranches.filter((branch) => body.indirectOperand(branch) === register));
+    if (pending.length > 0 && graph.hasWildJump) return () => GENERAL;
+    for (let index = pending.pop(); index !== undefined; index = pending.pop()) {
+      for (const source of graph.predecessorsOf(index)) {
+        const live = liveAfter.get(source) ?? 0;
+        liveAfter.set(source, live | bit);
+        if (!(live & bit) && !(forms[source].overwrites & bit)) pending.push(source);
+      }
+    }
+  }
+  return (call) => liveAfter.get(call) ?? 0;
 }

@@ -1,23 +1,20 @@
-import { BackwardSearch } from './backward-search.js';
 import type { Body } from '../body.js';
 import type { ControlFlow } from './control-flow.js';
-import { ExposedSlots } from './exposed-slots.js';
+import { EscapedSlots } from './escaped-slots.js';
 import { Op } from '../decode/forms.js';
 import { isGeneral, isVector, Register } from '../registers.js';
 import { factorOf } from './index-factors.js';
+import { Origins } from './origins.js';
 import type { StackFrame } from './stack-frame.js';
 import { haveSameOrigin, shifted, type Value } from './values.js';
 
 const DEEPEST_COMPARISON = 8;
-/** More than there are pairs of a register and a lane. */
-const KEYS_PER_INSTRUCTION = 128;
 
-/** Says where a function's values come from. Only a few are ever asked for, so nothing is computed in advance. */
+/** Says where a function's values come from. */
 export class ValueFlow {
   private readonly body: Body;
-  private readonly exposed: ExposedSlots;
-  private readonly search: BackwardSearch;
-  private readonly registers = new Map<number, readonly Value[]>();
+  private readonly escaped: EscapedSlots;
+  private readonly origins: Origins;
   private readonly addresses = new Map<number, readonly Value[]>();
 
   constructor(
@@ -25,40 +22,37 @@ export class ValueFlow {
     private readonly frame: StackFrame,
   ) {
     this.body = graph.body;
-    this.exposed = new ExposedSlots(graph.body, frame);
-    this.search = new BackwardSearch(graph, frame, this.exposed);
+    this.escaped = new EscapedSlots(graph.body, frame);
+    this.origins = new Origins(graph, frame, this.escaped);
   }
 
   /** What a register may hold just before an instruction. */
   inRegister(index: number, register: Register, lane = 0): readonly Value[] {
-    const key = index * KEYS_PER_INSTRUCTION + register + (lane ? KEYS_PER_INSTRUCTION / 2 : 0);
-    let values = this.registers.get(key);
-    if (!values) this.registers.set(key, (values = this.search.ofOperand(index, register, lane)));
-    return values;
+    return this.origins.ofRegister(index, register, lane);
   }
 
   /** What a stack slot may hold just before an instruction. */
   inSlot(index: number, slot: number): readonly Value[] {
-    return this.search.ofSlot(index, slot);
+    return this.origins.ofSlot(index, slot);
   }
 
   /** What an instruction reads as one of its operands. */
   ofOperand(index: number, operand: Register, lane = 0): readonly Value[] {
     const isRegister = isGeneral(operand) || isVector(operand);
-    return isRegister ? this.inRegister(index, operand, lane) : this.search.ofOperand(index, operand, lane);
+    return isRegister ? this.inRegister(index, operand, lane) : this.origins.ofOperand(index, operand, lane);
   }
 
   /** The address of an instruction's memory operand. */
   addressOf(index: number): readonly Value[] {
     let values = this.addresses.get(index);
-    if (!values) this.addresses.set(index, (values = this.search.ofAddress(index)));
+    if (!values) this.addresses.set(index, (values = this.origins.ofAddress(index)));
     return values;
   }
 
   /** Whether an instruction writes a stack slot whose address nothing has, so that it holds no object. */
   isSpill(index: number): boolean {
     const slot = this.frame.slotOf(index);
-    return !Number.isNaN(slot) && !this.exposed.includes(slot + this.body.forms[index].width - 1);
+    return !Number.isNaN(slot) && !this.escaped.includes(slot + this.body.forms[index].width - 1);
   }
 
   /** The address that a load read. */

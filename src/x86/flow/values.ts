@@ -61,8 +61,27 @@ export function haveSameOrigin(a: Value, b: Value): boolean {
   return a.at === b.at && a.lane === b.lane && a.register === b.register;
 }
 
-function given(kind: ValueKind, offset: number, register: Register): Value {
-  return { kind, at: -1, offset, stride: 0, register, symbol: undefined, lane: 0, adjustedAt: -1, isStale: false };
+const KINDS: readonly ValueKind[] = [
+  'argument',
+  'constant',
+  'import',
+  'frame',
+  'load',
+  'result',
+  'exception',
+  'sum',
+  'unknown',
+];
+
+/** A number that is equal for the values that have the same origin. */
+export function originOf({ kind, at, lane, register, symbol }: Value): number {
+  const isNamed = kind === 'constant' || kind === 'frame' || kind === 'import';
+  const place = isNamed ? (symbol?.index ?? 0) : ((at + 1) * 2 + Math.sign(lane)) * 128 + Math.min(register + 1, 127);
+  return place * KINDS.length + KINDS.indexOf(kind);
+}
+
+function given(kind: ValueKind, offset: number, register: Register, at = -1): Value {
+  return { kind, at, offset, stride: 0, register, symbol: undefined, lane: 0, adjustedAt: -1, isStale: false };
 }
 
 export function constantValue(offset: number): Value {
@@ -71,4 +90,8 @@ export function constantValue(offset: number): Value {
 
 export function argumentValue(register: Register): Value {
   return given('argument', 0, register);
+}
+
+export function resultValue(call: number): Value {
+  return given('result', 0, Register.None, call);
 }
