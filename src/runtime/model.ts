@@ -34,7 +34,7 @@ export interface LoadedModule {
   /** The first that holds an address counts. */
   readonly regions: readonly Region[];
   readonly vtables: readonly Vtable[];
-  /** The constant function tables of C. */
+  /** The function tables of C that its file holds. */
   readonly functionTables: readonly Range[];
   /** The loader's tables, such as the GOT. */
   readonly linkage: readonly Range[];
@@ -69,8 +69,10 @@ export interface Check {
   /** Set for the checks that a known run time or a profile relaxes. */
   readonly admitsCopies?: boolean;
   readonly admitsHooks?: boolean;
-  /** Set if the checking module's constant function tables pass. */
+  /** Set if the function tables that any module's file holds pass. */
   readonly admitsConstants?: boolean;
+  /** Set if other modules' vtables pass whatever their class. */
+  readonly admitsForeign?: boolean;
   /** The typeinfo that generated vtables bear, if they pass. */
   readonly generator?: number | 'any';
 }
@@ -88,7 +90,7 @@ export class RuntimeModel {
     const verdicts = [
       this.judgeVtable(vptr, check),
       check.strength === 'table' && this.judgeTable(vptr, check.slot),
-      check.admitsConstants && this.isOwnConstant(vptr) && this.judgeTable(vptr, check.slot),
+      check.admitsConstants && this.judgeHeldTable(vptr, check.slot),
       check.admitsCopies && this.judgeCopy(vptr, check),
       check.admitsHooks && this.judgeHook(vptr, check.slot),
       check.generator !== undefined && this.judgeGenerated(vptr, check),
@@ -96,7 +98,8 @@ export class RuntimeModel {
     return verdicts.includes('pass') ? 'pass' : verdicts.includes('either') ? 'either' : 'refuse';
   }
 
-  private judgeVtable(vptr: number, { strength, classes, slot, isOfMemberPointer, isOfFamilies }: Check): Verdict {
+  private judgeVtable(vptr: number, check: Check): Verdict {
+    const { strength, classes, slot, isOfMemberPointer, isOfFamilies, admitsForeign } = check;
     // A vtable with no slots may end its module.
     const { module, kind } = this.locate(vptr - WORD) ?? {};
     const vtable = module?.vtables.find(({ addressPoint }) => addressPoint === vptr);
@@ -109,9 +112,11 @@ export class RuntimeModel {
     const place = vptr + slot * WORD;
     // The `static` relaxation. Such a vtable's RTTI can be written too, so its class is not held against it.
     if (kind === 'variable' && !this.process.isPristine(place)) return 'refuse';
-    const servesClass = isOfFamilies
-      ? module !== this.own || classes.includes(vtable.family!)
-      : (vtable.classes?.some((name) => classes.includes(name)) ?? true);
+    const servesClass =
+      ((isOfFamilies || admitsForeign) && module !== this.own) ||
+      (isOfFamilies
+        ? classes.includes(vtable.family!)
+        : (vtable.classes?.some((name) => classes.includes(name)) ?? true));
     // A member pointer may lead to another part of the object.
     const isInWhole = isOfMemberPointer ? vtable.wholeClasses?.some((name) => classes.includes(name)) : false;
     if (strength === 'class' && !servesClass && !isInWhole)
@@ -149,8 +154,19 @@ export class RuntimeModel {
     return entry !== undefined && this.locate(entry)?.kind === 'code' ? this.judgeCallback(entry) : 'refuse';
   }
 
-  private isOwnConstant(address: number): boolean {
-    return this.locate(address)?.module === this.own && !this.isVariable(address);
+  /** Only a hardened module lists where its tables start. */
+  private judgeHeldTable(table: number, slot: number): Verdict {
+    const place = table + slot * WORD;
+    const { module } = this.locate(table) ?? {};
+    if (module?.kind !== 'hardened' && module?.kind !== 'plain') return 'refuse';
+    if (module.vtables.some(({ addressPoint, classes }) => classes && addressPoint === table)) return 'refuse';
+    if (this.isVariable(place) && !this.process.isPristine(place)) return 'refuse';
+    const held = module.functionTables.find((each) => contains(each, table));
+    if (held && held.start !== table && module.kind === 'hardened') return 'refuse';
+    const entry = this.process.wordAt(place) ?? 0;
+    if (held?.start === table && place < held.end && this.locate(entry)?.kind === 'code')
+      return this.judgeCallback(entry);
+    return this.judgeTable(table, slot) === 'refuse' ? 'refuse' : 'either';
   }
 
   private isVariable(address: number): boolean {

@@ -60,13 +60,18 @@ export class Description implements Process {
   }
 
   isPristine(address: number): boolean {
-    return !this.overwritten.has(address);
+    const isForged = ({ bias, binary }: Image) =>
+      [`${binary.name}_data_table`, `${binary.name}_bss_table`].some((name) => {
+        const table = binary.symbols.get(name);
+        return table && contains({ start: table.address, end: table.address + table.size }, address - bias);
+      });
+    return !this.overwritten.has(address) && !this.process.images.some(isForged);
   }
 
   private describe(image: Image): LoadedModule {
     const { bias, binary } = image;
     const sections = binary.file.sections.filter(({ name }) => LINKAGE_SECTIONS.includes(name));
-    const table = [...binary.symbols.values()].find(({ name }) => name.endsWith('_constant_table'));
+    const tables = [...binary.symbols.values()].filter(({ name }) => /_(constant|writable)_table$/.test(name));
     const runtime = binary.name.startsWith('libc.')
       ? 'C library'
       : binary.name.startsWith('libstdc++') && 'C++ library';
@@ -88,7 +93,7 @@ export class Description implements Process {
         .map((vtable) =>
           Object.assign(vtable, { family: this.families.get(`${binary.name} ${vtable.addressPoint - bias}`) }),
         ),
-      functionTables: table ? [{ start: bias + table.address + WORD, end: bias + table.address + table.size }] : [],
+      functionTables: tables.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
       linkage: sections.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
       procedures: runtime ? [] : this.proceduresOf(image),
       importedCallbacks: ['free', ...imports].map((name) => libc.addressOf(name)),

@@ -19,7 +19,7 @@ export class Subject {
 
   constructor(
     readonly scenario: Scenario,
-    private readonly recipe: Recipe,
+    readonly recipe: Recipe,
     private readonly biases: number[],
     isOldSystem = false,
   ) {
@@ -74,6 +74,7 @@ export class Subject {
       ...check,
       admitsCopies: relaxations.includes('copied'),
       admitsConstants: relaxations.includes('constant'),
+      admitsForeign: relaxations.includes('foreign'),
       admitsHooks: relaxations.includes('hooked'),
       generator: relaxations.includes('generated') ? generator() : undefined,
     };

@@ -139,6 +139,29 @@ function checkStaticVtables(subject: Subject): void {
   }
 }
 
+/** A table that a file holds passes at its start, and in writable data only while its entry is unchanged. */
+function checkHeldTables(subject: Subject): void {
+  const { process, description, images, scenario } = subject;
+  const site = scenario.sites.find(
+    ({ check, relaxations }) =>
+      check.strength !== 'table' && [1, 2, 3].includes(check.slot) && relaxations.join().match(/^constant(,foreign)?$/),
+  );
+  if (!site) return assert.equal(subject.recipe.isProfiled, undefined);
+  for (const image of Object.values(images)) {
+    const { functionTables, procedures } = description.of(image);
+    for (const { start } of functionTables) assert.equal(compareVerdict(subject, site, start).verdict, 'pass');
+    const table = image.addressOf(`${image.binary.name}_writable_table`);
+    const place = table + site.check.slot * WORD;
+    const original = process.memory.read(place);
+    const other = procedures.find(({ use, start }) => use === 'callback' && start !== Number(original))!;
+    process.memory.write(place, BigInt(other.start));
+    description.overwritten.add(place);
+    assert.equal(compareVerdict(subject, site, table).verdict, 'refuse');
+    process.memory.write(place, original);
+    description.overwritten.clear();
+  }
+}
+
 /** What was learnt of a plugin must not let its vptrs pass once other memory lies there. */
 function checkPluginIsForgotten(subject: Subject): void {
   const { process, description, images, scenario } = subject;
@@ -184,6 +207,7 @@ Object.entries(RECIPES).forEach(([title, settings], position) => {
       t.true(countQuickPasses(subject) > 9);
       compareVerdicts(subject, seed + 1, TRIALS.afterStart, seen);
       checkStaticVtables(subject);
+      checkHeldTables(subject);
       checkPluginIsForgotten(subject);
       compareMaps(subject);
     });

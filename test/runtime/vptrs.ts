@@ -89,7 +89,7 @@ export function makeVptr(
       return bias + (abstract && b % 2 ? abstract.address + 4 * WORD : binary.dynamic.get(DT.PLTGOT)! + 3 * WORD);
     }
     case 'table':
-      return pick(generated, a).functionTables[0].start;
+      return pick(pick(generated, a).functionTables, b).start + WORD * pick([0, 0, 1], c);
     case 'anywhere':
       return wordIn(
         pick(
