@@ -19,6 +19,8 @@ export interface TableRun {
 const LONGEST_ELEMENT = 64;
 /** How far apart two functions of one array may lie. */
 const WIDEST_GAP = LONGEST_ELEMENT * WORD;
+/** How far a table's first function may lie from its start. */
+const LONGEST_PREFIX = 0xffff * WORD;
 
 export class FunctionTables {
   /** Sorted and disjoint. */
@@ -33,20 +35,18 @@ export class FunctionTables {
   ) {
     const { module, references, pointers } = code;
     const { memory } = module;
-    const own = new Set(callbacks.addresses);
-    const imported = new Set(callbacks.imports);
-    const isCallback = (word: Word): boolean =>
-      word.kind === 'address' ? own.has(word.value) : word.kind === 'import' && imported.has(word.symbol);
-    this.entries = code.pointerLocations.filter(
-      (location) =>
-        !findRange(callbacks.vtables, location) && !memory.isLinkage(location) && isCallback(memory.wordAt(location)),
-    );
+    const imported = new Set(callbacks.imports.map(({ index }) => index));
+    const locations = callbacks.addresses.flatMap((address) => pointers.get(address));
+    for (const { address, symbolIndex } of imported.size > 0 ? module.relocations : [])
+      if (imported.has(symbolIndex) && memory.wordAt(address).kind === 'import') locations.push(address);
+    this.entries = sorted(locations.filter((at) => !findRange(callbacks.vtables, at) && !memory.isLinkage(at)));
     if (this.entries.length === 0) return;
     const exported = module.dynamicSymbols.filter(({ type }) => type === STT.OBJECT).map(({ address }) => address);
     const vtables = points.filter(({ isCertain }) => isCertain).map(({ address }) => address);
     const taken = [...references.addressTaken.keys, ...pointers.keys, ...exported, ...vtables];
+    const [first, last] = [this.entries[0] - LONGEST_PREFIX, this.entries.at(-1)!];
     const starts = sorted(
-      unique(taken.filter((at) => at % WORD === 0 && at <= this.entries.at(-1)! && !memory.isCode(at))),
+      unique(taken.filter((at) => at >= first && at <= last && at % WORD === 0 && !memory.isCode(at))),
     );
     let arrayEnd = 0;
     starts.forEach((start, position) => {

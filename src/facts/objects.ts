@@ -26,11 +26,9 @@ export class ObjectDescriber {
   readonly dwarf: DwarfEvidence;
   private readonly names: NameEvidence;
 
-  /** `isReceiver` says whether the solver can learn what a function is passed. */
   constructor(
     private readonly context: Context,
     private readonly fn: AnalysedFunction,
-    private readonly isReceiver: (entry: number) => boolean,
   ) {
     this.lifetimes = new Lifetimes(context, fn);
     this.dwarf = new DwarfEvidence(context, fn);
@@ -82,7 +80,7 @@ export class ObjectDescriber {
     const { entry } = fn.body.routine;
     const indirect = this.names.indirectlyPassed(object);
     const isCalled = context.code.callersOf(entry).length > 0;
-    if (!isCalled || offset !== 0 || !this.isReceiver(entry))
+    if (!isCalled || offset !== 0 || !context.mayLearnFromCallers(entry))
       return sourceKnownAs(!isCalled || indirect[0] === CONFLICT ? indirect[0] : undefined);
     return {
       kind: 'parameter',

@@ -113,35 +113,24 @@ export type PointerFacts = readonly ObjectFacts[] | undefined;
 
 /** What a function does to the storage that a parameter points to, `offset` bytes in. */
 export interface ParameterEffect {
-  readonly register: Register;
   readonly offset: number;
   readonly construction: Construction;
 }
 
-/** What other functions' call sites may need to know. */
-export interface Links {
-  /** By `argumentKey`. An argument that is not listed is unknown. */
-  readonly arguments: ReadonlyMap<number, PointerFacts>;
-  readonly results: PointerFacts;
-  /** By instruction, what it stores in a global whose address does not escape. */
-  readonly stores: ReadonlyMap<number, PointerFacts>;
-  readonly effects: readonly ParameterEffect[];
-}
-
-/** All that the solver sees of a module's functions. */
+/** All that the solver sees of a module's functions. Instructions and functions are named by their addresses. */
 export interface Summaries {
-  /** Of the function that holds an address. Undefined if there is none, or it cannot be decoded. */
-  linksAround(address: number): Links | undefined;
+  /** What a direct call passes in a register. */
+  argumentAt(call: number, register: Register): PointerFacts;
+  resultsOf(entry: number): PointerFacts;
+  /** What an instruction stores in a global whose address does not escape. */
+  storedAt(store: number): PointerFacts;
+  effectsOf(entry: number, register: Register): readonly ParameterEffect[];
   /** Whether an instruction takes a virtual function's address only to compare a slot with it, or to call it. */
   isComparison(taker: number): boolean;
 }
 
 export function declared(knowledge: Knowledge | undefined, trust: Trust): Declaration[] {
   return knowledge ? [{ knowledge, trust }] : [];
-}
-
-export function argumentKey(call: number, register: Register): number {
-  return call * 16 + register;
 }
 
 export function isHandover(construction: Construction): construction is Handover {

@@ -34,7 +34,7 @@ export class UseDescriber {
     context: Context,
     private readonly fn: AnalysedFunction,
   ) {
-    this.objects = new ObjectDescriber(context, fn, (entry) => context.mayLearnFromCallers(entry));
+    this.objects = new ObjectDescriber(context, fn);
     this.sharedPointers = new SharedPointers(fn, context.hierarchy);
   }
 

@@ -87,7 +87,7 @@ export class Constructions {
     const { callee, register, offset } = construction;
     if (callee === undefined || depth === 0) return [];
     return getOrCreate(this.byCallee, `${callee} ${register} ${offset}`, () => {
-      const effects = this.summaries.linksAround(callee)?.effects.filter((each) => each.register === register) ?? [];
+      const effects = this.summaries.effectsOf(callee, register);
       const built = effects.flatMap(({ offset: place, construction: inner }) => {
         if (!isHandover(inner)) return place === offset ? [inner] : [];
         return place <= offset ? this.builtBy({ ...inner, offset: offset - place }, depth - 1) : [];

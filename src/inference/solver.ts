@@ -17,13 +17,14 @@ import {
   withRelatives,
 } from '../facts/knowledge.js';
 import {
-  argumentKey,
   type ObjectFacts,
   type PointerFacts,
   type Source,
   type Summaries,
+  Trust,
   type UseFacts,
 } from '../facts/summary.js';
+import type { Register } from '../x86/registers.js';
 import { Constructions } from './constructions.js';
 import { Speculation } from './speculation.js';
 import { trusted } from './trust.js';
@@ -32,6 +33,8 @@ import { trusted } from './trust.js';
 type Incoming = readonly (Knowledge | undefined)[];
 
 const UNKNOWN: Incoming = [undefined];
+/** Keeps the boundaries of one function apart. */
+const KEYS_PER_ENTRY = 32;
 /** How many parameters and results an object is followed through. */
 const LONGEST_PATH = 16;
 
@@ -86,8 +89,16 @@ export class Solver {
     return via('declared', dominator.address, lasting);
   }
 
-  private ofObject({ declarations, source, reuse, mayBeVariant }: ObjectFacts): Knowledge | undefined {
-    const incoming = this.incomingFrom(source);
+  /** One unknown object makes the rest irrelevant, unless the search `isThorough`, to test a doubted declaration. */
+  private ofObject(
+    { declarations, source, reuse, mayBeVariant }: ObjectFacts,
+    isThorough = false,
+  ): Knowledge | undefined {
+    const needsAll =
+      isThorough ||
+      declarations.some(({ trust }) => trust !== Trust.Sure) ||
+      (source.kind === 'parameter' && source.hasOneType);
+    const incoming = this.incomingFrom(source, needsAll);
     const declared = declarations.map((declaration) => {
       const known = trusted(declaration, incoming, this.context.hierarchy);
       return declaration.isOfVariable && this.constructions.isRebuilt(reuse) ? withoutClass(known) : known;
@@ -101,14 +112,15 @@ export class Solver {
     return this.constructions.afterReuse(known, reuse, isDeclared);
   }
 
-  private incomingFrom(source: Source): Incoming {
+  private incomingFrom(source: Source, isThorough: boolean): Incoming {
     if (source.kind === 'known') return [source.knowledge];
     let incoming: Incoming;
     if (source.kind === 'built') incoming = [via('built', source.address, this.constructions.lastOf(source))];
     else if (source.kind === 'global')
       incoming = this.storedIn(source.variable).map((each) => crossing('loaded', source.address, withRelatives(each)));
     else if (source.kind === 'parameter') {
-      const passed = this.passedTo(source.entry, argumentKey(source.entry, source.register), source.register);
+      const isMoot = !isThorough && source.indirect.includes(undefined);
+      const passed = isMoot ? [] : this.passedTo(source.entry, source.register, isThorough);
       incoming = [...source.indirect, ...passed.map((each) => crossing('passed', source.entry, each))];
     } else {
       const returned = this.returnedBy(source.callee).map((each) =>
@@ -122,14 +134,15 @@ export class Solver {
       : incoming.map((each) => lapsed(each?.evidence === 'constructor' ? withRelatives(each) : each));
   }
 
-  private passedTo(entry: number, key: number, register: number): Incoming {
-    const { code } = this.context;
-    return this.acrossBoundary(key, () => {
-      const callers = code.callersOf(entry);
-      const passed = callers
-        .slice(0, MOST_CALLERS)
-        .map((call) => this.summaries.linksAround(call)?.arguments.get(argumentKey(call, register)));
-      return callers.length > MOST_CALLERS ? [...passed, undefined] : passed;
+  private passedTo(entry: number, register: Register, isThorough: boolean): Incoming {
+    return this.acrossBoundary(entry * KEYS_PER_ENTRY + register * 2 + Number(isThorough), () => {
+      const callers = this.context.code.callersOf(entry);
+      const passed = callers.length > MOST_CALLERS ? [...UNKNOWN] : [];
+      for (const call of callers.slice(0, MOST_CALLERS)) {
+        if (!isThorough && passed.includes(undefined)) break;
+        passed.push(...this.ofPointer(this.summaries.argumentAt(call, register), isThorough));
+      }
+      return passed;
     });
   }
 
@@ -137,26 +150,30 @@ export class Solver {
     const stores = this.context.code.references.stores.get(variable);
     if (stores.length > MOST_CALLERS) return UNKNOWN;
     return this.acrossBoundary(-variable, () =>
-      stores.map((store) => this.summaries.linksAround(store)?.stores.get(store)),
+      stores.flatMap((store) => this.ofPointer(this.summaries.storedAt(store))),
     );
   }
 
   private returnedBy(entry: number): Incoming {
     const { folding } = this.context;
-    const returned = this.acrossBoundary(-entry, () => [this.summaries.linksAround(entry)?.results]);
+    const returned = this.acrossBoundary(-entry, () => this.ofPointer(this.summaries.resultsOf(entry)));
     // Twins that only hand a pointer back may be declared with classes that have nothing in common.
     const mayBeTwins = folding.namesOf(entry).length > 1 || folding.mayHaveAbsorbedTwin(entry);
     const isOfCode = (each: Knowledge | undefined): boolean => each?.evidence === 'constructor' || isConflict(each);
     return returned.length === 0 ? UNKNOWN : returned.map((each) => (!mayBeTwins || isOfCode(each) ? each : undefined));
   }
 
+  private ofPointer(objects: PointerFacts, isThorough = false): Incoming {
+    return objects?.map((object) => this.ofObject(object, isThorough)) ?? UNKNOWN;
+  }
+
   /** A recursion meets its own boundary again, and finds it unknown. */
-  private acrossBoundary(key: number, pointersOf: () => readonly PointerFacts[]): Incoming {
+  private acrossBoundary(key: number, find: () => Incoming): Incoming {
     let incoming = this.boundaries.get(key);
     if (incoming || this.depth === LONGEST_PATH) return incoming ?? UNKNOWN;
     this.boundaries.set(key, UNKNOWN);
     this.depth++;
-    incoming = grouped(pointersOf().flatMap((objects) => objects?.map((object) => this.ofObject(object)) ?? UNKNOWN));
+    incoming = grouped(find());
     this.depth--;
     this.boundaries.set(key, incoming);
     return incoming;

@@ -26,11 +26,9 @@ export class Targets {
     if (reason) return this.all;
     const demands = checkpoints.map(({ demand }) => demand);
     return getOrCreate(this.counts, demands.map((demand) => this.keyOf(demand)).join(';'), () => {
-      // The largest set is shared by many calls, so it is not copied.
-      const [largest, ...others] = unique(demands.flatMap((demand) => this.admittedBy(demand))).sort(
-        (a, b) => b.size - a.size,
-      );
-      return largest.size + new Set(others.flatMap((set) => [...set].filter((entry) => !largest.has(entry)))).size;
+      // The larger sets are shared by many calls, so they are not copied.
+      const sets = unique(demands.flatMap((demand) => this.admittedBy(demand))).sort((a, b) => b.size - a.size);
+      return sets.reduce((count, set, position) => count + countBeyond(set, sets.slice(0, position)), 0);
     });
   }
 
@@ -82,4 +80,11 @@ export class Targets {
   private isOwnFunction(address: number): boolean {
     return this.analysis.code.routineAt(address)?.entry === address;
   }
+}
+
+function countBeyond(set: Functions, others: readonly Functions[]): number {
+  if (others.length === 0) return set.size;
+  let count = 0;
+  for (const entry of set) if (!others.some((other) => other.has(entry))) count++;
+  return count;
 }

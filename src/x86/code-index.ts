@@ -164,15 +164,11 @@ export class CodeIndex {
     return stub === undefined ? [branch] : this.branchesTo(stub);
   }
 
-  /** Those of some functions that are wanted, with their wanted callers up to `depth` calls away. */
-  withCallers(
-    routines: readonly (Routine | undefined)[],
-    depth: number,
-    isWanted: (routine: Routine) => boolean = () => true,
-  ): Set<Routine> {
+  /** Some functions, and their callers up to `depth` calls away. */
+  withCallers(routines: readonly (Routine | undefined)[], depth: number): Set<Routine> {
     const found = new Set<Routine>();
     for (let level = routines; level.length > 0; depth--) {
-      const added = unique(level).filter((each): each is Routine => !!each && !found.has(each) && isWanted(each));
+      const added = unique(level).filter((each): each is Routine => !!each && !found.has(each));
       for (const routine of added) found.add(routine);
       level = depth > 0 ? added.flatMap(({ entry }) => this.callersOf(entry)).map((call) => this.routineAt(call)) : [];
     }

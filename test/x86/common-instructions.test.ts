@@ -7,7 +7,7 @@ import { name16, name32, name64, Register } from '../../src/x86/registers.js';
 const REGISTERS = Array.from({ length: 16 }, (_, register): Register => register);
 const NUMBERS = [0, 1, 3, 127, 128, 129, 130, 255, 256, 0x11223344, 2 ** 31 - 1, -1, -128, -129, -(2 ** 31)];
 const JUMPS = 'call jmp jo jno jb jc jae jnc je jz jne jnz jbe ja js jns jp jnp jl jge jle jg'.split(' ');
-const BINARY = 'add or and sub xor cmp rol ror shl shr sar mov lea test bt movzx movsx movsxd'.split(' ');
+const BINARY = 'add or and sub xor cmp rol ror shl shr sar mov lea test bt movzx movsx movsxd cmova'.split(' ');
 
 function expectSameAsKeystone(text: string): void {
   const [ours, theirs] = [encodeCommon(text), assemble(text)].map((bytes) => bytes?.toString('hex'));
@@ -19,7 +19,7 @@ test('branches, pushes and instructions without operands are encoded as Keystone
     ...['ret', 'pushfq', 'popfq', 'endbr64'],
     ...JUMPS.flatMap((mnemonic) => NUMBERS.filter((target) => target >= 0).map((target) => `${mnemonic} ${target}`)),
     ...NUMBERS.map((value) => `push ${value}`),
-    ...REGISTERS.flatMap((register) => [`push ${name64(register)}`, `pop ${name64(register)}`]),
+    ...REGISTERS.flatMap((register) => ['push', 'pop', 'call', 'jmp'].map((each) => `${each} ${name64(register)}`)),
   ];
   t.notThrows(() => texts.forEach(expectSameAsKeystone));
 });

@@ -38,13 +38,19 @@ export class CastFinder {
     const hasName = module.dynamicSymbols.some(isNamed) || module.staticSymbols.some(isNamed);
     const isRootClass = (type: CxxClass): boolean => type.mangledName === ROOT_TYPEINFO_CLASS && !!type.nameAddress;
     this.mayBeNameless = !hasName && hierarchy.recovered.some(isRootClass);
-    const direct = (hasName ? [references.calls, references.jumps] : []).flatMap((branches) =>
-      branches.keys.flatMap((target) => (isNamed(code.calleeAt(target)) ? branches.get(target) : [])),
+    const { calls, jumps, addressTaken, importsCalled, importsTaken } = references;
+    // The large code model takes a function's address to call it.
+    const direct = (hasName ? [calls, jumps, addressTaken] : []).flatMap((index) =>
+      index.keys.flatMap((target) =>
+        module.memory.isCode(target) && isNamed(code.calleeAt(target)) ? index.get(target) : [],
+      ),
     );
     const sources = [
       ...direct,
-      ...module.dynamicSymbols.filter(isNamed).flatMap(({ index }) => references.importsCalled.get(index)),
-      ...hierarchy.table.extents.flatMap(({ start }) => references.addressTaken.get(start)),
+      ...module.dynamicSymbols
+        .filter(isNamed)
+        .flatMap(({ index }) => [...importsCalled.get(index), ...importsTaken.get(index)]),
+      ...(this.mayBeNameless ? hierarchy.table.extents : []).flatMap(({ start }) => addressTaken.get(start)),
     ];
     for (const source of sources) {
       const routine = code.routineAt(source);

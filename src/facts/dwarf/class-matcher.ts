@@ -11,7 +11,8 @@ const TOKEN = /(B?)(\d+)|L[a-z](n?\d+E)|S[\dA-Z]*_/g;
 export class ClassMatcher {
   private readonly byMangledName = new Map<string, CxxClass[]>();
   private bySpelling: Map<string, CxxClass[]> | undefined;
-  private imports: readonly string[] | undefined;
+  private imports: string | undefined;
+  private readonly imported = new Map<string, boolean>();
   private readonly taggedElsewhere = new Map<string, boolean>();
 
   constructor(
@@ -23,7 +24,10 @@ export class ClassMatcher {
 
   /** Several if DWARF spells other classes alike; none if the class cannot be named with certainty. */
   match(type: ClassType): readonly CxxClass[] {
-    return type.isMangledNameExact || this.byMangledName.has(type.mangledName ?? '') ? this.presume(type) : [];
+    const { mangledName = '', isMangledNameExact, isDefined } = type;
+    if (this.byMangledName.has(mangledName)) return this.presume(type);
+    // GCC only declares a class whose vtable is emitted nowhere, such as a subclass that objects are merely cast to.
+    return isMangledNameExact && (isDefined || this.isNamedByImport(mangledName)) ? this.presume(type) : [];
   }
 
   /** The same, by a name that may lack an ABI tag. */
@@ -46,21 +50,29 @@ export class ClassMatcher {
     return this.bySpelling.get(spellingOf(mangledName)) ?? [];
   }
 
+  private isNamedByImport(mangledName: string): boolean {
+    return getOrCreate(this.imported, mangledName, () => this.importedNames.includes(asScope(mangledName)));
+  }
+
   /** Whether an import names a version of the class that has an ABI tag, and no typeinfo here. */
   private mayBeTaggedElsewhere(mangledName: string): boolean {
     return getOrCreate(this.taggedElsewhere, mangledName, () => {
-      const tagged = `${mangledName.replace(/^N(.*)E$/s, '$1')}B`;
-      const isOfTagged = (name: string): boolean =>
-        name.includes(tagged) && /\d/.test(name[name.indexOf(tagged) + tagged.length] ?? '');
-      return this.spelt(mangledName).length <= 1 && this.taggedImports.some(isOfTagged);
+      if (this.spelt(mangledName).length > 1) return false;
+      const [, ...rests] = this.importedNames.split(`${asScope(mangledName)}B`);
+      return rests.some((rest) => /^\d/.test(rest));
     });
   }
 
-  private get taggedImports(): readonly string[] {
-    return (this.imports ??= this.module.dynamicSymbols.flatMap(({ name, sectionIndex }) =>
-      sectionIndex === 0 && /B\d/.test(name) ? name : [],
-    ));
+  private get importedNames(): string {
+    return (this.imports ??= this.module.dynamicSymbols
+      .flatMap(({ name, sectionIndex }) => (sectionIndex === 0 ? name : []))
+      .join(' '));
   }
+}
+
+/** A class's name as it stands within that of a member. */
+function asScope(mangledName: string): string {
+  return mangledName.replace(/^N(.*)E$/s, '$1');
 }
 
 /** A mangled name less what DWARF does not show. */

@@ -119,7 +119,7 @@ export class DebugTypes {
   }
 
   private declaredAs(classes: readonly ClassType[]): Knowledge {
-    const matches = classes.map((type) => this.matcher.match(type));
+    const matches = classes.map((type) => this.matcher.match(leastDerivedLike(type)));
     return matches.every((each) => each.length > 0) ? declaredAs('dwarf', matches.flat()) : polymorphic('dwarf');
   }
 
@@ -312,6 +312,13 @@ export class DebugTypes {
       return base && placeOf(base, shift + distances[0].offset);
     });
   }
+}
+
+/** A subclass that adds no data and overrides nothing may be no more than a way to its base's protected methods. */
+function leastDerivedLike(type: ClassType): ClassType {
+  const [base, ...others] = type.bases;
+  const addsNothing = type.isDefined && type.fields.length === 0 && type.virtualMethods.length === 0;
+  return addsNothing && base?.offset === 0 && others.length === 0 ? leastDerivedLike(base.type) : type;
 }
 
 /** Whether adding the distances leads to the same part of another element. A field's offset may hide in them. */

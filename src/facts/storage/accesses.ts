@@ -29,7 +29,7 @@ export interface FirstWordStore {
 }
 
 /** A constructor takes its object in the first, a function that returns one by value or fills a buffer in any of these. */
-export const POINTER_REGISTERS = [Register.Rdi, Register.Rsi, Register.Rdx];
+const POINTER_REGISTERS = [Register.Rdi, Register.Rsi, Register.Rdx];
 const NONE: readonly Access[] = [];
 
 export class Accesses {
@@ -66,20 +66,19 @@ export class Accesses {
 
   /** What the function may construct through a parameter. */
   effectsOn(parameter: Value): ParameterEffect[] {
-    const { register } = parameter;
     const effects: [at: number, ParameterEffect][] = [];
     const stores = this.refersToVtable ? (this.stores ??= this.findStores()).get(originOf(parameter)) : undefined;
     for (const { at, pointer } of stores ?? NONE) {
       for (let lane = 0; lane < this.fn.body.forms[at].width; lane += WORD) {
         const store = this.describeStore(at, lane);
         const construction = store.vptr ?? this.hiddenVptrIn(store);
-        if (construction) effects.push([at, { register, offset: pointer.offset + lane, construction }]);
+        if (construction) effects.push([at, { offset: pointer.offset + lane, construction }]);
       }
     }
     for (const access of (this.calls ??= this.findCalls()).get(originOf(parameter)) ?? NONE) {
       const { at, call, pointer } = access;
       if (typeof call === 'string' ? call === 'imported constructor' : call!.callee)
-        effects.push([at, { register, offset: pointer.offset, construction: constructionBy(access, 0)! }]);
+        effects.push([at, { offset: pointer.offset, construction: constructionBy(access, 0)! }]);
     }
     return effects.sort(([a], [b]) => a - b).map(([, effect]) => effect);
   }

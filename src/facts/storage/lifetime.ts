@@ -3,7 +3,7 @@ import { WORD } from '../../elf/constants.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
-import { alwaysPasses } from '../../x86/flow/paths.js';
+import { alwaysPasses, alwaysPassesFrom } from '../../x86/flow/paths.js';
 import { haveSameOrigin, originOf, type Value } from '../../x86/flow/values.js';
 import { Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
@@ -51,7 +51,9 @@ export class Lifetimes {
     // The first make a new object what it is. A stack slot serves one object after another.
     const dominating = (
       isOwnAllocation ? earlier.slice(0, MOST_CONSTRUCTIONS) : earlier.slice(-MOST_CONSTRUCTIONS)
-    ).filter(([at]) => alwaysPasses(graph, origin, [at], use));
+    ).filter(
+      ([at]) => alwaysPasses(graph, origin, [at], use) || (isOwnAllocation && alwaysPassesFrom(graph, origin, at, use)),
+    );
     if (dominating.length === 0) return undefined;
     const [last, construction] = dominating.at(-1)!;
     return {

@@ -20,6 +20,7 @@ const WITHOUT_OPERANDS: Table<Bytes> = {
 /** The number that tells the operations of a group apart. */
 const ARITHMETIC: Table<number> = { add: 0, or: 1, and: 4, sub: 5, xor: 6, cmp: 7 };
 const SHIFTS: Table<number> = { rol: 0, ror: 1, shl: 4, shr: 5, sar: 7 };
+const INDIRECT_BRANCHES: Table<number> = { call: 2, jmp: 4 };
 // prettier-ignore
 const CONDITIONS: Table<number> = {
   jo: 0, jno: 1, jb: 2, jc: 2, jae: 3, jnc: 3, je: 4, jz: 4, jne: 5, jnz: 5, jbe: 6, ja: 7,
@@ -45,7 +46,8 @@ export function encodeCommon(text: string): Buffer | undefined {
 function encode(mnemonic: string, first: Operand | undefined, second: Operand | undefined): Bytes | undefined {
   if (!first) return WITHOUT_OPERANDS[mnemonic];
   if (first.kind === 'number') return second ? undefined : withNumberAlone(mnemonic, first.value);
-  if (!second) return first.kind === 'register' && first.size === 8 ? onStack(mnemonic, first.register) : undefined;
+  if (!second)
+    return first.kind === 'register' && first.size === 8 ? withRegisterAlone(mnemonic, first.register) : undefined;
   if (second.kind === 'number') return withNumber(mnemonic, first, second.value);
   return withTwoPlaces(mnemonic, first, second);
 }
@@ -61,7 +63,9 @@ function withNumberAlone(mnemonic: string, value: number): Bytes | undefined {
   return isShort ? [0x70 + condition, value - 2] : [ESCAPE, 0x80 + condition, ...int32(value - 6)];
 }
 
-function onStack(mnemonic: string, register: Register): Bytes | undefined {
+function withRegisterAlone(mnemonic: string, register: Register): Bytes | undefined {
+  const branch = INDIRECT_BRANCHES[mnemonic];
+  if (branch !== undefined) return [...prefix(4, 0, 0, register), 0xff, packed(3, branch, register)];
   if (mnemonic !== 'push' && mnemonic !== 'pop') return undefined;
   return [...prefix(4, 0, 0, register), (mnemonic === 'push' ? 0x50 : 0x58) + (register & 7)];
 }
@@ -93,6 +97,7 @@ function withTwoPlaces(mnemonic: string, first: Place, second: Place): Bytes | u
   if (mnemonic === 'movsxd') return size === 8 && second.size === 4 ? into([0x63], first, second) : undefined;
   if (EXTENSIONS[mnemonic]) return into(EXTENSIONS[mnemonic][second.size ?? 0], first, second);
   if ((second.size ?? size) !== size) return undefined;
+  if (mnemonic === 'cmova') return into([ESCAPE, 0x47], first, second);
   const operation = ARITHMETIC[mnemonic];
   return second.kind === 'register'
     ? into(operation === undefined ? INTO_PLACE[mnemonic] : [8 * operation + 1], second, first)

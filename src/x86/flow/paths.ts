@@ -16,6 +16,18 @@ export function alwaysPasses(graph: ControlFlow, origin: number, via: readonly n
   return true;
 }
 
+/** The same for the paths from `origin` alone, where others join them with a value of their own. */
+export function alwaysPassesFrom(graph: ControlFlow, origin: number, via: number, goal: number): boolean {
+  const reached = new Set([origin + 1]);
+  for (const index of reached) {
+    if (index === via || index === origin) continue;
+    if (index === goal || reached.size > LONGEST_WALK || graph.hasWildJump) return false;
+    for (const target of graph.targetsOf(index)) reached.add(target);
+    if (graph.fallsThrough[index]) reached.add(index + 1);
+  }
+  return true;
+}
+
 /** Whether every path on from `start` comes to one of `goals`, unless an exception or a trap ends it. False if unsure. */
 export function alwaysLeadsTo(graph: ControlFlow, start: number, goals: readonly number[]): boolean {
   const reached = new Set([start]);
