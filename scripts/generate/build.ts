@@ -62,6 +62,8 @@ export function randomBuild(seed: number, toolchain = DEBIAN): Build {
   if (linker !== 'bfd' && random.chance(0.7))
     flags.push('-ffunction-sections', `-Wl,--icf=${random.pick(['all', 'all', 'safe'])}`);
   if (random.chance(0.2)) flags.push('-fdata-sections', '-Wl,--gc-sections');
+  // TLS descriptors matter most in a library: in an executable the linker relaxes them away.
+  if (family === 'gcc' && random.chance(hasLibrary ? 0.7 : 0.2)) flags.push('-mtls-dialect=gnu2');
   return {
     family,
     compiler: toolchain.compilers[family],

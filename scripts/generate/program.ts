@@ -1,4 +1,4 @@
-// A whole generated program: a hierarchy, and scenarios that use it. None has undefined behaviour.
+// A whole generated program: a hierarchy, and scenarios that use it. Only the idioms have undefined behaviour.
 import { globalPointerTo, writeClasses } from './class-source.js';
 import { concreteDescendants, type Hierarchy, randomHierarchy, upcast } from './hierarchy.js';
 import * as casts from './patterns/casts.js';
@@ -7,26 +7,43 @@ import * as detours from './patterns/detours.js';
 import * as filledRecords from './patterns/filled-records.js';
 import * as flows from './patterns/flows.js';
 import * as handedCallbacks from './patterns/handed-callbacks.js';
+import * as idioms from './patterns/idioms.js';
 import * as mergedCode from './patterns/merged-code.js';
 import * as neighbours from './patterns/misleading-neighbours.js';
+import * as padding from './patterns/padding.js';
 import * as parameters from './patterns/parameters.js';
+import * as pools from './patterns/pools.js';
 import * as standardLibrary from './patterns/standard-library.js';
 import * as storage from './patterns/storage.js';
+import * as threadLocals from './patterns/thread-locals.js';
 import * as untypedPlaces from './patterns/untyped-places.js';
 import { Random } from './random.js';
 import { Scenario } from './scenario.js';
 import type { Source } from './source.js';
 import { PRELUDE } from './values.js';
 
-const LIGHT_PATTERNS = Object.entries({ ...parameters, ...mergedCode, ...casts, ...storage });
-const HEAVY_PATTERNS = Object.entries(standardLibrary);
-/** Each of these breaks the premise of some source of evidence. */
-const TRAPS = Object.entries({ ...neighbours, ...untypedPlaces });
-const FLOWS = Object.entries(flows);
-const CHAINS = Object.entries(chains);
-const DETOURS = Object.entries(detours);
-const HANDOVERS = Object.entries({ ...filledRecords, ...handedCallbacks });
-const SHARE_WITH_HEAVY_PATTERNS = 0.1;
+interface Group {
+  readonly patterns: Readonly<Record<string, (scenario: Scenario) => void>>;
+  /** The fewest and the most scenarios that a program draws from the group. */
+  readonly count: readonly [number, number];
+  /** The share of programs that draw from it at all. */
+  readonly share?: number;
+}
+
+const GROUPS: readonly Group[] = [
+  { patterns: { ...parameters, ...mergedCode, ...casts, ...storage }, count: [6, 12] },
+  // These take long to compile.
+  { patterns: standardLibrary, count: [2, 2], share: 0.1 },
+  { patterns: { ...neighbours, ...untypedPlaces }, count: [3, 5] },
+  { patterns: flows, count: [3, 5] },
+  { patterns: chains, count: [2, 3] },
+  { patterns: detours, count: [1, 2] },
+  { patterns: { ...filledRecords, ...handedCallbacks }, count: [3, 4] },
+  { patterns: pools, count: [2, 4] },
+  { patterns: threadLocals, count: [1, 3] },
+  { patterns: idioms, count: [1, 2], share: 0.5 },
+  { patterns: padding, count: [1, 1], share: 1 / 8 },
+];
 
 export interface Program {
   readonly classes: Source;
@@ -35,32 +52,27 @@ export interface Program {
   readonly scenarios: readonly Scenario[];
 }
 
-/** The optional groups come last and are drawn apart, so that the rest of a seed's program is the same without them. */
-export function generateProgram(
-  seed: number,
-  { hasTraps = true, hasChains = true, hasDetours = true, hasHandovers = true } = {},
-): Program {
+export function generateProgram(seed: number): Program {
   const random = new Random(`program ${seed}`);
   const hierarchy = randomHierarchy(random);
-  const patterns = random.several(6, 12, () => random.pick(LIGHT_PATTERNS));
-  if (random.chance(SHARE_WITH_HEAVY_PATTERNS))
-    patterns.push(...random.several(2, 2, () => random.pick(HEAVY_PATTERNS)));
-  const traps = new Random(`traps ${seed}`);
-  if (hasTraps)
-    patterns.push(...traps.several(3, 5, () => traps.pick(TRAPS)), ...traps.several(3, 5, () => traps.pick(FLOWS)));
-  if (hasChains) patterns.push(...traps.several(2, 3, () => traps.pick(CHAINS)));
-  if (hasDetours) patterns.push(...traps.several(1, 2, () => traps.pick(DETOURS)));
-  if (hasHandovers) patterns.push(...traps.several(3, 4, () => traps.pick(HANDOVERS)));
+  const chosen = GROUPS.flatMap(({ patterns, count, share = 1 }) =>
+    random.chance(share) ? random.several(...count, () => random.pick(Object.entries(patterns))) : [],
+  );
   return {
     classes: writeClasses(random, hierarchy),
     setUp: pointGlobals(random, hierarchy),
-    scenarios: patterns.map(([name, write], index) => {
+    scenarios: chosen.map(([name, write], index) => {
       const scenario = new Scenario(new Random(`scenario ${seed} ${index}`), hierarchy, `${name}${index}`);
       write(scenario);
       scenario.finish();
       return scenario;
     }),
   };
+}
+
+export function withoutIdioms(program: Program): Program {
+  const isIdiom = ({ name }: Scenario): boolean => Object.keys(idioms).some((idiom) => name.startsWith(idiom));
+  return { ...program, scenarios: program.scenarios.filter((scenario) => !isIdiom(scenario)) };
 }
 
 /** These objects are never destroyed, as those with static storage may use them until the very end. */

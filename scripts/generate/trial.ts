@@ -6,7 +6,7 @@ import { harden } from '../../src/rewrite.js';
 import { type Outcome, run, succeed } from '../support/commands.js';
 import { type View, VIEW_NAMES, VIEWS } from '../support/views.js';
 import { type Build, commandsFor, LIBRARY, PROGRAM } from './build.js';
-import { type Program, sourceFiles } from './program.js';
+import { type Program, sourceFiles, withoutIdioms } from './program.js';
 
 const LONGEST_RUN = 20_000;
 const REPEATS = 10;
@@ -36,7 +36,10 @@ export async function tryProgram(
   views = viewsOf(build),
 ): Promise<Trial> {
   const unusable = (reason: string): Trial => ({ unusable: reason, failures: [], sites: [] });
-  for (const [name, text] of Object.entries(sourceFiles(program))) writeFileSync(join(folder, name), text);
+  // UBSan and Clang's CFI stop a program at the idioms.
+  const isSanitized = build.flags.some((flag) => flag.startsWith('-fsanitize='));
+  const sources = sourceFiles(isSanitized ? withoutIdioms(program) : program);
+  for (const [name, text] of Object.entries(sources)) writeFileSync(join(folder, name), text);
   for (const command of commandsFor(build)) {
     const { ending, stderr } = await run(command, { cwd: folder });
     if (ending !== 0) return unusable(`it does not build: ${/^.*error.*$/m.exec(stderr)?.[0] ?? stderr}`);
