@@ -69,10 +69,16 @@ export function findCallbacks(code: CodeIndex, hierarchy: Hierarchy, guards: Rea
   }
   const labels = findLabels(code, addresses);
   for (const label of labels) addresses.delete(label);
+  const exportedVtables = mergeRanges(
+    module.dynamicSymbols
+      .filter((symbol) => isDefined(symbol) && symbol.name.startsWith('_ZTV'))
+      .map(({ address, size }) => ({ start: address, end: address + size })),
+  );
   // Another module may take the address of whatever this one exports; for an import that is its PLT entry.
   for (const symbol of module.dynamicSymbols) {
     const mayBeTaken = memory.isCode(symbol.address) && (isFunction(symbol) || isDefined(symbol));
-    const isOnlyMethod = (isMethod(symbol.address) && namesMethod(module, hierarchy, symbol)) || needsObject(symbol);
+    const isOnlyMethod =
+      (isMethod(symbol.address) && namesMethod(module, hierarchy, exportedVtables, symbol)) || needsObject(symbol);
     if (mayBeTaken && !isOnlyMethod) addresses.add(symbol.address);
   }
   const starters = new Set(
@@ -108,11 +114,17 @@ function needsObject({ name }: ElfSymbol): boolean {
 }
 
 /** Whether a symbol of a function that a vtable lists is the method's own, and not that of an identical function. */
-function namesMethod(module: Module, hierarchy: Hierarchy, { name, address }: ElfSymbol): boolean {
+function namesMethod(
+  module: Module,
+  hierarchy: Hierarchy,
+  exportedVtables: readonly Range[],
+  { name, address }: ElfSymbol,
+): boolean {
   if (!NESTED_NAME.test(name)) return THUNK_OR_LOCAL_NAME.test(name);
   const listings = hierarchy.listingsOf(address);
   return listings.some(({ point }) => {
-    if (!point.owner) return true;
+    // Without RTTI nothing names the class. But one whose methods are exported exports its vtable too.
+    if (!point.owner) return !!findRange(exportedVtables, point.address - WORD);
     const type = [...hierarchy.ancestorsOf(point.owner)].find((each) => isMemberOf(name, each));
     if (!type) return false;
     // A name does not say that a method is static, but then the class has more names here than its vtable has slots.

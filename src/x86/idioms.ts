@@ -134,22 +134,26 @@ export function isTakenWhole(module: Module, taker: number): boolean {
 
 /** False if the address that an instruction takes is seen to be stored or passed on as it is, and so is no array's. */
 export function mayStepThrough(module: Module, taker: number): boolean {
-  let instruction = decodeAt(module, taker);
+  const instruction = decodeAt(module, taker);
   if (!instruction) return true;
   const { op, first: register, memory } = instruction.form;
   if (op === Op.Lea ? isGeneral(memory!.base) || isGeneral(memory!.index) : op === Op.Add) return true;
-  for (let count = 0; count < FURTHEST_USE && isGeneral(register) && op !== Op.Compare; count++) {
-    instruction = decodeAt(module, instruction.next);
-    const form = instruction?.form;
-    if (!instruction || !form) return true;
-    if (form.op >= Op.Call && !has(CALLEE_SAVED, register)) return form.op === Op.ConditionalJump;
-    if (has(form.mayRead, register)) {
-      const isCopy = form.op === Op.Move || form.op === Op.ConditionalMove || form.op === Op.InsertHigh;
-      return !(form.op === Op.Compare || (isCopy && form.memory?.base !== register && form.memory?.index !== register));
-    }
-    if (form.op > Op.Call || count === FURTHEST_USE - 1) return true;
+  return isGeneral(register) && op !== Op.Compare && mayComputeWith(module, register, instruction.next, FURTHEST_USE);
+}
+
+/** Whether a register's next use, on some path of `count` instructions, may be more than a copy or a comparison. */
+function mayComputeWith(module: Module, register: Register, address: number, count: number): boolean {
+  const instruction = count > 0 ? decodeAt(module, address) : undefined;
+  if (!instruction) return true;
+  const { form, next, immediate } = instruction;
+  const fromOn = (start: number): boolean => mayComputeWith(module, register, start, count - 1);
+  if (form.op === Op.ConditionalJump) return fromOn(next) || fromOn(next + immediate);
+  if (form.op >= Op.Call && !has(CALLEE_SAVED, register)) return false;
+  if (has(form.mayRead, register)) {
+    const isCopy = form.op === Op.Move || form.op === Op.ConditionalMove || form.op === Op.InsertHigh;
+    return !(form.op === Op.Compare || (isCopy && form.memory?.base !== register && form.memory?.index !== register));
   }
-  return false;
+  return form.op > Op.Call || (!has(form.overwrites, register) && fromOn(next));
 }
 
 /** Whether an address is taken to be added to, as a vtable's is to reach its address point. */
