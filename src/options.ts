@@ -42,6 +42,8 @@ export interface AnalysisOptions {
   readonly debuginfod?: boolean;
   /** Says why a call is to be left unchecked, or returns undefined. */
   readonly exempt?: (call: CallDescription) => string | undefined;
+  /** Internal. Also seek the signs that keep a call from being closed. */
+  readonly mayCloseTables?: boolean;
   /** How many threads may analyse a large file. The result does not depend on it. */
   readonly threads?: number;
   readonly onProgress?: (progress: Progress) => void;
@@ -52,6 +54,8 @@ export interface ProfileOptions {
   readonly profile?: readonly string[];
   /** Harden a file without them if none is of its build, instead of refusing it. */
   readonly isProfileOptional?: boolean;
+  /** Refuse tables on the heap at the calls that would get `table`, unless the code or the records show a need. */
+  readonly closeTables?: boolean;
 }
 
 export type HardenOptions = Partial<Policy> & AnalysisOptions & ProfileOptions;

@@ -27,10 +27,11 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
 
   if (policy.record && options.profile?.length) throw new InputError('a trial file is recorded without a profile');
   const isDisabled = policy.verify === 'none';
-  const unprofiled = await analyse(
-    module,
-    isDisabled ? { ...options, exempt: () => 'verification is turned off' } : options,
-  );
+  const unprofiled = await analyse(module, {
+    ...options,
+    mayCloseTables: options.closeTables,
+    ...(isDisabled && { exempt: () => 'verification is turned off' }),
+  });
   const analysis = applyProfile(unprofiled, options);
   const report = buildReport(analysis, policy);
   if (analysis.patches.length === 0) return { status: isDisabled ? 'disabled' : 'nothing-to-check', bytes, report };

@@ -41,7 +41,7 @@ export class Analyst {
   /** `share` is called as soon as the code is scanned. With `shared`, another thread has done that. */
   constructor(
     module: Module,
-    { path, debugFile }: Pick<AnalysisOptions, 'path' | 'debugFile'>,
+    { path, debugFile, mayCloseTables = false }: Pick<AnalysisOptions, 'path' | 'debugFile' | 'mayCloseTables'>,
     { shared, share }: { shared?: SharedIndex; share?: (code: CodeIndex) => void } = {},
   ) {
     const debug = (this.debug = openDebugInfo(module.file, {
@@ -63,7 +63,7 @@ export class Analyst {
       (routine) => mayUseVptr(routine) && isEntered(code, routine) && isCxx(routine.entry),
     );
     this.context = new Context(code, hierarchy, debug, casts);
-    this.finder = new SiteFinder(this.context, reads, new RelativeCalls(hierarchy));
+    this.finder = new SiteFinder(this.context, reads, new RelativeCalls(hierarchy), mayCloseTables);
     this.inPlace = new InPlaceCode(code, hierarchy, debug);
   }
 

@@ -13,6 +13,7 @@ export interface WorkerTask {
   readonly nextBatch: Int32Array;
   readonly path: string | undefined;
   readonly debugFile: string | undefined;
+  readonly mayCloseTables: boolean | undefined;
 }
 
 export interface BatchMessage {
@@ -62,6 +63,7 @@ export class Team {
       nextBatch: this.nextBatch,
       path: options.path,
       debugFile: options.debugFile,
+      mayCloseTables: options.mayCloseTables,
     };
     for (; this.running < threads - 1; this.running++) {
       const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB };

@@ -8,7 +8,7 @@ import type { CodeIndex } from '../x86/code-index.js';
 import { mayStepThrough } from '../x86/idioms.js';
 import type { Callbacks } from './callbacks.js';
 
-/** A table starts at `start`, and at each multiple of `step` from there that is less than `length`. */
+/** Tables that end within `length`. One starts at `start`, and at each multiple of `step` from there unless that is 0. */
 export interface TableRun {
   readonly start: number;
   readonly length: number;
@@ -56,7 +56,7 @@ export class FunctionTables {
       if (references.addressTaken.get(start).some((taker) => mayStepThrough(module, taker)))
         arrayEnd = Math.max(arrayEnd, this.endOfArray(start));
       const step = start < arrayEnd ? WORD : this.periodOf(start, last);
-      this.runs.push(step ? { start, length: last + WORD - start, step } : { start, length: 1, step: WORD });
+      this.runs.push({ start, length: last + WORD - start, step: step ?? 0 });
     });
   }
 
@@ -73,7 +73,8 @@ export class FunctionTables {
     const isInSlot = (place: number): boolean => {
       const table = place - (slot ?? 0) * WORD;
       const run = this.runs[upperBound(this.runs, table, ({ start }) => start) - 1];
-      return slot === undefined || (!!run && table - run.start < run.length && (table - run.start) % run.step === 0);
+      const distance = table - run?.start;
+      return slot === undefined || distance === 0 || (distance < run?.length && distance % run.step === 0);
     };
     const { memory } = this.code.module;
     return this.entries.filter(isInSlot).flatMap((place) => memory.addressAt(place) ?? []);

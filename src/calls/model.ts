@@ -27,6 +27,8 @@ export type Evidence =
   | 'same-object'
   /** Recorded runs saw nothing but real vtables there. */
   | 'profile'
+  /** Nothing says that the call needs a table that is built at run time, so `--close-tables` has closed it. */
+  | 'closed'
   /** The class that a `dynamic_cast` converts from. */
   | 'cast'
   /** The slot holds a distance, as in Clang's relative vtables. */
@@ -53,8 +55,11 @@ export type Strength = (typeof STRENGTHS)[number];
 export const PROFILE_RELAXATIONS = ['copied', 'hooked', 'generated'] as const;
 export type ProfileRelaxation = (typeof PROFILE_RELAXATIONS)[number];
 
-/** What one call may admit besides: the C function tables that a file holds, other modules' vtables of any class, and those. */
-export const SITE_RELAXATIONS = ['constant', 'foreign', ...PROFILE_RELAXATIONS] as const;
+/**
+ * What one call may admit besides: the C function tables that a file holds, the same with another callback in a writable
+ * entry, other modules' vtables of any class, and those.
+ */
+export const SITE_RELAXATIONS = ['constant', 'closed', 'foreign', ...PROFILE_RELAXATIONS] as const;
 export type SiteRelaxation = (typeof SITE_RELAXATIONS)[number];
 
 /** What trusts a vptr without making a call through it. */
@@ -107,6 +112,8 @@ export interface VirtualCall {
   readonly checkpoints: readonly Checkpoint[];
   /** True if, on some path, a checkpoint's register may hold data instead of a vptr. */
   readonly mayCheckData?: boolean;
+  /** What suggests that its table is a plain structure. It is sought only if tables may be closed. */
+  readonly signOfRecord?: string;
 }
 
 const classlessDemands = { table: [] as Demand[], vtable: [] as Demand[] };

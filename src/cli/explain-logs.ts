@@ -40,6 +40,7 @@ const MEANINGS: Readonly<Partial<Record<Evidence, string>>> = {
   'same-object': 'the same object takes another call that is known to be virtual',
   'no-tables': 'the module builds no function table that the call could be using',
   profile: 'recorded runs saw nothing but real vtables there',
+  closed: 'nothing showed that the call needs a table that is built at run time, so it was closed',
   cast: 'a `dynamic_cast` names the class that it converts from',
   relative: "the call goes through one of Clang's relative vtables",
   conflicting: 'some signs speak for a virtual call, and some for a C function table',
@@ -131,6 +132,7 @@ function describe(explanation: Explanation): string[] {
     ['expected', explanation.expected],
     ['found', found ? `${vptr}, a vtable of ${found}` : vptr],
     ['evidence', evidence && [evidence, ...(Object.hasOwn(MEANINGS, evidence) ? [MEANINGS[evidence]] : [])].join(': ')],
+    ['if correct', 'harden with --trial and a command that gets there; the call then stays checked'],
     ...rules.map((rule, index): [string, string] => [index === 0 ? 'to exempt' : 'or', rule]),
   ];
   return [

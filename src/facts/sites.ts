@@ -11,6 +11,7 @@ import type { AnalysedFunction } from '../x86/analysed-function.js';
 import { isOnlyComparedOrCalled } from '../x86/flow/forward-search.js';
 import { Register } from '../x86/registers.js';
 import type { Context } from './context.js';
+import { findSignsOfRecords } from './idioms/records.js';
 import type { Site, UseFacts } from './summary.js';
 import { UseDescriber } from './uses.js';
 
@@ -32,13 +33,14 @@ export class SiteFinder {
     private readonly context: Context,
     private readonly reads: ReadFinder,
     private readonly relativeCalls: RelativeCalls,
+    private readonly seeksRecords: boolean,
   ) {}
 
   findIn(fn: AnalysedFunction): FunctionSites {
     const { body } = fn;
     const describer = new UseDescriber(this.context, fn);
     const shapes = findCallShapes(fn);
-    const calls = shapes.length > 0 ? findCalls(fn, describer) : [];
+    const calls = shapes.length > 0 ? findCalls(fn, describer, this.seeksRecords) : [];
     const sites = [...this.findRelativeCalls(fn, describer), ...this.findReads(fn, describer), ...calls];
     describer.linkDominators();
     const isComparison = (taker: number): boolean =>
@@ -87,8 +89,9 @@ export class SiteFinder {
   }
 }
 
-function findCalls(fn: AnalysedFunction, describer: UseDescriber): Site[] {
+function findCalls(fn: AnalysedFunction, describer: UseDescriber, seeksRecords: boolean): Site[] {
   const shapes = findCallShapes(fn);
+  const signs = seeksRecords ? findSignsOfRecords(fn, shapes) : undefined;
   const usesByShape = shapes.map((shape) =>
     shape.uses.flatMap((use): (CheckedUse & { facts: UseFacts })[] => {
       const facts = use.throughMemberPointer
@@ -113,6 +116,7 @@ function findCalls(fn: AnalysedFunction, describer: UseDescriber): Site[] {
       });
       const call = callAt(fn, uses[0].shape.branch, checkpoints);
       call.mayCheckData = !uses.every(({ use }) => places.alwaysLeadsToCall(use));
+      call.signOfRecord = signs?.get(uses[0].shape.branch);
       return { call, uses: uses.map(({ facts }) => facts) };
     });
 }
@@ -125,7 +129,7 @@ function callAt(
   { body }: AnalysedFunction,
   index: number,
   checkpoints: Checkpoint[],
-): VirtualCall & { mayCheckData: boolean } {
+): { -readonly [Key in keyof VirtualCall]: VirtualCall[Key] } {
   const { entry } = body.routine;
   return {
     address: body.addresses[index],
@@ -135,6 +139,7 @@ function callAt(
     chain: undefined,
     checkpoints,
     mayCheckData: false,
+    signOfRecord: undefined,
   };
 }
 

@@ -115,7 +115,7 @@ class Installer {
       importedCallbacks: checkpoints.some(
         ({ demand }) =>
           demand.strength === 'table' ||
-          demand.relaxations?.includes('constant') ||
+          this.relaxations.fieldsOf(demand).heldTables ||
           this.relaxations.fieldsOf(demand).admitsHooks,
       )
         ? this.analysis.callbacks.imports
@@ -163,7 +163,7 @@ class Installer {
     tables.writePoints(catalogue);
     if (catalogue.shadow) tables.writeShadow(catalogue.shadow);
     tables.writeStaticTables(this.relaxations.staticVtables(), analysis.functionTables);
-    tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks);
+    tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks, analysis.functionTables.runs);
     tables.writeCodeNames(this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()]));
     if (this.policy.record) this.image.configure({ build: this.image.addText(`${buildOf(this.module)}+`) });
     if (this.policy.debug) tables.writeTrace(catalogue);

@@ -15,6 +15,8 @@ export interface PlannedCall {
   readonly reason: string | undefined;
   /** The checkpoints that guard it. Calls that share a vptr share these. */
   readonly checkpoints: readonly Checkpoint[];
+  /** Why it stays at `table` although tables are closed. */
+  readonly keptOpen?: string;
 }
 
 export interface FunctionPlan {

@@ -4,7 +4,7 @@
 import { isOfFamilies, NO_SLOT } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import type { CompiledCheck } from '../runtime/tables/checks.js';
-import { End, Hinted, Hints, Limit, Loaded, ProcessMap } from '../runtime/layout.js';
+import { Config, End, Hinted, Hints, Limit, Loaded, ProcessMap, Table, TableRun } from '../runtime/layout.js';
 import { Label } from '../x86/assemble/emitter.js';
 import { name16, name32, name64, Register } from '../x86/registers.js';
 import type { CheckEnvironment, CheckRegisters } from './inline-test.js';
@@ -56,7 +56,8 @@ class ProbeWriter {
       return goOn();
     }
     const keys = check.demand.classes.slice(0, MOST_PROBED_CLASSES).map((type) => environment.catalogue.keys.of(type));
-    const asTable = check.demand.strength === 'table' && !environment.isStrict ? new Label() : undefined;
+    const isClosed = check.demand.strength === 'vtable' && !!check.demand.relaxations?.includes('closed');
+    const asTable = isClosed || (check.demand.strength === 'table' && !environment.isStrict) ? new Label() : undefined;
     const [look, otherClass] = [new Label(), new Label()];
     this.findDescriptor(asTable);
     this.testSlot(keys.length > 0);
@@ -68,7 +69,10 @@ class ProbeWriter {
     code.emitShort(withEntry ? 'jz $' : 'jmp $', this.pass);
     withEntry?.();
     if (keys.length > 0) this.testOtherKeys(keys.slice(1), look, otherClass);
-    if (asTable) this.testEntry(asTable);
+    if (!asTable) return;
+    code.mark(asTable);
+    if (isClosed) this.testHeldTable();
+    this.testEntry();
   }
 
   private askRuntime(): void {
@@ -186,15 +190,84 @@ class ProbeWriter {
     code.emitShort('jmp $', this.miss);
   }
 
-  /** The entry must be among its module's `functions`, and no method may start near it. */
-  private testEntry(asTable: Label): void {
-    const { code, exits } = this;
+  private get spare(): Register {
     const { vptr, scratch } = this.registers;
-    const spare = SPARE_REGISTERS.find((register) => register !== vptr && !scratch.includes(register))!;
+    return SPARE_REGISTERS.find((register) => register !== vptr && !scratch.includes(register))!;
+  }
+
+  /**
+   * The vptr must start a table of the module that its hint names, or lie among the constants of an unhardened one. A
+   * constant table passes at once. For any other the code goes on, with the map in b.
+   */
+  private testHeldTable(): void {
+    const { code, environment, miss, spare } = this;
+    const { scratch } = this.registers;
+    const [a, b, offset, vptr] = [...scratch, spare, this.registers.vptr].map(name64);
+    const [a32, b32, offset32] = [...scratch, spare].map(name32);
+    const [isUnhardened, isUnknown, byEntry] = [new Label(), new Label(), new Label()];
+    const runs = Config.functionTables;
+    code.emit(`lea ${a}, [${b} + ${a} + $]`, Hinted.TABLE);
+    code.emit(`mov ${b}, ${vptr}`);
+    code.emit(`sub ${b}, [${a} + ${Loaded.start}]`);
+    code.emit(`cmp ${b}, [${a} + ${Loaded.extent}]`);
+    code.emitRelative('jae $', miss);
+    code.emit(`mov ${b}, [${a} + ${Loaded.config}]`);
+    code.emit(`test ${b}, ${b}`);
+    code.emitRelative('jz $', isUnhardened);
+    code.emit(`movzx ${a32}, ${name16(this.registers.vptr)}`);
+    code.emitRelative(`add ${a}, [rip + $]`, environment.map);
+    code.emit(`mov ${a32}, [${a} + $]`, Hints.origins);
+    code.emit(`cmp ${a32}, [${b} + ${runs + Table.count}]`);
+    code.emitRelative('jae $', miss);
+    code.emit(`shl ${a32}, ${Hinted.RUN_SHIFT}`);
+    code.emit(`add ${a32}, [${b} + ${runs + Table.start}]`);
+    code.emit(`movsxd ${a}, ${a32}`);
+    code.emit(`add ${a}, ${b}`);
+    code.emit(`push ${offset}`);
+    code.grewStack(WORD);
+    const pushed = code.rules;
+    code.emit(`movsxd ${offset}, dword ptr [${a} + ${runs + TableRun.start}]`);
+    code.emit(`add ${b}, ${offset}`);
+    code.emit(`mov ${offset}, ${vptr}`);
+    code.emit(`sub ${offset}, ${b}`);
+    code.emit(`mov ${b32}, [${a} + ${runs + TableRun.length}]`);
+    code.emit(`sub ${b}, $`, this.check.demand.slot * WORD);
+    code.emitShort('jb $', isUnknown);
+    code.emit(`cmp ${offset}, ${b}`);
+    code.emitShort('jae $', isUnknown);
+    code.emit(`test [${a} + ${runs + TableRun.mask}], ${offset32}`);
+    code.emitShort('jnz $', isUnknown);
+    code.emit(`pop ${offset}`);
+    code.grewStack(-WORD);
+    const popped = code.rules;
+    code.emit(`test byte ptr [${a} + ${runs + TableRun.isConstant}], 1`);
+    code.emitRelative('jnz $', this.pass);
+    code.emitShort('jmp $', byEntry);
+    code.mark(isUnknown);
+    code.setRules(pushed);
+    code.emit(`pop ${offset}`);
+    code.setRules(popped);
+    code.emitRelative('jmp $', miss);
+    code.mark(isUnhardened);
+    code.emit(`cmp ${vptr}, [${a} + ${Loaded.relroStart}]`);
+    code.emitRelative('jb $', miss);
+    code.emit(`lea ${b}, [${vptr} + $]`, this.check.demand.slot * WORD);
+    code.emit(`cmp ${b}, [${a} + ${Loaded.relroEnd}]`);
+    code.emitRelative('jae $', miss);
+    code.emit(`mov ${b32}, ${name32(this.registers.vptr)}`);
+    code.emit(`and ${b32}, ${WORD - 1}`);
+    code.emitRelative('jnz $', miss);
+    code.mark(byEntry);
+    code.emitRelative(`mov ${b}, [rip + $]`, environment.map);
+  }
+
+  /** The entry must be among its module's `functions`, and no method may start near it. b is the map. */
+  private testEntry(): void {
+    const { code, exits, spare } = this;
+    const { vptr, scratch } = this.registers;
     const [a, b, entry] = [...scratch, spare].map(name64);
     const [a32, b32, entry32] = [...scratch, spare].map(name32);
     const [isCallback, isUnknown] = [new Label(), new Label()];
-    code.mark(asTable);
     code.emit(`push ${entry}`);
     code.grewStack(WORD);
     const pushed = code.rules;

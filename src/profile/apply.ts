@@ -1,37 +1,62 @@
-// Revises the checks of a finished analysis by the records of trial runs. No patch moves.
+// Revises the checks of a finished analysis by the records of trial runs, and closes `table` calls. No patch moves.
 import type { Analysis } from '../analysis/analysis.js';
-import type { Checkpoint } from '../calls/model.js';
+import type { Checkpoint, Demand } from '../calls/model.js';
 import type { HardenOptions } from '../options.js';
 import type { PlannedCall } from '../patch/plan.js';
 import { checksOf, withCheckpoints } from '../patch/steps.js';
 import { isCalled } from '../patch/windows.js';
 import { buildOf } from '../runtime/build-name.js';
-import { append, unique } from '../support/collections.js';
+import { append, getOrCreate, unique } from '../support/collections.js';
+import { demangleType } from '../support/demangle.js';
 import { InputError } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
+import { Allowances } from './allowances.js';
+import { closed, Closing } from './closing.js';
 import { relaxed, tightened } from './demands.js';
-import { readSightings, type Sightings } from './records.js';
+import { readAllowances, readSightings, type Sightings } from './records.js';
 
-export function applyProfile(analysis: Analysis, { profile = [], isProfileOptional }: HardenOptions): Analysis {
-  if (profile.length === 0 || analysis.patches.length === 0) return analysis;
-  const sightings = readSightings(profile, buildOf(analysis.module));
-  if (!sightings && isProfileOptional) return analysis;
-  if (!sightings) throw new InputError(`no record in ${profile.join(' or ')} is of this build; record it again`);
-  const revised = reviseCheckpoints(analysis, sightings);
-  const revise = (checkpoint: Checkpoint): Checkpoint => revised.get(checkpoint) ?? checkpoint;
+interface Revision {
+  readonly checkpoint: Checkpoint;
+  /** Set if it stays at `table` although tables are closed. */
+  readonly keptOpen?: string;
+}
+
+const NOTHING_SEEN: Sightings = new Map();
+
+export function applyProfile(analysis: Analysis, options: HardenOptions): Analysis {
+  const { profile = [], isProfileOptional, closeTables, record } = options;
+  if ((profile.length === 0 && !closeTables) || record || analysis.patches.length === 0) return analysis;
+  const sightings = profile.length === 0 ? NOTHING_SEEN : readSightings(profile, buildOf(analysis.module));
+  const allowed = readAllowances(profile);
+  const isStale = !sightings && !isProfileOptional;
+  const noRecord = `no record in ${profile.join(' or ')} is of this build`;
+  if (isStale && allowed.length === 0) throw new InputError(`${noRecord}; record it again`);
+  // The runs say nothing of a file that they never loaded, so that is left open.
+  const closing = closeTables && sightings ? new Closing(analysis, sightings) : undefined;
+  const allowances = new Allowances(allowed, analysis.sets.hierarchy);
+  const revisions = reviseCheckpoints(analysis, sightings ?? NOTHING_SEEN, allowances, closing);
+  const revise = (checkpoint: Checkpoint): Checkpoint => revisions.get(checkpoint)?.checkpoint ?? checkpoint;
   const reviseCall = (planned: PlannedCall): PlannedCall => {
     const checkpoints = planned.checkpoints.map(revise);
-    const isTighter = checkpoints.some((each, at) => each.demand.strength !== planned.checkpoints[at].demand.strength);
-    return { ...planned, checkpoints, call: isTighter ? { ...planned.call, evidence: 'profile' } : planned.call };
+    const raised = checkpoints.filter(
+      ({ demand }, at) => planned.checkpoints[at].demand.strength === 'table' && demand.strength !== 'table',
+    );
+    const keptOpen = planned.checkpoints.map((each) => revisions.get(each)?.keptOpen).find(Boolean);
+    if (raised.length === 0 || keptOpen) return { ...planned, checkpoints, keptOpen };
+    const evidence = raised.some(({ demand }) => demand.relaxations?.includes('closed')) ? 'closed' : 'profile';
+    return { ...planned, checkpoints, call: { ...planned.call, evidence } };
   };
-  const refusals = warnOfRefusals([...analysis.calls, ...analysis.reads], sightings);
+  const warnings = [
+    ...(isStale ? [`${noRecord}, so only what they allow for classes is used; record it again`] : []),
+    ...warnOfSightings([...analysis.calls, ...analysis.reads], sightings ?? NOTHING_SEEN),
+  ];
   return {
     ...analysis,
     calls: analysis.calls.map(reviseCall),
     reads: analysis.reads.map(reviseCall),
     patches: analysis.patches.map((patch) => withCheckpoints(patch, revise)),
     get warnings() {
-      return [...analysis.warnings, ...refusals];
+      return [...analysis.warnings, ...warnings];
     },
   };
 }
@@ -39,30 +64,52 @@ export function applyProfile(analysis: Analysis, { profile = [], isProfileOption
 function reviseCheckpoints(
   { calls, reads, patches, sets }: Analysis,
   sightings: Sightings,
-): Map<Checkpoint, Checkpoint> {
+  allowances: Allowances,
+  closing: Closing | undefined,
+): Map<Checkpoint, Revision> {
   const guarded = new Map<Checkpoint, PlannedCall[]>();
   for (const planned of [...calls, ...reads])
     for (const checkpoint of planned.checkpoints) append(guarded, checkpoint, planned);
-  const revised = new Map<Checkpoint, Checkpoint>();
+  // Most calls of a large module make one of a few demands, and go on sharing them.
+  const closedDemands = new Map<Demand, Demand>();
+  const revisions = new Map<Checkpoint, Revision>();
   for (const patch of patches) {
     const all = checksOf(patch).map(({ checkpoint }) => checkpoint);
     for (const checkpoint of all) {
       // The checks behind one return address are recorded as one.
       const together = isCalled(patch.tactic) ? all : [checkpoint];
-      const users = unique(together.flatMap((each) => guarded.get(each) ?? []));
-      const seen = users.flatMap(({ call }) => sightings.get(call.address) ?? []);
+      const users = unique(together.flatMap((each) => guarded.get(each) ?? [])).map(({ call }) => call);
+      const seen = users.flatMap(({ address }) => sightings.get(address) ?? []);
       // A run shows nothing of a path that it did not take, nor does it outweigh a sign of a C table.
-      const isPlain = users.every(({ call }) => call.checkpoints.length === 1 && call.evidence !== 'conflicting');
-      const mayTighten = isPlain && together.length === 1;
-      const demand = relaxed(mayTighten ? tightened(checkpoint.demand, seen, sets.hierarchy) : checkpoint.demand, seen);
-      if (demand !== checkpoint.demand) revised.set(checkpoint, { ...checkpoint, demand });
+      const isPlain = users.every((call) => call.checkpoints.length === 1 && call.evidence !== 'conflicting');
+      let { demand } = checkpoint;
+      if (isPlain && together.length === 1) demand = tightened(demand, seen, sets.hierarchy);
+      let keptOpen: string | undefined;
+      if (closing && demand.strength === 'table') {
+        keptOpen = users.map((call) => closing.obstacleTo(call, demand, seen)).find(Boolean);
+        if (!keptOpen) demand = getOrCreate(closedDemands, demand, () => closed(demand));
+      }
+      demand = relaxed(demand, [...seen, ...allowances.for(demand)], sets.hierarchy);
+      if (demand !== checkpoint.demand || keptOpen)
+        revisions.set(checkpoint, { checkpoint: { ...checkpoint, demand }, keptOpen });
     }
   }
-  return revised;
+  return revisions;
 }
 
-function warnOfRefusals(calls: readonly PlannedCall[], sightings: Sightings): string[] {
-  return calls
-    .filter(({ call, reason }) => !reason && sightings.get(call.address)?.some(({ kind }) => kind === 'refused'))
-    .map(({ call }) => `the call at ${hex(call.address)} met a vptr that no relaxation admits: fix it, or exempt it`);
+/** Of what may be a bug. */
+function warnOfSightings(calls: readonly PlannedCall[], sightings: Sightings): string[] {
+  const named = (names: readonly string[], otherwise: string): string =>
+    names.map(demangleType).join(' or ') || otherwise;
+  return calls.flatMap(({ call, reason }) =>
+    unique(
+      ((!reason && sightings.get(call.address)) || []).flatMap(({ kind, classes, expected }) => {
+        const subject = `the call at ${hex(call.address)}`;
+        if (kind === 'refused') return `${subject} met a vptr that no relaxation admits: fix it, or exempt it`;
+        if (kind !== 'other') return [];
+        const [found, wanted] = [named(classes.slice(0, 1), 'another class'), named(expected, 'its class')];
+        return `${subject} met an object of ${found}, which now passes for ${wanted}; a bad cast would look the same`;
+      }),
+    ),
+  );
 }

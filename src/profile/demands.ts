@@ -1,6 +1,12 @@
 // What a call's check becomes, given all that recorded runs saw there.
 import { withRelatives, servedBy } from '../facts/knowledge.js';
-import { type Demand, PROFILE_RELAXATIONS } from '../calls/model.js';
+import {
+  type Demand,
+  isOfFamilies,
+  PROFILE_RELAXATIONS,
+  SITE_RELAXATIONS,
+  type SiteRelaxation,
+} from '../calls/model.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
 import { unique } from '../support/collections.js';
@@ -8,9 +14,40 @@ import type { Sighting } from './records.js';
 
 const MOST_CLASSES = 32;
 
-export function relaxed(demand: Demand, sightings: readonly Sighting[]): Demand {
-  const relaxations = PROFILE_RELAXATIONS.filter((relaxation) => sightings.some(({ kind }) => kind === relaxation));
-  return relaxations.length > 0 ? { ...demand, relaxations: [...(demand.relaxations ?? []), ...relaxations] } : demand;
+/** By the kind of a sighting, the relaxation that admits it. */
+const RELAXATIONS: Readonly<Record<string, SiteRelaxation | undefined>> = {
+  constant: 'constant',
+  writable: 'closed',
+  ...Object.fromEntries(PROFILE_RELAXATIONS.map((kind) => [kind, kind])),
+};
+
+/** The demand that admits all that was seen. */
+export function relaxed(demand: Demand, sightings: readonly Sighting[], hierarchy: Hierarchy): Demand {
+  const own = demand.relaxations ?? [];
+  const admitsTables = demand.strength === 'table' || own.includes('closed');
+  const wanted = sightings
+    .map(({ kind }) => RELAXATIONS[kind])
+    .filter((kind) => !admitsTables || (kind !== 'constant' && kind !== 'closed'));
+  const relaxations = SITE_RELAXATIONS.filter((kind) => own.includes(kind) || wanted.includes(kind));
+  const others = sightings.filter(({ kind }) => kind === 'other');
+  const widened = others.length > 0 && demand.strength === 'class' ? withClassesOf(others, demand, hierarchy) : demand;
+  return relaxations.length > own.length ? { ...widened, relaxations } : widened;
+}
+
+/** A real vtable of an unexpected class joins the set, by the most derived of its classes that can be named. */
+function withClassesOf(others: readonly Sighting[], demand: Demand, hierarchy: Hierarchy): Demand {
+  const names = others.map(({ classes }) => classes.find(canBeNamed));
+  const joining = names.flatMap((name) => (name ? hierarchy.table.named(name) : []));
+  const classes = unique([...demand.classes, ...joining]);
+  const isKnown = !names.includes(undefined) && joining.every((type) => hierarchy.canBeChecked(type));
+  return isKnown && !isOfFamilies(demand) && classes.length <= MOST_CLASSES
+    ? { ...demand, classes }
+    : { ...demand, strength: 'vtable', classes: [] };
+}
+
+/** A class that is local to a source file has no name that holds elsewhere. */
+function canBeNamed(name: string): boolean {
+  return !name.startsWith('*') && !name.includes('_GLOBAL__N');
 }
 
 /** A `table` check that met only real vtables becomes a virtual call's, wide enough for subclasses that it never met. */
@@ -35,6 +72,6 @@ function widestClasses({ address, classes }: Sighting, slot: number, hierarchy: 
   if (highest && !highest.includes(undefined)) return highest.flatMap((each) => each!);
   // A class that is local to a source file cannot be named, and may be the only one with the slot.
   if (point?.classes.some((type) => type.isLocal && type.bases?.length !== 1)) return [];
-  if (classes.some((name) => name.includes('_GLOBAL__N'))) return [];
+  if (!classes.every(canBeNamed)) return [];
   return classes.map((name) => hierarchy.table.named(name));
 }

@@ -123,7 +123,7 @@ export function summarise({ calls, sets, plainCallCount, unexamined }: Analysis,
 function describeSite(
   { sets, names }: Analysis,
   ids: ClassIds,
-  { call, reason, checkpoints }: PlannedCall,
+  { call, reason, checkpoints, keptOpen }: PlannedCall,
 ): Omit<SiteReport, 'targets'> {
   const demands = (reason ? call.checkpoints : checkpoints).map(({ demand }) => demand);
   const { strength, classes, slot, relaxations } = weakestOf(demands);
@@ -140,6 +140,7 @@ function describeSite(
     evidence: call.evidence,
     ...(call.chain && { chain: call.chain.map(({ fact, address }) => ({ fact, address: hex(address) })) }),
     ...(!reason && relaxations && { relaxations }),
+    ...(!reason && keptOpen && { keptOpen }),
     function: names.fullNameOf(call) ?? null,
     ...(source && { source }),
   };

@@ -64,6 +64,7 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
     ...(reads.length > 0
       ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr checked`]
       : []),
+    ...formatTables(sites),
     ...(constant > 0
       ? [`  ${plural(constant, 'call')} relaxed for objects that C implements with a constant table`]
       : []),
@@ -78,6 +79,18 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
         `  ${plural(count, 'call')} relaxed for the ${kind} vtables of ${runtime}; --strict turns that off`,
     ),
   ];
+}
+
+function formatTables(sites: Report['sites']): string[] {
+  const closed = sites.filter(({ relaxations }) => relaxations?.includes('closed')).length;
+  const open = sites.filter(({ check }) => check === 'table');
+  if (closed > 0 || open.some(({ keptOpen }) => keptOpen))
+    return [`  ${plural(closed, 'call')} closed to forged tables, and ${open.length} left open`];
+  return open.length > 0 ? [`  ${formatOpenCalls(open.length)}`] : [];
+}
+
+export function formatOpenCalls(count: number): string {
+  return `${plural(count, 'call admits', 'calls admit')} a forged table; build with -g, or use --trial, to close ${count === 1 ? 'it' : 'them'}`;
 }
 
 function formatTargets({ median, p90, unchecked }: TargetSummary): string {

@@ -52,14 +52,15 @@ export class Targets {
         const points = sets.pointsWith(wanted ?? 0);
         return this.listedBy(which === 'all' ? points : points.filter(({ owner }) => !owner), wanted);
       });
-    const admitsAny = strength === 'table' || relaxations?.includes('hooked');
     const inTables = (): Functions =>
       getOrCreate(
         this.reachable,
         `tables ${wanted}`,
         () => new Set(functionTables.functionsIn(wanted).filter((entry) => this.isOwnFunction(entry))),
       );
-    const callbacks = admitsAny ? [this.callbacks] : relaxations?.includes('constant') ? [inTables()] : [];
+    const admitsAny = strength === 'table' || relaxations?.includes('hooked');
+    const admitsHeld = relaxations?.some((kind) => kind === 'constant' || kind === 'closed');
+    const callbacks = admitsAny ? [this.callbacks] : admitsHeld ? [inTables()] : [];
     if (strength !== 'class') return [shared('all'), ...callbacks];
     const members = sets.membersOf(classes);
     // A member pointer may lead to any other part of the same object.

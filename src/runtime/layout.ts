@@ -136,8 +136,14 @@ export const ShadowWord = { FILLER_BYTE: 0xf8 } as const;
 /** A word of writable data that holds a function. `vtable` is 0 in a C table, and `target` if only a relocation says. */
 export const StaticEntry = record({ place: 'i32', vtable: 'i32', target: 'i32' });
 
-/** A C table starts at `start`, and at each multiple of `step` from there that is less than `length`. */
-export const TableRun = record({ start: 'i32', length: 'u32', step: 'u32' });
+/**
+ * C tables, which end within `length`. One starts at `start`, and at each multiple of `step` from there unless that is 0.
+ * A distance that has no bit of `mask` is one of those. If they are `constant`, none of their words can be written.
+ */
+export const TableRun = record({ start: 'i32', length: 'u32', mask: 'i32', step: 'u16', isConstant: 'u16' });
+
+/** Which of the C tables that files hold a check admits: those with the file's own entry, or with any callback. */
+export const Held = { UNCHANGED: 1, CLOSED: 2 } as const;
 
 export const Place = record({ address: 'i32' });
 
@@ -158,7 +164,8 @@ export const Check = record({
   admitsCopies: 'u16',
   admitsForeign: 'u16',
   admitsHooks: 'u16',
-  admitsConstants: 'u16',
+  /** One of `Held`, or 0. */
+  heldTables: 'u16',
   /** If generated vtables pass, the key of the class that their typeinfo must name, or `Generator.ANY`. */
   generator: 'i32',
   familyCount: 'u32',
@@ -301,7 +308,7 @@ export const HintArea = record({
   vptrs: BY_LOW_BITS,
   /** By a function's low 16 bits: its module's record, and its place among that module's `functions`. */
   functions: BY_LOW_BITS,
-  /** By a vptr's low 16 bits: the loader's entry for its plugin, or the vtable that it is a copy of. */
+  /** By a vptr's low 16 bits: the loader's entry for its plugin, the vtable that it is a copy of, or its TableRun's number. */
   origins: BY_LOW_BITS,
   /** By page: its module's record, or the page's number with the top bit set if it has none. */
   pages: 4096 * 4,
@@ -319,6 +326,7 @@ export const Hinted = {
   PAGE_MASK: 4095,
   NAME_MASK: 1023,
   METHOD_SHIFT: 4,
+  RUN_SHIFT: Math.log2(TableRun.size),
 } as const;
 
 /** The HintArea's fields, from the map's start. */

@@ -27,7 +27,7 @@ export const CONFIG_DISTANCE = 'config_distance';
 
 /** The entry points come first. */
 const SOURCES = [
-  ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'plain-callbacks', 'relaxations'],
+  ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'held-tables', 'plain-callbacks', 'relaxations'],
   ...['vtables', 'relative-vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
   ...['lifetime', 'own-tables', 'needed', 'records', 'pages'],
   ...['messages', 'violation', 'sites', 'log', 'record'],

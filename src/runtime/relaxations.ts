@@ -1,5 +1,5 @@
 // Which unusual vtables a module's checks admit.
-import { type Demand, PROFILE_RELAXATIONS, type SiteRelaxation } from '../calls/model.js';
+import { type Demand, SITE_RELAXATIONS, type SiteRelaxation } from '../calls/model.js';
 import type { Hierarchy } from '../classes/hierarchy.js';
 import type { CxxClass } from '../classes/model.js';
 import { findStaticVtables, type StaticVtable } from '../classes/static-vtables.js';
@@ -7,7 +7,7 @@ import type { Policy } from '../options.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { keyOfName } from './tables/class-keys.js';
 import { KNOWN_RUNTIMES, type KnownRuntime } from './known-runtimes.js';
-import { Generator } from './layout.js';
+import { Generator, Held } from './layout.js';
 
 export class Relaxations {
   /** Those that the module uses; none under `--strict`. */
@@ -39,14 +39,14 @@ export class Relaxations {
   /** What a Check says of them. A trial file must recognise every kind. */
   fieldsOf(
     demand: Demand,
-  ): Record<'admitsCopies' | 'admitsHooks' | 'admitsConstants' | 'admitsForeign' | 'generator', number> {
+  ): Record<'admitsCopies' | 'admitsHooks' | 'heldTables' | 'admitsForeign' | 'generator', number> {
     const runtimes = this.of(demand);
-    const byProfile: readonly SiteRelaxation[] = this.policy.record ? PROFILE_RELAXATIONS : (demand.relaxations ?? []);
+    const byProfile: readonly SiteRelaxation[] = this.policy.record ? SITE_RELAXATIONS : (demand.relaxations ?? []);
     const typeinfoName = runtimes.find(({ relaxation }) => relaxation === 'generated')?.typeinfoName;
     return {
       admitsCopies: Number(byProfile.includes('copied') || runtimes.some(({ relaxation }) => relaxation === 'copied')),
       admitsHooks: Number(byProfile.includes('hooked')),
-      admitsConstants: Number(!!demand.relaxations?.includes('constant')),
+      heldTables: byProfile.includes('closed') ? Held.CLOSED : byProfile.includes('constant') ? Held.UNCHANGED : 0,
       admitsForeign: Number(!!demand.relaxations?.includes('foreign')),
       generator: byProfile.includes('generated') ? Generator.ANY : typeinfoName ? keyOfName(typeinfoName) : 0,
     };

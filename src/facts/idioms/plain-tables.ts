@@ -29,7 +29,7 @@ function isEntry({ flow }: AnalysedFunction, value: Value, { slotLoad }: SlotUse
   return value.at === slotLoad || flow.overlap(flow.sourceOf(value), flow.addressOf(slotLoad));
 }
 
-function testedForNull({ body, flow }: AnalysedFunction, index: number): readonly Value[] | undefined {
+export function testedForNull({ body, flow }: AnalysedFunction, index: number): readonly Value[] | undefined {
   const { op, width, first, second } = body.forms[index];
   if (width !== WORD) return undefined;
   const isTest =

@@ -100,6 +100,9 @@ remember_function_table:
     jne yes
     test r15, r15
     jz yes
+
+# The same whatever the check, if there is a map.
+remember_entry:
     call locate_entry
     jz yes
     mov r11, r8

@@ -14,6 +14,7 @@ start_module:
     mov rdi, rdx
     call remember_log_directory
     call trace_sets
+    call record_loading
 .join:
     test r15, r15                               # the map's maker tells every permanent module where it is
     jnz .complete

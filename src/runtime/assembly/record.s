@@ -37,10 +37,7 @@ record_check:
     call classify
     push rdi
     begin_line
-    lea rdi, [rip + text_seen]
-    call append_text
-    address_of rdi, Config.build
-    call append_text
+    call append_opening
     call find_site
     mov rdi, rdx
     add rdi, [rbx + Config.linkAddress]
@@ -51,7 +48,16 @@ record_check:
     pop rdi
     lea rax, [rip + text_real]
     cmp rdi, rax
+    je .real
+    call append_expected
+    lea rax, [rip + text_other]
+    cmp rax, [rsp + Limit.LINE + 8]
     jne .end
+    lea rdi, [rip + text_as]
+    call append_text
+    lea rax, [rip + append_class]
+    jmp .classes
+.real:
     mov rdi, r12
     call locate
     xor edi, edi
@@ -61,11 +67,12 @@ record_check:
     sub rdi, [r8 + Loaded.bias]
 .place:
     call append_hex
+    lea rax, [rip + append_base]
+.classes:
     cmp qword ptr [r12 - 8], 0
     je .end
     mov [rbp + Local.nextKey], r14
     mov rdi, r12
-    lea rax, [rip + append_base]
     call visit_classes
     mov r14, [rbp + Local.nextKey]
     jz .end
@@ -98,9 +105,19 @@ classify:
     call is_admitted_vtable
     lea rdi, [rip + text_real]
     jnz return
-    call is_admitted_constant
-    lea rdi, [rip + text_table]
+    call is_closed_table
+    jz .not_held
+    call entry_place
+    call locate
+    test eax, Region.CONSTANT
+    lea rdi, [rip + text_writable]
+    jz return
+    call is_unchanged_table
+    lea rdi, [rip + text_constant]
     jnz return
+    lea rdi, [rip + text_writable]
+    ret
+.not_held:
     cmp word ptr [r13 + Check.strength], Strength.TABLE
     jne .unusual
     call is_function_table
@@ -108,8 +125,13 @@ classify:
     jnz return
 .unusual:
     mov rdi, r12                                # a real vtable of the wrong class is no mock
-    mov esi, 1
+    mov esi, [rbp + Local.slot]
+    inc esi
     call count_slots
+    cmp eax, [rbp + Local.slot]
+    lea rdi, [rip + text_other]
+    ja return
+    test eax, eax
     lea rdi, [rip + text_refused]
     jnz return
     call is_copied
@@ -124,23 +146,74 @@ classify:
     lea rdi, [rip + text_refused]
     ret
 
+# Says that a trial file has been loaded, even if none of its calls ever runs.
+record_loading:
+    cmp dword ptr [rbx + Config.build], 0
+    je return
+    begin_line
+    call append_opening
+    lea rdi, [rip + text_loaded]
+    call append_text
+    finish_line
+    call write_to_log
+    drop_line
+    ret
+
+append_opening:
+    lea rdi, [rip + text_seen]
+    call append_text
+    address_of rdi, Config.build
+    jmp append_text
+
+# Appends the classes of the Check r13 that other modules can name, if it has any.
+append_expected:
+    call wanted_classes
+    test r8, r8
+    jz return
+    push r8
+    lea rdi, [rip + text_for]
+    call append_text
+.next:
+    sub qword ptr [rsp], Wanted.size
+    jb .done
+    mov r8, [rsp]
+    movsxd rdi, dword ptr [r13 + r8 + Check.size + Wanted.name]
+    test rdi, rdi
+    jz .next
+    add rdi, rbx
+    call append_word
+    jmp .next
+.done:
+    pop r8
+    ret
+
 # A visitor for visit_classes that appends at Local.nextKey. A class with a sole base adds nothing to that base's set.
 append_base:
     endbr64
-    push rdi, r14
+    push rdi
     mov rdi, [r12 + 8]
     call kind_of_typeinfo
+    pop rdi
     cmp eax, Kind.SINGLE
-    je .return
+    je no
+
+# The same for any class.
+append_class:
+    endbr64
+    push r14
     mov r14, [rbp + Local.nextKey]
+    call append_word
+    mov [rbp + Local.nextKey], r14
+    pop r14
+    jmp no
+
+# rdi = text, to follow a space
+append_word:
+    push rdi
     mov al, 0x20
     call append_character
-    mov rdi, [rsp + 8]
-    call append_text
-    mov [rbp + Local.nextKey], r14
-.return:
-    pop r14, rdi
-    jmp no
+    pop rdi
+    jmp append_text
 
 # rax = a hash  ->  whether it has not been met lately. Changes only rax, rcx and rdi.
 is_new:
@@ -156,6 +229,18 @@ text_seen:
     .asciz "vtv: seen "
 text_real:
     .asciz " vtable "
+text_loaded:
+    .asciz "0x0 loaded ."
+text_other:
+    .asciz " other"
+text_constant:
+    .asciz " constant"
+text_writable:
+    .asciz " writable"
+text_for:
+    .asciz " for"
+text_as:
+    .asciz " as"
 text_table:
     .asciz " table"
 text_copied:

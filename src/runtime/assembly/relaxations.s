@@ -36,14 +36,14 @@ find_static_entry:
 # r12 = the vptr, r13 = the Check, r14 + Hints.x = its hints  ->  whether it passes by one of the check's relaxations
 passes_by_relaxation:
     movzx eax, word ptr [r13 + Check.admitsHooks]
-    or ax, [r13 + Check.admitsConstants]
+    or ax, [r13 + Check.heldTables]
     or ax, [r13 + Check.admitsCopies]
     or eax, [r13 + Check.generator]
     jz no
     call may_be_pointer
     jz no
-    call is_admitted_constant
-    jnz return
+    call is_held_table
+    jnz remember_held_table
     call is_hooked
     jnz return
     call is_generated
@@ -143,84 +143,6 @@ is_copy_of:
     call read_entry
     cmp rdi, [r9 + rcx * 8]
     je yes
-    jmp no
-
-# r12 = the vptr, r13 = the Check  ->  whether the check admits the C tables that files hold, and it is one, with the
-# entry that its file puts there
-is_admitted_constant:
-    cmp word ptr [r13 + Check.admitsConstants], 0
-    je no
-    call is_table_start
-    jz no
-    call entry_place
-    call locate
-    jz no
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jz .unhardened
-    test eax, Region.CONSTANT
-    jnz is_function_table
-    call find_static_entry
-    jz no
-    cmp dword ptr [rax + StaticEntry.vtable], 0
-    jne no
-    jmp is_unchanged_entry
-.unhardened:
-    call is_pristine
-    jz no
-
-# r12 = a table in an unhardened module, r13 = the Check  ->  whether its entry is a callback, and it is not that
-# module's GOT. Linkers put the GOT behind the dynamic table, and the constants before it.
-has_own_callback:
-    call entry_place
-    call locate
-    jz no
-    push qword ptr [r8 + Loaded.start]
-    mov r11, [r8 + Loaded.dynamic]
-    test eax, Region.CONSTANT
-    jz .in_data
-    cmp rdi, r11
-    jae .may_be_got
-.in_data:
-    mov qword ptr [rsp], 0
-.may_be_got:
-    call locate_entry
-    pop rsi
-    test eax, Region.CODE
-    jz no
-    test rsi, rsi
-    jz is_callback
-    cmp rsi, [r8 + Loaded.start]
-    je is_callback
-    jmp no
-
-# r12 = an address  ->  whether a C table of some module's file may start there. An unhardened module has no list of
-# them, so there it is any word but an address point.
-is_table_start:
-    mov rdi, r12
-    call is_readable
-    jz no
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jz .unhardened
-    mov ecx, Config.functionTables
-    call is_in_span
-    jz no
-    mov ecx, [rax + TableRun.step]
-    mov eax, edi
-    xor edx, edx
-    div ecx
-    test edx, edx
-    jz yes
-    jmp no
-.unhardened:
-    call is_runtime_library
-    jnz no
-    mov rdi, r12
-    mov esi, 1
-    call count_slots
-    test eax, eax
-    jz yes
     jmp no
 
 # r12 = the vptr, r13 = the Check  ->  whether the check admits hooks, and the entry is a callback

@@ -1,6 +1,6 @@
 // Fills in the tables that the run time reads.
 import type { Callbacks } from '../../calls/callbacks.js';
-import type { FunctionTables } from '../../calls/function-tables.js';
+import type { FunctionTables, TableRun as Run } from '../../calls/function-tables.js';
 import { VTABLE_HEADER_SIZE } from '../../classes/abi.js';
 import type { PlacedPoint } from '../../classes/model.js';
 import type { StaticVtable } from '../../classes/static-vtables.js';
@@ -9,7 +9,7 @@ import type { Word } from '../../elf/memory.js';
 import type { Module } from '../../elf/module.js';
 import { isFunction } from '../../elf/symbols.js';
 import type { Policy } from '../../options.js';
-import { mergeRanges, type Range } from '../../support/collections.js';
+import { mergeRanges, upperBound, type Range } from '../../support/collections.js';
 import { hex } from '../../support/numbers.js';
 import { printable } from '../../support/text.js';
 import type { CheckCatalogue, OwnTables } from './checks.js';
@@ -106,14 +106,9 @@ export class TableWriter {
       StaticEntry,
       [...entries.values()].sort((a, b) => a.place - b.place),
     );
-    image.addTable(
-      'functionTables',
-      TableRun,
-      functionTables.runs.map((run) => ({ ...run, start: run.start - base })),
-    );
   }
 
-  writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: Callbacks): void {
+  writeFunctionTableRules(points: readonly PlacedPoint[], callbacks: Callbacks, runs: readonly Run[]): void {
     const { image, base } = this;
     const places = (addresses: readonly number[]): { address: number }[] =>
       addresses.map((address) => ({ address: address - base }));
@@ -127,11 +122,25 @@ export class TableWriter {
     const certain = points.filter(({ isCertain, isRelative }) => isCertain && !isRelative);
     this.writeSpans('noTables', [...linkage, ...certain.map(extentOf)]);
     // What seems a vtable without RTTI may be the rest of a function table, after two null entries.
-    this.writeSpans('noEntries', [
-      ...linkage,
-      ...certain.filter(({ owner }) => owner).map(extentOf),
-      ...callbacks.falseEntries,
-    ]);
+    const noEntries = [...linkage, ...certain.filter(({ owner }) => owner).map(extentOf), ...callbacks.falseEntries];
+    this.writeSpans('noEntries', noEntries);
+    this.writeTableRuns(runs, mergeRanges([...noEntries, ...certain.map(extentOf)]));
+  }
+
+  private writeTableRuns(runs: readonly Run[], offLimits: readonly Range[]): void {
+    const { memory } = this.module;
+    const records = runs.map(({ start, length, step }) => {
+      const last = start + length - 1;
+      const overlaps = offLimits[upperBound(offLimits, last, (each) => each.start) - 1]?.end > start;
+      return {
+        start: start - this.base,
+        length,
+        step,
+        mask: step > 0 && (step & (step - 1)) === 0 ? step - 1 : -1,
+        isConstant: Number(!overlaps && memory.isReadOnly(start) && memory.isReadOnly(last)),
+      };
+    });
+    this.image.addTable('functionTables', TableRun, records);
   }
 
   writeCodeNames(parts: readonly (Range & { readonly name: string })[]): void {
