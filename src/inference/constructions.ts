@@ -36,8 +36,15 @@ export class Constructions {
 
   /** The object that a function has last built in some storage. */
   lastOf({ constructions, isOwnAllocation }: Extract<Source, { kind: 'built' }>): Knowledge | undefined {
-    const last = constructions.flatMap((each) => this.builtBy(each)).findLast((each) => !isAnything(each));
-    return last && { ...last, remainder: isOwnAllocation ? Remainder.SomeObject : Remainder.Nothing };
+    const built = constructions.flatMap((each) =>
+      isHandover(each) ? (this.builtBy(each).findLast((inner) => !isAnything(inner)) ?? []) : each,
+    );
+    const steps = built.slice(built.findIndex((each) => !isAnything(each)));
+    const last = steps.at(-1);
+    if (!last || isAnything(last)) return undefined;
+    // A `new` expression may also make an arena, whose first block then holds one thing after another.
+    const isOneObject = steps.every((step, position) => position === 0 || this.mayFollow(step, steps[position - 1]));
+    return { ...last, remainder: isOwnAllocation && isOneObject ? Remainder.SomeObject : Remainder.Nothing };
   }
 
   isRebuilt(reuse: Reuse | undefined): boolean {
@@ -59,6 +66,15 @@ export class Constructions {
     const all = [widened(reuse.mayBecomeHandle ? withCTables(known) : known), ...successors];
     // Only vptrs that are stored in plain sight are known exactly.
     return joinOf(reuse.isOverwritten || byCalls.length > 0 ? all.map(withRelatives) : all);
+  }
+
+  /** The constructors of one object store the vptrs of ever more derived classes. */
+  private mayFollow(later: Knowledge, earlier: Knowledge): boolean {
+    const { hierarchy } = this.context;
+    const isDerived = (type: CxxClass, base: CxxClass): boolean =>
+      !!type.family || !hierarchy.knowsAncestry(type) || (type !== base && hierarchy.ancestorsOf(type).has(base));
+    if (!later.claims || !earlier.claims) return !isAnything(later);
+    return later.claims.some(({ type }) => earlier.claims!.some((base) => isDerived(type, base.type)));
   }
 
   /** A virtual method counts only if it builds an unrelated class: every destructor stores the vptrs of related ones. */

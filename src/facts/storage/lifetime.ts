@@ -40,7 +40,7 @@ export class Lifetimes {
       return { kind: 'known', knowledge: CONFLICT };
     const origin = object.kind === 'frame' ? -1 : object.at;
     const mayBeConstructor = (each: Construction): boolean =>
-      isHandover(each) && !!each.callee && each.register === Register.Rdi;
+      !isHandover(each) || (!!each.callee && each.register === Register.Rdi);
     const calls = isOwnAllocation || (needsHistory && origin < 0) ? this.accesses.callsWith(object) : [];
     const earlier = [
       ...stores.map(({ at, vptr }) => [at, vptr] as const),
