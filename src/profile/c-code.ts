@@ -42,7 +42,7 @@ export class CCode {
   }
 }
 
-export function isNear(sortedAddresses: readonly number[], address: number, distance: number): boolean {
+function isNear(sortedAddresses: readonly number[], address: number, distance: number): boolean {
   return countUpTo(sortedAddresses, address + distance) > countUpTo(sortedAddresses, address - distance);
 }
 

@@ -2,18 +2,16 @@
 // each call virtual, this finds the few that may need such a table, and closes all the rest.
 import type { Analysis } from '../analysis/analysis.js';
 import type { Demand, VirtualCall } from '../calls/model.js';
-import { sorted } from '../support/collections.js';
-import { CCode, isNear } from './c-code.js';
+import { CCode } from './c-code.js';
 import type { Sighting, Sightings } from './records.js';
 
-/** In bytes, about as much code as a source file has. */
-const REACH_OF_SIGHTING = 8 * 1024;
 /** A module with fewer vtables than this mostly calls those of others, which may be longer. */
 const FEWEST_TELLING_VTABLES = 100;
 
 export class Closing {
   private readonly cCode: CCode;
-  private readonly callsWithBuiltTables: readonly number[];
+  /** The entries of the functions that met a writable table. */
+  private readonly usersOfTables: ReadonlySet<number>;
   private readonly mostSlots: number;
 
   constructor(analysis: Analysis, sightings: Sightings) {
@@ -26,7 +24,9 @@ export class Closing {
       ...known.map(({ call }) => call.address),
       ...callsThatMet(({ kind, classes }) => kind === 'vtable' && classes.length > 0),
     ]);
-    this.callsWithBuiltTables = sorted(callsThatMet(isWritableTable));
+    this.usersOfTables = new Set(
+      callsThatMet(isWritableTable).flatMap((call) => analysis.code.routineAt(call)?.entry ?? []),
+    );
     const { points } = analysis.sets.hierarchy;
     this.mostSlots =
       points.length < FEWEST_TELLING_VTABLES
@@ -40,8 +40,7 @@ export class Closing {
     if (call.evidence === 'conflicting') return 'the file shows that a C table can come there';
     if (call.signOfRecord) return call.signOfRecord;
     if (seen.some(({ kind }) => kind === 'vtable')) return undefined;
-    if (isNear(this.callsWithBuiltTables, call.address, REACH_OF_SIGHTING))
-      return 'a recorded run met a writable table at a call nearby';
+    if (this.usersOfTables.has(call.entry)) return 'a recorded run met a writable table in its function';
     return slot >= this.mostSlots ? "its slot lies beyond every vtable's" : this.cCode.signAt(call.address);
   }
 }

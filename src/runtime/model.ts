@@ -71,6 +71,8 @@ export interface Check {
   readonly admitsHooks?: boolean;
   /** Set if the function tables that any module's file holds pass. */
   readonly admitsConstants?: boolean;
+  /** Set if those pass with any callback in a writable entry, too. */
+  readonly isClosed?: boolean;
   /** Set if other modules' vtables pass whatever their class. */
   readonly admitsForeign?: boolean;
   /** The typeinfo that generated vtables bear, if they pass. */
@@ -91,6 +93,7 @@ export class RuntimeModel {
       this.judgeVtable(vptr, check),
       check.strength === 'table' && this.judgeTable(vptr, check.slot),
       check.admitsConstants && this.judgeHeldTable(vptr, check.slot),
+      check.isClosed && this.judgeClosed(vptr, check.slot),
       check.admitsCopies && this.judgeCopy(vptr, check),
       check.admitsHooks && this.judgeHook(vptr, check.slot),
       check.generator !== undefined && this.judgeGenerated(vptr, check),
@@ -167,6 +170,18 @@ export class RuntimeModel {
     if (held?.start === table && place < held.end && this.locate(entry)?.kind === 'code')
       return this.judgeCallback(entry);
     return this.judgeTable(table, slot) === 'refuse' ? 'refuse' : 'either';
+  }
+
+  private judgeClosed(table: number, slot: number): Verdict {
+    const { module } = this.locate(table) ?? {};
+    const place = table + slot * WORD;
+    const entry = this.process.wordAt(place) ?? 0;
+    const isCallback = this.locate(entry)?.kind === 'code' ? this.judgeCallback(entry) : 'refuse';
+    if (module?.functionTables.some(({ start, end }) => start === table && place < end) && this.isVariable(place))
+      return isCallback;
+    const verdict = this.judgeHeldTable(table, slot);
+    // Any word of an unhardened module's data may start a table.
+    return verdict === 'refuse' && module && module.kind !== 'hardened' && isCallback !== 'refuse' ? 'either' : verdict;
   }
 
   private isVariable(address: number): boolean {

@@ -24,6 +24,8 @@ export interface Recipe {
   readonly strict?: boolean;
   /** Gives the checks the relaxations that a single site can have. */
   readonly isProfiled?: boolean;
+  /** Closes the checks that would be of `table` strength. */
+  readonly isClosed?: boolean;
 }
 
 export interface Site {
@@ -89,7 +91,7 @@ function readNotes(output: string, binaries: Scenario['binaries']): Notes {
 }
 
 /** The evidence for a call is no concern here, so each site's demand is drawn by lot. */
-async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false, isProfiled }: Recipe) {
+async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false, isProfiled, isClosed }: Recipe) {
   const module = new Module(file.bytes);
   const analysis = await analyse(module, {});
   const checkpoints = analysis.patches
@@ -112,15 +114,19 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
         : USES[position % USES.length];
     const slot = use === 'header' ? NO_SLOT : checkpoint.demand.slot;
     const isOfMemberPointer = use === 'member pointer';
-    const byProfile = isProfiled ? SITE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
-    Object.assign(checkpoint, { demand: { strength, classes, slot, isOfMemberPointer, relaxations: byProfile } });
+    const drawn = isProfiled ? SITE_RELAXATIONS.filter((_, bit) => (position >> bit) & 1) : [];
+    const byProfile = isClosed && strength === 'table' ? (['closed'] as const) : drawn;
+    const demanded = isClosed && strength === 'table' ? 'vtable' : strength;
+    Object.assign(checkpoint, {
+      demand: { strength: demanded, classes, slot, isOfMemberPointer, relaxations: byProfile },
+    });
     const { name } = module.staticSymbols.find(
       ({ address, size }) => checkpoint.address >= address && checkpoint.address < address + size,
     )!;
     return {
       symbol: name,
       check: {
-        strength,
+        strength: demanded,
         slot,
         isOfMemberPointer,
         isOfFamilies: !!classes[0]?.family,

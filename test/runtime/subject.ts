@@ -19,7 +19,7 @@ export class Subject {
 
   constructor(
     readonly scenario: Scenario,
-    readonly recipe: Recipe,
+    private readonly recipe: Recipe,
     private readonly biases: number[],
     isOldSystem = false,
   ) {
@@ -75,6 +75,7 @@ export class Subject {
       admitsCopies: relaxations.includes('copied'),
       admitsConstants: relaxations.includes('constant'),
       admitsForeign: relaxations.includes('foreign'),
+      isClosed: relaxations.includes('closed'),
       admitsHooks: relaxations.includes('hooked'),
       generator: relaxations.includes('generated') ? generator() : undefined,
     };

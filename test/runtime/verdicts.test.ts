@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { NO_SLOT } from '../../src/calls/model.js';
 import { PF, WORD } from '../../src/elf/constants.js';
 import { Config, Loaded } from '../../src/runtime/layout.js';
+import { HEAP } from '../emulator/linux.js';
 import { arbitraryBias } from './emulated.js';
 import { mapOf, misleadHints, placeIn, recordedStarts, recordsIn } from './process-map.js';
 import { buildScenario, type Recipe, type Site } from './scenario.js';
@@ -31,6 +32,7 @@ const RECIPES: Record<string, Omit<Recipe, 'seed'>> = {
   'strict libraries in an unhardened program': { hardened: ['library', 'plugin'], strict: true },
   'modules without RELRO': { hardened: ['program'], flags: { program: NO_RELRO, library: NO_RELRO } },
   'the relaxations of a profile': { hardened: ['program', 'library'], isProfiled: true },
+  'closed tables': { hardened: ['program', 'plugin'], isClosed: true },
   'known run times, and a plugin with writable vtables': {
     hardened: ['program'],
     flags: { program: ['-DKNOWN_RUNTIMES'], plugin: ['-mcmodel=medium', '-mlarge-data-threshold=0'] },
@@ -145,8 +147,7 @@ function checkHeldTables(subject: Subject): void {
   const site = scenario.sites.find(
     ({ check, relaxations }) =>
       check.strength !== 'table' && [1, 2, 3].includes(check.slot) && relaxations.join().match(/^constant(,foreign)?$/),
-  );
-  if (!site) return assert.equal(subject.recipe.isProfiled, undefined);
+  )!;
   for (const image of Object.values(images)) {
     const { functionTables, procedures } = description.of(image);
     for (const { start } of functionTables) assert.equal(compareVerdict(subject, site, start).verdict, 'pass');
@@ -156,6 +157,35 @@ function checkHeldTables(subject: Subject): void {
     const other = procedures.find(({ use, start }) => use === 'callback' && start !== Number(original))!;
     process.memory.write(place, BigInt(other.start));
     description.overwritten.add(place);
+    assert.equal(compareVerdict(subject, site, table).verdict, 'refuse');
+    process.memory.write(place, original);
+    description.overwritten.clear();
+  }
+}
+
+/** A closed check needs no more than its trampoline for a table that it has seen, even if the entry is now another callback. */
+function checkClosedTables(subject: Subject): void {
+  const { process, description, images, scenario } = subject;
+  const site = scenario.sites.find(
+    ({ module, check, relaxations }) =>
+      module === 'program' && [1, 2, 3].includes(check.slot) && relaxations.length > 0,
+  )!;
+  for (const image of Object.values(images)) {
+    const { functionTables, procedures, kind } = description.of(image);
+    for (const { start } of functionTables) {
+      assert.equal(compareVerdict(subject, site, start).verdict, 'pass');
+      const isQuick = kind === 'hardened' || start === image.addressOf(`${image.binary.name}_constant_table`);
+      if (isQuick) assert.equal(subject.run(site, start).askedRuntime, false, process.nameOf(start));
+    }
+    const table = image.addressOf(`${image.binary.name}_writable_table`);
+    const place = table + site.check.slot * WORD;
+    const original = process.memory.read(place);
+    description.overwritten.add(place);
+    for (const { start, use } of procedures.filter((each) => each.use !== 'none')) {
+      process.memory.write(place, BigInt(start));
+      assert.equal(compareVerdict(subject, site, table).verdict, use === 'callback' ? 'pass' : 'refuse');
+    }
+    process.memory.write(place, BigInt(HEAP.end));
     assert.equal(compareVerdict(subject, site, table).verdict, 'refuse');
     process.memory.write(place, original);
     description.overwritten.clear();
@@ -207,11 +237,12 @@ Object.entries(RECIPES).forEach(([title, settings], position) => {
       t.true(countQuickPasses(subject) > 9);
       compareVerdicts(subject, seed + 1, TRIALS.afterStart, seen);
       checkStaticVtables(subject);
-      checkHeldTables(subject);
+      if (recipe.isProfiled) checkHeldTables(subject);
+      if (recipe.isClosed) checkClosedTables(subject);
       checkPluginIsForgotten(subject);
       compareMaps(subject);
     });
-    for (const strength of ['class', 'vtable', 'table'])
+    for (const strength of ['class', 'vtable', ...(recipe.isClosed ? [] : ['table'])])
       t.true(seen.has(`${strength} pass`) && seen.has(`${strength} refuse`), strength);
   });
 });
