@@ -45,6 +45,8 @@ export interface AnalysisOptions {
   /** How many threads may analyse a large file. The result does not depend on it. */
   readonly threads?: number;
   readonly onProgress?: (progress: Progress) => void;
+  /** Internal. A private folder in which a trial's first step leaves its analysis for the second. */
+  readonly analysisCache?: string;
 }
 
 export interface ProfileOptions {
@@ -52,6 +54,8 @@ export interface ProfileOptions {
   readonly profile?: readonly string[];
   /** Harden a file without them if none is of its build, instead of refusing it. */
   readonly isProfileOptional?: boolean;
+  /** Refuse tables on the heap at the calls that would get `table`, unless the code or the records show a need. */
+  readonly closeTables?: boolean;
 }
 
 export type HardenOptions = Partial<Policy> & AnalysisOptions & ProfileOptions;

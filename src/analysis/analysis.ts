@@ -14,6 +14,7 @@ import { getOrCreate } from '../support/collections.js';
 import { AnalysedFunction } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Analyst, type FunctionSummary } from './analyst.js';
+import { AnalysisCache } from './cache.js';
 import { Team } from './team.js';
 import { findUnexamined, type Unexamined } from './unexamined.js';
 
@@ -36,13 +37,14 @@ export interface Analysis {
 }
 
 export async function analyse(module: Module, options: AnalysisOptions): Promise<Analysis> {
-  const team = new Team(module, options);
+  const cache = new AnalysisCache(module, options);
+  const team = new Team(module, cache.index ? { threads: 1 } : options);
   try {
     options.onProgress?.({ phase: 'reading code', fraction: 0 });
-    const analyst = new Analyst(module, options, { share: (code) => team.share(code) });
+    const analyst = new Analyst(module, options, { shared: cache.index, share: (code) => team.share(code) });
     const { code, hierarchy } = analyst;
     const names = new CallNames(code, analyst.debug);
-    const summaries = await team.summariseAll(analyst);
+    const summaries = await cache.summaries(analyst, () => team.summariseAll(analyst));
     const plans = solve(analyst, summaries, exemptionsOf(analyst, names, options));
     const uses = plans.flatMap((plan) => plan.calls).sort((a, b) => a.call.address - b.call.address);
     const calls = uses.filter(({ call }) => !call.read);

@@ -34,6 +34,7 @@ export interface SharedIndex {
   readonly references: SharedReferences;
   readonly pointers: SharedAddressIndex;
   readonly parts: SharedParts;
+  readonly gaps: readonly (Part & PartFacts)[];
 }
 
 /** Where a direct call really goes. */
@@ -114,7 +115,7 @@ export class CodeIndex {
       if (target !== undefined) this.pointers.add(target, location);
     }
     if (shared) this.table.adopt(findParts(module), shared.parts);
-    this.gaps = skipsCode || shared ? [] : this.scanCode();
+    this.gaps = shared?.gaps ?? (skipsCode ? [] : this.scanCode());
     if (!skipsCode) this.noteRetpolineUsers();
     this.usesPreserveMost = !skipsCode && this.hasPreserveMostPrologue();
     this.groupParts();
@@ -122,7 +123,8 @@ export class CodeIndex {
   }
 
   share(): SharedIndex {
-    return { references: this.references.share(), pointers: this.pointers.share(), parts: this.table.share() };
+    const { references, pointers, table, gaps } = this;
+    return { references: references.share(), pointers: pointers.share(), parts: table.share(), gaps };
   }
 
   partAt(address: number): Part | undefined {
