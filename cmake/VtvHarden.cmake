@@ -1,11 +1,16 @@
 # vtv_harden(<target> [VERIFY <mode>] [ON_FAILURE <mode>] [STRICT] [DEBUG] [IGNORE <list>...]
-#            [RECORD] [PROFILE <path>...] [OMIT_NAMES] [MIN_COVERAGE <percent>] [REPORT <file>] [OPTIONS <flag>...])
+#            [RECORD] [PROFILE <path>...] [CLOSE_TABLES] [OMIT_NAMES] [MIN_COVERAGE <percent>] [REPORT <file>]
+#            [OPTIONS <flag>...])
 #
 # Hardens an executable or a shared library each time it is linked. Call it in the directory that creates the target.
 #
 # vtv_harden_tree(<folder> [DEBUGINFOD] [REPORT <folder>] [the other arguments above])
 #
 # Hardens all that is in a folder below the install prefix, at install time. Call it after the rules that fill it.
+#
+# vtv_trial(<name> TARGETS <target>... [COMMAND <shell command>] [the arguments above, but RECORD and CLOSE_TABLES])
+#
+# Adds a target <name> that builds the targets and hardens them by a trial of the command, which by default is CTest.
 #
 # The command is that of this package, unless VTV_REWRITE_COMMAND names another.
 include_guard(GLOBAL)
@@ -31,10 +36,10 @@ function(_vtv_command caller)
   endif()
 
   # Each of these keywords is the name of a flag.
-  foreach(keyword STRICT DEBUG DEBUGINFOD RECORD OMIT_NAMES VERIFY ON_FAILURE MIN_COVERAGE REPORT)
+  foreach(keyword STRICT DEBUG DEBUGINFOD RECORD CLOSE_TABLES OMIT_NAMES VERIFY ON_FAILURE MIN_COVERAGE REPORT)
     string(TOLOWER "--${keyword}" flag)
     string(REPLACE "_" "-" flag "${flag}")
-    if(keyword MATCHES "^(STRICT|DEBUG|DEBUGINFOD|RECORD|OMIT_NAMES)$")
+    if(keyword MATCHES "^(STRICT|DEBUG|DEBUGINFOD|RECORD|CLOSE_TABLES|OMIT_NAMES)$")
       if(arg_${keyword})
         list(APPEND command "${flag}")
       endif()
@@ -57,16 +62,21 @@ function(_vtv_command caller)
   set(ignore_lists "${ignore_lists}" PARENT_SCOPE)
 endfunction()
 
-function(vtv_harden target)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "RECORD;OMIT_NAMES;STRICT;DEBUG" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;PROFILE;OPTIONS")
-  _vtv_command(vtv_harden)
+function(_vtv_require_linked caller target)
   if(NOT TARGET "${target}")
-    message(FATAL_ERROR "vtv_harden: ${target} is not a target")
+    message(FATAL_ERROR "${caller}: ${target} is not a target")
   endif()
   get_target_property(type "${target}" TYPE)
   if(NOT type MATCHES "^(EXECUTABLE|SHARED_LIBRARY|MODULE_LIBRARY)$")
-    message(FATAL_ERROR "vtv_harden: ${target} is not linked; harden the program or shared library that uses it")
+    message(FATAL_ERROR "${caller}: ${target} is not linked; harden the program or shared library that uses it")
   endif()
+endfunction()
+
+function(vtv_harden target)
+  cmake_parse_arguments(
+    PARSE_ARGV 1 arg "RECORD;CLOSE_TABLES;OMIT_NAMES;STRICT;DEBUG" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;PROFILE;OPTIONS")
+  _vtv_command(vtv_harden)
+  _vtv_require_linked(vtv_harden "${target}")
 
   # A hardened file cannot be hardened again, so a changed list needs a new link.
   set_property(TARGET "${target}" APPEND PROPERTY LINK_DEPENDS ${ignore_lists})
@@ -78,9 +88,49 @@ function(vtv_harden target)
     VERBATIM)
 endfunction()
 
+function(vtv_trial name)
+  cmake_parse_arguments(
+    PARSE_ARGV 1 arg "OMIT_NAMES;STRICT;DEBUG;DEBUGINFOD" "COMMAND;VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT"
+    "TARGETS;IGNORE;PROFILE;OPTIONS")
+  _vtv_command(vtv_trial)
+  if(NOT arg_TARGETS)
+    message(FATAL_ERROR "vtv_trial: name the programs and libraries after TARGETS")
+  endif()
+  if(NOT DEFINED arg_COMMAND)
+    string(REPLACE "'" "'\\''" ctest "${CMAKE_CTEST_COMMAND}")
+    set(arg_COMMAND "'${ctest}' --output-on-failure -C '$<CONFIG>'")
+  endif()
+
+  set(files)
+  foreach(target IN LISTS arg_TARGETS)
+    _vtv_require_linked(vtv_trial "${target}")
+    list(APPEND files "$<TARGET_FILE:${target}>")
+    set_property(TARGET "${target}" APPEND PROPERTY LINK_DEPENDS ${ignore_lists})
+    # Hardening a library makes it newer than its users, which the next build would link again, unhardened.
+    set_property(TARGET "${target}" PROPERTY LINK_DEPENDS_NO_SHARED TRUE)
+  endforeach()
+  if(DEFINED arg_REPORT)
+    get_filename_component(reports "${arg_REPORT}" ABSOLUTE BASE_DIR "${CMAKE_CURRENT_BINARY_DIR}")
+    file(MAKE_DIRECTORY "${reports}")
+  endif()
+
+  # The stamp spares a second trial when nothing was linked since, which would find nothing to try.
+  set(stamp "${CMAKE_CURRENT_BINARY_DIR}/${name}.vtv-stamp")
+  add_custom_command(
+    OUTPUT "${stamp}"
+    COMMAND ${command} "--trial=${arg_COMMAND}" -- ${files}
+    COMMAND "${CMAKE_COMMAND}" -E touch "${stamp}"
+    DEPENDS ${arg_TARGETS}
+    WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}"
+    COMMENT "Hardening by a trial"
+    USES_TERMINAL VERBATIM)
+  add_custom_target("${name}" DEPENDS "${stamp}")
+endfunction()
+
 function(vtv_harden_tree folder)
   cmake_parse_arguments(
-    PARSE_ARGV 1 arg "RECORD;OMIT_NAMES;STRICT;DEBUG;DEBUGINFOD" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT" "IGNORE;PROFILE;OPTIONS")
+    PARSE_ARGV 1 arg "RECORD;CLOSE_TABLES;OMIT_NAMES;STRICT;DEBUG;DEBUGINFOD" "VERIFY;ON_FAILURE;MIN_COVERAGE;REPORT"
+    "IGNORE;PROFILE;OPTIONS")
   _vtv_command(vtv_harden_tree)
   list(JOIN command "]==] [==[" words)
   # The prefix and DESTDIR are known only at install time, and may be relative to where that runs.

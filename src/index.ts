@@ -14,4 +14,6 @@ export { parseViolations, type Violation } from './rollout/violations.js';
 export { InputError } from './support/errors.js';
 export type { HardenTreeOptions, TreeOptions, TreeProgress } from './tree/model.js';
 export { checkTree, hardenTree, inspectTree } from './tree/tree.js';
+export type { TrialOptions, TrialResult, TrialStep, TrialTarget } from './trial/model.js';
+export { runTrial } from './trial/trial.js';
 export { VERSION } from './version.js';

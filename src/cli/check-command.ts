@@ -1,7 +1,9 @@
 import type { Argv, CommandModule } from 'yargs';
 import { concerning, type FileError } from '../files/errors.js';
+import { describeUnfinishedTrial, trialsCovering } from '../files/trial-folders.js';
 import { coverageShortfall, formatCalls, formatPolicy } from '../report/summary.js';
 import type { CheckResult } from '../rollout/check.js';
+import { InputError } from '../support/errors.js';
 import {
   DEBUGINFOD_OPTION,
   IGNORE_OPTION,
@@ -59,7 +61,11 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
 async function checkFile(file: string, { json, minCoverage = 0, quiet }: CheckFlags): Promise<Finding> {
   const { check } = await import('../rollout/check.js');
   try {
-    const result = await concerning(file, async () => check((await readOperand(file)).bytes));
+    const result = await concerning(file, async () => {
+      const [trial] = trialsCovering(file);
+      if (trial !== undefined) throw new InputError(describeUnfinishedTrial(trial));
+      return check((await readOperand(file)).bytes);
+    });
     const isIntact = result.status === 'intact';
     if (!json && !(quiet && isIntact)) printLines(describe(file, result));
     const shortfall = isIntact && coverageShortfall(result.calls, minCoverage);

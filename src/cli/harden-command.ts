@@ -35,6 +35,13 @@ const OPTIONS = {
   },
   strict: { ...SWITCH, describe: 'Also refuse function tables that are built at run time' },
   debug: { ...SWITCH, describe: 'Make the program trace its sets and each check' },
+  trial: {
+    type: 'string',
+    requiresArg: true,
+    coerce: last<string>,
+    describe: 'Record this shell command, harden by its records with --close-tables, and run it again',
+  },
+  'close-tables': { ...SWITCH, describe: 'Refuse tables on the heap, except where the code or a profile needs them' },
   record: { ...SWITCH, describe: 'Write a trial file that stops nothing, and records its calls in VTV_LOGS_DIR' },
   profile: { ...IGNORE_OPTION, describe: 'Use the records in this file or folder; may be repeated' },
   'omit-names': { ...SWITCH, describe: "Leave the functions' names out of the violation messages, and of the file" },
@@ -53,9 +60,11 @@ export const hardenCommand: CommandModule<object, HardenFlags> = {
     yargs
       .options(OPTIONS)
       .check(({ record, profile }) => !(record && profile) || 'Give --record or --profile, not both.')
-      .epilogue('Exit status: 0 on success, 1 if a file is refused, 2 for wrong usage.'),
+      .check((args) => !(args.record && args['close-tables']) || 'Give --record or --close-tables, not both.')
+      .epilogue('Exit status: 0 on success, 1 if a file is refused or a trial fails, 2 for wrong usage.'),
   async handler(args) {
     const operands = operandsOf(args, 'nothing');
+    if (args.trial !== undefined) return (await import('./trial-command.js')).hardenByTrial(operands, args.trial, args);
     if (args.recursive) return (await import('./trees.js')).hardenTrees(operands, args);
     const jobs = planJobs(operands, args);
     const { hardenFiles } = await import('./harden-files.js');

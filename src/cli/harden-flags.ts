@@ -6,11 +6,14 @@ type PlainFlags = Omit<FileOptions, 'debugFile' | 'exempt' | 'onProgress' | 'war
 
 export interface HardenFlags extends PlainFlags, JobFlags {
   readonly recursive?: boolean;
+  readonly trial?: string;
   readonly counts?: boolean;
   readonly quiet?: boolean;
 }
 
 export function optionsOf(flags: HardenFlags): PlainFlags {
-  const { verify, onFailure, strict, debug, record, omitNames, profile, debuginfod, minCoverage, threads } = flags;
-  return { verify, onFailure, strict, debug, record, omitNames, profile, debuginfod, minCoverage, threads };
+  const { verify, onFailure, strict, debug, record, omitNames, debuginfod, minCoverage, threads } = flags;
+  const { profile, isProfileOptional, closeTables } = flags;
+  const policy = { verify, onFailure, strict, debug, record, omitNames };
+  return { ...policy, profile, isProfileOptional, closeTables, debuginfod, minCoverage, threads };
 }

@@ -13,17 +13,23 @@ type Flags = TreeOptions & { readonly quiet?: boolean; readonly json?: boolean }
 
 export async function hardenTrees(folders: readonly string[], flags: HardenFlags): Promise<void> {
   const { output, ignore } = flags;
-  const report = flags.report === devNull ? undefined : flags.report;
-  if (folders.length === 0) throw new UsageError('name a folder to harden');
+  const report = reportFolderOf(folders, flags);
   if (output !== undefined && output !== devNull)
     throw new UsageError('--recursive works in place: copy the tree instead of giving -o');
   if (flags.counts) throw new UsageError('--counts is for single files; with --recursive, use --report');
-  if (report === STANDARD_OUTPUT || report === '/dev/stdout')
-    throw new UsageError('with --recursive, --report needs a folder');
-  if (report !== undefined && folders.length > 1) throw new UsageError('with --report, --recursive takes one folder');
   const options = { ...optionsOf(flags), ignore, report, dryRun: output === devNull };
   await summarise(folders, flags, (folder) => hardenTree(folder, { ...options, ...watch(folder, flags) }));
   if (options.dryRun && !flags.quiet) printLines(['This was a dry run: no file was changed.']);
+}
+
+/** Also refuses a command line with no folder. */
+export function reportFolderOf(folders: readonly string[], flags: HardenFlags): string | undefined {
+  const report = flags.report === devNull ? undefined : flags.report;
+  if (folders.length === 0) throw new UsageError('name a folder to harden');
+  if (report === STANDARD_OUTPUT || report === '/dev/stdout')
+    throw new UsageError('with --recursive, --report needs a folder');
+  if (report !== undefined && folders.length > 1) throw new UsageError('with --report, --recursive takes one folder');
+  return report;
 }
 
 export async function checkTrees(folders: readonly string[], flags: Flags): Promise<void> {
@@ -54,9 +60,10 @@ async function summarise(
   return trees;
 }
 
-function watch(folder: string, { quiet }: Flags): Pick<TreeOptions, 'onFile' | 'onProgress'> {
+export function watch(folder: string, { quiet }: Flags): Pick<TreeOptions, 'onFile' | 'onWarning' | 'onProgress'> {
   return {
     onFile: reportFile,
+    onWarning: printWarning,
     onProgress: quiet
       ? undefined
       : ({ done, total, fraction }) => showProgress(folder, { phase: `${done} of ${total} files,`, fraction }),

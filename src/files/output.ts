@@ -51,7 +51,7 @@ async function followDanglingLinks(path: string): Promise<string> {
 }
 
 /** Writes every file beside its destination, and only then renames them, in order. Returns warnings. */
-export async function writeFiles(files: readonly OutputFile[]): Promise<string[]> {
+export async function writeFiles(files: readonly OutputFile[], beforeRenaming?: () => void): Promise<string[]> {
   const moves: { temporary: string; destination: Destination }[] = [];
   const warnings: string[] = [];
   await withTemporaries(async (created) => {
@@ -73,6 +73,7 @@ export async function writeFiles(files: readonly OutputFile[]): Promise<string[]
       }
     }
     for (const { destination } of moves) await writing(destination.path, () => checkUnchanged(destination));
+    beforeRenaming?.();
     // No signal is handled between these, so only SIGKILL can part hard links, and the next run joins them again.
     for (const { temporary, destination } of moves) {
       try {

@@ -8,10 +8,11 @@ import { check } from '../rollout/check.js';
 import { InputError } from '../support/errors.js';
 import { printableJson } from '../support/text.js';
 import type { InputFile } from '../files/input.js';
+import { setAside } from '../files/originals.js';
 import { type Destination, findDestination, type OutputFile, writeFiles } from '../files/output.js';
 import { canonical, native } from '../files/paths.js';
 
-export interface FileOptions extends Omit<HardenOptions, 'path'> {
+export interface FileOptions extends Omit<HardenOptions, 'path' | 'analysisCache'> {
   readonly minCoverage?: number;
   warn(message: string): void;
 }
@@ -25,11 +26,13 @@ export interface Targets {
   readonly isReportShown?: boolean;
   /** Makes the reports' folders. It is called only if there is something to write. */
   readonly prepareReports?: () => Promise<unknown>;
+  /** In a trial, the folder that keeps the original and the analysis. */
+  readonly trialFolder?: string;
 }
 
 export async function hardenFile(input: InputFile, targets: Targets, options: FileOptions): Promise<HardenResult> {
-  const { output, otherNames } = targets;
-  const result = await harden(input.bytes, { ...options, path: input.path });
+  const { output, otherNames, trialFolder } = targets;
+  const result = await harden(input.bytes, { ...options, path: input.path, analysisCache: trialFolder });
   const report = 'report' in result ? result.report : undefined;
   for (const warning of report?.warnings ?? warningsOfEarlierRun(input, targets, options)) {
     options.warn(`${input.path}: ${warning}`);
@@ -48,7 +51,11 @@ export async function hardenFile(input: InputFile, targets: Targets, options: Fi
   if (result.status === 'hardened' || output.realPath !== canonical(input.path)) {
     files.push({ destination: output, contents: result.bytes, source: input, otherNames });
   }
-  for (const warning of await writeFiles(files)) options.warn(warning);
+  const keepOriginal = (): void => {
+    if (trialFolder !== undefined && result.status === 'hardened')
+      setAside(trialFolder, [input.path, ...(otherNames ?? [])], result.bytes);
+  };
+  for (const warning of await writeFiles(files, keepOriginal)) options.warn(warning);
   return result;
 }
 
@@ -63,6 +70,7 @@ function warningsOfEarlierRun({ bytes }: InputFile, targets: Targets, options: F
   }
   if (options.exempt) warnings.push('--ignore has no effect on a hardened file; harden the original');
   if (options.profile) warnings.push('--profile has no effect on a hardened file; harden the original');
+  else if (options.closeTables) warnings.push('--close-tables has no effect on a hardened file; harden the original');
   if (targets.isReportShown || targets.reports.some((path) => !existsSync(native(path)))) {
     warnings.push('no report is written: only the original can give one');
   }

@@ -103,6 +103,8 @@ export interface SiteReport {
   /** Null if the site is left unchecked. */
   readonly check: Strength | null;
   readonly reason?: string;
+  /** Why `closeTables` has left it at `table`. */
+  readonly keptOpen?: string;
   /** The declared class. Where merged code serves several, they are joined by " | ". */
   readonly class: string | null;
   readonly classIds: readonly number[];

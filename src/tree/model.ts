@@ -17,6 +17,10 @@ export interface TreeOptions extends Pick<FileOptions, 'debuginfod' | 'minCovera
   readonly onProgress?: (progress: TreeProgress) => void;
   /** Called as soon as a file is finished. */
   readonly onFile?: (file: FileFindings) => void;
+  /** Gets the warnings about restored originals at once, as they must be seen even if the run then fails. */
+  readonly onWarning?: (message: string) => void;
+  /** Stops the run, which then throws the signal's reason. */
+  readonly signal?: AbortSignal;
 }
 
 export interface HardenTreeOptions
@@ -40,12 +44,21 @@ export interface Program {
 
 export type Action = 'harden' | 'check' | 'inspect';
 
+/** Makes a run one step of a trial. */
+export interface TrialScope {
+  /** The trial's own folder, which it has locked. */
+  readonly folder: string;
+  /** Set if the trial is of one file, not of a tree. */
+  readonly file?: { readonly debugFile: string | undefined };
+}
+
 /** What a worker is sent. */
 export interface Task {
   readonly action: Action;
   readonly root: string;
   readonly program: Program;
-  readonly options: Omit<HardenTreeOptions, 'onProgress' | 'onFile'>;
+  readonly options: Omit<HardenTreeOptions, 'onProgress' | 'onFile' | 'onWarning' | 'signal'>;
+  readonly trial?: TrialScope;
 }
 
 export interface Answer {

@@ -26,10 +26,11 @@ function startWorker({ memory }: Machine): Worker {
 /** `tidyUp` is called after a worker has died, at a moment when no other is writing. */
 export async function runAll(
   programs: readonly Program[],
-  { action, root, options }: Omit<Task, 'program'>,
+  task: Omit<Task, 'program'>,
   machine: Machine,
   onResult: (program: Program, result: Answer | Death) => void,
   tidyUp: () => void,
+  signal?: AbortSignal,
 ): Promise<void> {
   const schedule = new Schedule(programs, machine);
   const workers = new Set<Worker>();
@@ -40,9 +41,11 @@ export async function runAll(
   const take = async (turn: Turn): Promise<void> => {
     const { program, threads, isAlone, memory } = turn;
     if (isAlone) await dismiss(idle.splice(0)).then(tidyUp);
+    if (signal?.aborted) return;
     const worker = idle.pop() ?? startWorker(machine);
     workers.add(worker);
-    const result = await worker.run({ action, root, program, options: { ...options, threads } });
+    const result = await worker.run({ ...task, program, options: { ...task.options, threads } });
+    if (signal?.aborted) return;
     if ('cause' in result || memory > MOST_MEMORY_KEPT) await dismiss([worker]);
     else idle.push(worker);
     schedule.finish(turn);
@@ -52,8 +55,11 @@ export async function runAll(
   };
 
   const running = new Set<Promise<unknown>>();
+  const stopAll = (): void => void dismiss(workers);
+  signal?.addEventListener('abort', stopAll);
   try {
     for (;;) {
+      signal?.throwIfAborted();
       for (let turn; (turn = schedule.next());) {
         const work: Promise<unknown> = take(turn).then(() => running.delete(work));
         running.add(work);
@@ -62,6 +68,7 @@ export async function runAll(
       await Promise.race(running);
     }
   } finally {
+    signal?.removeEventListener('abort', stopAll);
     await dismiss(workers);
   }
 }

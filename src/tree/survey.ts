@@ -1,9 +1,12 @@
 // Finds a tree's programs, and the debug files in it that may be theirs.
+import { statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describeError } from '../files/errors.js';
+import { canonical, native } from '../files/paths.js';
 import { isTemporary, settleTemporary } from '../files/temporaries.js';
+import { describeUnfinishedTrial, trialFolderIn, trialsCovering, undoKilledTrial } from '../files/trial-folders.js';
 import type { FileFindings } from '../report/tree/model.js';
-import { append } from '../support/collections.js';
+import { append, unique } from '../support/collections.js';
 import { type Glance, glanceAt } from './glance.js';
 import type { Program } from './model.js';
 import { type Entry, hasVanished, walk } from './walk.js';
@@ -14,21 +17,28 @@ export interface Survey {
   readonly otherFiles: number;
   /** The files and folders that could not be read, and so may hide a program. */
   readonly failures: readonly FileFindings[];
+  /** Of the killed trials that were undone. */
+  readonly warnings: readonly string[];
 }
 
 interface Linked extends Glance {
   readonly names: readonly string[];
 }
 
-/** `isTidying` first finishes or removes what a killed run left. */
-export function survey(root: string, isTidying: boolean): Survey {
+/** `isTidying` first finishes or removes what a killed run left. `ownTrial` is the folder of the trial that asks. */
+export function survey(root: string, isTidying: boolean, ownTrial?: string): Survey {
   const failures: FileFindings[] = [];
   const noteFailure = (name: string, error: unknown): void =>
     void failures.push(failureOf(root, [name], describeError(error)));
   let entries = walk(root, noteFailure);
+  const trials = unique([...trialsCovering(root), ...trialsAmong(root, entries)]).filter((each) => each !== ownTrial);
+  const warnings = isTidying ? trials.flatMap(undoKilledTrial) : [];
+  if (!isTidying) failures.push(...trials.map((folder) => failureOf(root, [''], describeUnfinishedTrial(folder))));
+  if (isTidying && trials.length > 0) entries = walk(root, () => undefined);
   if (isTidying && tidy(root, entries, noteFailure)) entries = walk(root, () => undefined);
   const files = new Map<string, Entry[]>();
-  for (const entry of entries) if (!isLeftOver(entry)) append(files, entry.identity, entry);
+  for (const entry of entries)
+    if (!isLeftOver(entry) && !trialFolderIn(entry.name)) append(files, entry.identity, entry);
 
   const linked: Linked[] = [];
   let otherFiles = 0;
@@ -42,7 +52,21 @@ export function survey(root: string, isTidying: boolean): Survey {
       if (!hasVanished(error)) noteFailure(name, error);
     }
   }
-  return { programs: withDebugFiles(root, linked), otherFiles, failures };
+  return { programs: withDebugFiles(root, linked), otherFiles, failures, warnings };
+}
+
+/** As a tree of one file, for a trial. A worker judges what kind of file it is. */
+export function surveyFile(root: string, name: string, ownTrial: string): Survey {
+  const path = join(root, name);
+  const warnings = trialsCovering(path).flatMap((folder) => (folder === ownTrial ? [] : undoKilledTrial(folder)));
+  const { size } = statSync(native(path));
+  const { loadedSize = size, dwarfSize = 0 } = glanceAt(path, size) ?? {};
+  const programs = [{ names: [name], debugFiles: [], loadedSize, dwarfSize }];
+  return { programs, otherFiles: 0, failures: [], warnings };
+}
+
+function trialsAmong(root: string, entries: readonly Entry[]): string[] {
+  return unique(entries.flatMap(({ name }) => trialFolderIn(name) ?? [])).map((name) => join(canonical(root), name));
 }
 
 /** Returns whether there was anything to do. */

@@ -17,6 +17,7 @@ import type { Inspection } from '../report/inspection.js';
 import { callCountsOf, coverageShortfall, plural } from '../report/summary.js';
 import { adviceFor } from '../report/tree/advice.js';
 import type { FileFindings } from '../report/tree/model.js';
+import { firstOpenCalls } from '../report/tree/open-calls.js';
 import { check, type CheckResult } from '../rollout/check.js';
 import type { IgnoreList } from '../rollout/ignore-list.js';
 import { InputError } from '../support/errors.js';
@@ -77,7 +78,7 @@ export class ProgramTask {
   }
 
   private async harden(input: InputFile, analysis: AnalysisOptions, state: CheckResult): Promise<Verdict> {
-    const { root, program, options } = this.task;
+    const { root, program, options, trial } = this.task;
     if (program.names.some((name) => canonical(join(root, name)) !== join(canonical(root), name))) {
       throw new InputError('a symlink has taken the place of it, or of a folder above it');
     }
@@ -89,6 +90,7 @@ export class ProgramTask {
         output: { path: input.path, realPath: dryRun ? devNull : canonical(input.path), stats: input.stats },
         otherNames: this.paths.slice(1),
         reports,
+        trialFolder: trial?.folder,
         prepareReports: () => Promise.all(reports.map((path) => mkdir(native(dirname(path)), { recursive: true }))),
       },
       { ...options, ...analysis, isProfileOptional: true, warn: (message) => this.warnings.push(message) },
@@ -97,7 +99,10 @@ export class ProgramTask {
     if (!('report' in result)) throw new Error('a file that is not hardened has a manifest');
     this.wasAnalysed = result.status !== 'disabled';
     const { summary, policy } = result.report;
-    if (result.status === 'hardened') return { status: 'hardened', calls: callCountsOf(summary), policy };
+    if (result.status === 'hardened') {
+      const open = options.closeTables && { openCalls: firstOpenCalls(result.report) };
+      return { status: 'hardened', calls: callCountsOf(summary), policy, ...open };
+    }
     const verdict = verdictOfUnhardened(result.report);
     // What DWARF a file without calls lacks is of no interest.
     if (!verdict.calls) this.warnings.length = 0;
@@ -117,6 +122,7 @@ export class ProgramTask {
 
   /** Some builds give every file the same build id, so the code must be where the debug file has it, too. */
   private chooseDebugFile(file: ElfFile): string | undefined {
+    if (this.task.trial?.file) return this.task.trial.file.debugFile;
     const textOf = (each: ElfFile): string => `${each.section('.text')?.address} ${each.section('.text')?.size}`;
     return this.task.program.debugFiles.find((path) => {
       const candidate = readIfElf(path);

@@ -1,17 +1,18 @@
 // Hardens, checks or inspects every x86-64 program and library below a folder.
-import { mkdirSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { lstatSync, mkdirSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
 import { describeError } from '../files/errors.js';
 import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
-import { canonical } from '../files/paths.js';
+import { canonical, native } from '../files/paths.js';
+import { fitOf } from '../operations/profile-fit.js';
 import type { Death } from '../operations/worker-process.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
 import { InputError } from '../support/errors.js';
 import { VERSION } from '../version.js';
-import type { Action, Answer, HardenTreeOptions, Program, TreeOptions } from './model.js';
+import type { Action, Answer, HardenTreeOptions, Program, TreeOptions, TrialScope } from './model.js';
 import { measureMachine, runAll } from './pool.js';
 import { weightOf } from './schedule.js';
-import { failureOf, survey, tidy } from './survey.js';
+import { failureOf, survey, surveyFile, tidy } from './survey.js';
 import { walk } from './walk.js';
 
 /** In place. One file's failure is in the result; `InputError` is thrown only if nothing can be started. */
@@ -29,15 +30,32 @@ export function inspectTree(folder: string, options: Omit<TreeOptions, 'minCover
   return runTree('inspect', folder, options);
 }
 
-async function runTree(action: Action, folder: string, allOptions: HardenTreeOptions): Promise<TreeFindings> {
-  const { onProgress, onFile, ...options } = allOptions;
+/** One step of a trial, on its tree or its file. */
+export function hardenForTrial(path: string, options: HardenTreeOptions, trial: TrialScope): Promise<TreeFindings> {
+  return runTree('harden', path, options, trial);
+}
+
+async function runTree(
+  action: Action,
+  path: string,
+  allOptions: HardenTreeOptions,
+  trial?: TrialScope,
+): Promise<TreeFindings> {
+  const { onProgress, onFile, onWarning, signal, ...options } = allOptions;
   const ignored = await readIgnoreLists(options.ignore).catch((error: unknown) => {
     throw new InputError(describeError(error));
   });
   // `join` would shorten "link/.." to somewhere else than the system does.
-  const root = canonical(resolve(folder)) === canonical(folder) ? folder : canonical(folder);
+  const isPlain = canonical(resolve(path)) === canonical(path) && !(trial?.file && isSymlink(path));
+  const place = isPlain ? path : canonical(path);
+  const root = trial?.file ? dirname(place) : place;
   const isWriting = action === 'harden' && !options.dryRun;
-  const { programs, otherFiles, failures } = refusing(folder, () => survey(root, isWriting));
+  const { programs, otherFiles, failures, ...surveyed } = refusing(path, () =>
+    trial?.file ? surveyFile(root, basename(place), trial.folder) : survey(root, isWriting, trial?.folder),
+  );
+  const warnings: string[] = [];
+  for (const warning of surveyed.warnings) (onWarning ?? warnings.push.bind(warnings))(warning);
+  if (!trial && options.profile?.length) warnings.push(...(await checkProfile(options.profile, root, programs)));
   const { report } = options;
   if (report !== undefined) refusing(report, () => prepareReportFolder(report, root));
 
@@ -57,18 +75,32 @@ async function runTree(action: Action, folder: string, allOptions: HardenTreeOpt
     doneWeight += weightOf(program);
     onProgress?.({ done: ++done, total: programs.length, fraction: totalWeight && doneWeight / totalWeight });
   };
-  const written = [...(isWriting ? [root] : []), ...(report === undefined ? [] : [report])];
+  const written = [...(isWriting && !trial?.file ? [root] : []), ...(report === undefined ? [] : [report])];
   const machine = measureMachine(options.threads);
-  await runAll(programs, { action, root, options }, machine, onResult, () => written.forEach(sweep));
+  await runAll(programs, { action, root, options, trial }, machine, onResult, () => written.forEach(sweep), signal);
 
   const isUnmatched = (origin: string): boolean =>
     unmatched.length > 0 && unmatched.every((each) => each.includes(origin));
   const rules = action === 'harden' ? ignored.unmatchedRules().filter(({ origin }) => isUnmatched(origin)) : [];
   files.sort((a, b) => (a.path < b.path ? -1 : 1));
-  return { toolVersion: VERSION, root, files, otherFiles, warnings: warningsOfUnmatchedRules(rules) };
+  return { toolVersion: VERSION, root, files, otherFiles, warnings: [...warnings, ...warningsOfUnmatchedRules(rules)] };
 }
 
-function prepareReportFolder(folder: string, root: string): void {
+/** Refuses a profile of which nothing fits any file, as the tree would be hardened without it. Returns warnings. */
+async function checkProfile(profile: readonly string[], root: string, programs: readonly Program[]): Promise<string[]> {
+  const smallestFirst = programs.toSorted((a, b) => weightOf(a) - weightOf(b)).map(({ names }) => join(root, names[0]));
+  const fit = await fitOf(profile, smallestFirst);
+  if (fit === 'fits') return [];
+  const problem = `${root}: no record in ${profile.join(' or ')} is of any unhardened file here`;
+  if (fit === 'none') throw new InputError(`${problem}; record it again`);
+  return [problem];
+}
+
+function isSymlink(path: string): boolean {
+  return !!lstatSync(native(path), { throwIfNoEntry: false })?.isSymbolicLink();
+}
+
+export function prepareReportFolder(folder: string, root: string): void {
   if (canonical(folder) === canonical(root)) throw new InputError("the reports could overwrite the tree's own files");
   mkdirSync(folder, { recursive: true });
   sweep(folder);

@@ -15,6 +15,13 @@ export type FileStatus =
   | 'no-calls'
   | 'failed';
 
+/** A call that admits tables on the heap, although `closeTables` was given. */
+export interface OpenCall {
+  readonly address: string;
+  readonly function: string | null;
+  readonly reason?: string;
+}
+
 export interface FileFindings {
   readonly path: string;
   /** Its other hard links in the tree. */
@@ -25,6 +32,8 @@ export interface FileFindings {
   /** For a file that is not hardened, the checks that its calls would get. */
   readonly calls?: CallCounts;
   readonly policy?: Policy;
+  /** The first few, for a file that was hardened with `closeTables`. `calls.table` counts them all. */
+  readonly openCalls?: readonly OpenCall[];
   /** What would strengthen it. Only an inspection gives this. */
   readonly advice?: readonly string[];
   readonly warnings: readonly string[];
