@@ -47,6 +47,8 @@ export interface AnalysisOptions {
   /** How many threads may analyse a large file. The result does not depend on it. */
   readonly threads?: number;
   readonly onProgress?: (progress: Progress) => void;
+  /** Internal. A private folder in which a trial's first step leaves its analysis for the second. */
+  readonly analysisCache?: string;
 }
 
 export interface ProfileOptions {
