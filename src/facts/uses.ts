@@ -91,6 +91,8 @@ export class UseDescriber {
       (other) => other.use.slotLoad !== use.slotLoad && alwaysPasses(fn.graph, object.at, [other.use.slotLoad], use.at),
     );
     if (!dominator || followsTestOfTag(fn, object, shape.branch, dominator.use.slotLoad)) return;
+    // A pool's block may be given another tenant.
+    if (this.objects.lifetimes.mayBeHandedOn(object, dominator.use.slotLoad, use.at)) return;
     const address = fn.body.addresses[dominator.use.slotLoad];
     facts.dominator = { use: dominator.facts, address, reuse: this.objects.lifetimes.reuseOf(object) };
   }

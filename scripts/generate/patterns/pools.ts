@@ -8,6 +8,7 @@ import { asNumber } from '../values.js';
 /** Something that can be built in a block. */
 interface Tenant {
   readonly type: string;
+  readonly isHandle?: boolean;
   /** A placement `new` expression. */
   readonly build: (block: string) => string;
   /** A statement that makes a call on it. */
@@ -45,6 +46,7 @@ function handleTenant(scenario: Scenario): Tenant {
   scenario.step(`${model} = ${handle.instance()};`);
   return {
     type: handle.name,
+    isHandle: true,
     build: (block) => `new (${block}) ${handle.name}(*${model})`,
     use: (pointer) => `note(${asNumber(anyCall(scenario, handle, pointer))});`,
     destroy: () => '',
@@ -84,16 +86,20 @@ function freeList(scenario: Scenario, block: string): Pool {
   };
 }
 
-function bumpArena(scenario: Scenario, block: string): Pool {
+function bumpArena(scenario: Scenario, block: string, holdsHandle: boolean): Pool {
   const arena = scenario.newName('Arena');
-  scenario.header.push(`struct ${arena} { ${block} blocks[3]; unsigned used = 0; };`);
+  const storage = scenario.random.pick(['local', 'static', 'new'] as const);
+  const fields = [`${block} blocks[3];`, 'unsigned used = 0;'];
+  // To put a table that is built at run time over the first word that `new` gave is the attack itself.
+  if (storage === 'new' && holdsHandle) fields.reverse();
+  scenario.header.push(`struct ${arena} { ${fields.join(' ')} };`);
   const bump = defineHelper(scenario, 'void *', `${arena} *arena`, 'return arena->blocks[arena->used++].bytes;');
   const reset = defineHelper(scenario, 'void', `${arena} *arena`, 'arena->used = 0;');
-  const setUp = scenario.random.pick([
-    `${arena} local, *arena = &local;`,
-    `static ${arena} kept; ${arena} *arena = &kept;`,
-    `${arena} *arena = new ${arena};`,
-  ]);
+  const setUp = {
+    local: `${arena} local, *arena = &local;`,
+    static: `static ${arena} kept; ${arena} *arena = &kept;`,
+    new: `${arena} *arena = new ${arena};`,
+  }[storage];
   return { setUp, allocate: `${bump}(arena)`, release: () => `${reset}(arena);` };
 }
 
@@ -105,7 +111,11 @@ function stackBuffer({ random }: Scenario, block: string): Pool {
   };
 }
 
-const POOLS = [freeList, freeList, bumpArena, stackBuffer];
+function poolFor(scenario: Scenario, tenants: readonly Tenant[]): Pool {
+  const holdsHandle = tenants.some(({ isHandle }) => isHandle);
+  const define = scenario.random.pick([freeList, freeList, bumpArena, stackBuffer]);
+  return define(scenario, defineBlock(scenario, tenants), holdsHandle);
+}
 
 /** An expression that builds the tenant in `block`, inline or by a call, and gives a pointer to it. */
 function construct(scenario: Scenario, tenant: Tenant, tenants: readonly Tenant[]): string {
@@ -130,7 +140,7 @@ function construct(scenario: Scenario, tenant: Tenant, tenants: readonly Tenant[
 export function reusedBlock(scenario: Scenario): void {
   const { random } = scenario;
   const tenants = [objectTenant(scenario), ...random.several(1, 2, () => anyTenant(scenario))];
-  const pool = random.pick(POOLS)(scenario, defineBlock(scenario, tenants));
+  const pool = poolFor(scenario, tenants);
   const lives = tenants.map(
     (tenant, index) =>
       `${random.pick(['', '', `if (round == ${index % 2}) `])}{ void *block = ${pool.allocate};
@@ -148,7 +158,7 @@ export function reusedBlock(scenario: Scenario): void {
 export function rebuiltInPlace(scenario: Scenario): void {
   const { random } = scenario;
   const tenants = [objectTenant(scenario), ...random.several(1, 2, () => anyTenant(scenario))];
-  const pool = random.pick(POOLS)(scenario, defineBlock(scenario, tenants));
+  const pool = poolFor(scenario, tenants);
   const lives = tenants.map(
     (tenant) =>
       `{ auto *tenant = ${construct(scenario, tenant, tenants)}; ${tenant.use('tenant')} ${tenant.destroy('tenant')} }`,
@@ -177,7 +187,7 @@ export function rebuiltByOwnMethod(scenario: Scenario): void {
     use: (pointer) => `note(${pointer}->age());`,
     destroy: (pointer) => `${pointer}->~${type}();`,
   };
-  const pool = random.pick(POOLS)(scenario, defineBlock(scenario, [larva, successor]));
+  const pool = poolFor(scenario, [larva, successor]);
   const change = `${random.pick(['larva', 'hide(larva)'])}->change()`;
   const changed = random.pick([change, `(${change}, std::launder((${successor.type} *)block))`]);
   const run = defineFunction(

@@ -29,7 +29,7 @@ export interface FirstWordStore {
 }
 
 /** A constructor takes its object in the first, a function that returns one by value or fills a buffer in any of these. */
-const POINTER_REGISTERS = [Register.Rdi, Register.Rsi, Register.Rdx];
+export const POINTER_REGISTERS = [Register.Rdi, Register.Rsi, Register.Rdx];
 const NONE: readonly Access[] = [];
 
 export class Accesses {

@@ -1,4 +1,5 @@
 // What a function builds in an object's storage, and whether that can have changed by the time of a use.
+import { findCallShapes } from '../../calls/shapes.js';
 import { WORD } from '../../elf/constants.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
@@ -9,7 +10,7 @@ import { Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
 import { ANYTHING, CONFLICT } from '../knowledge.js';
 import { type Construction, isHandover, type Reuse, type Source } from '../summary.js';
-import { Accesses, type FirstWordStore } from './accesses.js';
+import { Accesses, type FirstWordStore, POINTER_REGISTERS } from './accesses.js';
 
 const LONGEST_WALK = 200;
 /** How many of the constructions before a use are looked at. */
@@ -80,6 +81,21 @@ export class Lifetimes {
       }
     }
     return true;
+  }
+
+  /** Whether, between two instructions, a function that is none of the object's virtual methods may be given it. */
+  mayBeHandedOn(object: Value, since: number, use: number): boolean {
+    const { graph, body, flow } = this.fn;
+    const isVirtual = (call: number): boolean => findCallShapes(this.fn).some(({ branch }) => branch === call);
+    const isGiven = (call: number): boolean =>
+      POINTER_REGISTERS.some((register) => flow.overlap(flow.inRegister(call, register), [object]));
+    const reached = new Set(graph.predecessorsOf(use));
+    for (const index of reached) {
+      if (index === since) continue;
+      if (body.forms[index].op === Op.Call && isGiven(index) && !isVirtual(index)) return true;
+      for (const source of graph.predecessorsOf(index)) reached.add(source);
+    }
+    return false;
   }
 
   isOwnStorage(object: Value): boolean {
