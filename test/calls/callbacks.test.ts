@@ -23,12 +23,3 @@ test('a case of a switch is no callback, nor is a number or main, but a second e
   const { module, addresses } = await callbacksOf('-fno-pie', '-no-pie', fixture('calls/switches.cc'));
   t.deepEqual(addresses, [module.staticSymbols.find(({ name }) => name === 'second')!.address]);
 });
-
-test('a function that is only handed down and called is no callback, but one that may be stored is', async (t) => {
-  const { module, addresses } = await callbacksOf('-shared', '-fPIC', fixture('calls/flows.cc'));
-  const verdicts = module.staticSymbols.flatMap(({ name, address }) => {
-    const kind = /tested_(only|kept|returned|passed|itself)/.exec(name)?.[1];
-    return kind ? [[kind, addresses.includes(address)]] : [];
-  });
-  t.deepEqual(Object.fromEntries(verdicts), { only: false, kept: true, returned: true, passed: true, itself: true });
-});

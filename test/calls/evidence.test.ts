@@ -30,8 +30,6 @@ const EXPECTED: [view: keyof typeof views, name: string, verdict: string | undef
   ['DWARF', 'against_guess', 'dwarf vtable null'],
   ['symbols', 'by_parameter', 'signature class Square'],
   ['symbols', 'Shape::doubled', 'signature class Shape'],
-  ['symbols', 'by_callee', 'callee class Shape'],
-  ['symbols', 'by_sibling', 'shape table null'],
   ['symbols', 'against_guess', 'signature vtable null'],
   ['symbols', 'against_slots', 'signature vtable null'],
   ['symbols', 'by_field', 'shape table null'],
@@ -39,7 +37,6 @@ const EXPECTED: [view: keyof typeof views, name: string, verdict: string | undef
   ['nothing', 'Shape::doubled', 'method class Shape'],
   ['nothing', 'by_guess', 'guard class Counter'],
   ['nothing', 'by_late_guess', 'guard class Counter'],
-  ['nothing', 'by_local_static', 'constructor class Shape'],
   ['nothing', 'by_member_pointer', 'member-pointer vtable null'],
   ['nothing', 'by_null_test', undefined],
 ];

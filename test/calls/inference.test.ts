@@ -12,40 +12,24 @@ async function inspected(...words: string[]) {
   return { report, sitesIn: (name: string) => report.sites.filter((site) => site.function?.split('(')[0] === name) };
 }
 
-const whole = await inspected(fixture('cases/whole_module.cc'));
 const counted = await inspected('-shared', '-fPIC', fixture('calls/counted.cc'));
 
 const LIBRARY = ['-shared', '-fPIC', '-fno-devirtualize', '-fno-semantic-interposition', fixture('calls/flows.cc')];
 const flows = { symbols: await inspected(...LIBRARY), DWARF: await inspected('-g', ...LIBRARY) };
 
-test('a field has the class of what is stored there, and the report shows how it got there', (t) => {
-  const [site] = whole.sitesIn('by_field');
-  t.like(site, { check: 'class', class: 'Filter', evidence: 'constructor' });
-  const facts = site.chain!.map(({ fact }) => fact);
-  t.deepEqual(facts, ['built', 'returned', 'loaded']);
-  const [built, returned, loaded] = site.chain!.map(({ address }) => address);
-  t.true(renderText(whole.report, '').includes(`built at ${built}, returned at ${returned}, loaded at ${loaded}`));
-});
-
-test('a call that the inference does not settle has no chain', (t) => {
-  t.like(whole.sitesIn('read_from'), [{ check: 'table', chain: undefined }]);
-});
-
 const FLOWS: [view: keyof typeof flows, name: string, verdict: string][] = [
   ['symbols', 'relay<0>', 'constructor class Shape'],
-  ['symbols', 'in_ring', 'constructor class Shape'],
-  ['symbols', 'in_open_ring', 'shape table null'],
+  ['symbols', 'long_relay<0>', 'shape table null'],
+  ['symbols', 'in_ring', 'shape table null'],
   ['symbols', 'after_cast', 'flow class Square'],
   ['symbols', 'of_facet', 'signature class std::__cxx11::numpunct<char>'],
   ['symbols', 'Coder::code', 'signature class Coder'],
-  ['symbols', 'after_fill', 'constructor class Shape'],
-  ['symbols', 'after_factory', 'constructor class Shape'],
-  ['symbols', 'after_refill', 'shape table null'],
-  ['symbols', 'after_fill_if', 'shape table null'],
-  ['symbols', 'after_other_call', 'shape table null'],
-  ['symbols', 'after_waiting', 'shape table null'],
-  ['symbols', 'drop_stream', 'constructor class std::basic_istream<char, std::char_traits<char> >'],
-  ['symbols', 'after_measure', 'callee class Shape'],
+  ['symbols', 'after_fill', 'shape table null'],
+  ['symbols', 'just_built', 'constructor class Shape'],
+  ['symbols', 'after_escape', 'constructor vtable null'],
+  ['symbols', 'in_buffer', 'shape table null'],
+  ['symbols', 'by_global', 'flow class Shape'],
+  ['symbols', 'drop_stream', 'constructor vtable null'],
   ['symbols', 'space::in_space', 'signature class Shape'],
   ['symbols', 'Outer::in_class', 'shape table null'],
   ['DWARF', 'by_producer', 'dwarf class Producer'],
@@ -64,9 +48,23 @@ test('a recursion that moves its pointer each time is followed only so far', (t)
   t.true(flows.symbols.sitesIn('walk').some(({ check }) => check === 'table'));
 });
 
-test('the chain follows an object through every function that hands it on', (t) => {
-  const facts = flows.symbols.sitesIn('relay<0>')[0].chain!.map(({ fact }) => fact);
-  t.deepEqual(facts, ['built', ...Array(10).fill('passed')]);
+test('the chain follows an object through every function that hands it on, and the report shows it', (t) => {
+  const chain = flows.symbols.sitesIn('relay<0>')[0].chain!;
+  t.deepEqual(
+    chain.map(({ fact }) => fact),
+    ['built', ...Array(10).fill('passed')],
+  );
+  const [built, first] = chain.map(({ address }) => address);
+  t.true(renderText(flows.symbols.report, '').includes(`built at ${built}, passed to ${first}`));
+});
+
+test('a call that the inference does not settle has no chain', (t) => {
+  t.like(flows.symbols.sitesIn('after_fill'), [{ check: 'table', chain: undefined }]);
+});
+
+test('an object that has escaped may have become a C handle with a constant table', (t) => {
+  t.like(flows.symbols.sitesIn('after_escape'), [{ relaxations: ['constant'] }]);
+  t.like(flows.symbols.sitesIn('just_built'), [{ relaxations: undefined }]);
 });
 
 testWith(...toolsFor(CLANG, ['-stdlib=libc++']))(

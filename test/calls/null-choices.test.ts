@@ -18,7 +18,7 @@ const ARRIVING = {
 
 for (const [name, classes] of Object.entries(ARRIVING)) {
   test(`the conditional move in ${name} yields ${classes.join(' or ')}`, (t) => {
-    const site = report.sites.find((each) => each.function === `${name}()`);
+    const site = report.sites.find((each) => each.function === `${name}(First*, Second*)`);
     t.deepEqual(site?.class?.split(' | ').sort(), classes);
   });
 }

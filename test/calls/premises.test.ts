@@ -16,7 +16,7 @@ const optimised = await sitesOf(fixture('cases/optimised_calls.cc'), fixture('ca
 const vectorised = await sitesOf(fixture('cases/vector_stores.cc'), fixture('cases/parts/vector-stores.S'));
 
 test("a callee on another path says nothing, as the pointer may be a variant's", (t) => {
-  t.like(named('measure'), [{ evidence: 'no-tables', class: null }]);
+  t.like(named('measure'), [{ check: 'table', class: null }]);
 });
 
 test('where a result pointer may shift the parameters, both readings pass', (t) => {
@@ -57,8 +57,8 @@ test('a guess that is a method and nothing else still gives the class', (t) => {
 });
 
 test('a vptr is followed through the inserts of AVX, and a vector that cannot be followed may hold a C handle', (t) => {
-  t.deepEqual(vectorised('rebuild_by_insert')[0].class?.split(' | ').sort(), ['First', 'Second']);
-  t.like(vectorised('rebuild_by_broadcast'), [{ check: 'table', evidence: 'conflicting' }]);
+  t.like(vectorised('rebuild_by_insert'), [{ check: 'class', class: 'Second' }]);
+  t.like(vectorised('rebuild_by_broadcast'), [{ check: 'vtable', relaxations: ['constant'] }]);
 });
 
 test('a table that is filled from a wide vector is known to exist', (t) => {
