@@ -114,7 +114,9 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   stripped: (build) => build.without !== undefined,
   /** Symbols name every function, and RTTI the vtables. gold drops local names as it folds their code. */
   symbols: (build) => meets(build, ['!stripped', 'rtti']) && !(has(build, '-fuse-ld=gold') && meets(build, ['folded'])),
-  dwarf: (build) => has(build, '-g') && meets(build, ['symbols']),
+  /** Even without RTTI, it shows that a call through a plain structure is no site. */
+  'any-dwarf': (build) => has(build, '-g') && meets(build, ['!stripped']),
+  dwarf: (build) => meets(build, ['any-dwarf', 'symbols']),
 };
 
 /** Each condition is a trait, or `!` and a trait that the build must lack. */

@@ -43,6 +43,8 @@ export interface Case {
   needs: string[];
   /** Builds that the default selection must include. */
   always: string[];
+  /** If there are any, the default selection has these builds and no others. */
+  only: string[];
   attacks: Attack[];
   expectations: Expectation[];
   /** Functions whose calls may be left unchecked. */
@@ -73,6 +75,7 @@ export function readCase(name: string): Case {
     systemLibraries: [],
     needs: [],
     always: [],
+    only: [],
     attacks: [],
     expectations: [],
     maySkip: [],
@@ -93,6 +96,7 @@ function apply(found: Case, directive: string, claim: Claim, text: string): bool
     link: found.linkFlags,
     needs: found.needs,
     always: found.always,
+    only: found.only,
     'system-library': found.systemLibraries,
   };
   if (directive in lists) lists[directive].push(first, ...rest);

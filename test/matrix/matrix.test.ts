@@ -11,7 +11,7 @@ import { listSymbols } from '../support/toolchains.js';
 import { meets, toolsOf } from './builds.js';
 import { type Claim, type Expectation, PROGRAM, readCases } from './cases.js';
 import { asLinked, make } from './make.js';
-import { allCells, type Cell, spreadOf } from './selection.js';
+import { type Cell, selectCells } from './selection.js';
 
 const TIME_LIMIT = 60_000;
 const MOST_SKIPPED = 0.001;
@@ -19,8 +19,7 @@ const STOPPED = { signal: 'SIGABRT', isHijacked: false, isReported: true };
 
 type Hardened = Exclude<HardenResult, { status: 'already-hardened' }>;
 
-const cells = allCells(readCases());
-for (const cell of process.env.VTV_TEST_MATRIX === 'full' ? cells : spreadOf(cells)) {
+for (const cell of selectCells(readCases(), process.env.VTV_TEST_MATRIX)) {
   testWith(...toolsOf(cell.build))(cell.title, async (t) => {
     const folder = scratchFolder();
     t.teardown(() => {
@@ -66,7 +65,7 @@ async function checkCell(t: ExecutionContext, cell: Cell, folder: string) {
     t.deepEqual(await runProgram(path), expected, `behaves as before ${title}`);
   }
   for (const { chosen, path, title } of mixes) {
-    for (const { name } of attacks.filter(({ file }) => chosen.includes(file))) {
+    for (const { name } of attacks.filter(({ file }) => file.split('+').every((each) => chosen.includes(each)))) {
       const { signal, stdout, stderr } = await runProgram(path, name);
       const seen = { signal, isHijacked: stdout.includes('HIJACKED'), isReported: /^(vtv: .*\n)+$/.test(stderr) };
       t.deepEqual(seen, STOPPED, `attack ${name} is stopped ${title}`);
