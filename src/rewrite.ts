@@ -29,7 +29,8 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const isDisabled = policy.verify === 'none';
   const unprofiled = await analyse(module, {
     ...options,
-    mayCloseTables: options.closeTables,
+    // A trial's first step leaves its analysis for the second.
+    mayCloseTables: options.closeTables || options.analysisCache !== undefined,
     ...(isDisabled && { exempt: () => 'verification is turned off' }),
   });
   const analysis = applyProfile(unprofiled, options);

@@ -1,4 +1,4 @@
-// A trial hardens each file twice. The scan and the summaries depend on no flag, so the first step stores them in the
+// A trial hardens each file twice. The scan and the summaries are the same both times, so the first step stores them in the
 // form in which they cross threads, and the second loads them.
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';

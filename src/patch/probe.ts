@@ -196,7 +196,7 @@ class ProbeWriter {
   }
 
   /**
-   * The vptr must start a table of the module that its hint names, or lie among the constants of an unhardened one. A
+   * The vptr must start a table of the module that its hint names, or lie in the data of an unhardened one. A
    * constant table passes at once. For any other the code goes on, with the map in b.
    */
   private testHeldTable(): void {
@@ -252,9 +252,8 @@ class ProbeWriter {
     code.emit(`cmp ${vptr}, [${a} + ${Loaded.relroStart}]`);
     code.emitRelative('jb $', miss);
     code.emit(`lea ${b}, [${vptr} + $]`, this.check.demand.slot * WORD);
-    code.emit(`cmp ${b}, [${a} + ${Loaded.relroEnd}]`);
+    code.emit(`cmp ${b}, [${a} + ${Loaded.dataEnd}]`);
     code.emitRelative('jae $', miss);
-    code.emit(`mov ${b32}, ${name32(this.registers.vptr)}`);
     code.emit(`and ${b32}, ${WORD - 1}`);
     code.emitRelative('jnz $', miss);
     code.mark(byEntry);

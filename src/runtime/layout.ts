@@ -265,6 +265,8 @@ export const Loaded = record({
   index: 'i64',
   indexSize: 'u32',
   leftAt: 'u32',
+  /** Of an unhardened module: where the data that its file holds end, and its .bss starts. */
+  dataEnd: 'i64',
   previous: 'i64',
   // Every reader tests one of these first, so they are written last and cleared first.
   wordCount: 'i64',

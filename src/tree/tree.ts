@@ -6,6 +6,7 @@ import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists
 import { canonical, native } from '../files/paths.js';
 import { fitOf } from '../operations/profile-fit.js';
 import type { Death } from '../operations/worker-process.js';
+import { readAllowances } from '../profile/records.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
 import { InputError } from '../support/errors.js';
 import { VERSION } from '../version.js';
@@ -92,6 +93,8 @@ async function checkProfile(profile: readonly string[], root: string, programs: 
   const fit = await fitOf(profile, smallestFirst);
   if (fit === 'fits') return [];
   const problem = `${root}: no record in ${profile.join(' or ')} is of any unhardened file here`;
+  if (fit === 'none' && readAllowances(profile).length > 0)
+    return [`${problem}, so only what they allow for classes is used; record it again`];
   if (fit === 'none') throw new InputError(`${problem}; record it again`);
   return [problem];
 }

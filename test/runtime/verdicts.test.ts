@@ -174,8 +174,8 @@ function checkClosedTables(subject: Subject): void {
     const { functionTables, procedures, kind } = description.of(image);
     for (const { start } of functionTables) {
       assert.equal(compareVerdict(subject, site, start).verdict, 'pass');
-      const isQuick = kind === 'hardened' || start === image.addressOf(`${image.binary.name}_constant_table`);
-      if (isQuick) assert.equal(subject.run(site, start).askedRuntime, false, process.nameOf(start));
+      // A trampoline takes whatever lies near a method of an unhardened module for one.
+      if (kind === 'hardened') assert.equal(subject.run(site, start).askedRuntime, false, process.nameOf(start));
     }
     const table = image.addressOf(`${image.binary.name}_writable_table`);
     const place = table + site.check.slot * WORD;

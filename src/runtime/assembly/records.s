@@ -85,6 +85,7 @@ complete_record:
     jnz .c_library
     cmp qword ptr [r14 + Loaded.config], 0
     jne .hardened
+    call note_data_end
     call note_unwind_index
     mov qword ptr [r14 + Loaded.points], -1
     lea rsi, [rip + widen_index]
@@ -133,6 +134,26 @@ complete_record:
     mov [r14 + Loaded.points], rax
     mov eax, [rsi + Config.wordCount]
     mov [r14 + Loaded.wordCount], rax
+    ret
+
+# r8 = an unhardened module
+note_data_end:
+    mov r9, [r8 + Loaded.segments]
+    mov r10, [r8 + Loaded.segmentCount]
+    sub r9, Segment.size
+.next:
+    add r9, Segment.size
+    sub r10, 1
+    jb return
+    cmp dword ptr [r9 + Segment.type], PT.LOAD
+    jne .next
+    call segment_bounds
+    add rcx, [r9 + Segment.fileSize]
+    mov [r8 + Loaded.dataEnd], rcx
+    cmp rdx, [r8 + Loaded.relroEnd]             # lld pads what RELRO covers
+    jbe .next
+    cmp rcx, rdx
+    je .next
     ret
 
 # Notes the code of the unhardened module r8, and the functions in its unwind index, from the program headers alone:
