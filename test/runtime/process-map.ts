@@ -50,7 +50,7 @@ export function misleadHints(
   write(Hints.vptrs + lowBits(vptr, 16) + 4, choose([0, lowBits(vptr, 32)]));
   write(
     Hints.origins + lowBits(vptr, 16),
-    choose([...process.images.map((each) => process.linkOf(each)), ...origins]),
+    choose([...process.images.map((each) => process.linkOf(each)), ...origins, 0, 1, 2]),
     WORD,
   );
   write(Hints.functions + lowBits(entry, 16), choose(records));

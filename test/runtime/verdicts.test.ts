@@ -171,11 +171,10 @@ function checkClosedTables(subject: Subject): void {
       module === 'program' && [1, 2, 3].includes(check.slot) && relaxations.length > 0,
   )!;
   for (const image of Object.values(images)) {
-    const { functionTables, procedures, kind } = description.of(image);
+    const { functionTables, procedures } = description.of(image);
     for (const { start } of functionTables) {
       assert.equal(compareVerdict(subject, site, start).verdict, 'pass');
-      // A trampoline takes whatever lies near a method of an unhardened module for one.
-      if (kind === 'hardened') assert.equal(subject.run(site, start).askedRuntime, false, process.nameOf(start));
+      assert.equal(subject.run(site, start).askedRuntime, false, process.nameOf(start));
     }
     const table = image.addressOf(`${image.binary.name}_writable_table`);
     const place = table + site.check.slot * WORD;
@@ -235,10 +234,10 @@ Object.entries(RECIPES).forEach(([title, settings], position) => {
       if (layout % 2 === 1 && subject.models.has('plugin')) subject.initialise('plugin');
       compareMaps(subject);
       t.true(countQuickPasses(subject) > 9);
+      if (recipe.isClosed) checkClosedTables(subject);
       compareVerdicts(subject, seed + 1, TRIALS.afterStart, seen);
       checkStaticVtables(subject);
       if (recipe.isProfiled) checkHeldTables(subject);
-      if (recipe.isClosed) checkClosedTables(subject);
       checkPluginIsForgotten(subject);
       compareMaps(subject);
     });
