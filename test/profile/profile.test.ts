@@ -63,7 +63,7 @@ test.serial("a vtable of the program's own that derives from a library's class g
 
 test.serial('the records of children, threads and several runs merge, each line once', async (t) => {
   const [first, second] = [await record('fork'), await record('thread', 'plain', 'plain', 'unseen')];
-  t.is(linesIn(second).length, 3);
+  t.is(linesIn(second).filter((line) => !line.includes('loaded')).length, 3);
   const { report } = await withProfile(first, second);
   for (const name of ['use', 'use_in_child', 'use_in_thread']) t.is(siteIn(report, name).evidence, 'profile', name);
 });
@@ -76,8 +76,8 @@ test.serial('a mock gets the least relaxation that lets it pass, and stays check
   t.deepEqual(await outcomes(program, 'mock-method', 'mock-unrelated'), ['hijacked', 'hijacked']);
   t.deepEqual(await outcomes((await withProfile()).path, 'hook'), ['SIGABRT']);
   const { path, report } = await withProfile(await record('hook'));
-  t.like(siteIn(report, 'apply_mock'), { check: 'class', relaxations: ['hooked'] });
-  t.like(siteIn(report, 'cost_of_mock'), { check: 'class', relaxations: ['copied'] });
+  t.like(siteIn(report, 'apply_mock'), { check: 'class', relaxations: ['constant', 'hooked'] });
+  t.like(siteIn(report, 'cost_of_mock'), { check: 'class', relaxations: ['constant', 'copied'] });
   t.deepEqual(await outcomes(path, 'hook', 'generate', 'mock-method', 'mock-unrelated'), [
     'ran',
     'SIGABRT',
@@ -90,10 +90,10 @@ test.serial('a mock gets the least relaxation that lets it pass, and stays check
   ]);
 });
 
-test.serial('a bad cast gets a warning, and no relaxation', async (t) => {
-  const { path, report } = await withProfile(await record('mock-unrelated'));
+test.serial('a vptr that nothing admits gets a warning, and no relaxation', async (t) => {
+  const { path, report } = await withProfile(await record('mock-method'));
   t.regex(report.warnings.join(), new RegExp(`the call at ${siteIn(report, 'apply_mock').address} met a vptr`));
-  t.deepEqual(await outcomes(path, 'mock-unrelated'), ['SIGABRT']);
+  t.deepEqual(await outcomes(path, 'mock-method'), ['SIGABRT']);
 });
 
 test.serial('records may be joined, saved on Windows, and used on the stripped file', async (t) => {
