@@ -38,7 +38,7 @@ export class CallNames {
    */
   codeNames(calls: readonly VirtualCall[]): (Range & { name: string })[] {
     const exported = new Set(this.code.module.dynamicSymbols.map(({ address }) => address));
-    const routines = unique(calls.map(({ address }) => this.code.routineAt(address)!));
+    const routines = unique(calls.map(({ entry }) => this.code.routineAt(entry)!));
     const isTooMany = routines.filter(({ entry }) => exported.has(entry)).length > MOST_EXPORTED_NAMES;
     return routines.flatMap(({ entry, parts }) => {
       const symbol = isTooMany && exported.has(entry) ? undefined : this.code.module.symbolsAt(entry).find(isFunction);

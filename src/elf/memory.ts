@@ -66,7 +66,7 @@ export class Memory {
     const relro = file.segment(PT.GNU_RELRO);
     this.relro = relro && { start: relro.address, end: relro.address + relro.memorySize };
     this.code = codeRanges(file);
-    this.largeData = mergeRanges(file.sections.filter(({ name }) => name === '.ldata').map(extentOf));
+    this.largeData = mergeRanges(file.sections.filter(({ name }) => /^\.ldata(\.|$)/.test(name)).map(extentOf));
     this.linkage = linkageRanges(file, dynamic, relocations);
   }
 

@@ -112,6 +112,7 @@ const TRAITS: Record<string, (build: Build) => boolean> = {
   mold: (build) => has(build, '-fuse-ld=mold'),
   'for-size': (build) => has(build, '-Os'),
   stripped: (build) => build.without !== undefined,
+  'section-headers': (build) => build.without !== 'section headers',
   /** Symbols name every function, and RTTI the vtables. gold drops local names as it folds their code. */
   symbols: (build) => meets(build, ['!stripped', 'rtti']) && !(has(build, '-fuse-ld=gold') && meets(build, ['folded'])),
   /** Even without RTTI, it shows that a call through a plain structure is no site. */

@@ -128,10 +128,10 @@ export class DebugTypes {
     return !this.asFetched(object, uses, DEEPEST_PATH, (place) => this.objectAt(place));
   }
 
-  /** Whether an object lies in a local or static variable that is declared as mere bytes or numbers. */
+  /** Whether an object lies in a variable that is declared as mere bytes or numbers, or in a block that a `void *` holds. */
   isInBuffer(object: Value, use: number): boolean {
-    const isVariable = object.kind === 'frame' || object.kind === 'constant';
-    return isVariable && this.variablesAround(object, use).some((place) => isRawStorage(moved(place, object.offset)));
+    if (object.kind !== 'frame' && object.kind !== 'constant') return this.variables.isHeldUntyped(object, use);
+    return this.variablesAround(object, use).some((place) => isRawStorage(moved(place, object.offset)));
   }
 
   /**

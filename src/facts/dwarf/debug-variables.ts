@@ -8,7 +8,7 @@ import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
 import { Register } from '../../x86/registers.js';
 import { haveSameOrigin, isNull, shifted, type Value } from '../../x86/flow/values.js';
-import { dereference, inVariable, moved, type Place, placeOf } from './places.js';
+import { dereference, holdsUntyped, inVariable, moved, type Place, placeOf } from './places.js';
 
 /** How many instructions after a value's origin a variable may take to receive it. */
 const LONGEST_HANDOVER = 6;
@@ -74,6 +74,17 @@ export class DebugVariables {
       const isWithin = distance === 0 || (pointee.type.kind === 'class' && value.kind !== 'frame');
       return isWithin ? [moved(pointee, distance)] : [];
     });
+  }
+
+  /** Whether a `void *` or a number holds a value just before an instruction. */
+  isHeldUntyped(value: Value, index: number): boolean {
+    const isSame = (held: Value): boolean => haveSameOrigin(held, value) && held.offset === value.offset;
+    return this.at(index).some(
+      (variable) =>
+        variable.inScope &&
+        holdsUntyped(placeOf(variable.type, variable.pieceOffset)) &&
+        this.valuesOf(variable, index).some(isSame),
+    );
   }
 
   /** The instructions straight after a value's origin, where only this path has been. */

@@ -136,7 +136,14 @@ export class Lifetimes {
   private isOwnAllocation({ at }: Value): boolean {
     const { body, flow } = this.fn;
     const isConstant = ({ kind, stride }: Value): boolean => kind === 'constant' && stride === 0;
-    return this.context.allocators.isNew(body.calleeOf(at)) && flow.inRegister(at, Register.Rdi).every(isConstant);
+    // Under `-fno-plt` a compiler may keep the function's address in a register.
+    const operand = body.indirectOperand(at);
+    const [target, ...others] = operand === undefined ? [] : flow.ofOperand(at, operand);
+    const callee =
+      target?.symbol && others.length === 0
+        ? body.code.linkedCallee({ kind: 'import', symbol: target.symbol, addend: 0 })
+        : body.calleeOf(at);
+    return this.context.allocators.isNew(callee) && flow.inRegister(at, Register.Rdi).every(isConstant);
   }
 
   private mayReach(index: number, object: Value): boolean {
