@@ -47,8 +47,9 @@ export class Interfaces {
     // A typeinfo is imported only if the class has a key function.
     const isDefinedElsewhere = (each: CxxClass): boolean =>
       each.nameAddress === undefined && !each.bases && hierarchy.isRecovered(each) && !each.family;
+    // A family is made of implementations, and says nothing of the interface above them.
     const hasBody = (each: CxxClass): boolean =>
-      !!this.ownVtableOf(each)?.slots.some((word) => !this.isEmptySlot(word));
+      !each.family && !!this.ownVtableOf(each)?.slots.some((word) => !this.isEmptySlot(word));
     const isCxx = (each: CxxClass): boolean =>
       STANDARD_BASES.has(each.mangledName) ||
       STANDARD_CLASS.test(each.mangledName) ||
