@@ -17,7 +17,7 @@ interface OpenFunction {
 }
 
 /** In instructions. A large function is asked about again and again, as it calls many others. */
-const MOST_KEPT_OPEN = 200_000;
+const MOST_KEPT_OPEN = 40_000;
 
 export class ModuleSummaries implements Summaries {
   private readonly comparisons: ReadonlySet<number>;

@@ -121,17 +121,17 @@ export class Accesses {
     const { builders } = this.context;
     const found = new Map<number, Access[]>();
     const shapes = new Map(body.routine.hasIndirectCall ? findCallShapes(fn).map((each) => [each.branch, each]) : []);
-    const noteAll = (at: number, callee: number | undefined, slot: number): void => {
-      for (const register of POINTER_REGISTERS)
-        this.note(found, at, flow.inRegister(at, register), { callee, slot, register });
-    };
+    const notePassed = (at: number, call: Pick<Handover, 'callee' | 'slot' | 'register'>): void =>
+      this.note(found, at, flow.inRegister(at, call.register), call);
     for (const at of fn.branches) {
       const { op } = body.forms[at];
       if (op >= Op.Return || (op !== Op.Call && graph.targetsOf(at).length > 0)) continue;
       const callee = body.indirectOperand(at) === undefined || body.fixedAddress(at) ? body.calleeOf(at) : undefined;
       const shape = shapes.get(at);
-      if (shape) for (const { slot } of shape.uses) noteAll(at, undefined, slot);
-      else if (builders.includes(callee?.address)) noteAll(at, callee!.address, 0);
+      if (shape)
+        for (const { slot } of shape.uses) notePassed(at, { callee: undefined, slot, register: shape.thisRegister });
+      else if (builders.includes(callee?.address))
+        for (const register of POINTER_REGISTERS) notePassed(at, { callee: callee!.address, slot: 0, register });
       // A function pointer may lead to a constructor that is chosen at run time.
       else if (callee ? builders.isImportedConstructor(callee) : !callsRelativeSlot(fn, at))
         this.note(found, at, flow.inRegister(at, Register.Rdi), callee ? 'imported constructor' : 'function pointer');
