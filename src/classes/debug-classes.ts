@@ -43,7 +43,7 @@ export class DebugClasses {
     const name = type.mangledName;
     if (name === undefined || !type.isDefined || this.definitions!.get(name)?.length !== 1) return undefined;
     return getOrCreate(this.converted, name, () => {
-      // Namesakes in different units could otherwise make a class its own base.
+      // Classes of one name in different units could otherwise make a class its own base.
       this.converted.set(name, undefined);
       const bases: BaseLink[] = [];
       for (const { type: base, offset } of type.bases) {

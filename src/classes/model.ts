@@ -10,7 +10,7 @@ export interface BaseLink {
 export interface CxxClass {
   /** As in its typeinfo: `N3app5ShapeE`. */
   readonly mangledName: string;
-  /** True if it is private to one source file, so that namesakes are other classes. */
+  /** True if it is private to one source file, so that classes of the same name are others. */
   readonly isLocal: boolean;
   /** Where this module keeps the name; undefined if the typeinfo is another module's. */
   nameAddress: number | undefined;

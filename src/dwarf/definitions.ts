@@ -10,7 +10,7 @@ import type { UnitSet } from './format/unit-set.js';
 
 export class Definitions {
   /** By unqualified, then qualified name: the ids of the definitions. */
-  private readonly namesakes = new Map<string, Map<string, number[]>>();
+  private readonly byQualifiedName = new Map<string, Map<string, number[]>>();
   private readonly chosen = new Map<string, Entry | undefined>();
 
   constructor(
@@ -24,12 +24,12 @@ export class Definitions {
     if (name === undefined || !hasTellingName(declaration) || isLocalType(declaration)) return undefined;
     const qualified = qualifiedNameOf(declaration);
     return getOrCreate(this.chosen, qualified, () => {
-      const ids = getOrCreate(this.namesakes, name, () => this.groupNamesakes(name)).get(qualified) ?? [];
+      const ids = getOrCreate(this.byQualifiedName, name, () => this.groupByQualifiedName(name)).get(qualified) ?? [];
       return this.diagnostics.attempt(undefined, () => soleDefinition(ids.map((id) => this.set.entryWithId(id))));
     });
   }
 
-  private groupNamesakes(name: string): Map<string, number[]> {
+  private groupByQualifiedName(name: string): Map<string, number[]> {
     const groups = new Map<string, number[]>();
     for (const id of this.catalogue().classes.candidates(name)) {
       this.diagnostics.attempt(undefined, () => {

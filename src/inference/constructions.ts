@@ -64,7 +64,7 @@ export class Constructions {
     if (reuse.ofWholes.some((each) => this.builtBy(each).length > 0)) return withoutClass(known);
     if (successors.length === 0 && !reuse.isOverwritten) return known;
     const all = [widened(reuse.mayBecomeHandle ? withCTables(known) : known), ...successors];
-    // Only vptrs that are stored in plain sight are known exactly.
+    // Only vptrs that are stored by the function itself are known exactly.
     return joinOf(reuse.isOverwritten || byCalls.length > 0 ? all.map(withRelatives) : all);
   }
 

@@ -99,7 +99,7 @@ function foldersFrom(folder: string): string[] {
   return dirname(folder) === folder ? [folder] : [folder, ...foldersFrom(dirname(folder))];
 }
 
-/** For a guess at a place, where another kind of file is no cause for complaint. */
+/** For one of the usual places, where another kind of file is no cause for complaint. */
 export function readIfElf(path: string): ElfFile | undefined {
   try {
     return readElf(path);

@@ -67,16 +67,16 @@ function rebuildLocal(path: readonly Entry[]): string | undefined {
   const [owner, type] = path.slice(-2);
   const name = nameOf(type);
   if (!isFunction(owner) || name === undefined) return undefined;
-  // Namesakes are told apart by a number that depends on those the compiler did not describe.
-  if (countNamesakes(owner, name) !== 1) return undefined;
+  // Classes of one name are told apart by a number that depends on those the compiler did not describe.
+  if (countNamed(owner, name) !== 1) return undefined;
   const linkageName = linkageNameOf(owner);
   if (linkageName?.startsWith('_Z')) return `Z${linkageName.slice(2)}E${sourceName(name)}`;
   const hasPlainSymbol = path.length === 2 && owner.provider(AT.external) !== undefined;
   return hasPlainSymbol ? `Z${sourceName(nameOf(owner) ?? '')}E${sourceName(name)}` : undefined;
 }
 
-function countNamesakes(scope: Entry, name: string): number {
+function countNamed(scope: Entry, name: string): number {
   const countIn = (child: Entry): number =>
-    child.tag === TAG.lexical_block ? countNamesakes(child, name) : Number(child.name === name);
+    child.tag === TAG.lexical_block ? countNamed(child, name) : Number(child.name === name);
   return scope.children().reduce((count, child) => count + countIn(child), 0);
 }

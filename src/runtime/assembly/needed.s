@@ -67,7 +67,7 @@ mark_needed:
     cmp eax, [rsi + Listed.nameHash]
     jne .next_candidate
     test rdx, rdx
-    jnz .next_name                              # of two namesakes, either may be a plugin
+    jnz .next_name                              # of two with one name, either may be a plugin
     mov rdx, rsi
     jmp .next_candidate
 .searched:

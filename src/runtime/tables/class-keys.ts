@@ -11,7 +11,7 @@ export function keyOfName(name: string): number {
 export class ClassKeys {
   private readonly keys = new Map<CxxClass, number>();
 
-  /** `salt` tells this module's local classes from their namesakes in other modules. */
+  /** `salt` tells this module's local classes from those of the same name in other modules. */
   constructor(private readonly salt: number) {}
 
   of(type: CxxClass): number {
