@@ -1,6 +1,6 @@
 // Revises the checks of a finished analysis by the records of trial runs, and closes `table` calls. No patch moves.
 import type { Analysis } from '../analysis/analysis.js';
-import type { Checkpoint, Demand } from '../calls/model.js';
+import { type Checkpoint, type Demand, STRENGTHS, type VirtualCall } from '../calls/model.js';
 import type { HardenOptions } from '../options.js';
 import type { PlannedCall } from '../patch/plan.js';
 import { checksOf, withCheckpoints } from '../patch/steps.js';
@@ -39,7 +39,8 @@ export function applyProfile(analysis: Analysis, options: HardenOptions): Analys
   const reviseCall = (planned: PlannedCall): PlannedCall => {
     const checkpoints = planned.checkpoints.map(revise);
     const raised = checkpoints.filter(
-      ({ demand }, at) => planned.checkpoints[at].demand.strength === 'table' && demand.strength !== 'table',
+      ({ demand }, at) =>
+        STRENGTHS.indexOf(demand.strength) > STRENGTHS.indexOf(planned.checkpoints[at].demand.strength),
     );
     const keptOpen = planned.checkpoints.map((each) => revisions.get(each)?.keptOpen).find(Boolean);
     if (raised.length === 0 || keptOpen) return { ...planned, checkpoints, keptOpen };
@@ -83,7 +84,9 @@ function reviseCheckpoints(
       // A run shows nothing of a path that it did not take, nor does it outweigh a sign of a C table.
       const isPlain = users.every((call) => call.checkpoints.length === 1 && call.evidence !== 'conflicting');
       let { demand } = checkpoint;
-      if (isPlain && together.length === 1) demand = tightened(demand, seen, sets.hierarchy);
+      // Other evidence gives `vtable` only where it has seen a reason to expect several hierarchies.
+      const lacksClass = demand.strength === 'table' || (demand.strength === 'vtable' && users.every(isOfNewObject));
+      if (lacksClass && isPlain && together.length === 1) demand = tightened(demand, seen, sets.hierarchy);
       let keptOpen: string | undefined;
       if (closing && demand.strength === 'table') {
         keptOpen = users.map((call) => closing.obstacleTo(call, demand, seen)).find(Boolean);
@@ -95,6 +98,10 @@ function reviseCheckpoints(
     }
   }
   return revisions;
+}
+
+function isOfNewObject({ evidence, read }: VirtualCall): boolean {
+  return evidence === 'constructor' && !read;
 }
 
 /** Of what may be a bug. */

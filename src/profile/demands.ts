@@ -50,12 +50,12 @@ function canBeNamed(name: string): boolean {
   return !name.startsWith('*') && !name.includes('_GLOBAL__N');
 }
 
-/** A `table` check that met only real vtables becomes a virtual call's, wide enough for subclasses that it never met. */
+/** A check that met only real vtables becomes one of their classes, wide enough for subclasses that it never met. */
 export function tightened(demand: Demand, sightings: readonly Sighting[], hierarchy: Hierarchy): Demand {
   // Without RTTI, only the rewriter can tell a vtable from a C table that follows two null words.
   const isReal = ({ kind, address, classes }: Sighting): boolean =>
     kind === 'vtable' && (address === undefined ? classes.length > 0 : !!hierarchy.pointAt(address)?.isCertain);
-  if (demand.strength !== 'table' || sightings.length === 0 || !sightings.every(isReal)) return demand;
+  if (sightings.length === 0 || !sightings.every(isReal)) return demand;
   const widest = sightings.map((sighting) => widestClasses(sighting, demand.slot, hierarchy));
   const classes = unique(widest.flat());
   const isKnown = widest.every((each) => each.length > 0) && classes.every((type) => hierarchy.canBeChecked(type));
