@@ -2,7 +2,7 @@ import type { AnalysedFunction } from '../analysed-function.js';
 import type { ControlFlow } from './control-flow.js';
 import { callsTlsDescriptor, lastWriterOf } from './conventions.js';
 import { Op } from '../decode/forms.js';
-import { ARGUMENT_REGISTERS, CALLEE_SAVED, GENERAL, has, Register, type RegisterSet, setOf } from '../registers.js';
+import { ARGUMENT_REGISTERS, CALLEE_SAVED, GENERAL, Register, type RegisterSet, setOf } from '../registers.js';
 import type { StackFrame } from './stack-frame.js';
 
 /** The flags, as one more bit in a set of general registers. */
