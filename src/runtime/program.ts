@@ -112,6 +112,6 @@ function scopeLabels(lines: string[]): string[] {
     .filter((line) => line !== '')
     .map((line) => {
       routine = /^([a-z]\w*):$/.exec(line)?.[1] ?? routine;
-      return line.replace(/^\.(\w+:)$/, `L${routine}_$1`).replace(/^(j\w+) \.(\w+)$/, `$1 L${routine}_$2`);
+      return line.replace(/^\.(\w+:)$/, `L${routine}_$1`).replace(/^(\w+ (?:\w+, )?)\.(\w+)$/, `$1L${routine}_$2`);
     });
 }

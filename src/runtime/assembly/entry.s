@@ -16,6 +16,21 @@
     add \register, \config
 .endm
 
+# These two make a loop over the loadable segments of the module r8, with each header in r9. They change r10.
+.macro before_segments
+    mov r9, [r8 + Loaded.segments]
+    mov r10, [r8 + Loaded.segmentCount]
+    sub r9, Segment.size
+.endm
+
+.macro next_load done, again
+    add r9, Segment.size
+    sub r10, 1
+    jb \done
+    cmp dword ptr [r9 + Segment.type], PT.LOAD
+    jne \again
+.endm
+
 .macro enter_frame
     push rbp
     mov rbp, rsp

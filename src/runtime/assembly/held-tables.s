@@ -1,5 +1,17 @@
 # The C function tables that a module's file holds, which the `constant` and `closed` relaxations admit.
 
+# Goes on only if a table starts at r12, with r8 = its module, rsi = that one's Config, and rax = its TableRun.
+.macro find_table if_unhardened
+    mov rdi, r12
+    call is_readable
+    jz no
+    mov rsi, [r8 + Loaded.config]
+    test rsi, rsi
+    jz \if_unhardened
+    call find_run
+    jz no
+.endm
+
 # r12 = the vptr, r13 = the Check  ->  whether it is such a table, and the check admits it
 is_held_table:
     cmp word ptr [r13 + Check.heldTables], Held.UNCHANGED
@@ -8,14 +20,7 @@ is_held_table:
 
 # The same for a closed check, where a writable entry may have become any callback.
 is_closed_table:
-    mov rdi, r12
-    call is_readable
-    jz no
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jz .unhardened
-    call find_run
-    jz no
+    find_table .unhardened
     call entry_place
     push rax, rsi
     call locate
@@ -61,14 +66,7 @@ is_closed_table:
 
 # r12 = the vptr, r13 = the Check  ->  whether it is such a table, with the entry that its file puts there
 is_unchanged_table:
-    mov rdi, r12
-    call is_readable
-    jz no
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jz .unhardened
-    call find_run
-    jz no
+    find_table .unhardened
     call entry_place
     push rsi
     call region_in

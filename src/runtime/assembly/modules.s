@@ -76,15 +76,9 @@ region_in:
     cmp rdi, rdx
     jb return
 .by_segment:
-    mov r9, [r8 + Loaded.segments]
-    mov r10, [r8 + Loaded.segmentCount]
-    sub r9, Segment.size
+    before_segments
 .next:
-    add r9, Segment.size
-    sub r10, 1
-    jb no                                       # a gap, where another module may lie
-    cmp dword ptr [r9 + Segment.type], PT.LOAD
-    jne .next
+    next_load no, .next                         # a gap, where another module may lie
     call segment_bounds
     cmp rdi, rcx
     jb .next

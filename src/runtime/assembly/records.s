@@ -138,15 +138,9 @@ complete_record:
 
 # r8 = an unhardened module
 note_data_end:
-    mov r9, [r8 + Loaded.segments]
-    mov r10, [r8 + Loaded.segmentCount]
-    sub r9, Segment.size
+    before_segments
 .next:
-    add r9, Segment.size
-    sub r10, 1
-    jb return
-    cmp dword ptr [r9 + Segment.type], PT.LOAD
-    jne .next
+    next_load return, .next
     call segment_bounds
     add rcx, [r9 + Segment.fileSize]
     mov [r8 + Loaded.dataEnd], rcx
@@ -159,15 +153,9 @@ note_data_end:
 # Notes the code of the unhardened module r8, and the functions in its unwind index, from the program headers alone:
 # reading the index would cost a page fault in each library. If it is in some other encoding, any address passes anyway.
 note_unwind_index:
-    mov r9, [r8 + Loaded.segments]
-    mov r10, [r8 + Loaded.segmentCount]
-    sub r9, Segment.size
+    before_segments
 .next:
-    add r9, Segment.size
-    sub r10, 1
-    jb return
-    cmp dword ptr [r9 + Segment.type], PT.LOAD
-    jne .next
+    next_load return, .next
     test byte ptr [r9 + Segment.flags], PF.X
     jz .next
     call segment_bounds
