@@ -1,6 +1,7 @@
 // What the commands do with --recursive.
 import { devNull } from 'node:os';
-import { formatTreeSummary } from '../report/tree/overview.js';
+import { formatOpenCalls } from '../report/summary.js';
+import { formatTreeSummary, totalCalls } from '../report/tree/overview.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
 import type { TreeOptions } from '../tree/model.js';
 import { checkTree, hardenTree, inspectTree } from '../tree/tree.js';
@@ -18,7 +19,11 @@ export async function hardenTrees(folders: readonly string[], flags: HardenFlags
     throw new UsageError('--recursive works in place: copy the tree instead of giving -o');
   if (flags.counts) throw new UsageError('--counts is for single files; with --recursive, use --report');
   const options = { ...optionsOf(flags), ignore, report, dryRun: output === devNull };
-  await summarise(folders, flags, (folder) => hardenTree(folder, { ...options, ...watch(folder, flags) }));
+  const trees = await summarise(folders, flags, (folder) =>
+    hardenTree(folder, { ...options, ...watch(folder, flags) }),
+  );
+  const open = totalCalls(trees.flatMap(({ files }) => files).filter(({ status }) => status === 'hardened')).table;
+  if (open > 0 && !flags.closeTables && !flags.record && !flags.quiet) printLines([`  ${formatOpenCalls(open)}`]);
   if (options.dryRun && !flags.quiet) printLines(['This was a dry run: no file was changed.']);
 }
 

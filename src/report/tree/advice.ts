@@ -19,8 +19,7 @@ export function adviceFor(report: Inspection, hasBuildId: boolean): string[] {
     classless > 0 &&
       2 * untyped > vtables.length &&
       `No RTTI names ${plural(untyped, 'vtable')}: build it without -fno-rtti.`,
-    table > 0 &&
-      `C function tables pass too at ${plural(table, 'call')}: try it with --record, and harden the original with --profile.`,
+    table > 0 && `Forged tables pass at ${plural(table, 'call')}: harden the original with --trial.`,
     summary.skipped > 0 && `Inspect the original to see why it has ${plural(summary.skipped, 'unchecked call')}.`,
     !!summary.unexamined && 'Some of its code could not be searched: inspect the original to see which, and why.',
   ];
