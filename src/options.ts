@@ -1,6 +1,6 @@
 /** When the init routine runs: first of all, just ahead of the module's constructors, or never, leaving the file as it is. */
 export const VERIFY_MODES = ['preinit', 'std', 'none'] as const;
-export const FAILURE_MODES = ['abort', 'trap', 'log'] as const;
+export const FAILURE_MODES = ['abort', 'report', 'trap', 'log'] as const;
 
 /** The options that shape the hardened file. */
 export interface Policy {

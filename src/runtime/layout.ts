@@ -95,7 +95,7 @@ export const Config = record({
   functionTables: Table.size,
 });
 
-export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8 } as const;
+export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8, REPORT: 16 } as const;
 
 /** What an address point serves. Its classes' keys follow, each an odd u32, and then an `End`. */
 export const Descriptor = record({ slotCount: 'u32' });

@@ -17,6 +17,9 @@ handle_violation:
     lea rdi, [rip + text_violation]
     lea rsi, [rip + write_to_stderr]
     call report_check
+    test byte ptr [rbx + Config.options], Option.REPORT
+    jz die
+    call raise_abort
     jmp die
 .log:
     call find_site
@@ -67,8 +70,15 @@ die:
     mov r10d, 8
     mov eax, Syscall.RT_SIGACTION
     syscall
-    mov qword ptr [rsp], Linux.SIGABRT_MASK
+    call raise_abort
+    ud2                                         # the first process of a container is immune to its own signals
+
+raise_abort:
+    push Linux.SIGABRT_MASK
     mov edi, Linux.SIG_UNBLOCK
+    mov rsi, rsp
+    xor edx, edx
+    mov r10d, 8
     mov eax, Syscall.RT_SIGPROCMASK
     syscall
     mov eax, Syscall.GETPID
@@ -80,7 +90,8 @@ die:
     mov edx, Linux.SIGABRT
     mov eax, Syscall.TGKILL
     syscall
-    ud2                                         # the first process of a container is immune to its own signals
+    pop rax
+    ret
 
 text_violation:
     .asciz "vtv: invalid vptr "

@@ -161,7 +161,7 @@ export class TableWriter {
     const handler = this.module
       .definedSymbols()
       .find((symbol) => isFunction(symbol) && HANDLER_NAMES.includes(symbol.name));
-    const failureOption = { abort: 0, trap: Option.TRAP, log: Option.LOG }[policy.onFailure];
+    const failureOption = { abort: 0, report: Option.REPORT, trap: Option.TRAP, log: Option.LOG }[policy.onFailure];
     const addresses = {
       ...sealed.imports.typeinfos,
       elfHeader,
