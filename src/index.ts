@@ -2,17 +2,32 @@
 export type { Evidence } from './calls/model.js';
 export type { ReadKind, Strength } from './calls/model.js';
 export { explain, type ExplainOptions, harden, inspect } from './operations/operations.js';
-export type { AnalysisOptions, CallDescription, HardenOptions, Policy, Progress } from './options.js';
+export type {
+  AnalysisOptions,
+  CallDescription,
+  HardenOptions,
+  InspectOptions,
+  Policy,
+  Progress,
+  Thresholds,
+} from './options.js';
 export type { HardenedRead, HardenedSite, Inspection } from './report/inspection.js';
 export type * from './report/model.js';
 export type * from './report/tree/model.js';
 export type { HardenResult } from './rewrite.js';
 export { check, type CheckResult, type Hardening } from './rollout/check.js';
-export type { Explanation } from './rollout/explain.js';
+export type { Explanation, OtherBuild } from './rollout/explain.js';
+export type { GateOptions } from './rollout/gate.js';
 export { IgnoreList, type IgnoreRule } from './rollout/ignore-list.js';
 export { parseViolations, type Violation } from './rollout/violations.js';
 export { InputError } from './support/errors.js';
-export type { HardenTreeOptions, TreeOptions, TreeProgress } from './tree/model.js';
+export type {
+  CheckTreeOptions,
+  HardenTreeOptions,
+  InspectTreeOptions,
+  TreeOptions,
+  TreeProgress,
+} from './tree/model.js';
 export { checkTree, hardenTree, inspectTree } from './tree/tree.js';
 export type { TrialOptions, TrialResult, TrialStep, TrialTarget } from './trial/model.js';
 export { runTrial } from './trial/trial.js';

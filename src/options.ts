@@ -60,7 +60,22 @@ export interface ProfileOptions {
   readonly closeTables?: boolean;
 }
 
-export type HardenOptions = Partial<Policy> & AnalysisOptions & ProfileOptions;
+/** Percentages that each file must meet. */
+export interface Thresholds {
+  /** The least share of its calls that is checked. */
+  readonly minCoverage?: number;
+  /** The least share of its checked calls at `class`, and the greatest at `table`. */
+  readonly minClass?: number;
+  readonly maxTable?: number;
+}
+
+export type InspectOptions = AnalysisOptions & ProfileOptions;
+
+export type HardenOptions = Partial<Policy> & InspectOptions & Thresholds;
+
+export function onlyLogs({ onFailure }: Policy): boolean {
+  return onFailure === 'log';
+}
 
 export function policyOf(options: Partial<Policy>): Policy {
   return {

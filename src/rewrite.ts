@@ -40,7 +40,8 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   if (module.hidesRelocations())
     throw new InputError('its relocations are packed in an unknown form, as by elfhack: harden it before packing them');
   options.onProgress?.({ phase: 'writing patches', fraction: 0 });
-  const installation = install(analysis, policy, callCountsOf(report.summary));
+  const { build, summary } = report;
+  const installation = install(analysis, policy, callCountsOf(summary), { build, targets: summary.targets });
   readBack(analysis, installation);
   return { status: 'hardened', bytes: installation.bytes, report };
 }

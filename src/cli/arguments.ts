@@ -52,15 +52,27 @@ export const DEBUGINFOD_OPTION = {
   describe: 'Fetch missing DWARF from the servers in DEBUGINFOD_URLS',
 } as const;
 
-export const MIN_COVERAGE_OPTION = {
-  type: 'string',
-  requiresArg: true,
-  describe: 'Fail unless this percentage of the virtual calls is checked',
-  coerce(value: string | string[]): number {
+function percentOption(flag: string, describe: string): Options & { coerce: (value: string | string[]) => number } {
+  const coerce = (value: string | string[]): number => {
     const percent = Number(/^(\d+(?:\.\d+)?)%?$/.exec(last(value))?.[1]);
-    if (!(percent <= 100)) throw new UsageError(`--min-coverage needs a number from 0 to 100, not "${last(value)}"`);
+    if (!(percent <= 100)) throw new UsageError(`--${flag} needs a number from 0 to 100, not "${last(value)}"`);
     return percent;
-  },
+  };
+  return { type: 'string', requiresArg: true, describe, coerce };
+}
+
+export const THRESHOLD_OPTIONS = {
+  'min-coverage': percentOption('min-coverage', 'Fail unless this percentage of the virtual calls is checked'),
+  'min-class': percentOption('min-class', 'Fail unless this percentage of the checked calls is at class strength'),
+  'max-table': percentOption(
+    'max-table',
+    'Fail if more than this percentage of the checked calls is at table strength',
+  ),
+} as const;
+
+export const PROFILE_OPTIONS = {
+  'close-tables': { ...SWITCH, describe: 'Refuse tables on the heap, except where the code or a profile needs them' },
+  profile: { ...IGNORE_OPTION, describe: 'Use the records in this file or folder; may be repeated' },
 } as const;
 
 /** The words that are no flags, those after `--` included. yargs's own positionals would lose these. */

@@ -1,29 +1,29 @@
 import type { Argv, CommandModule } from 'yargs';
 import { concerning, type FileError } from '../files/errors.js';
 import { describeUnfinishedTrial, trialsCovering } from '../files/trial-folders.js';
-import { coverageShortfall, formatCalls, formatPolicy } from '../report/summary.js';
+import { formatCalls, formatExceptions, formatPolicy } from '../report/summary.js';
 import type { CheckResult } from '../rollout/check.js';
+import type { GateOptions } from '../rollout/gate.js';
 import { InputError } from '../support/errors.js';
 import {
   DEBUGINFOD_OPTION,
   IGNORE_OPTION,
-  MIN_COVERAGE_OPTION,
   operandsOf,
   RECURSIVE_OPTION,
   SWITCH,
   THREADS_OPTION,
+  THRESHOLD_OPTIONS,
 } from './arguments.js';
 import { fail, reportFailure, UsageError } from './failures.js';
 import { readOperand } from './operands.js';
 import { printError, printJson, printLines } from './terminal.js';
 
-interface CheckFlags {
+interface CheckFlags extends GateOptions {
   readonly recursive?: boolean;
   readonly ignore?: readonly string[];
   readonly debuginfod?: boolean;
   readonly threads?: number;
   readonly json?: boolean;
-  readonly minCoverage?: number;
   readonly quiet?: boolean;
 }
 
@@ -32,7 +32,7 @@ type Finding = { readonly file: string } & (CheckResult | { readonly status: 're
 const USAGE = `Usage: $0 check [options] FILE...
        $0 check [options] --recursive FOLDER...
 
-Exits 0 only if every file is hardened and intact. In a folder, files with no virtual call pass.`;
+Exits 0 only if every file is hardened, intact, and stops violations. In a folder, files with no virtual call pass, but some file must be hardened.`;
 
 export const checkCommand: CommandModule<object, CheckFlags> = {
   command: 'check',
@@ -40,7 +40,8 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
   builder: (yargs: Argv) =>
     yargs.usage(USAGE).options({
       json: { ...SWITCH, describe: 'Print a JSON array, with an object for each file' },
-      'min-coverage': MIN_COVERAGE_OPTION,
+      ...THRESHOLD_OPTIONS,
+      'allow-logging': { ...SWITCH, describe: 'Pass files that only log or record' },
       recursive: RECURSIVE_OPTION,
       ignore: { ...IGNORE_OPTION, describe: 'Let a file in a folder pass if this list names all its calls' },
       debuginfod: DEBUGINFOD_OPTION,
@@ -58,19 +59,18 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
   },
 };
 
-async function checkFile(file: string, { json, minCoverage = 0, quiet }: CheckFlags): Promise<Finding> {
+async function checkFile(file: string, { json, quiet, ...gate }: CheckFlags): Promise<Finding> {
   const { check } = await import('../rollout/check.js');
   try {
     const result = await concerning(file, async () => {
       const [trial] = trialsCovering(file);
       if (trial !== undefined) throw new InputError(describeUnfinishedTrial(trial));
-      return check((await readOperand(file)).bytes);
+      return check((await readOperand(file)).bytes, gate);
     });
     const isIntact = result.status === 'intact';
     if (!json && !(quiet && isIntact)) printLines(describe(file, result));
-    const shortfall = isIntact && coverageShortfall(result.calls, minCoverage);
-    if (shortfall) printError(`${file}: ${shortfall}`);
-    if (shortfall || !isIntact) fail();
+    if (isIntact && result.problem) printError(`${file}: ${result.problem}`);
+    if (result.problem) fail();
     return { file, ...result };
   } catch (error) {
     reportFailure(error);
@@ -84,6 +84,12 @@ function describe(file: string, result: CheckResult): string[] {
   const state = result.status === 'intact' ? 'and intact' : `but damaged: ${result.problem}`;
   return [
     `${file}: hardened ${state}`,
-    ...(policy && calls ? [`  vtv-rewrite ${toolVersion} ${formatPolicy(policy)}`, `  ${formatCalls(calls)}`] : []),
+    ...(policy && calls
+      ? [
+          `  vtv-rewrite ${toolVersion} ${formatPolicy(policy)}`,
+          `  ${formatCalls(calls)}`,
+          `  ${formatExceptions(calls)}`,
+        ]
+      : []),
   ];
 }

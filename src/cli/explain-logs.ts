@@ -2,11 +2,12 @@
 import { basename } from 'node:path';
 import type { Evidence } from '../calls/model.js';
 import { explain } from '../operations/operations.js';
-import { concerning, FileError } from '../files/errors.js';
+import { concerning, type FileError } from '../files/errors.js';
 import { readInput } from '../files/input.js';
-import { type Report, REPORT_VERSION } from '../report/model.js';
+import type { Report } from '../report/model.js';
+import { parseReport } from '../report/saved.js';
 import { plural } from '../report/summary.js';
-import type { Explanation } from '../rollout/explain.js';
+import type { Explanation, OtherBuild } from '../rollout/explain.js';
 import { checkTextSize, decodeText } from '../support/text-files.js';
 import { parseLogs, type Violation } from '../rollout/violations.js';
 import { append, unique } from '../support/collections.js';
@@ -61,10 +62,12 @@ export async function explainLogs(operands: readonly string[], flags: ExplainFla
     const explained = await (isMeant
       ? explainModule(violations, flags, report)
       : explainModule(violations, { debuginfod: flags.debuginfod }));
+    const paths = { module: (isMeant && flags.module) || module, report: flags.report };
+    warningsOfOtherBuilds(explained, paths).forEach((warning) => printWarning(warning));
     for (const explanation of explained) explanations.push(explanation);
   }
   if (flags.json) printJson(explanations);
-  else if (flags.rules) printLines(unique(explanations.map(({ rules }) => rules[0])));
+  else if (flags.rules) printLines(unique(explanations.flatMap(({ rules }) => rules.slice(0, 1))));
   else printLines(explanations.flatMap((each, index) => [...(index > 0 ? [''] : []), ...describe(each)]));
 }
 
@@ -94,14 +97,7 @@ async function readStandardInput(): Promise<string> {
 
 async function readReport(path: string): Promise<Report> {
   const { bytes } = await readInput(path);
-  try {
-    const report = JSON.parse(decodeText(bytes)) as Report;
-    if (report.version === REPORT_VERSION && report.sites.every(({ address }) => address.startsWith('0x')))
-      return report;
-  } catch {
-    // Refused below, like any other file that is no report.
-  }
-  throw new FileError(path, new InputError(`not a version ${REPORT_VERSION} report of vtv-rewrite`));
+  return concerning(path, () => parseReport(bytes));
 }
 
 async function explainModule(violations: Violation[], flags: ExplainFlags, report?: Report): Promise<Explanation[]> {
@@ -118,15 +114,42 @@ async function explainModule(violations: Violation[], flags: ExplainFlags, repor
     if (!report) printWarning(`${(error as FileError).message}; --module or --report would tell more`);
     return explain(violations, { report });
   }
-  for (const { address, evidence } of explanations) {
-    if (!evidence) printWarning(`${path}: no virtual call is at ${address}; is it the build that wrote the line?`);
+  for (const { address, evidence, otherBuilds } of explanations) {
+    if (!evidence && !otherBuilds.some(({ of }) => of === 'module'))
+      printWarning(`${path}: no virtual call is at ${address}; is it the build that wrote the line?`);
   }
   return explanations;
+}
+
+function warningsOfOtherBuilds(
+  explanations: readonly Explanation[],
+  paths: Record<OtherBuild['of'], string | undefined>,
+): string[] {
+  const warnings = explanations.flatMap(({ module, build, otherBuilds, rules }) =>
+    otherBuilds.map((other) => {
+      const difference = other.build
+        ? `is of another build, ${other.build}`
+        : 'is from a version that recorded no build';
+      const loss =
+        rules.length > 0
+          ? 'nothing is taken from it'
+          : 'no rule is written; give that build with --module, or its --report';
+      return `${paths[other.of]}: the ${other.of} ${difference}, and the line is from build ${build} of ${basename(module)}, so ${loss}`;
+    }),
+  );
+  return unique(warnings);
+}
+
+function describeBuild({ build, otherBuilds }: Explanation): string {
+  if (!build) return 'not in the line, so it cannot be compared with the file';
+  const others = otherBuilds.map(({ of }) => `the ${of}`).join(' and ');
+  return others ? `${build}; ${others} ${otherBuilds.length > 1 ? 'are' : 'is'} of another build` : build;
 }
 
 function describe(explanation: Explanation): string[] {
   const { module, address, count, source, vptr, found, evidence, rules } = explanation;
   const fields: [label: string, value: string | null | undefined][] = [
+    ['build', describeBuild(explanation)],
     ['function', explanation.function],
     ['source', source && `${source.file}:${source.line}`],
     ['expected', explanation.expected],
@@ -135,6 +158,7 @@ function describe(explanation: Explanation): string[] {
     ['if correct', 'harden with --trial and a command that gets there; the call then stays checked'],
     ...rules.map((rule, index): [string, string] => [index === 0 ? 'to exempt' : 'or', rule]),
   ];
+  if (rules.length === 0) fields.push(['to exempt', 'no rule is safe without the build that wrote the line']);
   return [
     `${module}+${address}: ${plural(count, 'violation')}`,
     ...fields.map(([label, value]) => `  ${label.padEnd(10)} ${value ?? 'unknown'}`),

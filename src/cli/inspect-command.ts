@@ -1,6 +1,7 @@
-import { extname } from 'node:path';
+import { devNull } from 'node:os';
+import { basename, dirname, extname, join } from 'node:path';
 import type { Argv, CommandModule } from 'yargs';
-import { findDestination, writeFiles } from '../files/output.js';
+import { type Destination, findDestination, writeFiles } from '../files/output.js';
 import { canonical } from '../files/paths.js';
 import { renderTreeHtml } from '../report/tree/html.js';
 import { renderTreeText } from '../report/tree/text.js';
@@ -11,6 +12,7 @@ import {
   last,
   operandsOf,
   pathOption,
+  PROFILE_OPTIONS,
   RECURSIVE_OPTION,
   THREADS_OPTION,
 } from './arguments.js';
@@ -34,6 +36,8 @@ export interface InspectFlags {
   readonly output?: string;
   readonly debugFile?: string;
   readonly debuginfod?: boolean;
+  readonly profile?: readonly string[];
+  readonly closeTables?: boolean;
   readonly recursive?: boolean;
   readonly threads?: number;
   readonly quiet?: boolean;
@@ -42,7 +46,7 @@ export interface InspectFlags {
 const USAGE = `Usage: $0 inspect [options] FILE
        $0 inspect [options] --recursive FOLDER
 
-FILE is a program, a library or an object file. For a folder, shows which files are weakest.`;
+FILE is a program, a library, an object file or a saved report. For a folder, shows which files are weakest.`;
 
 export const inspectCommand: CommandModule<object, InspectFlags> = {
   command: 'inspect',
@@ -56,6 +60,7 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
         describe: 'By default the extension of -o decides, and otherwise text',
       },
       output: { ...pathOption('output', 'Write to this file instead of standard output'), alias: 'o' },
+      ...PROFILE_OPTIONS,
       'debug-file': DEBUG_FILE_OPTION,
       debuginfod: DEBUGINFOD_OPTION,
       recursive: RECURSIVE_OPTION,
@@ -74,17 +79,21 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
     const destination = output ? await findDestination(output) : undefined;
     const colour = !output && process.stdout.isTTY === true && process.env.TERM !== 'dumb' && !process.env.NO_COLOR;
     const contents = args.recursive
-      ? await viewTree(path, format, args)
+      ? await viewTree(path, format, args, destination)
       : await runTask({ kind: 'inspect', input: path, format, colour, flags: args });
     if (destination) await writeFiles([{ destination, contents }]);
     else process.stdout.write(contents);
   },
 };
 
-async function viewTree(folder: string, format: Format, flags: InspectFlags): Promise<string> {
+async function viewTree(folder: string, format: Format, flags: InspectFlags, output?: Destination): Promise<string> {
   if (format === 'dot') throw new UsageError('a tree has no graph: choose text, json or html');
   const { inspectFolder } = await import('./trees.js');
-  return { text: renderTreeText, json: printableJson, html: renderTreeHtml }[format](
-    await inspectFolder(folder, flags),
-  );
+  if (format !== 'html')
+    return { text: renderTreeText, json: printableJson }[format](await inspectFolder(folder, flags));
+  if (!output || output.realPath === devNull) return renderTreeHtml(await inspectFolder(folder, flags));
+  // The files' pages go beside the tree's: those of tree.html into tree.html.files.
+  const name = `${basename(output.path)}.files`;
+  const tree = await inspectFolder(folder, { ...flags, pages: join(canonical(dirname(output.path)), name) });
+  return renderTreeHtml(tree, encodeURIComponent(name));
 }

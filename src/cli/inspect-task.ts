@@ -3,7 +3,8 @@ import { basename } from 'node:path';
 import { inspect } from '../operations/operations.js';
 import { renderDot } from '../report/dot.js';
 import { renderHtml } from '../report/html.js';
-import type { Inspection } from '../report/inspection.js';
+import type { Inspection, ViewOptions } from '../report/inspection.js';
+import { looksLikeReport, parseReport } from '../report/saved.js';
 import { renderText } from '../report/text-tree.js';
 import { printableJson } from '../support/text.js';
 import { tuneEngine } from '../support/v8-flags.js';
@@ -24,25 +25,28 @@ export type InspectOutcome = Uint8Array;
 
 export async function runInspectTask(task: InspectTask, { warn, onProgress }: Listener): Promise<InspectOutcome> {
   tuneEngine();
-  const {
-    input: path,
-    flags: { debugFile, debuginfod, threads },
-  } = task;
+  const { input: path, format, colour } = task;
+  const { debugFile, debuginfod, profile, closeTables, threads } = task.flags;
   const { bytes } = await readOperand(path);
-  const report = await inspect(bytes, { path, debugFile, debuginfod, threads, onProgress });
+  const isSaved = looksLikeReport(bytes);
+  if (isSaved && (debugFile || debuginfod || profile || closeTables))
+    warn(`${path}: a saved report is shown as it is; the options for analysis have no effect on it`);
+  const report = isSaved
+    ? parseReport(bytes)
+    : await inspect(bytes, { path, debugFile, debuginfod, profile, closeTables, threads, onProgress });
   for (const warning of report.warnings) warn(`${path}: ${warning}`);
-  return Buffer.from(render(task.format, report, basename(path), task.colour));
+  return Buffer.from(render(format, report, basename(path), { colour, isSaved }));
 }
 
-function render(format: Format, report: Inspection, title: string, colour: boolean): string {
+function render(format: Format, report: Inspection, title: string, view: ViewOptions & { colour: boolean }): string {
   switch (format) {
     case 'text':
-      return renderText(report, title, { colour });
+      return renderText(report, title, view);
     case 'json':
       return printableJson(report);
     case 'dot':
       return renderDot(report, title);
     case 'html':
-      return renderHtml(report, title);
+      return renderHtml(report, title, view);
   }
 }

@@ -1,9 +1,10 @@
 // What the commands do with --recursive.
 import { devNull } from 'node:os';
 import { formatOpenCalls } from '../report/summary.js';
-import { formatTreeSummary, totalCalls } from '../report/tree/overview.js';
+import { formatTreeReview, formatTreeSummary, totalCalls } from '../report/tree/overview.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
-import type { TreeOptions } from '../tree/model.js';
+import { failingTrees, gateOptionsOf } from '../rollout/gate.js';
+import type { CheckTreeOptions, InspectTreeOptions, TreeOptions } from '../tree/model.js';
 import { checkTree, hardenTree, inspectTree } from '../tree/tree.js';
 import { fail, reportFailure, UsageError } from './failures.js';
 import { type HardenFlags, optionsOf } from './harden-flags.js';
@@ -19,7 +20,7 @@ export async function hardenTrees(folders: readonly string[], flags: HardenFlags
     throw new UsageError('--recursive works in place: copy the tree instead of giving -o');
   if (flags.counts) throw new UsageError('--counts is for single files; with --recursive, use --report');
   const options = { ...optionsOf(flags), ignore, report, dryRun: output === devNull };
-  const trees = await summarise(folders, flags, (folder) =>
+  const trees = await summarise(folders, flags, formatTreeSummary, (folder) =>
     hardenTree(folder, { ...options, ...watch(folder, flags) }),
   );
   const open = totalCalls(trees.flatMap(({ files }) => files).filter(({ status }) => status === 'hardened')).table;
@@ -37,21 +38,36 @@ export function reportFolderOf(folders: readonly string[], flags: HardenFlags): 
   return report;
 }
 
-export async function checkTrees(folders: readonly string[], flags: Flags): Promise<void> {
-  const { ignore, debuginfod, minCoverage, threads } = flags;
-  const options = { ignore, debuginfod, minCoverage, threads };
-  const trees = await summarise(folders, flags, (folder) => checkTree(folder, { ...options, ...watch(folder, flags) }));
-  if (flags.json) printJson(trees.flatMap(({ files }) => files.map((file) => ({ file: file.path, ...file }))));
+export async function checkTrees(folders: readonly string[], flags: Flags & CheckTreeOptions): Promise<void> {
+  const { ignore, debuginfod, threads } = flags;
+  const options = { ignore, debuginfod, threads, ...gateOptionsOf(flags) };
+  const trees = await summarise(folders, flags, formatTreeReview, (folder) =>
+    checkTree(folder, { ...options, ...watch(folder, flags) }),
+  );
+  const failures = failingTrees(trees).map(({ root, problem }): FileFindings => ({
+    path: root,
+    otherNames: [],
+    status: 'failed',
+    problem,
+    warnings: [],
+  }));
+  failures.forEach(reportFile);
+  const findings = [...trees.flatMap(({ files }) => files), ...failures];
+  if (flags.json) printJson(findings.map((file) => ({ file: file.path, ...file })));
 }
 
-export function inspectFolder(folder: string, flags: Flags): Promise<TreeFindings> {
-  const { debuginfod, threads } = flags;
-  return inspectTree(folder, { debuginfod, threads, ...watch(folder, flags) }).finally(clearProgress);
+export async function inspectFolder(folder: string, flags: Flags & InspectTreeOptions): Promise<TreeFindings> {
+  const { debuginfod, threads, profile, closeTables, pages } = flags;
+  const options = { debuginfod, threads, profile, closeTables, pages };
+  const tree = await inspectTree(folder, { ...options, ...watch(folder, flags) }).finally(clearProgress);
+  tree.warnings.forEach((warning) => printWarning(warning));
+  return tree;
 }
 
 async function summarise(
   folders: readonly string[],
   { quiet, json }: Flags,
+  format: (tree: TreeFindings) => string[],
   run: (folder: string) => Promise<TreeFindings>,
 ): Promise<TreeFindings[]> {
   const trees: TreeFindings[] = [];
@@ -60,7 +76,7 @@ async function summarise(
     if (!tree) continue;
     trees.push(tree);
     tree.warnings.forEach((warning) => printWarning(warning));
-    if (!quiet && !json) printLines(formatTreeSummary(tree));
+    if (!quiet && !json) printLines(format(tree));
   }
   return trees;
 }

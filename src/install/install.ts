@@ -1,7 +1,7 @@
 // Puts the plan into the file. Three segments are added, in the order in which their contents become known: the
 // memory that the init routine seals, the code, and the constant tables.
 import type { Analysis } from '../analysis/analysis.js';
-import type { Checkpoint, VirtualCall } from '../calls/model.js';
+import type { Checkpoint } from '../calls/model.js';
 import { DT, HEADER_SIZE, PAGE, PF, PT, RELOCATION_SIZE, SYMBOL_SIZE, WORD } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
 import { DynamicTableWriter } from '../elf/write/dynamic-table.js';
@@ -19,12 +19,13 @@ import { State } from '../runtime/layout.js';
 import { completeManifest, draftManifest, type Manifest } from '../runtime/manifest.js';
 import { Relaxations } from '../runtime/relaxations.js';
 import { addSealedMemory, type SealedMemory } from '../runtime/start-up/sealed-memory.js';
-import { type SiteEntry, writeSiteTable } from '../runtime/tables/site-table.js';
+import { siteEntryOf, writeSiteTable } from '../runtime/tables/site-table.js';
 import { findFirstLink } from '../runtime/start-up/static-loader.js';
 import { TableImage } from '../runtime/tables/table-image.js';
 import { TableWriter } from '../runtime/tables/writer.js';
 import type { Range } from '../support/collections.js';
 import { type AddedCode, layOutCode } from './added-code.js';
+import type { PlannedCall } from '../patch/plan.js';
 import { checksOf } from '../patch/steps.js';
 
 /** The hardened file, and what the read-back needs to know of it. */
@@ -37,8 +38,14 @@ export interface Installation {
 
 const CODE_ALIGNMENT = 64;
 
-export function install(analysis: Analysis, policy: Policy, calls: Manifest['calls']): Installation {
-  return new Installer(analysis, policy).install(calls);
+/** `calls` and `findings` are for the manifest. */
+export function install(
+  analysis: Analysis,
+  policy: Policy,
+  calls: Manifest['calls'],
+  findings: Pick<Manifest, 'build' | 'targets'> = {},
+): Installation {
+  return new Installer(analysis, policy).install({ calls, ...findings });
 }
 
 class Installer {
@@ -66,7 +73,7 @@ class Installer {
     this.hook = chooseHook(module, policy, this.isPinned);
   }
 
-  install(calls: Manifest['calls']): Installation {
+  install(findings: Pick<Manifest, 'calls' | 'build' | 'targets'>): Installation {
     const { module, output, image, catalogue, policy } = this;
     const sealed = this.addWritableSegment();
     const [added, text] = this.addCodeSegment(sealed);
@@ -86,7 +93,7 @@ class Installer {
       extent(config, image.size),
       ...(spare.length > 0 ? [extent(room!.unused.start, spare.length)] : []),
     ];
-    image.configure({ manifest: image.addText(draftManifest({ policy, calls, ...sites, covered })) });
+    image.configure({ manifest: image.addText(draftManifest({ policy, ...findings, ...sites, covered })) });
     const tableBlock = output.addSection('.vtv.tables', image.size, WORD);
     addUnwindRecords(module, output, records, room);
     const symbolCount = this.linkIn(sealed, added);
@@ -153,18 +160,17 @@ class Installer {
     config: number,
   ): Pick<Manifest, 'siteEvidence' | 'evidenceNames'> {
     const { catalogue, analysis } = this;
-    const guarded = new Map<Checkpoint, VirtualCall>();
-    for (const { call, checkpoints } of [...analysis.calls, ...analysis.reads].reverse())
-      for (const checkpoint of checkpoints) guarded.set(checkpoint, call);
-    const sites = added.siteKeys.map(([key, checkpoint]): SiteEntry => {
-      const { address, evidence, read } = guarded.get(checkpoint)!;
-      return { key, address, evidence, read };
-    });
+    const guarded = new Map<Checkpoint, PlannedCall>();
+    for (const planned of [...analysis.calls, ...analysis.reads].reverse())
+      for (const checkpoint of planned.checkpoints) guarded.set(checkpoint, planned);
+    const sites = added.siteKeys.map(([key, checkpoint]) => siteEntryOf(key, guarded.get(checkpoint)!));
     tables.writePoints(catalogue);
     if (catalogue.shadow) tables.writeShadow(catalogue.shadow);
     tables.writeStaticTables(this.relaxations.staticVtables(), analysis.functionTables);
     tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks, analysis.functionTables.runs);
-    tables.writeCodeNames(this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()]));
+    tables.writeCodeNames(
+      this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()].map(({ call }) => call)),
+    );
     if (this.policy.record) this.image.configure({ build: this.image.addText(`${buildOf(this.module)}+`) });
     if (this.policy.debug) tables.writeTrace(catalogue);
     return writeSiteTable(this.image, config, sites);

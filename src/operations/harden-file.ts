@@ -1,10 +1,9 @@
 // Hardens one file on the disk, and writes its reports.
 import { existsSync } from 'node:fs';
-import { harden } from './operations.js';
-import { type HardenOptions, policyOf } from '../options.js';
-import { callCountsOf, coverageShortfall, formatPolicy } from '../report/summary.js';
+import { hardenUngated, objectToResult } from './operations.js';
+import { type HardenOptions, type Policy, policyOf } from '../options.js';
+import { formatPolicy } from '../report/summary.js';
 import type { HardenResult } from '../rewrite.js';
-import { check } from '../rollout/check.js';
 import { InputError } from '../support/errors.js';
 import { printableJson } from '../support/text.js';
 import type { InputFile } from '../files/input.js';
@@ -13,7 +12,6 @@ import { type Destination, findDestination, type OutputFile, writeFiles } from '
 import { canonical, native } from '../files/paths.js';
 
 export interface FileOptions extends Omit<HardenOptions, 'path' | 'analysisCache'> {
-  readonly minCoverage?: number;
   warn(message: string): void;
 }
 
@@ -32,14 +30,15 @@ export interface Targets {
 
 export async function hardenFile(input: InputFile, targets: Targets, options: FileOptions): Promise<HardenResult> {
   const { output, otherNames, trialFolder } = targets;
-  const result = await harden(input.bytes, { ...options, path: input.path, analysisCache: trialFolder });
+  const result = await hardenUngated(input.bytes, { ...options, path: input.path, analysisCache: trialFolder });
   const report = 'report' in result ? result.report : undefined;
-  for (const warning of report?.warnings ?? warningsOfEarlierRun(input, targets, options)) {
-    options.warn(`${input.path}: ${warning}`);
+  for (const warning of report?.warnings ?? []) options.warn(`${input.path}: ${warning}`);
+  const objection = objectToResult(result, options);
+  if (objection) throw new InputError(report ? `${objection}; nothing was written` : objection);
+  if (result.status === 'already-hardened') {
+    for (const warning of warningsOfEarlierRun(result.manifest.policy, targets, options))
+      options.warn(`${input.path}: ${warning}`);
   }
-  const calls = 'report' in result ? callCountsOf(result.report.summary) : result.manifest.calls;
-  const shortfall = coverageShortfall(calls, options.minCoverage ?? 0);
-  if (shortfall) throw new InputError(`${shortfall}; nothing was written`);
 
   // The reports go first: once the file is hardened, no later run can write them.
   const files: OutputFile[] = [];
@@ -60,14 +59,9 @@ export async function hardenFile(input: InputFile, targets: Targets, options: Fi
 }
 
 /** An already hardened file is left as it is, which may not be what the options ask for. */
-function warningsOfEarlierRun({ bytes }: InputFile, targets: Targets, options: FileOptions): string[] {
-  const state = check(bytes);
-  if (state.status === 'damaged') throw new InputError(`hardened before, but ${state.problem}; link it again`);
-  const asked = formatPolicy(policyOf(options));
-  const warnings: string[] = [];
-  if (state.status === 'intact' && formatPolicy(state.policy) !== asked) {
-    warnings.push(`it keeps ${formatPolicy(state.policy)}; to get ${asked}, harden the original`);
-  }
+function warningsOfEarlierRun(policy: Policy, targets: Targets, options: FileOptions): string[] {
+  const [kept, asked] = [policy, policyOf(options)].map(formatPolicy);
+  const warnings = kept === asked ? [] : [`it keeps ${kept}; to get ${asked}, harden the original`];
   if (options.exempt) warnings.push('--ignore has no effect on a hardened file; harden the original');
   if (options.profile) warnings.push('--profile has no effect on a hardened file; harden the original');
   else if (options.closeTables) warnings.push('--close-tables has no effect on a hardened file; harden the original');

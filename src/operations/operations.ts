@@ -2,13 +2,17 @@
 import { ET } from '../elf/constants.js';
 import { ElfFile } from '../elf/file.js';
 import { inspect as inspectOffline } from '../inspect.js';
-import type { AnalysisOptions, HardenOptions } from '../options.js';
+import { type AnalysisOptions, type HardenOptions, type InspectOptions, policyOf } from '../options.js';
 import type { Inspection } from '../report/inspection.js';
 import type { Report } from '../report/model.js';
+import { callCountsOf } from '../report/summary.js';
 import { harden as hardenOffline, type HardenResult } from '../rewrite.js';
+import { check } from '../rollout/check.js';
 import { explainBy, type Explanation } from '../rollout/explain.js';
+import { objectToCalls, objectToHardeningAgain } from '../rollout/gate.js';
 import type { Violation } from '../rollout/violations.js';
 import { findConfig } from '../runtime/manifest.js';
+import { InputError } from '../support/errors.js';
 import type { Fetched } from '../debuginfod/missing-dwarf.js';
 
 export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFile' | 'debuginfod'> {
@@ -20,6 +24,22 @@ export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFil
 
 /** Adds vtable verification to a linked x86-64 ELF file. Throws `InputError` if the input is refused. */
 export async function harden(input: Uint8Array, options: HardenOptions = {}): Promise<HardenResult> {
+  const result = await hardenUngated(input, options);
+  const objection = objectToResult(result, options);
+  if (objection) throw new InputError(objection);
+  return result;
+}
+
+/** Why a result is not the protection that the options ask for. */
+export function objectToResult(result: HardenResult, options: HardenOptions): string | undefined {
+  if ('report' in result) return objectToCalls(callCountsOf(result.report.summary), options);
+  const state = check(result.bytes);
+  if (state.status !== 'intact') return `hardened before, but ${state.problem}; link it again`;
+  return objectToHardeningAgain(state.policy, policyOf(options)) ?? objectToCalls(state.calls, options);
+}
+
+/** For a caller that shows the warnings before any objection, which they may explain. */
+export async function hardenUngated(input: Uint8Array, options: HardenOptions): Promise<HardenResult> {
   const isWanted = (file: ElfFile): boolean => options.verify !== 'none' && findConfig(file) === undefined;
   const { debugFile, warnings } = await fetchIfAsked(input, options, isWanted);
   const result = await hardenOffline(input, { ...options, debugFile });
@@ -27,7 +47,7 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
 }
 
 /** The report that `harden` would give, with nothing built. Throws `InputError` if the input is refused. */
-export async function inspect(input: Uint8Array, options: AnalysisOptions = {}): Promise<Inspection> {
+export async function inspect(input: Uint8Array, options: InspectOptions = {}): Promise<Inspection> {
   const { debugFile, warnings } = await fetchIfAsked(input, options);
   return withWarnings(await inspectOffline(input, { ...options, debugFile }), warnings);
 }
@@ -35,12 +55,9 @@ export async function inspect(input: Uint8Array, options: AnalysisOptions = {}):
 /** Explains the violations of one module. Throws `InputError` if `options.module` is refused. */
 export async function explain(violations: readonly Violation[], options: ExplainOptions = {}): Promise<Explanation[]> {
   const { module, report, path } = options;
-  const reports: Inspection[] = report ? [report] : [];
-  if (module) {
-    const { debugFile } = await fetchIfAsked(module, options);
-    reports.push(await inspectOffline(module, { path, debugFile }));
-  }
-  return explainBy(reports, violations);
+  if (!module) return explainBy({ report }, violations);
+  const { debugFile } = await fetchIfAsked(module, options);
+  return explainBy({ report, module: await inspectOffline(module, { path, debugFile }) }, violations);
 }
 
 async function fetchIfAsked(

@@ -4,7 +4,9 @@ import type { CxxClass } from '../classes/model.js';
 import type { ValidSets } from '../classes/sets.js';
 import { STANDARD_BASES } from '../classes/standard-classes.js';
 import type { Policy } from '../options.js';
-import type { PlannedCall } from '../patch/plan.js';
+import { type PlannedCall, REASONS } from '../patch/plan.js';
+import { buildOf } from '../runtime/build-name.js';
+import type { Relaxation } from '../runtime/manifest.js';
 import { Relaxations } from '../runtime/relaxations.js';
 import { mapVariableName } from '../runtime/start-up/sealed-memory.js';
 import { append, unique } from '../support/collections.js';
@@ -37,13 +39,19 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
     Object.assign(describeSite(analysis, ids, call), { targets: targets.countAt(call) }),
   );
   const unexamined = describeUnexamined(analysis);
-  const relaxations = describeRelaxations(analysis, policy);
+  const admitted = new Relaxations(analysis.code, sets.hierarchy, policy);
+  const relaxations = describeRelaxations(calls, admitted);
   return {
     version: REPORT_VERSION,
     toolVersion: VERSION,
     kind: analysis.module.kind,
+    build: buildOf(analysis.module),
     policy,
-    summary: { ...summarise(analysis, ids.size), ...(reach && { targets: reach }) },
+    summary: {
+      ...summarise(analysis, ids.size),
+      ...countExceptions(calls, admitted),
+      ...(reach && { targets: reach }),
+    },
     ...describeHierarchy(sets, ids, sites),
     sites,
     ...(reads.length > 0 && { reads: reads.map((read) => describeRead(analysis, ids, read)) }),
@@ -53,8 +61,29 @@ export function buildReport(analysis: Analysis, policy: Policy): Report {
   };
 }
 
-function describeRelaxations({ code, sets, calls }: Analysis, policy: Policy): RelaxationReport[] {
-  const relaxations = new Relaxations(code, sets.hierarchy, policy);
+function countExceptions(
+  calls: readonly PlannedCall[],
+  relaxations: Relaxations,
+): Pick<Summary, 'exempt' | 'relaxed' | 'relaxedBy'> {
+  // Any other reason is the user's own.
+  const obstacles = new Set<string>(Object.values(REASONS));
+  const exempt = calls.filter(({ reason }) => reason && !obstacles.has(reason)).length;
+  const relaxedBy: Partial<Record<Relaxation, number>> = {};
+  let relaxed = 0;
+  for (const { reason, checkpoints } of calls) {
+    if (reason) continue;
+    const kinds = checkpoints.flatMap(({ demand }) => [
+      ...(demand.relaxations ?? []),
+      ...relaxations.of(demand).map(({ relaxation }) => relaxation),
+    ]);
+    if (kinds.length === 0) continue;
+    relaxed++;
+    for (const kind of unique(kinds)) relaxedBy[kind] = (relaxedBy[kind] ?? 0) + 1;
+  }
+  return { exempt, relaxed, relaxedBy };
+}
+
+function describeRelaxations(calls: readonly PlannedCall[], relaxations: Relaxations): RelaxationReport[] {
   return relaxations.runtimes.flatMap((runtime) => {
     const sites = calls.filter(
       ({ reason, checkpoints }) =>

@@ -4,18 +4,26 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { getOrCreate } from '../support/collections.js';
 import { printable } from '../support/text.js';
-import { formatSource, type HardenedSite, type Inspection, limitsOf } from './inspection.js';
+import {
+  formatSource,
+  type HardenedSite,
+  type Inspection,
+  limitsOf,
+  outcomeOf,
+  standingOf,
+  type ViewOptions,
+} from './inspection.js';
 import type { ReadReport, SiteReport } from './model.js';
-import type { Outcome, PackedSite, PageData } from './page/data.js';
+import type { PackedSite, PageData } from './page/data.js';
 
 const STYLE = new URL('../../src/report/page/style.css', import.meta.url);
 const COMPILED_SCRIPT = new URL('../../dist/report/page/main.js', import.meta.url);
 const IMPORT = /^import .* from '(.+)';\n/gm;
 
-export function renderHtml(report: Inspection, title: string): string {
+export function renderHtml(report: Inspection, title: string, view: ViewOptions = {}): string {
   const style = readFileSync(STYLE, 'utf8');
   const script = joinModules(COMPILED_SCRIPT, new Set());
-  const data = JSON.stringify(pageDataOf(report, title), (_, value: unknown) =>
+  const data = JSON.stringify(pageDataOf(report, title, view), (_, value: unknown) =>
     typeof value === 'string' ? printable(value) : value,
   );
   return `<!doctype html>
@@ -43,7 +51,7 @@ function hashOf(source: string): string {
   return `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
 }
 
-function pageDataOf(report: Inspection, title: string): PageData {
+function pageDataOf(report: Inspection, title: string, view: ViewOptions): PageData {
   const { kind, toolVersion, summary, warnings, unexamined } = report;
   const vtables = new Map(
     report.vtables.map(({ address, offset, slots }) => [address, [address, offset, slots] as const]),
@@ -55,28 +63,29 @@ function pageDataOf(report: Inspection, title: string): PageData {
   }));
   const texts = new Map<string, number>();
   const share = (text: string): number => getOrCreate(texts, text, () => texts.size);
-  const pack = (site: HardenedSite & Partial<SiteReport & ReadReport>, outcome: Outcome): PackedSite => [
+  const pack = (site: HardenedSite & Partial<SiteReport & ReadReport>): PackedSite => [
     site.address,
-    share(outcome),
+    share(outcomeOf(site)),
     share(site.evidence),
     share(site.function ?? ''),
     share(formatSource(site)),
-    share(site.reason ?? ''),
+    share(site.reason ?? (site.keptOpen ? `left open: ${site.keptOpen}` : '')),
     site.classIds ?? [],
     site.kind ?? site.slot ?? null,
-    site.check ? site.allowed! : null,
+    site.check ? (site.allowed ?? null) : null,
+    site.targets ?? null,
+    share(site.relaxations?.join(', ') ?? ''),
   ];
-  const sites =
-    report.hardened?.sites.map((site) => pack(site, 'checked')) ??
-    report.sites.map((site) => pack(site, site.check ?? 'unchecked'));
-  const reads =
-    report.hardened?.reads?.map((read) => pack(read, 'checked')) ??
-    (report.reads ?? []).map((read) => pack(read, read.check ?? 'unchecked'));
+  const listed = report.hardened ?? report;
+  const sites = listed.sites.map(pack);
+  const reads = (listed.reads ?? []).map(pack);
   const limits = limitsOf(report);
   return {
     title,
     kind,
     toolVersion,
+    build: report.build,
+    standing: standingOf(report, view),
     summary,
     limits,
     warnings,

@@ -3,6 +3,7 @@ import type { Evidence, Step } from '../calls/model.js';
 import type { ReadKind, SiteRelaxation, Strength } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { RelaxationKind } from '../runtime/known-runtimes.js';
+import type { Relaxation } from '../runtime/manifest.js';
 
 export const REPORT_VERSION = 1;
 
@@ -12,6 +13,8 @@ export interface Report {
   /** The version of vtv-rewrite. */
   readonly toolVersion: string;
   readonly kind: 'executable' | 'static executable' | 'library' | 'object';
+  /** Names the original's code, as violation lines do. Absent for an object file, and from version 0.1. */
+  readonly build?: string;
   readonly policy: Policy;
   readonly summary: Summary;
   readonly classes: readonly ClassReport[];
@@ -40,11 +43,17 @@ export interface Summary {
   /** Calls checked, by strength. */
   readonly checked: Readonly<Record<Strength, number>>;
   readonly skipped: number;
+  /** Those of the skipped calls that the user has exempted. Version 0.1 has neither this nor the next two. */
+  readonly exempt?: number;
+  /** Those of the checked calls that have a relaxation, their own or a known run time's. */
+  readonly relaxed?: number;
+  /** How many have each. A call may have several. */
+  readonly relaxedBy?: Readonly<Partial<Record<Relaxation, number>>>;
   /** If some code could not be searched, the unchecked calls that it stands for: at least one for each stretch. */
   readonly unexamined?: number;
   /** Calls that only have the shape of a virtual call, and are shown to use a C function table. They are not sites. */
   readonly notVirtual: number;
-  /** Absent if no call is checked, and for a hardened file. */
+  /** Absent if no call is checked, and for a file that version 0.1 has hardened. */
   readonly targets?: TargetSummary;
 }
 

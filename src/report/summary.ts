@@ -3,13 +3,18 @@ import { PROFILE_RELAXATIONS, type SiteRelaxation } from '../calls/model.js';
 import type { Policy } from '../options.js';
 import type { Manifest } from '../runtime/manifest.js';
 import type { Report, Summary, TargetSummary } from './model.js';
+import { listRelaxations } from './page/effects.js';
 
-export type CallCounts = Manifest['calls'] & Pick<Summary, 'unexamined'>;
+export type CallCounts = Manifest['calls'];
+
+/** A file that is not hardened has only the checks that it would get. */
+export type Mood = 'checked' | 'would be checked';
 
 const MOST_REASONS = 5;
 
-export function callCountsOf({ checked, skipped, unexamined }: Summary): CallCounts {
-  return { ...checked, skipped, ...(unexamined && { unexamined }) };
+export function callCountsOf({ checked, skipped, unexamined, exempt, relaxed, relaxedBy }: Summary): CallCounts {
+  const exceptions = relaxed !== undefined && { exempt, relaxed, relaxedBy };
+  return { ...checked, skipped, ...(unexamined && { unexamined }), ...exceptions };
 }
 
 export function countChecked(calls: CallCounts): number {
@@ -25,13 +30,18 @@ export function coverageOf(calls: CallCounts): number {
   return countAll(calls) === 0 ? 100 : (100 * countChecked(calls)) / countAll(calls);
 }
 
-/** Says by how much the coverage misses `minimum`, if it does. */
-export function coverageShortfall(calls: CallCounts, minimum: number): string | undefined {
-  return coverageOf(calls) < minimum ? `only ${formatCoverage(calls)}, below --min-coverage ${minimum}` : undefined;
+export function formatCalls(calls: CallCounts, mood: Mood = 'checked'): string {
+  return `${formatCoverage(calls, mood)}: ${calls.class} class, ${calls.vtable} vtable, ${calls.table} table`;
 }
 
-export function formatCalls(calls: CallCounts): string {
-  return `${formatCoverage(calls)}: ${calls.class} class, ${calls.vtable} vtable, ${calls.table} table`;
+export function formatExceptions({
+  exempt,
+  relaxed,
+  relaxedBy,
+}: Pick<CallCounts, 'exempt' | 'relaxed' | 'relaxedBy'>): string {
+  if (relaxed === undefined) return 'that version did not record how many calls are relaxed or exempt';
+  const kinds = listRelaxations(relaxedBy).map(({ kind, count }) => `${count} ${kind}`);
+  return `${plural(relaxed, 'call')} relaxed${kinds.length > 0 ? ` (${kinds.join(', ')})` : ''}, ${exempt ?? 0} exempt`;
 }
 
 /** The policy as the flags that ask for it. */
@@ -40,7 +50,10 @@ export function formatPolicy({ verify, onFailure, strict, debug, record, omitNam
   return [`--verify ${verify} --on-failure ${onFailure}`, ...switches.map(([name]) => `--${name}`)].join(' ');
 }
 
-export function formatSummary({ summary, sites, reads = [], relaxations = [] }: Report): string[] {
+export function formatSummary(
+  { summary, sites, reads = [], relaxations = [] }: Report,
+  mood: Mood = 'checked',
+): string[] {
   const reasons = new Map<string, number>();
   for (const { reason } of sites) if (reason) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
   const commonest = [...reasons].sort(([, a], [, b]) => b - a).slice(0, MOST_REASONS);
@@ -53,7 +66,7 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
   const rest = summary.skipped - commonest.reduce((sum, [, count]) => sum + count, 0);
   return [
     `  ${plural(summary.classes, 'class', 'classes')}, ${plural(summary.vtables, 'vtable')}`,
-    `  ${formatCalls(callCountsOf(summary))}`,
+    `  ${formatCalls(callCountsOf(summary), mood)}`,
     `  ${plural(summary.skipped, 'call')} skipped`,
     ...commonest.map(([reason, count]) => `    ${count}: ${reason}`),
     ...(rest > 0 ? [`    ${rest}: other reasons, which --report lists`] : []),
@@ -62,7 +75,7 @@ export function formatSummary({ summary, sites, reads = [], relaxations = [] }: 
       : []),
     ...(summary.targets ? [`  ${formatTargets(summary.targets)}`] : []),
     ...(reads.length > 0
-      ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr checked`]
+      ? [`  ${reads.filter(({ check }) => check).length} of ${plural(reads.length, 'other read')} of a vptr ${mood}`]
       : []),
     ...formatTables(sites),
     ...(constant > 0
@@ -93,7 +106,7 @@ export function formatOpenCalls(count: number): string {
   return `${plural(count, 'call admits', 'calls admit')} a forged table; build with -g, or use --trial, to close ${count === 1 ? 'it' : 'them'}`;
 }
 
-function formatTargets({ median, p90, unchecked }: TargetSummary): string {
+export function formatTargets({ median, p90, unchecked }: TargetSummary): string {
   return `functions that a call can reach: median ${median}, 90th percentile ${p90}, unchecked ${unchecked}`;
 }
 
@@ -101,8 +114,8 @@ export function plural(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`;
 }
 
-function formatCoverage(calls: CallCounts): string {
+export function formatCoverage(calls: CallCounts, mood: Mood = 'checked'): string {
   // Rounded down, so that 100% means all.
   const percent = Math.floor(coverageOf(calls) * 10) / 10;
-  return `${countChecked(calls)} of ${plural(countAll(calls), 'virtual call')} checked (${percent}%)`;
+  return `${countChecked(calls)} of ${plural(countAll(calls), 'virtual call')} ${mood} (${percent}%)`;
 }

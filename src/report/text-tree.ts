@@ -1,24 +1,38 @@
 // The view for a terminal: the class tree, then the calls by function.
 import { printable } from '../support/text.js';
-import { formatSource, type HardenedRead, type HardenedSite, type Inspection, limitsOf } from './inspection.js';
+import {
+  formatSource,
+  type HardenedRead,
+  type HardenedSite,
+  type Inspection,
+  limitsOf,
+  outcomeOf,
+  standingOf,
+  type ViewOptions,
+} from './inspection.js';
 import type { ClassReport, ReadReport, SiteReport } from './model.js';
 import { Family } from './page/family.js';
-import { formatSummary, plural } from './summary.js';
+import { formatExceptions, formatSummary, formatTargets, type Mood, plural } from './summary.js';
 
-const STYLES = { plain: 0, bold: 1, faint: 2, unchecked: 31, class: 32, table: 33, vtable: 36 } as const;
+const STYLES = { plain: 0, checked: 0, bold: 1, faint: 2, unchecked: 31, class: 32, table: 33, vtable: 36 } as const;
 
 /** Escapes a text, and styles it if there is to be colour. */
 type Paint = (style: keyof typeof STYLES, text: string) => string;
 
-export function renderText(report: Inspection, title: string, { colour = false } = {}): string {
+export function renderText(
+  report: Inspection,
+  title: string,
+  { colour = false, ...view }: ViewOptions & { colour?: boolean } = {},
+): string {
   const paint: Paint = (style, text) =>
     colour && style !== 'plain' && text !== '' ? `\x1b[${STYLES[style]}m${printable(text)}\x1b[0m` : printable(text);
   const section = (heading: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? ['', paint('bold', heading), ...lines] : [];
-  const summary = formatSummary(report).slice(0, report.kind === 'object' ? 1 : report.hardened ? 3 : undefined);
+  const standing = standingOf(report, view);
+  const notes = [...(standing ? [standing.meaning] : []), ...limitsOf(report)];
   const lines = [
-    paint('bold', `${title}: ${report.kind}`),
-    ...[...summary, ...limitsOf(report).map((limit) => `  ${limit}`)].map(printable),
+    paint('bold', `${title}: ${report.kind}${standing ? `, ${standing.label}` : ''}`),
+    ...[...summarise(report, standing?.mood), ...notes.map((note) => `  ${note}`)].map(printable),
     ...section('Classes', drawTree(report, paint)),
     ...section('Vtables without RTTI', listUntypedVtables(report)),
     ...section('Virtual calls', listSites(report.sites, paint)),
@@ -28,6 +42,19 @@ export function renderText(report: Inspection, title: string, { colour = false }
     ...section('Code that could not be searched', listUnexamined(report)),
   ];
   return `${lines.map((line) => line.trimEnd()).join('\n')}\n`;
+}
+
+function summarise(report: Inspection, mood: Mood | undefined): string[] {
+  const { kind, hardened, summary } = report;
+  const lines = formatSummary(report, mood);
+  if (kind === 'object') return lines.slice(0, 1);
+  if (!hardened) return lines;
+  // The lines after the totals are counted from `sites`, which a hardened file lacks.
+  return [
+    ...lines.slice(0, 3),
+    ...(summary.relaxed === undefined ? [] : [`  ${formatExceptions(summary)}`]),
+    ...(summary.targets ? [`  ${formatTargets(summary.targets)}`] : []),
+  ];
 }
 
 /** A class stands under each of its bases, but is described only under the first. */
@@ -73,7 +100,7 @@ function listSites(sites: readonly (SiteReport | ReadReport)[], paint: Paint): s
     const reach = 'targets' in site ? (site.check ? plural(site.targets, 'target') : '').padEnd(14) : '';
     const figures = use + (site.check ? `${site.allowed} allowed` : '').padEnd(14) + reach;
     const subject = site.reason ?? site.class;
-    const notes = [`by ${site.evidence}`, formatSource(site)].join('  ');
+    const notes = formatNotes(site);
     return `${paint(check, check.padEnd(10))}${figures}${subject ? `${printable(subject)}  ` : ''}${paint('faint', notes)}`;
   });
 }
@@ -81,8 +108,13 @@ function listSites(sites: readonly (SiteReport | ReadReport)[], paint: Paint): s
 function listHardenedSites(sites: readonly (HardenedSite | HardenedRead)[], paint: Paint): string[] {
   return byFunction(sites, paint, (site) => {
     const use = 'kind' in site ? paint('plain', site.kind.padEnd(15)) : '';
-    return use + paint('faint', `by ${site.evidence}  ${formatSource(site)}`);
+    return paint(outcomeOf(site), outcomeOf(site).padEnd(10)) + use + paint('faint', formatNotes(site));
   });
+}
+
+function formatNotes(site: HardenedSite): string {
+  const relaxed = site.relaxations ? [`relaxed: ${site.relaxations.join(', ')}`] : [];
+  return [`by ${site.evidence}`, ...relaxed, formatSource(site)].join('  ');
 }
 
 function formatChain({ chain = [] }: Pick<SiteReport, 'chain'>): string {

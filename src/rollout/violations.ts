@@ -7,6 +7,8 @@ export interface Violation {
   readonly module: string;
   /** The call, as `objdump` shows it for the original file. */
   readonly address: number;
+  /** The build of the module that wrote the line. Version 0.1 named none, and a line may be cut short. */
+  readonly build?: string;
   readonly function: string | undefined;
   /** Undefined if the line was cut short. */
   readonly expected: string | undefined;
@@ -25,6 +27,9 @@ const FIELDS = new RegExp(
   's',
 );
 
+/** The line's end. A name could spell the same, so the last one counts, and a log may put more behind it. */
+const BUILD = /^(?<text>.*) \[build (?:(?<build>[\da-f]{16})\]|[\da-f]{0,16}$)/s;
+
 /** What follows each opening. A journal or a test runner puts its own prefix first, and a cut line runs into the next. */
 function* messagesOf(logs: readonly (Uint8Array | string)[]): Iterable<string> {
   for (const log of logs) {
@@ -33,7 +38,7 @@ function* messagesOf(logs: readonly (Uint8Array | string)[]): Iterable<string> {
   }
 }
 
-/** One entry for each site, in order of first appearance. Other lines are passed over. */
+/** One entry for each site of each build, in order of first appearance. Other lines are passed over. */
 export function parseViolations(log: Uint8Array | string): Violation[] {
   return parseLogs([log]);
 }
@@ -41,11 +46,22 @@ export function parseViolations(log: Uint8Array | string): Violation[] {
 export function parseLogs(logs: readonly (Uint8Array | string)[]): Violation[] {
   const sites = new Map<string, Violation>();
   for (const message of messagesOf(logs)) {
-    const fields = FIELDS.exec(message.trimEnd())?.groups;
+    const ending = BUILD.exec(message.trimEnd())?.groups;
+    const fields = FIELDS.exec(ending?.text ?? message.trimEnd())?.groups;
     if (!fields) continue;
     const { module, address, expected, vptr, vptrClass } = fields;
-    const key = `${module}+${address}`;
-    const first = { module, address: Number(address), function: fields.function, expected, vptr, vptrClass, count: 0 };
+    const build = ending?.build;
+    const key = `${module}+${address} ${build}`;
+    const first = {
+      module,
+      address: Number(address),
+      ...(build && { build }),
+      function: fields.function,
+      expected,
+      vptr,
+      vptrClass,
+      count: 0,
+    };
     const known = sites.get(key) ?? first;
     sites.set(key, { ...known, count: known.count + 1 });
   }

@@ -1,5 +1,6 @@
 // What a hardened file says about itself. It lies among the run time's tables, so it survives `strip`.
 import { createHash } from 'node:crypto';
+import type { SiteRelaxation } from '../calls/model.js';
 import { DT, PF, WORD } from '../elf/constants.js';
 import { DynamicTable } from '../elf/dynamic.js';
 import { ElfFile } from '../elf/file.js';
@@ -9,15 +10,21 @@ import { ByteReader } from '../support/byte-reader.js';
 import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { VERSION } from '../version.js';
+import type { RelaxationKind } from './known-runtimes.js';
 import { Config, MAGIC } from './layout.js';
 
-export const MANIFEST_FORMAT = 1;
+/** Format 1 has no `build`, `targets`, `exempt` or `relaxed`, and its table of sites gives no strengths. */
+export const MANIFEST_FORMAT = 2;
+
+export type Relaxation = SiteRelaxation | RelaxationKind;
 
 export interface Manifest {
   readonly format: number;
   /** Of vtv-rewrite. */
   readonly version: string;
   readonly policy: Policy;
+  /** The `buildOf` the original. */
+  readonly build?: string;
   /** How many calls are checked at each strength, and how many are not. */
   readonly calls: {
     readonly class: number;
@@ -25,7 +32,14 @@ export interface Manifest {
     readonly table: number;
     readonly skipped: number;
     readonly unexamined?: number;
+    /** Those of the skipped calls that the user has exempted. */
+    readonly exempt?: number;
+    /** Those of the checked calls that have a relaxation, and how many have each. */
+    readonly relaxed?: number;
+    readonly relaxedBy?: Readonly<Partial<Record<Relaxation, number>>>;
   };
+  /** As in the report's summary. */
+  readonly targets?: { readonly median: number; readonly p90: number; readonly unchecked: number };
   /** The distance from the Config of an index into `evidenceNames` for each site, as site-table.ts packs it. */
   readonly siteEvidence: number;
   readonly evidenceNames: readonly string[];

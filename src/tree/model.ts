@@ -1,6 +1,8 @@
 // What is asked of a tree, and what comes back.
 import type { FileOptions } from '../operations/harden-file.js';
+import type { ProfileOptions, Thresholds } from '../options.js';
 import type { FileFindings } from '../report/tree/model.js';
+import type { GateOptions } from '../rollout/gate.js';
 
 export interface TreeProgress {
   readonly done: number;
@@ -9,7 +11,7 @@ export interface TreeProgress {
   readonly fraction: number;
 }
 
-export interface TreeOptions extends Pick<FileOptions, 'debuginfod' | 'minCoverage'> {
+export interface TreeOptions extends Pick<FileOptions, 'debuginfod'>, Thresholds {
   /** The paths of ignore lists. */
   readonly ignore?: readonly string[];
   /** The most cores to use. The result does not depend on it. */
@@ -30,6 +32,17 @@ export interface HardenTreeOptions
   /** Change nothing in the tree. */
   readonly dryRun?: boolean;
 }
+
+export type CheckTreeOptions = TreeOptions & GateOptions;
+
+export interface InspectTreeOptions
+  extends Omit<TreeOptions, keyof Thresholds>, Pick<ProfileOptions, 'profile' | 'closeTables'> {
+  /** A folder that gets a page for each file with virtual calls. */
+  readonly pages?: string;
+}
+
+/** What any of the actions may be given. */
+export type AnyTreeOptions = HardenTreeOptions & CheckTreeOptions & InspectTreeOptions;
 
 /** An x86-64 program or library. */
 export interface Program {
@@ -57,7 +70,7 @@ export interface Task {
   readonly action: Action;
   readonly root: string;
   readonly program: Program;
-  readonly options: Omit<HardenTreeOptions, 'onProgress' | 'onFile' | 'onWarning' | 'signal'>;
+  readonly options: Omit<AnyTreeOptions, 'onProgress' | 'onFile' | 'onWarning' | 'signal'>;
   readonly trial?: TrialScope;
 }
 

@@ -14,14 +14,16 @@ import { type InputFile, readInput } from '../files/input.js';
 import { canonical, native } from '../files/paths.js';
 import type { AnalysisOptions } from '../options.js';
 import type { Inspection } from '../report/inspection.js';
-import { callCountsOf, coverageShortfall, plural } from '../report/summary.js';
+import { callCountsOf } from '../report/summary.js';
 import { adviceFor } from '../report/tree/advice.js';
 import type { FileFindings } from '../report/tree/model.js';
 import { firstOpenCalls } from '../report/tree/open-calls.js';
 import { check, type CheckResult } from '../rollout/check.js';
+import { objectToFile } from '../rollout/gate.js';
 import type { IgnoreList } from '../rollout/ignore-list.js';
 import { InputError } from '../support/errors.js';
 import type { Task } from './model.js';
+import { writePage } from './pages.js';
 
 type Verdict = Omit<FileFindings, 'path' | 'otherNames' | 'warnings'>;
 
@@ -69,12 +71,28 @@ export class ProgramTask {
     const exempt = options.ignore && this.ignored.exempt;
     const analysis = { debugFile, exempt, onProgress: this.onProgress };
     if (action === 'harden') return this.harden(input, analysis, state);
-    const report = await inspect(input.bytes, { ...options, ...analysis, path: input.path });
+    // A profile is for the files that are still to be hardened.
+    const settled = state.status === 'intact' && { profile: undefined, closeTables: false };
+    const report = await inspect(input.bytes, {
+      ...options,
+      ...analysis,
+      ...settled,
+      isProfileOptional: true,
+      path: input.path,
+    });
     this.wasAnalysed = state.status !== 'intact';
     const verdict = state.status === 'intact' ? verdictOfHardened(state) : verdictOfUnhardened(report);
     if (verdict.status === 'no-calls' && !verdict.calls) return verdict;
     this.warnings.push(...report.warnings.map((warning) => `${input.path}: ${warning}`));
-    return action === 'check' ? this.gated(verdict) : { ...verdict, advice: adviceFor(report, !!buildIdOf(file)) };
+    if (action === 'check') return this.gated(verdict);
+    const page = options.pages && (await writePage(options.pages, this.task.program.names[0], report));
+    const { targets } = report.summary;
+    return {
+      ...verdict,
+      ...(targets && { targets }),
+      ...(page && { page }),
+      advice: adviceFor(report, !!buildIdOf(file)),
+    };
   }
 
   private async harden(input: InputFile, analysis: AnalysisOptions, state: CheckResult): Promise<Verdict> {
@@ -110,14 +128,8 @@ export class ProgramTask {
   }
 
   private gated(verdict: Verdict): Verdict {
-    const { status, calls } = verdict;
-    if (status !== 'not-hardened') {
-      const problem = calls && coverageShortfall(calls, this.task.options.minCoverage ?? 0);
-      return problem ? { ...verdict, problem } : verdict;
-    }
-    const [checkable, skipped] = [calls!.class + calls!.vtable + calls!.table, calls!.skipped];
-    const remedy = checkable === 0 ? '; none can be checked, so only --ignore lets it pass' : '';
-    return { ...verdict, problem: `not hardened, and has ${plural(checkable + skipped, 'virtual call')}${remedy}` };
+    const problem = objectToFile(verdict, this.task.options);
+    return problem ? { ...verdict, problem } : verdict;
   }
 
   /** Some builds give every file the same build id, so the code must be where the debug file has it, too. */

@@ -8,9 +8,19 @@ import { fitOf } from '../operations/profile-fit.js';
 import type { Death } from '../operations/worker-process.js';
 import { readAllowances } from '../profile/records.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
+import { objectToTree } from '../rollout/gate.js';
 import { InputError } from '../support/errors.js';
 import { VERSION } from '../version.js';
-import type { Action, Answer, HardenTreeOptions, Program, TreeOptions, TrialScope } from './model.js';
+import type {
+  Action,
+  Answer,
+  AnyTreeOptions,
+  CheckTreeOptions,
+  HardenTreeOptions,
+  InspectTreeOptions,
+  Program,
+  TrialScope,
+} from './model.js';
 import { measureMachine, runAll } from './pool.js';
 import { weightOf } from './schedule.js';
 import { failureOf, survey, surveyFile, tidy } from './survey.js';
@@ -21,13 +31,15 @@ export function hardenTree(folder: string, options: HardenTreeOptions = {}): Pro
   return runTree('harden', folder, options);
 }
 
-/** The release gate: a file has a `problem` if it has virtual calls and is not hardened, or is damaged. */
-export function checkTree(folder: string, options: TreeOptions = {}): Promise<TreeFindings> {
-  return runTree('check', folder, options);
+/** The release gate. The tree passes if neither it nor any of its files has a `problem`. */
+export async function checkTree(folder: string, options: CheckTreeOptions = {}): Promise<TreeFindings> {
+  const tree = await runTree('check', folder, options);
+  const problem = objectToTree(tree);
+  return problem ? { ...tree, problem } : tree;
 }
 
 /** Says how strong each file is or would be, and what would strengthen it. */
-export function inspectTree(folder: string, options: Omit<TreeOptions, 'minCoverage'> = {}): Promise<TreeFindings> {
+export function inspectTree(folder: string, options: InspectTreeOptions = {}): Promise<TreeFindings> {
   return runTree('inspect', folder, options);
 }
 
@@ -39,7 +51,7 @@ export function hardenForTrial(path: string, options: HardenTreeOptions, trial: 
 async function runTree(
   action: Action,
   path: string,
-  allOptions: HardenTreeOptions,
+  allOptions: AnyTreeOptions,
   trial?: TrialScope,
 ): Promise<TreeFindings> {
   const { onProgress, onFile, onWarning, signal, ...options } = allOptions;

@@ -127,7 +127,9 @@ class Trial {
   private async installFinalFiles(fresh: string): Promise<TreeFindings[]> {
     await this.begin('hardening');
     const profile = [...this.profile.earlier, fresh];
-    return this.hardenAll({ profile, closeTables: true, onFile: this.options.onFile });
+    // The trial files were not held to these shares, which the records are there to improve.
+    const { minClass, maxTable, onFile } = this.options;
+    return this.hardenAll({ profile, closeTables: true, minClass, maxTable, onFile });
   }
 
   /** With `--on-failure log`, or a test that expects a crash, the status alone would not show a violation. */
@@ -156,8 +158,12 @@ class Trial {
       const detail = this.options.onFile ? '' : `, such as ${path}: ${problem}`;
       throw new InputError(`${plural(failed.length, 'file')} could not be hardened${detail}`);
     }
-    const stray = files.find(({ status, policy }) => status === 'intact' && policy?.record);
-    if (stray) throw new InputError(`${stray.path}: a trial file, which protects nothing; put its original there`);
+    // The last step would refuse a file that stops nothing, but only after the command has run.
+    for (const { status, path, policy } of files) {
+      if (status !== 'intact' || policy?.onFailure !== 'log' || (onFailure === 'log' && !policy.record)) continue;
+      const what = policy.record ? 'a trial file' : 'a file that only logs';
+      throw new InputError(`${path}: ${what}, which protects nothing; put its original there`);
+    }
     return trees;
   }
 

@@ -75,12 +75,12 @@ test.serial('-o may name a folder, or the input itself', async (t) => {
 
 test.serial('a hardened file is left as it is, and so is its report', async (t) => {
   const { vtv, at } = await workspace('till');
-  await vtv('till', '--on-failure', 'log', '--report', 'report.json');
+  await vtv('till', '--on-failure', 'trap', '--report', 'report.json');
   const [hardened, report] = [readFileSync(at('till')), readFileSync(at('report.json'))];
   const again = await vtv('till', '--report', 'report.json', '-o', 'copy');
   t.is(again.status, 0);
   t.regex(again.stdout, /already hardened/);
-  t.regex(again.stderr, /^vtv-rewrite: warning: till: it keeps .*--on-failure log; .*\n$/);
+  t.regex(again.stderr, /^vtv-rewrite: warning: till: it keeps .*--on-failure trap; .*\n$/);
   t.deepEqual(readFileSync(at('till')), hardened);
   t.deepEqual(readFileSync(at('copy')), hardened);
   t.deepEqual(readFileSync(at('report.json')), report);

@@ -1,13 +1,18 @@
-import { readFileSync, symlinkSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import test from 'ava';
+import { renderText } from '../../src/report/text-tree.js';
 import { run, scratchFolder, succeed, testWith } from '../support/process.js';
+import { compile, fixture, hardenFile } from '../support/programs.js';
 import { compileHostile, compileZoo, HOSTILE, INSPECT, inspectFile } from './samples.js';
 
 const zoo = await compileZoo(['-g']);
 const original = readFileSync(zoo);
 
 test.serial('text is the default, and the file stays as it is', async (t) => {
-  t.regex(await succeed([...INSPECT, zoo]), /^zoo: executable\n {2}10 classes/);
+  t.regex(
+    await succeed([...INSPECT, zoo]),
+    /^zoo: executable, not hardened\n {2}10 classes.*\n {2}3 of 3 virtual calls would be checked/,
+  );
   t.deepEqual(readFileSync(zoo), original);
 });
 
@@ -34,6 +39,24 @@ test.serial('--debug-file gives a stripped file its source lines', async (t) => 
   await succeed(['strip', zoo, '-o', `${zoo}.bare`]);
   t.notRegex(await succeed([...INSPECT, `${zoo}.bare`]), /zoo\.cc/);
   t.regex(await succeed([...INSPECT, `${zoo}.bare`, '--debug-file', `${zoo}.dwarf`]), /zoo\.cc:\d+/);
+});
+
+test.serial('a saved report is drawn as the file was, and says that it is one', async (t) => {
+  writeFileSync(`${zoo}.json`, `\ufeff${JSON.stringify(await inspectFile(zoo))}`, 'utf16le');
+  const saved = await succeed([...INSPECT, `${zoo}.json`]);
+  t.regex(saved, /^zoo.json: executable, saved report\n/);
+  const fromClasses = (text: string) => text.slice(text.indexOf('\nClasses'));
+  t.is(fromClasses(saved), fromClasses(renderText(await inspectFile(zoo), 'zoo')));
+});
+
+test.serial('--profile and --close-tables show what hardening would make of them', async (t) => {
+  const stripped = await compile(['-O1', '-s', '-fno-rtti', '-fno-exceptions', fixture('tree/nameless.cc')]);
+  const records = scratchFolder();
+  await run([(await hardenFile(stripped, { record: true })).path], { env: { VTV_LOGS_DIR: records } });
+  const { report } = await hardenFile(stripped, { profile: [records], closeTables: true });
+  const flags = ['--format', 'json', '--profile', records, '--close-tables'];
+  t.deepEqual(JSON.parse(await succeed([...INSPECT, stripped, ...flags])), JSON.parse(JSON.stringify(report)));
+  t.notDeepEqual(report.summary.checked, (await inspectFile(stripped)).summary.checked);
 });
 
 testWith('script')('a terminal gets colour, unless NO_COLOR is set', async (t) => {

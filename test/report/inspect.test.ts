@@ -84,18 +84,41 @@ for (const flags of ['-g', '-s -no-pie -fno-pie', '-shared -fPIC']) {
     const seen = await inspectFile(path);
     t.deepEqual(seen.vtables, report.vtables);
     t.deepEqual(hierarchyOf(seen), hierarchyOf(report));
-    t.like(seen, { policy: report.policy, summary: { checked: report.summary.checked } });
+    t.like(seen, {
+      build: report.build,
+      policy: report.policy,
+      summary: { checked: report.summary.checked, targets: report.summary.targets },
+    });
     t.deepEqual(seen.warnings, []);
     t.deepEqual(
-      seen.hardened!.sites.map((site) => [site.address, site.evidence, site.function, site.source]),
-      report.sites.map((site) => [site.address, site.evidence, site.function, site.source]),
+      seen.hardened!.sites.map((site) => [
+        site.address,
+        site.check,
+        site.relaxations,
+        site.evidence,
+        site.function,
+        site.source,
+      ]),
+      report.sites.map((site) => [
+        site.address,
+        site.check,
+        site.relaxations,
+        site.evidence,
+        site.function,
+        site.source,
+      ]),
     );
-    t.regex(renderText(seen, 'zoo'), /--on-failure log.*inspect the original.*Checked calls/s);
+    t.regex(
+      renderText(seen, 'zoo'),
+      /hardened, but only logs.*--on-failure log.*the original.*Checked calls.*0x\w+ +(class|vtable|table) /s,
+    );
   });
 }
 
 test('a hardened file whose code has changed since gets a warning', async (t) => {
   const bytes = readFileSync((await hardenFile(await compileZoo())).path);
   bytes[new ElfFile(bytes).section('.fini')!.offset] ^= 1;
-  t.regex((await inspect(bytes)).warnings.join(), /changed since/);
+  const seen = await inspect(bytes);
+  t.regex(seen.warnings.join(), /changed since/);
+  t.regex(renderText(seen, 'zoo'), /^zoo: executable, hardened, but damaged/);
 });

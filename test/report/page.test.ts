@@ -42,7 +42,15 @@ const scrollsSideways = (page: Page) => page.evaluate('document.documentElement.
 
 inBrowser('the page shows the coverage, every class and every call', async (t) => {
   const page = await open(t, zoo);
-  t.regex(await page.innerText('#coverage'), /3 of 3 virtual calls checked \(100%\)/);
+  t.regex(await page.innerText('#standing'), /^not hardened/i);
+  t.regex(
+    await page.innerText('#coverage'),
+    /Stops: .*Still admits: .*3 of 3 virtual calls would be checked \(100%\)/s,
+  );
+  t.deepEqual(
+    await page.locator('#calls td.of-targets').allTextContents(),
+    zoo.sites.map(({ targets }) => `${targets}`),
+  );
   t.deepEqual((await drawn(page)).sort(), zoo.classes.map(({ name }) => name).sort());
   t.is(await page.locator('svg path').count(), 9);
   t.is(await page.locator('svg path.virtual').count(), 2);
@@ -127,6 +135,10 @@ inBrowser('object files and hardened files say what they cannot show', async (t)
   t.regex(await object.innerText('.notice'), /link it to see the calls/);
   t.deepEqual(await object.locator('h2').allTextContents(), ['Classes']);
   const hardened = await open(t, await inspectFile((await hardenFile(program)).path));
-  t.regex(await hardened.innerText('.notice'), /inspect the original/);
-  t.deepEqual(await hardened.locator('#calls .badge').allTextContents(), ['checked', 'checked', 'checked']);
+  t.regex(await hardened.innerText('header'), /Hardened by.*inspect the report or the original/s);
+  t.deepEqual(await hardened.locator('#calls th').allTextContents(), ['Address', 'Check', 'Evidence', 'Function']);
+  t.deepEqual(
+    await hardened.locator('#calls .badge').allTextContents(),
+    zoo.sites.map(({ check }) => check),
+  );
 });

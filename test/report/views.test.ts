@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import test from 'ava';
 import { renderDot } from '../../src/report/dot.js';
+import { parseReport } from '../../src/report/saved.js';
 import { renderText } from '../../src/report/text-tree.js';
+import { InputError } from '../../src/support/errors.js';
 import { scratchFolder, succeed, testWith } from '../support/process.js';
 import { compileHostile, compileZoo, HOSTILE_SHOWN, inspectFile } from './samples.js';
 
@@ -52,6 +54,25 @@ test('the text lists each call under its function, with its check or the reason 
 test('the text lists vtables that have no RTTI', async (t) => {
   const text = renderText(await inspectFile(await compileZoo(['-fno-rtti', '-s'])), 'zoo');
   t.regex(text, /^Vtables without RTTI\n {2}0x\w+ {2}\d+ slots?/m);
+});
+
+test('a saved report that a view could trip over is refused, with the cause', (t) => {
+  const [first, ...others] = zoo.classes;
+  const ownBase = { id: 0, name: '', virtual: false, offset: 0 };
+  for (const [changes, message] of [
+    [{ version: 2 }, /version has a wrong value/],
+    [{ summary: undefined }, /summary is missing/],
+    [{ sites: [{ ...zoo.sites[0], address: '\x1b[2J' }] }, /sites\[0\].address has a wrong value/],
+    [{ sites: [{ ...zoo.sites[0], classIds: [99] }] }, /names a class that is not there/],
+    [{ classes: others }, /out of place/],
+    [{ classes: [{ ...first, bases: [ownBase] }, ...others] }, /derives from itself/],
+  ] as const) {
+    t.throws(() => parseReport(Buffer.from(JSON.stringify({ ...zoo, ...changes }))), {
+      instanceOf: InputError,
+      message,
+    });
+  }
+  t.throws(() => parseReport(Buffer.from('{"version": 1,')), { instanceOf: InputError, message: /cut short/ });
 });
 
 test('no name can steer a terminal', (t) => {

@@ -5,6 +5,7 @@ import { DynamicTable } from '../../src/elf/dynamic.js';
 import { ElfFile } from '../../src/elf/file.js';
 import { check, InputError, VERSION } from '../../src/index.js';
 import { Config } from '../../src/runtime/layout.js';
+import { MANIFEST_FORMAT } from '../../src/runtime/manifest.js';
 import { buildTill, workspace } from '../cli/command.js';
 import { succeed } from '../support/process.js';
 import { hardenFile } from '../support/programs.js';
@@ -12,7 +13,7 @@ import { hardenFile } from '../support/programs.js';
 const { vtv, at } = await workspace('till');
 const { path, report } = await hardenFile(
   await buildTill(),
-  { onFailure: 'log', exempt: ({ symbols }) => (symbols[0].includes('receipt') ? 'exempt' : undefined) },
+  { onFailure: 'trap', exempt: ({ symbols }) => (symbols[0].includes('receipt') ? 'exempt' : undefined) },
   at('hardened'),
 );
 const hardened = readFileSync(path);
@@ -39,8 +40,8 @@ test.serial('says with which version and options a file is hardened', async (t) 
   t.like(await vtv('check', 'hardened'), {
     status: 0,
     stdout:
-      `hardened: hardened and intact\n  vtv-rewrite ${VERSION} --verify preinit --on-failure log\n` +
-      '  1 of 2 virtual calls checked (50%): 1 class, 0 vtable, 0 table\n',
+      `hardened: hardened and intact\n  vtv-rewrite ${VERSION} --verify preinit --on-failure trap\n` +
+      '  1 of 2 virtual calls checked (50%): 1 class, 0 vtable, 0 table\n  0 calls relaxed, 1 exempt\n',
   });
 });
 
@@ -55,7 +56,7 @@ test.serial('--json has an entry for each file', async (t) => {
   const { status, stdout } = await vtv('check', '--json', 'hardened', 'till', 'damaged', 'missing');
   t.is(status, 1);
   t.like(JSON.parse(stdout), [
-    { file: 'hardened', status: 'intact', toolVersion: VERSION, coverage: 50, policy: { onFailure: 'log' } },
+    { file: 'hardened', status: 'intact', toolVersion: VERSION, coverage: 50, policy: { onFailure: 'trap' } },
     { file: 'till', status: 'not-hardened' },
     { file: 'damaged', status: 'damaged' },
     { file: 'missing', status: 'refused', problem: 'no such file or directory' },
@@ -90,7 +91,9 @@ test('a changed manifest or hook shows', (t) => {
 });
 
 test('no damage to the manifest makes it crash', (t) => {
-  for (let offset = manifestStart; offset <= manifestEnd; offset++) t.truthy(check(flipped(offset)).status);
+  const formatDigit = manifestStart + '{"format":'.length; // A higher one is refused, as below.
+  for (let offset = manifestStart; offset <= manifestEnd; offset++)
+    if (offset !== formatDigit) t.truthy(check(flipped(offset)).status);
   for (const [from, to] of [
     ['{', '['],
     ['"policy"', '"polite"'],
@@ -106,5 +109,8 @@ test('earlier releases find the manifest and the sites where they look for them'
 });
 
 test('a later format is refused rather than misjudged', (t) => {
-  t.throws(() => check(withManifest('"format":1', '"format":9')), { instanceOf: InputError, message: /cannot read/ });
+  t.throws(() => check(withManifest(`"format":${MANIFEST_FORMAT}`, '"format":9')), {
+    instanceOf: InputError,
+    message: /cannot read/,
+  });
 });

@@ -9,10 +9,26 @@ const { vtv, at, prepare, snapshot } = await treeWith('strong', 'logging');
 await prepare(`cp root/strong original; gcc -O1 -s -fno-rtti -fno-exceptions '${fixture('tree/nameless.cc')}' -o root/stripped
   gcc '${fixture('rollout/plain.c')}' -o root/plain; "$@" root/strong root/stripped; "$@" --on-failure log root/logging`);
 
-test.serial('the gate passes hardened files and those with no virtual call, and says which only log', async (t) => {
-  const { status, stdout } = await vtv('check', '--recursive', 'root');
+test.serial('the gate passes hardened files and those with no virtual call, but none that only logs', async (t) => {
+  const { status, stdout } = await vtv('check', '--recursive', 'root', '--allow-logging');
   t.is(status, 0);
-  t.regex(stdout, /3 already hardened and intact\n {2}1 with no virtual call\n.*\n.*only logged in 1 file\n$/);
+  t.regex(stdout, /3 already hardened and intact\n {2}1 with no virtual call\n.*\n.*only logged in 1 file\n/);
+  t.regex(stdout, /\d+ calls? relaxed.*, 0 exempt\n$/);
+  for (const words of [['check'], []]) {
+    const refusal = await vtv(...words, '-qr', 'root');
+    t.is(refusal.status, 1);
+    t.regex(refusal.stderr, /^.*root\/logging: it only logs.*\n$/);
+  }
+});
+
+test.serial('a release in which nothing is protected fails, as does any empty folder', async (t) => {
+  await prepare('mkdir empty docs c; echo text >docs/README; cp root/plain c');
+  const { status, stdout, stderr } = await vtv('check', '-r', '--json', 'docs', 'c');
+  t.is(status, 1);
+  t.regex(stderr, /docs: nothing is protected: .* no x86-64 program.*\n.*c: nothing is protected: .* virtual call/);
+  t.like(JSON.parse(stdout), [{ status: 'no-calls' }, { file: 'docs', status: 'failed' }, { file: 'c' }]);
+  const mixed = await vtv('check', '-qr', '--allow-logging', 'root', 'docs', 'empty');
+  t.like(mixed, { status: 1, stderr: 'vtv-rewrite: error: empty: nothing is protected: it holds no file\n' });
 });
 
 test.serial('the gate names an unhardened file and a damaged one, and changes nothing', async (t) => {
@@ -21,7 +37,7 @@ test.serial('the gate names an unhardened file and a damaged one, and changes no
   bytes[new ElfFile(bytes).section('.text')!.offset] ^= 1;
   fs.writeFileSync(at('root/damaged'), bytes);
   const before = await snapshot();
-  const { status, stdout, stderr } = await vtv('check', '-r', 'root', '--json');
+  const { status, stdout, stderr } = await vtv('check', '-r', 'root', '--json', '--allow-logging');
   t.is(status, 1);
   t.regex(stderr, /root\/<b>forgotten: not hardened, and has 2 virtual calls/);
   t.regex(stderr, /root\/damaged: hardened, but /);
@@ -33,8 +49,12 @@ test.serial('the gate names an unhardened file and a damaged one, and changes no
 
 test.serial('a file whose calls are all exempt passes, but not a demand for coverage', async (t) => {
   fs.writeFileSync(at('list'), 'fun:shop::*\n');
-  t.like(await vtv('check', '-qr', 'root', '--ignore', 'list'), { status: 0, stdout: '', stderr: '' });
-  const { files } = await checkTree(at('root'), { ignore: [at('list')], minCoverage: 50 });
+  t.like(await vtv('check', '-qr', 'root', '--ignore', 'list', '--allow-logging'), {
+    status: 0,
+    stdout: '',
+    stderr: '',
+  });
+  const { files } = await checkTree(at('root'), { ignore: [at('list')], minCoverage: 50, allowLogging: true });
   t.like(files[0], { status: 'exempt', problem: 'only 0 of 2 virtual calls checked (0%), below --min-coverage 50' });
   t.is(files.filter(({ problem }) => problem).length, 1);
 });
@@ -50,11 +70,15 @@ test.serial('inspect lists the weakest first, with what would strengthen each', 
   t.is(entries[3], 'strong: hardened\n    2 class, 0 vtable, 0 table, 0 unchecked\n');
 });
 
-test.serial("the tree's page has a row for each such file, and shows names as text", async (t) => {
+test.serial("the tree's page links to a page for each such file, and shows names as text", async (t) => {
   t.is((await vtv('inspect', '-r', 'root', '-o', 'tree.html')).status, 0);
-  const names = [...fs.readFileSync(at('tree.html'), 'utf8').matchAll(/<th scope="row">(.*?)<\/th>/g)];
+  const names = [...fs.readFileSync(at('tree.html'), 'utf8').matchAll(/<th scope="row"><a href="(.*?)">(.*?)<\/a>/g)];
   t.deepEqual(
-    names.map(([, name]) => name),
+    names.map(([, , name]) => name),
     ['&#60;b&#62;forgotten', 'logging', 'stripped', 'strong'],
+  );
+  t.deepEqual(
+    names.map(([, link]) => /"label":"(.*?)"/.exec(fs.readFileSync(at(link), 'utf8'))![1]),
+    ['not hardened', 'hardened, but only logs', 'hardened', 'hardened'],
   );
 });

@@ -5,13 +5,28 @@ import type { PageData } from './data.js';
 import { counted, element, figure, row, table } from './dom.js';
 import { SiteTable } from './sites.js';
 
-function drawHeader({ title, kind, summary, toolVersion, limits, warnings }: PageData): HTMLElement {
+function toneOf({ isEnforced }: NonNullable<PageData['standing']>): string {
+  return isEnforced === null ? '' : isEnforced ? 'is-class' : 'is-unchecked';
+}
+
+function drawHeader({ title, kind, build, standing, summary, toolVersion, limits, warnings }: PageData): HTMLElement {
   const facts = [kind, counted(summary.classes, 'class', 'classes'), counted(summary.vtables, 'vtable')];
   return element(
     'header',
     {},
     element('h1', {}, title),
-    element('p', { class: 'muted' }, [...facts, `vtv-rewrite ${toolVersion}`].join(' · ')),
+    element(
+      'p',
+      { class: 'muted' },
+      [...facts, ...(build ? [`build ${build}`] : []), `vtv-rewrite ${toolVersion}`].join(' · '),
+    ),
+    standing &&
+      element(
+        'p',
+        { id: 'standing', class: `notice ${toneOf(standing)}` },
+        element('strong', {}, `${standing.label}.`),
+        ` ${standing.meaning}`,
+      ),
     limits.length > 0 && element('p', { class: 'notice' }, limits.join(' ')),
     ...warnings.map((warning) => element('p', { class: 'notice is-table' }, `Warning: ${warning}`)),
   );
@@ -37,7 +52,7 @@ function showPage(data: PageData): void {
     element(
       'main',
       {},
-      data.kind !== 'object' && drawCoverage(data.summary),
+      data.standing && drawCoverage(data.summary, data.standing),
       classes && classes.section,
       sites && sites.section,
       data.reads.length > 0 && new SiteTable(data, 'reads').section,

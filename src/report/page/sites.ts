@@ -2,7 +2,7 @@
 import { classLink } from './classes.js';
 import { badge } from './coverage.js';
 import type { Outcome, PackedSite, PageClass, PageData } from './data.js';
-import { button, element, figure, row, table } from './dom.js';
+import { button, element, figure } from './dom.js';
 import { abbreviate } from './names.js';
 import { Search } from './search.js';
 
@@ -10,12 +10,19 @@ const LISTS = {
   sites: { id: 'calls', title: 'Virtual calls', noun: ['call', 'calls'], use: 'Slot' },
   reads: { id: 'reads', title: 'Other reads of a vptr', noun: ['read', 'reads'], use: 'Kind' },
 } as const;
+const COLUMNS = ['address', 'check', 'class', 'use', 'targets', 'allowed', 'evidence', 'function'] as const;
+type Column = (typeof COLUMNS)[number];
+const COLUMN_KEYS: Readonly<Partial<Record<Column, string>>> = {
+  targets: "Targets: how many of this file's functions the call can still reach.",
+  allowed: "Vtables: how many of this file's address points pass.",
+};
 const LONGEST_FUNCTION = 110;
 const LONGEST_FILTER = 40;
 
 export class SiteTable {
   readonly section: HTMLElement;
   private readonly search: Search<PackedSite>;
+  private readonly columns: readonly Column[];
   private readonly filters: readonly HTMLSelectElement[];
   private readonly classFilter = button({ class: 'chip', title: 'Remove this filter' }, () =>
     this.restrictTo(undefined),
@@ -27,7 +34,21 @@ export class SiteTable {
     private readonly which: keyof typeof LISTS,
   ) {
     const { id, title, noun, use } = LISTS[which];
-    const headings = ['Address', 'Check', 'Class', use, 'Allowed', 'Evidence', 'Function'];
+    const labels: Record<Column, string> = {
+      address: 'Address',
+      check: 'Check',
+      class: 'Class',
+      use,
+      targets: 'Targets',
+      allowed: 'Vtables',
+      evidence: 'Evidence',
+      function: 'Function',
+    };
+    this.columns = COLUMNS.filter((column) => data[which].some((site) => hasValue(site, column, data.texts)));
+    const headings = this.columns.map((column) =>
+      element('th', { scope: 'col', class: `of-${column}` }, labels[column]),
+    );
+    const key = this.columns.flatMap((column) => COLUMN_KEYS[column] ?? []).join(' ');
     const list = element('tbody');
     this.filters = [this.makeFilter('Check', 'outcome'), this.makeFilter('Evidence', 'evidence')];
     this.search = new Search({
@@ -53,7 +74,13 @@ export class SiteTable {
       { id },
       element('h2', {}, title),
       element('div', { class: 'toolbar' }, input, ...this.filters, this.classFilter, status),
-      element('div', { class: 'sheet' }, table(headings, list), more),
+      key !== '' && element('p', { class: 'muted' }, key),
+      element(
+        'div',
+        { class: 'sheet' },
+        element('table', {}, element('thead', {}, element('tr', {}, ...headings)), list),
+        more,
+      ),
     );
     this.classFilter.hidden = true;
     this.search.refresh();
@@ -93,29 +120,35 @@ export class SiteTable {
     return select;
   }
 
-  private drawRow([
-    address,
-    outcome,
-    evidence,
-    functionName,
-    source,
-    reason,
-    classIds,
-    slot,
-    allowed,
-  ]: PackedSite): HTMLElement {
+  private drawRow(site: PackedSite): HTMLElement {
+    const [address, outcome, evidence, functionName, source, reason, classIds, slot, allowed, targets, relaxations] =
+      site;
     const { texts, classes } = this.data;
-    const subject = classIds.map((id) => element('div', {}, classLink(classes[id])));
-    return row(
-      address,
-      badge(texts[outcome] as Outcome),
-      element('div', {}, ...subject, element('div', { class: 'muted' }, texts[reason])),
-      typeof slot === 'number' ? figure(slot) : (slot ?? false),
-      allowed !== null && figure(allowed),
-      texts[evidence],
-      element('div', {}, drawFunction(texts[functionName]), element('div', { class: 'muted' }, texts[source])),
+    const note = (text: string): HTMLElement => element('div', { class: 'muted' }, text);
+    const cells: Record<Column, (Node | string)[]> = {
+      address: [address],
+      check: [badge(texts[outcome] as Outcome), note(texts[relaxations] && `relaxed: ${texts[relaxations]}`)],
+      class: [...classIds.map((id) => element('div', {}, classLink(classes[id]))), note(texts[reason])],
+      use: [typeof slot === 'number' ? figure(slot) : (slot ?? '')],
+      targets: [targets === null ? '' : figure(targets)],
+      allowed: [allowed === null ? '' : figure(allowed)],
+      evidence: [texts[evidence]],
+      function: [drawFunction(texts[functionName]), note(texts[source])],
+    };
+    return element(
+      'tr',
+      {},
+      ...this.columns.map((column) => element('td', { class: `of-${column}` }, ...cells[column])),
     );
   }
+}
+
+/** A hardened file, for one, records no class or targets; an empty column would read as none. */
+function hasValue(site: PackedSite, column: Column, texts: readonly string[]): boolean {
+  const [, , , , , reason, classIds, slot, allowed, targets] = site;
+  if (column === 'class') return classIds.length > 0 || texts[reason] !== '';
+  const figures: Partial<Record<Column, unknown>> = { use: slot, allowed, targets };
+  return figures[column] !== null;
 }
 
 function drawFunction(name: string): HTMLElement | string {

@@ -1,4 +1,5 @@
 // What would make a file's checks stronger.
+import { onlyLogs } from '../../options.js';
 import type { Inspection } from '../inspection.js';
 import { plural } from '../summary.js';
 
@@ -14,7 +15,8 @@ export function adviceFor(report: Inspection, hasBuildId: boolean): string[] {
   const sources = `harden it before strip, or put its debug file in the tree${hasBuildId ? ', or use --debuginfod' : ''}`;
   const advice = [
     !hardened && classless + summary.checked.class > 0 && 'Harden it.',
-    hardened && policy.onFailure === 'log' && 'It only logs: harden the original without --on-failure log.',
+    hardened && policy.record && 'It is a trial file: harden the original without --record.',
+    hardened && !policy.record && onlyLogs(policy) && 'It only logs: harden the original without --on-failure log.',
     classless > 0 && !hadDwarf && `No class is known for ${plural(classless, 'call')}. Give it DWARF: ${sources}.`,
     classless > 0 &&
       2 * untyped > vtables.length &&

@@ -2,14 +2,18 @@
 import { createHash } from 'node:crypto';
 import { relative } from 'node:path';
 import { printable } from '../../support/text.js';
+import { EFFECTS, listRelaxations } from '../page/effects.js';
+import { countChecked, plural } from '../summary.js';
 import type { FileFindings, TreeFindings } from './model.js';
 import {
   describeState,
-  formatTreeSummary,
+  formatTreeReview,
+  stopsViolations,
   type Strengths,
   strengthsOf,
   TONES,
   totalCalls,
+  totalExceptions,
   weakestFirst,
 } from './overview.js';
 
@@ -21,6 +25,8 @@ h1, tbody th { overflow-wrap: anywhere }
 table { width: 100%; border-collapse: collapse }
 th, td { padding: 6px 10px; border-top: 1px solid var(--rule); text-align: left; vertical-align: top }
 thead th { position: sticky; top: 0; background: Canvas }
+h1 { font-size: 22px }
+h2 { margin: 24px 0 8px; font-size: 16px }
 tbody th { min-width: 14em; font: 13px/1.55 ui-monospace, monospace }
 td ul { margin: 0; padding-left: 1em }
 svg { display: block; width: 100%; height: 10px; margin-top: 5px }
@@ -28,16 +34,17 @@ td svg { width: 140px }
 rect { fill: currentColor }
 .state { white-space: nowrap }
 .count { text-align: right; font-variant-numeric: tabular-nums }
+#effects tbody th { min-width: 0; font: inherit; font-weight: 600; white-space: nowrap }
 .pending svg { opacity: 0.35 }
 ${TONES.map((tone) => `.${tone} { color: var(--${tone}) }`).join('\n')}
 `;
 
-const LEGEND = `A <b class="class">class</b> check admits the declared class and its subclasses, a <b class="vtable">vtable</b>
-check any real vtable, and a <b class="table">table</b> check C function tables too. A file that is not hardened shows, paler,
-what it would get. Files with no virtual call are left out.`;
+const LEGEND = `A file that stops nothing shows, paler, the checks that it has or would get. Targets are how many of its
+functions a checked call can still reach: the median, and the 90th percentile. Files with no virtual call are left out.`;
 
-export function renderTreeHtml(tree: TreeFindings): string {
-  const [title, ...summary] = formatTreeSummary(tree);
+/** `pages` is the URL of the folder with the files' pages, from this one. */
+export function renderTreeHtml(tree: TreeFindings, pages = '.'): string {
+  const [title, ...summary] = formatTreeReview(tree);
   const counts = TONES.map((tone) => `<th class="count ${tone}">${tone}</th>`).join('');
   return `<!doctype html>
 <html lang="en">
@@ -47,15 +54,17 @@ export function renderTreeHtml(tree: TreeFindings): string {
 <title>vtv-rewrite: ${escape(tree.root)}</title>
 <style>${STYLE}</style>
 <h1>${escape(title)}</h1>
+<h2>What the checks stop, and still admit</h2>
+${effects(tree.files)}
+<h2>Files</h2>
 ${list(summary)}
-${bar(strengthsOf(totalCalls(tree.files)))}
 <h2>Weakest first</h2>
 <p>${LEGEND}</p>
 <table>
-<thead><tr><th>file</th><th>state</th><th>calls</th>${counts}<th>what would strengthen it</th></tr></thead>
+<thead><tr><th>file</th><th>state</th><th>calls</th>${counts}<th class="count">targets</th><th>what would strengthen it</th></tr></thead>
 <tbody>
 ${weakestFirst(tree.files)
-  .map((file) => row(file, tree.root))
+  .map((file) => row(file, tree.root, pages))
   .join('\n')}
 </tbody>
 </table>
@@ -64,17 +73,47 @@ ${weakestFirst(tree.files)
 `;
 }
 
-function row(file: FileFindings, root: string): string {
-  const { path, otherNames, calls, policy, problem, advice = [] } = file;
+/** The calls of a file that stops nothing count as unchecked. */
+function effects(files: readonly FileFindings[]): string {
+  const enforcing = files.filter(stopsViolations);
+  const idle = files.filter((file) => file.calls && !stopsViolations(file));
+  const strengths = strengthsOf(totalCalls([...enforcing, ...idle.map((file) => ({ ...file, policy: undefined }))]));
+  const idleCalls = idle.reduce((sum, { calls }) => sum + countChecked(calls!) + calls!.skipped, 0);
+  const rows = TONES.map((tone) => {
+    const { stops, admits } = EFFECTS[tone];
+    return `<tr><th class="${tone}">${tone}</th><td class="count">${strengths[tone]}</td><td>${stops}</td><td>${admits}</td></tr>`;
+  });
+  const notes = [
+    ...(idleCalls > 0
+      ? [
+          `Nothing is stopped at the ${plural(idleCalls, 'call')} of ${plural(idle.length, 'file that is', 'files that are')} not hardened, or only logging.`,
+        ]
+      : []),
+    ...listRelaxations(totalExceptions(enforcing).relaxedBy).map(
+      ({ kind, count, admits }) => `${plural(count, 'call also admits', 'calls also admit')} ${admits} (${kind}).`,
+    ),
+  ];
+  return `${bar(strengths)}
+<table id="effects">
+<thead><tr><th>check</th><th class="count">calls</th><th>stops</th><th>still admits</th></tr></thead>
+<tbody>${rows.join('\n')}</tbody>
+</table>
+${list(notes)}`;
+}
+
+function row(file: FileFindings, root: string, pages: string): string {
+  const { path, otherNames, calls, targets, page, problem, advice = [] } = file;
   const strengths = calls && strengthsOf(calls);
+  const names = [path, ...otherNames].map((name) => escape(relative(root, name))).join('<br>');
   const cells = [
-    `<th scope="row">${[path, ...otherNames].map((name) => escape(relative(root, name))).join('<br>')}</th>`,
-    `<td class="state">${describeState(file)}</td>`,
+    `<th scope="row">${page ? `<a href="${escape(`${pages}/${page}`)}">${names}</a>` : names}</th>`,
+    `<td class="state${stopsViolations(file) ? '' : ' unchecked'}">${describeState(file)}</td>`,
     `<td>${strengths ? bar(strengths) : ''}</td>`,
     ...TONES.map((tone) => `<td class="count">${strengths?.[tone] ?? ''}</td>`),
+    `<td class="count state">${targets ? `${targets.median} / ${targets.p90}` : ''}</td>`,
     `<td>${list(problem ? [problem] : advice)}</td>`,
   ];
-  return `<tr${policy ? '' : ' class="pending"'}>${cells.join('')}</tr>`;
+  return `<tr${stopsViolations(file) ? '' : ' class="pending"'}>${cells.join('')}</tr>`;
 }
 
 function bar(strengths: Strengths): string {

@@ -1,5 +1,6 @@
 // What is known of a tree after it has been hardened, checked or inspected. Fields may be added in later releases.
 import type { Policy } from '../../options.js';
+import type { TargetSummary } from '../model.js';
 import type { CallCounts } from '../summary.js';
 
 export type FileStatus =
@@ -34,8 +35,11 @@ export interface FileFindings {
   readonly policy?: Policy;
   /** The first few, for a file that was hardened with `closeTables`. `calls.table` counts them all. */
   readonly openCalls?: readonly OpenCall[];
-  /** What would strengthen it. Only an inspection gives this. */
+  /** What would strengthen it. Only an inspection gives this and the next two. */
   readonly advice?: readonly string[];
+  readonly targets?: TargetSummary;
+  /** The name of its page in the folder `pages`. */
+  readonly page?: string;
   readonly warnings: readonly string[];
 }
 
@@ -44,6 +48,8 @@ export interface TreeFindings {
   readonly root: string;
   /** Each x86-64 program and library, and whatever could not be read, in the order of their paths. */
   readonly files: readonly FileFindings[];
+  /** Set by `checkTree` if no file fails, but none is protected either. */
+  readonly problem?: string;
   /** How many regular files were passed over. */
   readonly otherFiles: number;
   readonly warnings: readonly string[];

@@ -1,5 +1,7 @@
 // What the views of a tree have in common: its totals, and its files from the weakest down.
-import { type CallCounts, countChecked, formatCalls, plural } from '../summary.js';
+import { onlyLogs } from '../../options.js';
+import { listRelaxations } from '../page/effects.js';
+import { type CallCounts, countChecked, formatCalls, formatExceptions, plural } from '../summary.js';
 import type { FileFindings, FileStatus, TreeFindings } from './model.js';
 
 /** How many calls have each strength. */
@@ -32,6 +34,32 @@ export function formatTreeSummary({ root, files, otherFiles }: TreeFindings): st
   ];
 }
 
+/** The summary for whoever judges a tree, which also counts the exceptions. */
+export function formatTreeReview(tree: TreeFindings): string[] {
+  const withCalls = tree.files.filter(({ calls }) => calls);
+  const unrecorded = withCalls.filter(({ calls }) => calls!.relaxed === undefined).length;
+  return [
+    ...formatTreeSummary(tree),
+    ...(withCalls.length > unrecorded ? [`  ${formatExceptions(totalExceptions(withCalls))}`] : []),
+    ...(unrecorded > 0
+      ? [`  relaxed and exempt calls are not recorded in ${plural(unrecorded, 'file')} of an earlier version`]
+      : []),
+  ];
+}
+
+/** Only a hardened file has relaxed calls. */
+export function totalExceptions(files: readonly FileFindings[]): Pick<CallCounts, 'exempt' | 'relaxed' | 'relaxedBy'> {
+  const relaxedBy: Record<string, number> = {};
+  let [exempt, relaxed] = [0, 0];
+  for (const { calls, policy } of files) {
+    exempt += calls?.exempt ?? 0;
+    if (!calls || !policy) continue;
+    relaxed += calls.relaxed ?? 0;
+    for (const { kind, count } of listRelaxations(calls.relaxedBy)) relaxedBy[kind] = (relaxedBy[kind] ?? 0) + count;
+  }
+  return { exempt, relaxed, relaxedBy };
+}
+
 /** The calls of a file that is not hardened count as unchecked. */
 export function totalCalls(files: readonly FileFindings[]): CallCounts {
   const total = { class: 0, vtable: 0, table: 0, skipped: 0, unexamined: 0 };
@@ -52,7 +80,7 @@ export function strengthsOf(calls: CallCounts): Strengths {
 export function weakestFirst(files: readonly FileFindings[]): FileFindings[] {
   const weaknessOf = (file: FileFindings): number[] => {
     const { unchecked, table, vtable, class: classed } = strengthsOf(totalCalls([file]));
-    const isOpen = !file.policy || isOnlyLogging(file);
+    const isOpen = !stopsViolations(file);
     return [+!!file.problem, +isOpen, unchecked + table + (isOpen ? vtable + classed : 0), vtable];
   };
   return files
@@ -63,10 +91,15 @@ export function weakestFirst(files: readonly FileFindings[]): FileFindings[] {
 }
 
 export function describeState(file: FileFindings): string {
+  if (file.policy?.record) return 'trial file';
   if (file.policy) return isOnlyLogging(file) ? 'only logs' : 'hardened';
   return file.status.replace('-', ' ');
 }
 
+export function stopsViolations({ policy }: FileFindings): boolean {
+  return !!policy && !onlyLogs(policy);
+}
+
 function isOnlyLogging({ policy }: FileFindings): boolean {
-  return policy?.onFailure === 'log';
+  return !!policy && onlyLogs(policy);
 }

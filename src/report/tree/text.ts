@@ -1,10 +1,10 @@
 import { printable } from '../../support/text.js';
 import type { FileFindings, TreeFindings } from './model.js';
-import { describeState, formatTreeSummary, strengthsOf, TONES, weakestFirst } from './overview.js';
+import { describeState, formatTreeReview, strengthsOf, TONES, weakestFirst } from './overview.js';
 
 export function renderTreeText(tree: TreeFindings): string {
   const entries = weakestFirst(tree.files).flatMap(describe);
-  const lines = [...formatTreeSummary(tree), ...(entries.length > 0 ? ['', 'Weakest first', ...entries] : [])];
+  const lines = [...formatTreeReview(tree), ...(entries.length > 0 ? ['', 'Weakest first', ...entries] : [])];
   return lines.map((line) => `${printable(line)}\n`).join('');
 }
 

@@ -1,29 +1,89 @@
 // Which call each check belongs to. The run time looks at this only to write a message, so it is packed: for each
 // site, two signed LEB128 numbers say how much its key, and its address less its key, differ from the previous site's.
 // A searchable SiteBlock starts afresh every so many sites.
+import {
+  type Checkpoint,
+  type Evidence,
+  READ_KINDS,
+  type ReadKind,
+  SITE_RELAXATIONS,
+  type SiteRelaxation,
+  type Strength,
+  STRENGTHS,
+  type VirtualCall,
+  weakestOf,
+} from '../../calls/model.js';
 import type { ElfFile } from '../../elf/file.js';
 import { ByteReader } from '../../support/byte-reader.js';
 import { ByteWriter } from '../../support/byte-writer.js';
+import { malformed } from '../../support/errors.js';
 import { Config, Limit, SiteBlock, Table } from '../layout.js';
 import { findConfig, type Manifest } from '../manifest.js';
 import type { TableImage } from './table-image.js';
 
-export interface SiteEntry {
+/** What many sites have in common. The manifest spells each kind once, as words. */
+interface SiteKind {
+  readonly evidence: Evidence;
+  /** Set if it is no call. */
+  readonly read?: ReadKind;
+  /** Null if only some of the paths to it are checked. Undefined in a manifest of format 1. */
+  readonly check?: Strength | null;
+  readonly relaxations?: readonly SiteRelaxation[];
+}
+
+export interface SiteEntry extends SiteKind {
   /** The return address by which the run time recognises the site. */
   readonly key: number;
   /** The call, where it was in the input. */
   readonly address: number;
-  readonly evidence: string;
-  /** Set if it is no call. */
-  readonly read?: string;
 }
 
 const STRUCTURE = 'table of checked calls';
+const UNCHECKED = 'unchecked';
 
-/** Two sites share a byte, unless there are too many kinds of evidence. */
-const bitsFor = (evidenceNames: readonly string[]): number => (evidenceNames.length <= 16 ? 4 : 8);
+/** `reason` is set if the call counts as unchecked. */
+export function siteEntryOf(
+  key: number,
+  { call, checkpoints, reason }: { call: VirtualCall; checkpoints: readonly Checkpoint[]; reason: string | undefined },
+): SiteEntry {
+  const { address, evidence, read } = call;
+  if (reason) return { key, address, evidence, read, check: null };
+  const { strength, relaxations } = weakestOf(checkpoints.map(({ demand }) => demand));
+  return { key, address, evidence, read, check: strength, relaxations };
+}
 
-const nameOf = ({ evidence, read }: SiteEntry): string => (read ? `${evidence} ${read}` : evidence);
+function spellKind({ evidence, read, check, relaxations = [] }: SiteKind): string {
+  return [evidence, ...(read ? [read] : []), check ?? UNCHECKED, ...relaxations].join(' ');
+}
+
+function parseKind(name: string): SiteKind {
+  const [evidence, ...words] = name.split(' ');
+  const isNamed = (word: string): boolean => words.includes(word);
+  const relaxations = SITE_RELAXATIONS.filter(isNamed);
+  return {
+    evidence: evidence as Evidence,
+    read: READ_KINDS.find(isNamed),
+    check: isNamed(UNCHECKED) ? null : STRENGTHS.find(isNamed),
+    relaxations: relaxations.length > 0 ? relaxations : undefined,
+  };
+}
+
+/** A site's kind is an index of as few half bytes as will do, the lowest first. */
+const nibblesFor = (kindCount: number): number => (kindCount <= 0x10 ? 1 : kindCount <= 0x100 ? 2 : 4);
+
+function packIndexes(indexes: readonly number[], nibbles: number): Uint8Array {
+  const bytes = new Uint8Array(Math.ceil((indexes.length * nibbles) / 2));
+  for (let at = 0; at < indexes.length * nibbles; at++)
+    bytes[at >> 1] |= ((indexes[Math.floor(at / nibbles)] >> (4 * (at % nibbles))) & 0xf) << (4 * (at % 2));
+  return bytes;
+}
+
+function unpackIndex(bytes: Uint8Array, position: number, nibbles: number): number {
+  let index = 0;
+  for (let at = (position + 1) * nibbles - 1; at >= position * nibbles; at--)
+    index = (index << 4) | ((bytes[at >> 1] >> (4 * (at % 2))) & 0xf);
+  return index;
+}
 
 /** `config` is the Config's address. Returns what the manifest says of the table. */
 export function writeSiteTable(
@@ -47,10 +107,13 @@ export function writeSiteTable(
     blocks.map(({ key, position }) => ({ key, data: data + position })),
   );
   image.configure({ siteCount: sites.length });
-  const evidenceNames = [...new Set(sites.map(nameOf))].sort();
-  const bits = bitsFor(evidenceNames);
-  const indexes = new Uint8Array(Math.ceil((sites.length * bits) / 8));
-  sites.forEach((site, at) => (indexes[(at * bits) >> 3] |= evidenceNames.indexOf(nameOf(site)) << ((at * bits) % 8)));
+  const names = sites.map(spellKind);
+  const evidenceNames = [...new Set(names)].sort();
+  const numbers = new Map(evidenceNames.map((name, index) => [name, index]));
+  const indexes = packIndexes(
+    names.map((name) => numbers.get(name)!),
+    nibblesFor(evidenceNames.length),
+  );
   return { evidenceNames, siteEvidence: image.addBulk(indexes) };
 }
 
@@ -61,9 +124,9 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
     new ByteReader(file.bytesAt(config + offset, 4, STRUCTURE), STRUCTURE).i32();
   const { siteBlocks, siteCount } = Config;
   const count = fieldAt(siteCount) >>> 0;
-  const bits = bitsFor(manifest.evidenceNames);
-  const indexes = file.bytesAt(config + manifest.siteEvidence, Math.ceil((count * bits) / 8), STRUCTURE);
-  const kinds = manifest.evidenceNames.map((name) => name.split(' '));
+  const kinds = manifest.evidenceNames.map(parseKind);
+  const nibbles = nibblesFor(kinds.length);
+  const indexes = file.bytesAt(config + manifest.siteEvidence, Math.ceil((count * nibbles) / 2), STRUCTURE);
   const sites: SiteEntry[] = [];
   for (let block = siteBlocks + fieldAt(siteBlocks + Table.start); sites.length < count; block += SiteBlock.size) {
     const stream = file.readerAt(config + fieldAt(block + SiteBlock.data), STRUCTURE);
@@ -71,9 +134,9 @@ export function readSiteTable(file: ElfFile, manifest: Manifest): SiteEntry[] {
     for (let left = Limit.SITES_PER_BLOCK, distance = 0; left > 0 && sites.length < count; left--) {
       key += stream.sleb();
       distance += stream.sleb();
-      const at = sites.length * bits;
-      const [evidence, read] = kinds[(indexes[at >> 3] >> (at % 8)) & (2 ** bits - 1)] ?? [];
-      sites.push({ key, address: key + distance, evidence, ...(read && { read }) });
+      const kind = kinds.at(unpackIndex(indexes, sites.length, nibbles));
+      if (!kind) throw malformed(STRUCTURE, 'an entry is of no known kind');
+      sites.push({ key, address: key + distance, ...kind });
     }
   }
   return sites;
