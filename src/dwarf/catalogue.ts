@@ -1,9 +1,9 @@
 // One pass over all units lists what can be looked up by name or by data address. A large program repeats millions
 // of names, so none is decoded: an entry is filed under a hash of its name's bytes, and compared when it is sought.
 import type { ByteReader } from '../support/byte-reader.js';
+import { NumberList, type Numbers } from '../support/number-list.js';
 import { isLiveAddress } from './format/address-lists.js';
 import { AT, TAG } from './format/constants.js';
-import { WordList } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
 import { Entry } from './format/entry.js';
 import { readStaticAddress } from './format/expressions.js';
@@ -32,12 +32,13 @@ function hashName(bytes: Buffer, position: number): number {
   let hash = 0x811c9dc5 | 0;
   const end = position + HASHED_LENGTH;
   while (bytes[position] > 0 && position < end) hash = Math.imul(hash ^ bytes[position++], 0x01000193);
-  return hash >>> 0;
+  // Without its sign bit, it takes four bytes in a list.
+  return hash & 0x7fffffff;
 }
 
 export class NameTable {
-  private readonly hashes = new WordList();
-  private readonly ids = new WordList();
+  private readonly hashes = new NumberList();
+  private readonly ids = new NumberList();
   private chains?: { readonly heads: Int32Array; readonly links: Int32Array };
 
   add(name: ByteReader | undefined, entry: Entry): void {
@@ -46,8 +47,8 @@ export class NameTable {
     this.ids.push(entry.id);
   }
 
-  allIds(): Uint32Array {
-    return this.ids.words.subarray(0, this.ids.length);
+  allIds(): Numbers {
+    return this.ids.toArray();
   }
 
   /** The entries that may have the name, in the order of their units. Nothing can be added afterwards. */
@@ -56,7 +57,7 @@ export class NameTable {
     const hash = hashName(Buffer.from(name), 0);
     const ids: number[] = [];
     for (let index = heads[hash % heads.length]; index >= 0; index = links[index]) {
-      if (this.hashes.words[index] === hash) ids.push(this.ids.words[index]);
+      if (this.hashes.at(index) === hash) ids.push(this.ids.at(index));
     }
     return ids;
   }
@@ -65,7 +66,7 @@ export class NameTable {
     const heads = new Int32Array((this.ids.length >>> 1) | 1).fill(-1);
     const links = new Int32Array(this.ids.length);
     for (let index = links.length - 1; index >= 0; index--) {
-      const bucket = this.hashes.words[index] % heads.length;
+      const bucket = this.hashes.at(index) % heads.length;
       links[index] = heads[bucket];
       heads[bucket] = index;
     }

@@ -1,24 +1,5 @@
 import type { Range } from '../support/collections.js';
 
-/** A growing list of 32-bit numbers, kept off the JavaScript heap. */
-export class WordList {
-  words = new Uint32Array(64);
-  length = 0;
-
-  push(word: number): void {
-    if (this.length === this.words.length) {
-      const grown = new Uint32Array(this.length * 2);
-      grown.set(this.words);
-      this.words = grown;
-    }
-    this.words[this.length++] = word;
-  }
-
-  toArray(): Uint32Array {
-    return this.words.slice(0, this.length);
-  }
-}
-
 /** Ranges that may overlap. Sorted by start, they form a search tree whose nodes know the furthest end below them. */
 export class RangeIndex<T extends Range> {
   private readonly furthestEnds: Float64Array;

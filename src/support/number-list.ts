@@ -11,7 +11,7 @@ export class NumberList {
   length = 0;
   private values: Numbers;
 
-  /** Takes a capacity, or what another thread's list has shared. */
+  /** Takes a capacity, or numbers to use in place, such as another thread's list has shared. */
   constructor(start: number | Numbers = 16) {
     this.values = typeof start === 'number' ? new Int32Array(start) : start;
     if (typeof start !== 'number') this.length = start.length;
@@ -38,11 +38,13 @@ export class NumberList {
     return this.length++;
   }
 
+  /** A copy with no spare room. */
+  toArray(): Numbers {
+    return this.values.slice(0, this.length);
+  }
+
   sorted(): NumberList {
-    const copy = new NumberList(0);
-    copy.values = this.values.slice(0, this.length).sort();
-    copy.length = this.length;
-    return copy;
+    return new NumberList(this.toArray().sort());
   }
 
   /** From `start` up to `end`, as a plain array. */

@@ -3,9 +3,10 @@ import { posix } from 'node:path';
 import { ByteReader } from '../../support/byte-reader.js';
 import { type Range, upperBound } from '../../support/collections.js';
 import { InputError, malformed } from '../../support/errors.js';
+import { NumberList, type Numbers } from '../../support/number-list.js';
 import { isLiveAddress } from './address-lists.js';
 import { AT } from './constants.js';
-import { RangeIndex, WordList } from '../containers.js';
+import { RangeIndex } from '../containers.js';
 import { type Encoding, readExtent, readNumber, readUnsigned, skipForm } from './forms.js';
 import type { SourceLine } from '../types.js';
 import type { Unit } from './unit.js';
@@ -31,9 +32,9 @@ interface PathEntry {
 
 interface Sequence extends Range {
   /** By row. Offsets count from the start of the sequence. */
-  readonly offsets: Uint32Array;
-  readonly files: Uint32Array;
-  readonly lines: Uint32Array;
+  readonly offsets: Numbers;
+  readonly files: Numbers;
+  readonly lines: Numbers;
 }
 
 export type LineTable = (address: number) => SourceLine | undefined;
@@ -138,14 +139,14 @@ function readLegacyFiles(reader: ByteReader, unit: Unit): Header['files'] {
 }
 
 function runSequence(reader: ByteReader, { instructionSize, lineBase, lineRange, operandCounts }: Header): Sequence {
-  const [offsets, files, lines] = [new WordList(), new WordList(), new WordList()];
+  const [offsets, files, lines] = [new NumberList(), new NumberList(), new NumberList()];
   const firstSpecial = operandCounts.length + 1;
   let [start, address, file, line] = [0, 0, 1, 1];
   const emitRow = (): void => {
     if (offsets.length === 0) start = address;
     offsets.push(address - start);
     files.push(file);
-    lines.push(line);
+    lines.push(line >>> 0);
   };
   const advanceAsFor = (special: number): void => {
     address += Math.floor((special - firstSpecial) / lineRange) * instructionSize;

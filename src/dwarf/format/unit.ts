@@ -5,7 +5,7 @@ import { upperBound } from '../../support/collections.js';
 import { InputError, malformed } from '../../support/errors.js';
 import type { Abbreviation, AbbreviationTable } from './abbreviations.js';
 import { AT, FORM, TAG, UT } from './constants.js';
-import { WordList } from '../containers.js';
+import { NumberList, type Numbers } from '../../support/number-list.js';
 import { Entry } from './entry.js';
 import { type Encoding, lebAt, readExtent, readNumber, readUnsigned, skipLeb } from './forms.js';
 import type { Source } from './source.js';
@@ -13,10 +13,10 @@ import type { UnitSet } from './unit-set.js';
 
 /** The entries that have children, in order. */
 interface Branches {
-  readonly starts: Uint32Array;
-  readonly ends: Uint32Array;
+  readonly starts: Numbers;
+  readonly ends: Numbers;
   /** Indices into the same arrays. The root is its own parent. */
-  readonly parents: Uint32Array;
+  readonly parents: Numbers;
 }
 
 interface Place {
@@ -213,14 +213,14 @@ export class Unit implements Encoding {
 
   private traverse(visit: (abbreviation: Abbreviation, offset: number, depth: number) => void): void {
     const { bytes } = this;
-    const [starts, ends, parents] = [new WordList(), new WordList(), new WordList()];
+    const [starts, ends, parents] = [new NumberList(), new NumberList(), new NumberList()];
     let offset = this.rootOffset;
     let open = 0;
     let depth = 0;
     do {
       if (bytes[offset] === 0 && depth > 0) {
-        ends.words[open] = ++offset;
-        open = parents.words[open];
+        ends.set(open, ++offset);
+        open = parents.at(open);
         depth--;
         continue;
       }
