@@ -77,7 +77,7 @@ function withoutCloneSuffix(symbol: string): string {
 function parseRule(text: string, line: number): Rule['matches'] {
   const refuse = (advice: string): InputError =>
     new InputError(`line ${line}: cannot read "${text.slice(0, LONGEST_QUOTE)}": ${advice}`);
-  if (text.includes('\ufffd') || text.includes('\0')) throw refuse('save the list as UTF-8 or UTF-16 text');
+  if (text.includes('\ufffd') || text.includes('\0')) throw refuse('save the list as UTF-8');
   const [, prefix = 'addr', pattern] = /^(?:(fun|type|src|addr)\s*:\s*)?(.*)$/is.exec(text)!;
   const kind = prefix.toLowerCase() as 'fun' | 'type' | 'src' | 'addr';
   if (kind === 'addr') {

@@ -49,18 +49,26 @@ const OTHERS = [
 ];
 for (const list of OTHERS) test(`${JSON.stringify(list)} does not match`, (t) => t.false(exempts(list)));
 
-test('any encoding and line end gives the same rules', (t) => {
-  const utf16 = (text: string) => Buffer.from(text, 'utf16le');
-  const encoders = [(text: string) => Buffer.from(text), utf16, (text: string) => utf16(text).swap16()];
-  for (const encode of encoders) {
-    for (const mark of ['', '\ufeff']) {
-      for (const end of ['\n', '\r\n', '\r']) {
-        const list = new IgnoreList().add(encode(mark + ['fun:gone ', '', 'src:café/*', ''].join(end)), 'list');
-        t.is(list.exempt(CALL), 'exempted by the rule src:café/*');
-        t.deepEqual(list.unmatchedRules(), [{ origin: 'list:1', text: 'fun:gone' }]);
-      }
+const utf16 = (text: string) => Buffer.from(text, 'utf16le');
+
+test('UTF-8, marked UTF-16 and any line end give the same rules', (t) => {
+  for (const end of ['\n', '\r\n', '\r']) {
+    const text = ['fun:gone ', '', 'src:café/*', ''].join(end);
+    const marked = `\ufeff${text}`;
+    for (const contents of [marked, Buffer.from(text), Buffer.from(marked), utf16(marked), utf16(marked).swap16()]) {
+      const list = new IgnoreList().add(contents, 'list');
+      t.is(list.exempt(CALL), 'exempted by the rule src:café/*');
+      t.deepEqual(list.unmatchedRules(), [{ origin: 'list:1', text: 'fun:gone' }]);
     }
   }
+});
+
+test('lists that were joined with their byte-order marks are read', (t) => {
+  t.true(exempts(Buffer.from('\ufefffun:gone\n\ufeff# theirs\n\ufefffun:*\n')));
+});
+
+test('UTF-16 without its mark is refused', (t) => {
+  t.throws(() => exempts(utf16('# ours\nfun:*')), { instanceOf: InputError, message: /save the list as UTF-8/ });
 });
 
 test('a code page is harmless in a comment, and refused in a rule', (t) => {
