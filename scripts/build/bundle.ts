@@ -3,8 +3,9 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, relative } from 'node:path';
-import { build, type Plugin, transformSync } from 'esbuild';
+import { build, buildSync, type Plugin } from 'esbuild';
 import { ROOT } from '../support/commands.js';
+import { nodeIdentity } from './node-identity.js';
 
 /** A module that a process or a thread starts with, as its path below src/ or dist/ less the ending. */
 export type Entry = 'cli/main' | `${string}/worker`;
@@ -59,9 +60,18 @@ export async function bundle(entries: readonly Entry[], replaced: Readonly<Recor
 }
 
 export function launcherOf(entry: Entry): string {
-  const source = readFileSync(new URL('launcher.ts', import.meta.url), 'utf8');
-  const { code } = transformSync(source, { loader: 'ts', define: { ENTRY: JSON.stringify(entry) } });
-  return `#!/usr/bin/env node\n${code}`;
+  const { engines } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const constants = { ENTRY: entry, BUILT_BY: nodeIdentity(), ENGINES: engines.node };
+  const { outputFiles } = buildSync({
+    entryPoints: ['scripts/build/launcher.ts'],
+    absWorkingDir: ROOT,
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    define: Object.fromEntries(Object.entries(constants).map(([name, value]) => [name, JSON.stringify(value)])),
+    write: false,
+  });
+  return `#!/usr/bin/env node\n${outputFiles[0].text}`;
 }
 
 /** A script cannot import. Node's own modules are fetched instead, each when the first module that needs it runs. */

@@ -1,9 +1,11 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { ROOT, succeed } from '../../scripts/support/commands.js';
+import { ROOT } from '../../scripts/support/commands.js';
 import { loadProgram, runtimeProgram, storeProgram } from '../../src/runtime/program.js';
 import { boundedDemangler } from '../../src/support/demangle.js';
+import { COMMAND } from '../cli/command.js';
+import { run, scratchFolder } from '../support/process.js';
 
 const built = (name: string): Buffer => readFileSync(join(ROOT, 'dist/prebuilt', name));
 
@@ -19,11 +21,32 @@ test('a stored run time is used only while the assembly is unchanged', (t) => {
   t.deepEqual(loadProgram(JSON.stringify({ ...stored, digest: 'of other sources' })), runtimeProgram());
 });
 
-test('V8 accepts the bytecode of the bundle', async (t) => {
-  const probe = `const cachedData = fs.readFileSync('bundle.bytecode');
-    new vm.Script(fs.readFileSync('bundle.js', 'utf8'), { cachedData }).cachedDataRejected`;
-  const options = { cwd: join(ROOT, 'dist/prebuilt'), env: { NODE_OPTIONS: '' } };
-  t.is(await succeed([process.execPath, '--print', probe], options), 'false\n');
+/** Runs --version after `pretence`, which makes this Node pass for another. */
+function versionAfter(pretence: string) {
+  const hook = join(scratchFolder(), 'hook.cjs');
+  const spy = `const vm = require('node:vm');
+    vm.Script = class extends vm.Script {
+      constructor(...given) { super(...given); console.log('bytecode:', this.cachedDataRejected === false); }
+    };`;
+  writeFileSync(hook, `${pretence};\n${spy}`);
+  return run([...COMMAND, '--version'], { env: { NODE_OPTIONS: `--require=${hook}` } });
+}
+
+test('the bytecode is run by the Node that stored it, and by no other release or build', async (t) => {
+  t.regex((await versionAfter('')).stdout, /^bytecode: true\n\d/);
+  for (const pretence of [
+    "Object.defineProperty(process, 'version', { value: 'v20.99.0' })",
+    "process.execPath = '/bin/sh'",
+  ]) {
+    t.regex((await versionAfter(pretence)).stdout, /^bytecode: false\n\d/);
+  }
+});
+
+test('a Node that is too old is told which are needed', async (t) => {
+  const env = { NODE_OPTIONS: '--no-experimental-require-module' };
+  const { status, stderr } = await run([...COMMAND, '--version'], { env });
+  t.is(status, 1);
+  t.regex(stderr, /^vtv-rewrite: error: it needs Node \^20\.19.*, and this is v\d.*\n$/);
 });
 
 test('every dependency has its notice beside the bundle, except the two that stay out of it', (t) => {
