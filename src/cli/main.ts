@@ -4,6 +4,7 @@ import yargs from 'yargs';
 import { VERSION } from '../version.js';
 import { SWITCH } from './arguments.js';
 import { checkCommand } from './check-command.js';
+import { cmakeModuleCommand } from './cmake-module-command.js';
 import { explainCommand } from './explain-command.js';
 import { reportFailure, UsageError } from './failures.js';
 import { hardenCommand } from './harden-command.js';
@@ -35,6 +36,7 @@ try {
     .command(inspectCommand)
     .command(checkCommand)
     .command(explainCommand)
+    .command(cmakeModuleCommand)
     .option('quiet', { ...SWITCH, alias: 'q', describe: 'Print only warnings and errors' })
     .strictOptions()
     .version(VERSION)

@@ -79,3 +79,43 @@ testWith('meson', 'ninja')("the manual's Meson recipe works", async (t) => {
   await succeed(['ninja', '-C', 'build'], project);
   t.like(await run([join(project.cwd, 'build/app'), 'bad-pay', 'bad-print']), STOPPED);
 });
+
+testWith('cmake', 'ninja')("the manual's CMake recipe finds the module by the command", async (t) => {
+  const project = projectFromManual('cmake', 'CMakeLists.txt');
+  await succeed(['cmake', '-G', 'Ninja', '-B', 'build'], project);
+  // The list exempts one of the two calls.
+  t.regex((await run(['cmake', '--build', 'build'], project)).stdout, /below --min-coverage 99/);
+  fs.writeFileSync(join(project.cwd, 'vtv.ignore'), '');
+  await succeed(['cmake', '--build', 'build'], project);
+  t.is((await run([join(project.cwd, 'build/app'), 'bad-pay'])).signal, 'SIGABRT');
+});
+
+testWith('cmake', 'make')('VTV_HARDEN_ALL hardens the targets of every directory, but those with a call', async (t) => {
+  const cwd = join(scratchFolder(), "Jo's project");
+  fs.mkdirSync(join(cwd, 'lib'), { recursive: true });
+  fs.writeFileSync(join(cwd, 'empty.cc'), '');
+  fs.writeFileSync(join(cwd, 'lib/CMakeLists.txt'), `add_library(shop SHARED "${SHOP}")\n`);
+  fs.writeFileSync(
+    join(cwd, 'CMakeLists.txt'),
+    `cmake_minimum_required(VERSION 3.17)\nproject(p CXX)\nadd_subdirectory(lib)
+    add_library(parts STATIC "${SHOP}" "${TILL}")\nlink_libraries(parts)
+    add_executable(till empty.cc)\nadd_executable(spared empty.cc)\nvtv_harden(spared VERIFY none)\n`,
+  );
+  const build = async (...definitions: string[]) => {
+    await succeed(['cmake', '-G', 'Unix Makefiles', '-B', 'build', ...definitions], { cwd });
+    return run(['cmake', '--build', 'build'], { cwd });
+  };
+  const stateOf = (name: string) => check(fs.readFileSync(join(cwd, 'build', name)));
+
+  await build(`-DCMAKE_PROJECT_INCLUDE=${ROOT}/cmake/VtvHarden.cmake`, '-DVTV_HARDEN_ALL=ON', '-DCMAKE_CXX_FLAGS=-g');
+  t.like(stateOf('lib/libshop.so'), { status: 'intact', policy: { onFailure: 'abort' } });
+  t.like(await build("-DVTV_HARDEN_ARGUMENTS=ON_FAILURE;report;REPORT;Jo's"), { status: 0 });
+  for (const name of ['lib/libshop.so', 'till']) t.like(stateOf(name), { policy: { onFailure: 'report' } });
+  t.is(stateOf('spared').status, 'not-hardened');
+  t.deepEqual(fs.readdirSync(join(cwd, "build/Jo's")).sort(), ['libshop.so.json', 'till.json']);
+
+  const refused = await build('-DVTV_HARDEN_ARGUMENTS=MIN_CLASS;100;MAX_TABLE;0;VERIFY;never');
+  t.not(refused.status, 0);
+  t.false(['lib/libshop.so', 'till'].every((name) => fs.existsSync(join(cwd, 'build', name))));
+  t.regex(fs.readFileSync(join(cwd, 'build/vtv-link.sh'), 'utf8'), /'--min-class' '100' '--max-table' '0'/);
+});

@@ -31,10 +31,16 @@ Package: till\nArchitecture: any\nDescription: test\n`,
   })) {
     fs.writeFileSync(at(`root/debian/${name}`), contents, { mode: name === 'rules' ? 0o755 : 0o644 });
   }
-  await succeed(['dpkg-buildpackage', '-b', '-d', '-uc', '-nc'], {
-    cwd: at('root'),
-    env: { PATH: installCommand(cwd) },
-  });
+  const build = (options: string) =>
+    succeed(['dpkg-buildpackage', '-b', '-d', '-uc', '-nc'], {
+      cwd: at('root'),
+      env: { PATH: installCommand(cwd), DEB_BUILD_OPTIONS: options },
+    });
+  // This takes dh_dwz and its hooks out of the sequence, as level 14 does, and dh_strip too.
+  await build('nostrip');
+  await prepare('dpkg-deb -x till_1_amd64.deb unstripped; cd root; dh_clean');
+  t.like(stateOf(at('unstripped/usr/bin/till')), INTACT);
+  await build('');
   t.notRegex(await prepare('dpkg-deb -x till_1_amd64.deb unpacked; readelf -S unpacked/usr/bin/till'), /debug_info/);
   t.true(await usedDwarf(at('unpacked/usr/bin/till')));
   t.is((await run([at('unpacked/usr/bin/till'), 'bad-pay'])).signal, 'SIGABRT');
@@ -58,4 +64,19 @@ testWith('cmake')('vtv_harden_tree hardens one installed folder, and its failure
   const { status, stderr } = await run(['cmake', '--install', 'build', '--prefix', 'relative'], { cwd });
   t.not(status, 0);
   t.regex(stderr, /relative\/lib\/my shop\/vendor: .*below --min-coverage 50/);
+});
+
+testWith('cmake')('vtv_harden_tree hardens a component, and passes over one that lacks the folder', async (t) => {
+  const { at, cwd } = await treeWith('vendor');
+  fs.writeFileSync(
+    at('root/CMakeLists.txt'),
+    `cmake_minimum_required(VERSION 3.17)\nproject(p NONE)\ninclude("${ROOT}/cmake/VtvHarden.cmake")
+    install(PROGRAMS vendor DESTINATION lib/shop COMPONENT runtime)
+    install(FILES CMakeLists.txt DESTINATION share COMPONENT docs)\nvtv_harden_tree(lib/shop)\n`,
+  );
+  await succeed(['cmake', '-S', 'root', '-B', 'build'], { cwd });
+  for (const name of ['docs', 'runtime']) {
+    await succeed(['cmake', '--install', 'build', '--prefix', name, '--component', name], { cwd });
+  }
+  t.like(stateOf(at('runtime/lib/shop/vendor')), INTACT);
 });
