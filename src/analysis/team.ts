@@ -1,22 +1,14 @@
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions } from '../options.js';
 import { sharedMemoryOf } from '../support/shared-bytes.js';
+import { startThread, type Worker } from '../support/workers.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import type { Analyst, FunctionSummary } from './analyst.js';
 import { attach } from './crossing.js';
+import type { AnalysisJobs } from './worker.js';
 
-/** What a worker is started with. The index of the code follows as a message. */
-export interface WorkerTask {
-  readonly file: SharedArrayBuffer;
-  readonly nextBatch: Int32Array;
-  readonly path: string | undefined;
-  readonly debugFile: string | undefined;
-  readonly mayCloseTables: boolean | undefined;
-}
-
-export interface BatchMessage {
+export interface Batch {
   readonly batch: number;
   readonly summaries: unknown;
   readonly warnings: readonly string[];
@@ -42,10 +34,10 @@ export function summariseBatch(analyst: Analyst, batch: number): FunctionSummary
 /** The threads that analyse a module's functions: this one, and workers if the module is large. They take batches from one counter. */
 export class Team {
   private readonly nextBatch = new Int32Array(new SharedArrayBuffer(4));
-  private readonly workers: Worker[] = [];
-  private readonly received: BatchMessage[] = [];
-  private running = 0;
-  private wake: (() => void) | undefined;
+  private readonly workers: Worker<AnalysisJobs>[] = [];
+  private readonly received: Batch[] = [];
+  private readonly calls: Promise<void>[] = [];
+  private afterBatch: (() => void) | undefined;
 
   /** The workers start at once, to read the file's headers and symbols while this thread scans its code. */
   constructor(
@@ -58,27 +50,26 @@ export class Team {
       (codeSize < CODE_WORTH_A_WORKER ? 1 : Math.min(availableParallelism() - CORES_FOR_V8, MOST_THREADS_BY_DEFAULT));
     if (threads <= 1) return;
     const file = sharedMemoryOf(module.file.bytes);
-    const workerData: WorkerTask = {
-      file,
-      nextBatch: this.nextBatch,
-      path: options.path,
-      debugFile: options.debugFile,
-      mayCloseTables: options.mayCloseTables,
+    const onBatch = (batch: Batch): void => {
+      this.received.push(batch);
+      this.afterBatch?.();
     };
-    for (; this.running < threads - 1; this.running++) {
-      const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB };
-      const worker = new Worker(new URL('./worker.js', import.meta.url), { workerData, resourceLimits });
-      worker.on('message', (message: BatchMessage) => this.note(() => this.received.push(message)));
-      worker.on('exit', () => this.note(() => this.running--));
-      // Whatever a failed worker leaves undone is done again here, where its error reaches the caller.
-      worker.on('error', () => undefined);
+    while (this.workers.length < threads - 1) {
+      const worker = startThread<AnalysisJobs>(
+        'analysis',
+        { onBatch },
+        { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      );
       this.workers.push(worker);
+      this.track(worker.jobs.open(file));
     }
   }
 
   share(code: CodeIndex): void {
-    const index = this.workers.length > 0 ? code.share() : undefined;
-    for (const worker of this.workers) worker.postMessage(index);
+    if (this.workers.length === 0) return;
+    const { path, debugFile, mayCloseTables } = this.options;
+    const [shared, options] = [code.share(), { path, debugFile, mayCloseTables }];
+    for (const worker of this.workers) this.track(worker.jobs.summarise(shared, this.nextBatch, options));
   }
 
   /** One summary for each of the analyst's candidates, in order. */
@@ -89,9 +80,12 @@ export class Team {
       this.options.onProgress?.({ phase: 'finding calls', fraction: batch / count });
       batches.set(batch, summariseBatch(analyst, batch));
     }
-    while (batches.size + this.received.length < count && this.running > 0) {
-      await new Promise<void>((resolve) => (this.wake = resolve));
-    }
+    // A worker that is still reading the classes has taken no batch, and is not waited for.
+    const allReceived = new Promise<void>((resolve) => {
+      this.afterBatch = () => batches.size + this.received.length >= count && resolve();
+      this.afterBatch();
+    });
+    await Promise.race([allReceived, Promise.all(this.calls)]);
     for (const message of this.received) {
       batches.set(message.batch, attach(message.summaries, analyst.hierarchy));
       for (const warning of message.warnings) analyst.warnings.add(warning);
@@ -100,11 +94,11 @@ export class Team {
   }
 
   dismiss(): void {
-    for (const worker of this.workers) void worker.terminate();
+    for (const worker of this.workers) void worker.stop();
   }
 
-  private note(change: () => void): void {
-    change();
-    this.wake?.();
+  /** Whatever a failed worker leaves undone is done again here, where its error reaches the caller. */
+  private track(call: Promise<void>): void {
+    this.calls.push(call.catch(() => undefined));
   }
 }

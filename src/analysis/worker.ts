@@ -1,18 +1,29 @@
-import { once } from 'node:events';
-import { parentPort, workerData } from 'node:worker_threads';
+// A thread of a `Team`.
 import { Module } from '../elf/module.js';
+import type { AnalysisOptions } from '../options.js';
+import { serve } from '../support/serve.js';
 import type { SharedIndex } from '../x86/code-index.js';
 import { Analyst } from './analyst.js';
 import { detach } from './crossing.js';
-import { batchCount, type BatchMessage, summariseBatch, type WorkerTask } from './team.js';
+import { type Batch, batchCount, summariseBatch } from './team.js';
 
-const task = workerData as WorkerTask;
-const module = new Module(Buffer.from(task.file));
-const [shared] = (await once(parentPort!, 'message')) as [SharedIndex];
-const analyst = new Analyst(module, task, { shared });
-const classIndexes = new Map(analyst.hierarchy.recovered.map((type, index) => [type, index]));
+type Options = Pick<AnalysisOptions, 'path' | 'debugFile' | 'mayCloseTables'>;
 
-for (let batch; (batch = Atomics.add(task.nextBatch, 0, 1)) < batchCount(analyst);) {
-  const summaries = detach(summariseBatch(analyst, batch), classIndexes);
-  parentPort!.postMessage({ batch, summaries, warnings: [...analyst.warnings] } satisfies BatchMessage);
-}
+let module: Module;
+
+const jobs = {
+  open(file: SharedArrayBuffer): void {
+    module = new Module(Buffer.from(file));
+  },
+  summarise(shared: SharedIndex, nextBatch: Int32Array, options: Options): void {
+    const analyst = new Analyst(module, options, { shared });
+    const classIndexes = new Map(analyst.hierarchy.recovered.map((type, index) => [type, index]));
+    for (let batch; (batch = Atomics.add(nextBatch, 0, 1)) < batchCount(analyst);) {
+      const summaries = detach(summariseBatch(analyst, batch), classIndexes);
+      onBatch({ batch, summaries, warnings: [...analyst.warnings] });
+    }
+  },
+};
+
+export type AnalysisJobs = typeof jobs;
+const { onBatch } = serve<{ onBatch: (batch: Batch) => void }>(jobs, ['onBatch']);

@@ -4,13 +4,15 @@ import { statSync } from 'node:fs';
 import { getHeapStatistics } from 'node:v8';
 import { concerning, FileError } from '../files/errors.js';
 import { native } from '../files/paths.js';
-import { availableMemory, WorkerProcess } from '../operations/worker-process.js';
 import type { Progress } from '../options.js';
 import { MEBIBYTE } from '../support/allowance.js';
 import { InputError } from '../support/errors.js';
+import { availableMemory, mayLackRoomForWasm } from '../support/memory.js';
+import { startProcess } from '../support/workers.js';
 import type { HardenOutcome, HardenTask } from './harden-task.js';
 import type { InspectOutcome, InspectTask } from './inspect-task.js';
 import { clearProgress, printWarning, showProgress } from './terminal.js';
+import type { FileJobs } from './worker.js';
 
 export type FileTask = HardenTask | InspectTask;
 type OutcomeOf<Task> = Task extends HardenTask ? HardenOutcome : InspectOutcome;
@@ -19,10 +21,6 @@ export interface Listener {
   readonly warn: (message: string) => void;
   readonly onProgress: (progress: Progress) => void;
 }
-
-/** What a worker sends while it works, and at the end. */
-export type Note = { readonly warning: string } | { readonly progress: Progress };
-export type Answer = { readonly outcome: OutcomeOf<FileTask> } | { readonly path: string; readonly problem: string };
 
 /** Several times the usual need, as a separate debug file may come on top. */
 const MOST_MEMORY = { fixed: 256 * MEBIBYTE, perByte: 24 } as const;
@@ -35,7 +33,7 @@ export function runTask<Task extends FileTask>(task: Task): Promise<OutcomeOf<Ta
   };
   const size = sizeOf(task.input) + sizeOf(task.flags.debugFile);
   const room = Math.min(getHeapStatistics().heap_size_limit, availableMemory());
-  const run = MOST_MEMORY.fixed + MOST_MEMORY.perByte * size < room ? runHere : runApart;
+  const run = MOST_MEMORY.fixed + MOST_MEMORY.perByte * size < room && !mayLackRoomForWasm() ? runHere : runApart;
   return concerning(task.input, () => run(task, listener) as Promise<OutcomeOf<Task>>).finally(clearProgress);
 }
 
@@ -45,12 +43,11 @@ export async function runHere(task: FileTask, listener: Listener): Promise<Outco
     : (await import('./inspect-task.js')).runInspectTask(task, listener);
 }
 
-async function runApart(task: FileTask, { warn, onProgress }: Listener): Promise<OutcomeOf<FileTask>> {
-  const worker = new WorkerProcess<FileTask, Answer, Note>('cli', process.execArgv);
-  const answer = await worker.run(task, (note) => ('warning' in note ? warn(note.warning) : onProgress(note.progress)));
-  await worker.stop();
+async function runApart(task: FileTask, listener: Listener): Promise<OutcomeOf<FileTask>> {
+  const worker = startProcess<FileJobs>('cli', listener, process.execArgv);
+  const answer = await worker.jobs.run(task).finally(() => worker.stop());
   if ('outcome' in answer) return answer.outcome;
-  throw 'cause' in answer ? new InputError(answer.cause) : new FileError(answer.path, new InputError(answer.problem));
+  throw new FileError(answer.path, new InputError(answer.reason));
 }
 
 /** Whatever is wrong with the path is reported when it is read. */

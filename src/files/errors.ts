@@ -1,8 +1,7 @@
 // Gives each failure one line, with the name of the file that it concerns.
 import { getSystemErrorMap } from 'node:util';
-import { InputError } from '../support/errors.js';
+import { InputError, NOT_ENOUGH_MEMORY } from '../support/errors.js';
 
-export const NOT_ENOUGH_MEMORY = 'there is not enough memory to analyse it';
 /** How V8 and Node say that a buffer could not be had. */
 const FAILED_ALLOCATION = /allocation failed|failed to allocate|out of memory/i;
 

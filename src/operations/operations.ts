@@ -14,6 +14,7 @@ import type { Violation } from '../rollout/violations.js';
 import { findConfig } from '../runtime/manifest.js';
 import { InputError } from '../support/errors.js';
 import type { Fetched } from '../debuginfod/missing-dwarf.js';
+import { needsOwnProcess, runApart } from './apart.js';
 
 export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFile' | 'debuginfod'> {
   /** The program or library that the violations name, hardened or as it was before. */
@@ -24,6 +25,7 @@ export interface ExplainOptions extends Pick<AnalysisOptions, 'path' | 'debugFil
 
 /** Adds vtable verification to a linked x86-64 ELF file. Throws `InputError` if the input is refused. */
 export async function harden(input: Uint8Array, options: HardenOptions = {}): Promise<HardenResult> {
+  if (needsOwnProcess(options)) return runApart('harden', input, options);
   const result = await hardenUngated(input, options);
   const objection = objectToResult(result, options);
   if (objection) throw new InputError(objection);
@@ -48,12 +50,14 @@ export async function hardenUngated(input: Uint8Array, options: HardenOptions): 
 
 /** The report that `harden` would give, with nothing built. Throws `InputError` if the input is refused. */
 export async function inspect(input: Uint8Array, options: InspectOptions = {}): Promise<Inspection> {
+  if (needsOwnProcess(options)) return runApart('inspect', input, options);
   const { debugFile, warnings } = await fetchIfAsked(input, options);
   return withWarnings(await inspectOffline(input, { ...options, debugFile }), warnings);
 }
 
 /** Explains the violations of one module. Throws `InputError` if `options.module` is refused. */
 export async function explain(violations: readonly Violation[], options: ExplainOptions = {}): Promise<Explanation[]> {
+  if (needsOwnProcess(options)) return runApart('explain', violations, options);
   const { module, report, path } = options;
   if (!module) return explainBy({ report }, violations);
   const { debugFile } = await fetchIfAsked(module, options);

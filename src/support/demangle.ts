@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import * as bindings from 'gecko-profiler-demangle/index_bg.js';
 import { MEBIBYTE } from './allowance.js';
 import { boundWasm, FUEL } from './bounded-wasm.js';
+import { instantiateWasm } from './memory.js';
 import { readPrebuilt } from './prebuilt.js';
 
 // A name may refer to its own parts, so that its spelling doubles with every few characters; and the parser backtracks.
@@ -25,7 +26,7 @@ export function boundedDemangler(): Uint8Array<ArrayBuffer> {
 // The package expects a bundler to link its WebAssembly, so it is linked here.
 function instantiate(): WebAssembly.Global {
   compiled ??= new WebAssembly.Module(readPrebuilt('demangler.wasm') ?? boundedDemangler());
-  const { exports } = new WebAssembly.Instance(compiled, { './index_bg.js': bindings });
+  const { exports } = instantiateWasm(compiled, { './index_bg.js': bindings });
   bindings.__wbg_set_wasm(exports);
   bindings.__wbindgen_init_externref_table();
   memory = exports.memory as WebAssembly.Memory;

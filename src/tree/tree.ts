@@ -5,7 +5,6 @@ import { describeError } from '../files/errors.js';
 import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
 import { canonical, native } from '../files/paths.js';
 import { fitOf } from '../operations/profile-fit.js';
-import type { Death } from '../operations/worker-process.js';
 import { readAllowances } from '../profile/records.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
 import { objectToTree } from '../rollout/gate.js';
@@ -82,8 +81,8 @@ async function runTree(
   const totalWeight = programs.reduce((sum, program) => sum + weightOf(program), 0);
   let [done, doneWeight] = [0, 0];
   onProgress?.({ done, total: programs.length, fraction: 0 });
-  const onResult = (program: Program, result: Answer | Death): void => {
-    note('cause' in result ? failureOf(root, program.names, result.cause) : result.findings);
+  const onResult = (program: Program, result: Answer | Error): void => {
+    note(result instanceof Error ? failureOf(root, program.names, describeError(result)) : result.findings);
     if ('findings' in result && result.unmatchedRules) unmatched.push(result.unmatchedRules);
     doneWeight += weightOf(program);
     onProgress?.({ done: ++done, total: programs.length, fraction: totalWeight && doneWeight / totalWeight });

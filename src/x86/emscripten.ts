@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { instantiateWasm } from '../support/memory.js';
 
 export interface Engine<Module> {
   readonly constants: Readonly<Record<string, number>>;
@@ -26,7 +27,7 @@ export function prepareEngine<Module>(name: 'Capstone' | 'Keystone'): Promise<En
       instantiateWasm(imports: WebAssembly.Imports, receive: Receiver): void {
         const start = (): Module => {
           const bytes = readFileSync(join(dirname(entry), `${name.toLowerCase()}.wasm`));
-          receive(new WebAssembly.Instance(new WebAssembly.Module(bytes), imports));
+          receive(instantiateWasm(new WebAssembly.Module(bytes), imports));
           return module as Module;
         };
         resolve({ constants: exports.Const, start });

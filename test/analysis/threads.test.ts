@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { COMMAND } from '../cli/command.js';
+import { Analyst } from '../../src/analysis/analyst.js';
+import { Team } from '../../src/analysis/team.js';
+import { Module } from '../../src/elf/module.js';
+import { buildTill, COMMAND } from '../cli/command.js';
 import { scratchFolder, succeed } from '../support/process.js';
 import { hardenFile } from '../support/programs.js';
 
@@ -17,6 +20,17 @@ test('the output and the report do not depend on the number of threads', async (
   t.true(JSON.parse(read('1.json').toString()).sites.length > 1000);
   t.true(read('1').equals(read('3')));
   t.true(read('1.json').equals(read('3.json')));
+});
+
+// What a worker fails to do is done again without a word, so the test above would pass with none that works.
+test('a worker that has the time summarises every function', async (t) => {
+  const module = new Module(readFileSync(await buildTill()));
+  const team = new Team(module, { threads: 2 });
+  t.teardown(() => team.dismiss());
+  const analyst = new Analyst(module, {}, { share: (code) => team.share(code) });
+  await Promise.all(team['calls']);
+  analyst.summarise = () => t.fail('the main thread had to do it');
+  t.is((await team.summariseAll(analyst)).flatMap(({ facts }) => facts.sites).length, 2);
 });
 
 test('progress is reported phase by phase', async (t) => {
