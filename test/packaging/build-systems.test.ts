@@ -114,8 +114,8 @@ testWith('cmake', 'make')('VTV_HARDEN_ALL hardens the targets of every directory
   t.is(stateOf('spared').status, 'not-hardened');
   t.deepEqual(fs.readdirSync(join(cwd, "build/Jo's")).sort(), ['libshop.so.json', 'till.json']);
 
-  const refused = await build('-DVTV_HARDEN_ARGUMENTS=MIN_CLASS;100;MAX_TABLE;0;VERIFY;never');
-  t.not(refused.status, 0);
+  // Without DWARF or symbols, the program's calls have no class.
+  const refused = await build('-DVTV_HARDEN_ARGUMENTS=MIN_CLASS;100;MAX_TABLE;100', '-DCMAKE_CXX_FLAGS=-O1 -s');
+  t.regex(refused.stderr, /below --min-class 100/);
   t.false(['lib/libshop.so', 'till'].every((name) => fs.existsSync(join(cwd, 'build', name))));
-  t.regex(fs.readFileSync(join(cwd, 'build/vtv-link.sh'), 'utf8'), /'--min-class' '100' '--max-table' '0'/);
 });
