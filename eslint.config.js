@@ -6,7 +6,7 @@ import { oneWayImports } from './scripts/one-way-imports.js';
 const LAYERS = [
   ...['version', 'options', 'support', 'elf', 'x86', 'dwarf', 'classes', 'calls', 'facts', 'inference', 'runtime'],
   ...['patch', 'analysis', 'profile', 'install', 'report', 'rollout', 'rewrite', 'inspect'],
-  ...['files', 'debuginfod', 'operations', 'tree', 'trial', 'cli', 'index'],
+  ...['files', 'debuginfod', 'operations', 'tree', 'packages', 'trial', 'cli', 'index'],
 ];
 
 export default typescript.config(

@@ -1,8 +1,9 @@
-// Installs the package outside the checkout, as a user would, and hardens a program with it. It needs the npm registry.
+// Installs the package outside the checkout, as a user would, and hardens a program and a wheel with it. It needs the npm registry.
 // The tarball holds the working tree; the git URL gives the last commit.
 import assert from 'node:assert/strict';
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { createHash } from 'node:crypto';
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ROOT, run, runScript, succeed } from './support/commands.js';
 import { inScratchFolder } from './support/folders.js';
@@ -24,6 +25,27 @@ async function pack(folder: string): Promise<string> {
   return join(folder, name.trim().split('\n').at(-1)!);
 }
 
+function rowOfProgram(folder: string): string {
+  const bytes = readFileSync(join(folder, 'till'));
+  return `till,sha256=${createHash('sha256').update(bytes).digest('base64url')},${bytes.length}\n`;
+}
+
+/** The archive libraries are not in the bundle, so this shows that an install has them. */
+async function tryWheel(cwd: string, npx: (...words: string[]) => Promise<string>): Promise<void> {
+  const [packed, unpacked, wheel] = ['packed', 'unpacked', 'till-1-py3-none-linux_x86_64.whl'].map((name) =>
+    join(cwd, name),
+  );
+  const record = 'till-1.dist-info/RECORD';
+  mkdirSync(join(packed, dirname(record)), { recursive: true });
+  copyFileSync(join(cwd, 'a.out'), join(packed, 'till'));
+  writeFileSync(join(packed, record), `${rowOfProgram(packed)}${record},,\n`);
+  await succeed(['zip', '-qr', wheel, '.'], { cwd: packed });
+  await npx(wheel);
+  await succeed(['unzip', '-q', wheel, '-d', unpacked]);
+  assert.ok(readFileSync(join(unpacked, record), 'utf8').startsWith(rowOfProgram(unpacked)));
+  assert.equal((await run(['./till', 'bad-pay'], { cwd: unpacked })).ending, 'SIGABRT');
+}
+
 async function tryInstall(cwd: string, source: string): Promise<void> {
   mkdirSync(cwd);
   writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }\n');
@@ -34,6 +56,7 @@ async function tryInstall(cwd: string, source: string): Promise<void> {
   // --no keeps npx from fetching a package of this name if the install has left no command.
   const npx = (...words: string[]) => succeed(['npx', '--no', '--', 'vtv-rewrite', ...words], { cwd });
   assert.match(await npx('inspect', 'a.out', '--format', 'html'), /shop::Payment/);
+  await tryWheel(cwd, npx);
   await npx('a.out');
   assert.equal(await succeed(['./a.out', 'pay'], { cwd }), 'paid by card\n');
   assert.equal((await run(['./a.out', 'bad-pay'], { cwd })).ending, 'SIGABRT');

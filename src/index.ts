@@ -11,6 +11,9 @@ export type {
   Progress,
   Thresholds,
 } from './options.js';
+export { checkTree } from './packages/check-tree.js';
+export type { HardenPackageOptions, PackageFindings } from './packages/model.js';
+export { checkPackage, hardenPackage, inspectPackage } from './packages/packages.js';
 export type { HardenedRead, HardenedSite, Inspection } from './report/inspection.js';
 export type * from './report/model.js';
 export type * from './report/tree/model.js';
@@ -28,7 +31,7 @@ export type {
   TreeOptions,
   TreeProgress,
 } from './tree/model.js';
-export { checkTree, hardenTree, inspectTree } from './tree/tree.js';
+export { hardenTree, inspectTree } from './tree/tree.js';
 export type { TrialOptions, TrialResult, TrialStep, TrialTarget } from './trial/model.js';
 export { runTrial } from './trial/trial.js';
 export { VERSION } from './version.js';

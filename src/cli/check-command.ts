@@ -5,6 +5,7 @@ import { formatCalls, formatExceptions, formatPolicy } from '../report/summary.j
 import type { CheckResult } from '../rollout/check.js';
 import type { GateOptions } from '../rollout/gate.js';
 import { InputError } from '../support/errors.js';
+import { isPackage } from '../tree/archives.js';
 import {
   DEBUGINFOD_OPTION,
   IGNORE_OPTION,
@@ -50,11 +51,12 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
   async handler(args) {
     const paths = operandsOf(args, 'command');
     if (paths.length === 0) throw new UsageError('name a file to check; a file called "check" is given as ./check');
-    if (args.recursive) return (await import('./trees.js')).checkTrees(paths, args);
+    const trees = args.recursive ? paths : paths.filter(isPackage);
     const misplaced = (['ignore', 'debuginfod', 'threads'] as const).find((flag) => args[flag] !== undefined);
-    if (misplaced) throw new UsageError(`check takes --${misplaced} only with --recursive`);
-    const findings: Finding[] = [];
-    for (const path of paths) findings.push(await checkFile(path, args));
+    if (misplaced && trees.length === 0)
+      throw new UsageError(`check takes --${misplaced} only with --recursive, or for a package`);
+    const findings = trees.length > 0 ? await (await import('./trees.js')).checkTrees(trees, args) : [];
+    for (const path of paths) if (!trees.includes(path)) findings.push(await checkFile(path, args));
     if (args.json) printJson(findings);
   },
 };

@@ -3,6 +3,7 @@ import { concerning } from '../files/errors.js';
 import { readIgnoreLists, warningsOfUnmatchedRules } from '../files/ignore-lists.js';
 import { trialsCovering, undoKilledTrial } from '../files/trial-folders.js';
 import { fitOf } from '../operations/profile-fit.js';
+import { isPackage } from '../tree/archives.js';
 import { reportFailure } from './failures.js';
 import { runTask } from './file-tasks.js';
 import type { HardenFlags } from './harden-flags.js';
@@ -16,6 +17,10 @@ export async function hardenFiles(allJobs: readonly Job[], given: HardenFlags): 
   const rules = (await readIgnoreLists(flags.ignore)).unmatchedRules();
   let unmatched: typeof rules | undefined;
   for (const job of jobs) {
+    if (isPackage(job.input)) {
+      await (await import('./trees.js')).hardenPackageJob(job, flags);
+      continue;
+    }
     const outcome = await runTask({ kind: 'harden', ...job, flags }).catch(reportFailure);
     if (!outcome) continue;
     if (outcome.report) process.stdout.write(outcome.report);

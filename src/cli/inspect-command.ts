@@ -6,6 +6,7 @@ import { canonical } from '../files/paths.js';
 import { renderTreeHtml } from '../report/tree/html.js';
 import { renderTreeText } from '../report/tree/text.js';
 import { printableJson } from '../support/text.js';
+import { isPackage } from '../tree/archives.js';
 import {
   DEBUG_FILE_OPTION,
   DEBUGINFOD_OPTION,
@@ -78,9 +79,10 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
     const format = args.format ?? FORMAT_BY_EXTENSION[extname(output ?? '').toLowerCase()] ?? 'text';
     const destination = output ? await findDestination(output) : undefined;
     const colour = !output && process.stdout.isTTY === true && process.env.TERM !== 'dumb' && !process.env.NO_COLOR;
-    const contents = args.recursive
-      ? await viewTree(path, format, args, destination)
-      : await runTask({ kind: 'inspect', input: path, format, colour, flags: args });
+    const contents =
+      args.recursive || isPackage(path)
+        ? await viewTree(path, format, args, destination)
+        : await runTask({ kind: 'inspect', input: path, format, colour, flags: args });
     if (destination) await writeFiles([{ destination, contents }]);
     else process.stdout.write(contents);
   },
@@ -88,6 +90,7 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
 
 async function viewTree(folder: string, format: Format, flags: InspectFlags, output?: Destination): Promise<string> {
   if (format === 'dot') throw new UsageError('a tree has no graph: choose text, json or html');
+  if (flags.debugFile) throw new UsageError('--debug-file is for single files, not for packages');
   const { inspectFolder } = await import('./trees.js');
   if (format !== 'html')
     return { text: renderTreeText, json: printableJson }[format](await inspectFolder(folder, flags));

@@ -23,7 +23,7 @@ try {
   await yargs(process.argv.slice(2))
     .scriptName('vtv-rewrite')
     .usage(
-      'Usage: $0 [options] FILE...\n       $0 [options] --recursive FOLDER...\n\nAdds vtable verification to linked x86-64 C++ programs and libraries, in place.',
+      'Usage: $0 [options] FILE...\n       $0 [options] --recursive FOLDER...\n\nAdds vtable verification to linked x86-64 C++ programs and libraries, in place.\nFILE may also be a .deb, a wheel, or an OCI image as a folder or a tar archive.',
     )
     .locale('en')
     .parserConfiguration({

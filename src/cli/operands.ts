@@ -2,15 +2,23 @@ import { statSync } from 'node:fs';
 import { FileError } from '../files/errors.js';
 import { type InputFile, readInput } from '../files/input.js';
 import { InputError } from '../support/errors.js';
+import { archiveKindAt } from '../tree/archives.js';
 
 /** Reads the program or library that a command is given. */
 export async function readOperand(path: string): Promise<InputFile> {
-  refuseFolder(path);
+  refuseCollection(path);
   return readInput(path);
 }
 
-export function refuseFolder(path: string): void {
-  if (isFolder(path)) throw new FileError(path, new InputError('a folder: add --recursive to take all that is in it'));
+/** Refuses a folder, a package or another archive where one program is needed. */
+export function refuseCollection(path: string): void {
+  const refuse = (reason: string): never => {
+    throw new FileError(path, new InputError(reason));
+  };
+  const kind = archiveKindAt(path);
+  if (kind === 'other') refuse('an archive, but no .deb, wheel or uncompressed image: unpack it first');
+  if (kind) refuse('a package, which --trial and explain do not take: unpack it first');
+  if (isFolder(path)) refuse('a folder: add --recursive to take all that is in it');
 }
 
 export function isFolder(path: string): boolean {

@@ -11,7 +11,7 @@ import { runTrial } from '../trial/trial.js';
 import { UsageError } from './failures.js';
 import { type HardenFlags, optionsOf } from './harden-flags.js';
 import { planJobs, STANDARD_OUTPUT } from './jobs.js';
-import { isFolder, refuseFolder } from './operands.js';
+import { isFolder, refuseCollection } from './operands.js';
 import { repeatingCommand } from './repeating-command.js';
 import { clearProgress, printLines, printWarning } from './terminal.js';
 import { reportFolderOf, watch } from './trees.js';
@@ -61,7 +61,7 @@ function refuseSenselessFlags(command: string, { output, record, verify, counts,
 function targetsOf(operands: readonly string[], flags: HardenFlags): TrialTarget[] {
   if (!flags.recursive) {
     const jobs = planJobs(operands, flags);
-    operands.forEach(refuseFolder);
+    operands.forEach(refuseCollection);
     return jobs.map(({ input, report }) => ({ path: input, report: report === devNull ? undefined : report }));
   }
   const report = reportFolderOf(operands, flags);

@@ -5,6 +5,8 @@ import type { FileHandle } from 'node:fs/promises';
 import type { InputFile } from './input.js';
 import { native } from './paths.js';
 
+export type Source = Pick<InputFile, 'path' | 'stats'>;
+
 const PERMISSIONS = 0o7777;
 const SET_UID = 0o4000;
 const SET_GID = 0o2000;
@@ -15,7 +17,7 @@ const NO_CP = 'GNU cp could not be run';
  * file capabilities and set-id bits, so the contents must be complete by now.
  */
 export async function copyMetadata(
-  source: InputFile,
+  source: Source,
   file: FileHandle,
   path: string,
   isReplacing: boolean,

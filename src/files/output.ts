@@ -1,13 +1,13 @@
 // Replaces files so that a full disk, a signal or a crash leaves either the old contents or the new.
 import { closeSync, constants, linkSync, openSync, renameSync, rmSync, type Stats } from 'node:fs';
-import { open, readlink, stat } from 'node:fs/promises';
+import { open, readlink, stat, writeFile } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { InputError } from '../support/errors.js';
 import { FileError, systemCause } from './errors.js';
 import { checkRegular, type InputFile } from './input.js';
-import { copyMetadata } from './metadata.js';
+import { copyMetadata, type Source } from './metadata.js';
 import { canonical, native } from './paths.js';
 import { temporaryBeside, temporaryLinkFor } from './temporaries.js';
 
@@ -24,10 +24,10 @@ export interface Destination {
 
 export interface OutputFile {
   readonly destination: Destination;
-  readonly contents: Uint8Array | string;
+  readonly contents: Uint8Array | string | AsyncIterable<Uint8Array>;
   /** The file whose mode, owner and attributes it takes. */
-  readonly source?: InputFile;
-  /** Hard links to `source`, which are to lead to the new file too. */
+  readonly source?: Source & Partial<InputFile>;
+  /** Hard links to `source`, which are to lead to the new file too. They need its `bytes`. */
   readonly otherNames?: readonly string[];
 }
 
@@ -66,7 +66,7 @@ export async function writeFiles(files: readonly OutputFile[], beforeRenaming?: 
       warnings.push(...losses.map((loss) => `${destination.path}: ${loss}`));
       moves.push({ temporary, destination });
       for (const path of otherNames) {
-        const link = temporaryLinkFor(path, source!.bytes);
+        const link = temporaryLinkFor(path, source!.bytes!);
         await writing(path, () => linkSync(native(temporary), native(link)));
         created.push(link);
         moves.push({ temporary: link, destination: { path, realPath: path, stats: source!.stats } });
@@ -91,7 +91,7 @@ export async function writeFiles(files: readonly OutputFile[], beforeRenaming?: 
 async function fill(temporary: string, { destination, contents, source, otherNames }: OutputFile): Promise<string[]> {
   const file = await open(native(temporary), constants.O_WRONLY | constants.O_NOFOLLOW);
   try {
-    await file.writeFile(contents);
+    await writeFile(file, contents);
     const { stats } = destination;
     const isReplacing = source !== undefined && stats?.ino === source.stats.ino && stats.dev === source.stats.dev;
     const warnings = source ? await copyMetadata(source, file, temporary, isReplacing) : [];

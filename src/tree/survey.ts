@@ -1,12 +1,13 @@
 // Finds a tree's programs, and the debug files in it that may be theirs.
 import { statSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { describeError } from '../files/errors.js';
 import { canonical, native } from '../files/paths.js';
 import { isTemporary, settleTemporary } from '../files/temporaries.js';
 import { describeUnfinishedTrial, trialFolderIn, trialsCovering, undoKilledTrial } from '../files/trial-folders.js';
 import type { FileFindings } from '../report/tree/model.js';
 import { append, unique } from '../support/collections.js';
+import { archiveKindOfFile, LAYOUT_MARKER } from './archives.js';
 import { type Glance, glanceAt } from './glance.js';
 import type { Program } from './model.js';
 import { type Entry, hasVanished, walk } from './walk.js';
@@ -15,6 +16,8 @@ export interface Survey {
   readonly programs: readonly Program[];
   /** How many regular files are no x86-64 program or library. */
   readonly otherFiles: number;
+  /** The paths of the archives among those, and of the OCI layouts that they make up. */
+  readonly archives: readonly string[];
   /** The files and folders that could not be read, and so may hide a program. */
   readonly failures: readonly FileFindings[];
   /** Of the killed trials that were undone. */
@@ -41,6 +44,9 @@ export function survey(root: string, isTidying: boolean, ownTrial?: string): Sur
     if (!isLeftOver(entry) && !trialFolderIn(entry.name)) append(files, entry.identity, entry);
 
   const linked: Linked[] = [];
+  const layouts = entries.filter(({ name }) => basename(name) === LAYOUT_MARKER).map(({ name }) => dirname(name));
+  const isBlob = (name: string): boolean => layouts.some((layout) => name.startsWith(join(layout, 'blobs/')));
+  const archives = layouts.map((layout) => join(root, layout));
   let otherFiles = 0;
   for (const links of files.values()) {
     const [{ name, size }] = links;
@@ -48,11 +54,12 @@ export function survey(root: string, isTidying: boolean, ownTrial?: string): Sur
       const glance = glanceAt(join(root, name), size);
       if (glance) linked.push({ ...glance, names: links.map((link) => link.name) });
       if (!glance?.hasCode) otherFiles += links.length;
+      if (!glance && !isBlob(name) && archiveKindOfFile(join(root, name))) archives.push(join(root, name));
     } catch (error) {
       if (!hasVanished(error)) noteFailure(name, error);
     }
   }
-  return { programs: withDebugFiles(root, linked), otherFiles, failures, warnings };
+  return { programs: withDebugFiles(root, linked), otherFiles, archives: archives.sort(), failures, warnings };
 }
 
 /** As a tree of one file, for a trial. A worker judges what kind of file it is. */
@@ -62,7 +69,7 @@ export function surveyFile(root: string, name: string, ownTrial: string): Survey
   const { size } = statSync(native(path));
   const { loadedSize = size, dwarfSize = 0 } = glanceAt(path, size) ?? {};
   const programs = [{ names: [name], debugFiles: [], loadedSize, dwarfSize }];
-  return { programs, otherFiles: 0, failures: [], warnings };
+  return { programs, otherFiles: 0, archives: [], failures: [], warnings };
 }
 
 function trialsAmong(root: string, entries: readonly Entry[]): string[] {

@@ -7,7 +7,6 @@ import { canonical, native } from '../files/paths.js';
 import { fitOf } from '../operations/profile-fit.js';
 import { readAllowances } from '../profile/records.js';
 import type { FileFindings, TreeFindings } from '../report/tree/model.js';
-import { objectToTree } from '../rollout/gate.js';
 import { InputError } from '../support/errors.js';
 import { VERSION } from '../version.js';
 import type {
@@ -30,11 +29,9 @@ export function hardenTree(folder: string, options: HardenTreeOptions = {}): Pro
   return runTree('harden', folder, options);
 }
 
-/** The release gate. The tree passes if neither it nor any of its files has a `problem`. */
-export async function checkTree(folder: string, options: CheckTreeOptions = {}): Promise<TreeFindings> {
-  const tree = await runTree('check', folder, options);
-  const problem = objectToTree(tree);
-  return problem ? { ...tree, problem } : tree;
+/** The gate's verdict on each file outside an archive. `checkTree` adds the packages, and judges the whole. */
+export function checkLooseFiles(folder: string, options: CheckTreeOptions): Promise<TreeFindings> {
+  return runTree('check', folder, options);
 }
 
 /** Says how strong each file is or would be, and what would strengthen it. */
@@ -62,7 +59,7 @@ async function runTree(
   const place = isPlain ? path : canonical(path);
   const root = trial?.file ? dirname(place) : place;
   const isWriting = action === 'harden' && !options.dryRun;
-  const { programs, otherFiles, failures, ...surveyed } = refusing(path, () =>
+  const { programs, otherFiles, archives, failures, ...surveyed } = refusing(path, () =>
     trial?.file ? surveyFile(root, basename(place), trial.folder) : survey(root, isWriting, trial?.folder),
   );
   const warnings: string[] = [];
@@ -95,7 +92,8 @@ async function runTree(
     unmatched.length > 0 && unmatched.every((each) => each.includes(origin));
   const rules = action === 'harden' ? ignored.unmatchedRules().filter(({ origin }) => isUnmatched(origin)) : [];
   files.sort((a, b) => (a.path < b.path ? -1 : 1));
-  return { toolVersion: VERSION, root, files, otherFiles, warnings: [...warnings, ...warningsOfUnmatchedRules(rules)] };
+  warnings.push(...warningsOfUnmatchedRules(rules));
+  return { toolVersion: VERSION, root, files, otherFiles, ...(archives.length > 0 && { archives }), warnings };
 }
 
 /** Refuses a profile of which nothing fits any file, as the tree would be hardened without it. Returns warnings. */

@@ -52,5 +52,7 @@ export interface TreeFindings {
   readonly problem?: string;
   /** How many regular files were passed over. */
   readonly otherFiles: number;
+  /** The archives and OCI layouts that were not looked into, and so may hide programs. */
+  readonly archives?: readonly string[];
   readonly warnings: readonly string[];
 }
