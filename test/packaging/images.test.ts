@@ -4,17 +4,27 @@ import { ROOT, run, succeed, testWith } from '../support/process.js';
 import { INTACT, stateOf, treeWith, UNHARDENED, usedDwarf } from '../tree/trees.js';
 import { installCommand, recipe } from './manual.js';
 
-testWith('unshare')("the Dockerfile's steps give a root that is protected and needs nothing more", async (t) => {
+testWith('umoci', 'unshare')("the manual's steps give an image that is protected and needs nothing more", async (t) => {
   const { at, cwd, prepare } = await treeWith('app');
-  const steps = recipe('packaging.md', 'dockerfile').match(/(?<=^RUN )vtv-rewrite .*/gm)!;
+  await prepare(`tar -C root -cf layer.tar .; umoci init --layout image; umoci new --image image:1
+    umoci raw add-layer --image image:1 layer.tar; tar -C image -cf image.tar .`);
+  const steps = recipe('packaging.md', 'bash').match(/^vtv-rewrite .*/gm)!;
   t.is(steps.length, 2);
   const env = { PATH: installCommand(cwd) };
-  for (const step of steps) await succeed(['sh', '-c', step.replace('/image', 'root')], { cwd, env });
-  t.deepEqual(fs.readdirSync(at('root')), ['app']);
+  for (const step of steps) await succeed(['sh', '-c', step], { cwd, env });
   // The libraries come only now, as hardening them would take seconds.
-  await prepare("cp --parents $(ldd root/app | grep -o '/[^ ]*') root");
-  const enter = ['unshare', ...(IS_ROOT ? [] : ['-r']), `--root=${at('root')}`];
-  t.like(await run([...enter, '/app', 'pay', 'bad-pay']), { signal: 'SIGABRT', stdout: 'paid by card\n' });
+  await prepare(`mkdir loaded; tar -C loaded -xf image.tar; umoci unpack --rootless --image loaded:1 bundle
+    for each in root bundle/rootfs; do cp --parents $(ldd root/app | grep -o '/[^ ]*') $each; done`);
+  const enter = (root: string) => [
+    'unshare',
+    ...(IS_ROOT ? [] : ['-r']),
+    `--root=${at(root)}`,
+    '/app',
+    'pay',
+    'bad-pay',
+  ];
+  t.like(await run(enter('root')), { stdout: 'paid by card\npaid by vault\n' });
+  t.like(await run(enter('bundle/rootfs')), { signal: 'SIGABRT', stdout: 'paid by card\n' });
 });
 
 testWith('dh', 'dpkg-buildpackage')("the manual's debian/rules gives a hardened, stripped package", async (t) => {
