@@ -49,7 +49,7 @@ test('a Node that is too old is told which are needed', async (t) => {
   t.regex(stderr, /^vtv-rewrite: error: it needs Node \^20\.19.*, and this is v\d.*\n$/);
 });
 
-test('every dependency has its notice beside the bundle, except the two that stay out of it', (t) => {
+test('every dependency has its notice beside the bundle, except those that stay out of it', (t) => {
   const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   const notices = built('NOTICES')
     .toString()
@@ -58,7 +58,7 @@ test('every dependency has its notice beside the bundle, except the two that sta
     notices.some((notice) => notice.startsWith(`${name} `) && notice.includes('Copyright'));
   t.deepEqual(
     Object.keys(dependencies).filter((name) => !hasNotice(name)),
-    ['capstone-wasm', 'keystone-wasm'],
+    ['@zip.js/zip.js', 'capstone-wasm', 'keystone-wasm', 'tar-stream'],
   );
   t.false(built('bundle.js').includes('KS_ERR_'));
 });
