@@ -26,7 +26,12 @@ export async function openDeb(deb: Extent, work: WorkFolder): Promise<Package> {
   const data = await unpack('--fsys-tarfile');
   const installed = new FileSystem(work.names).unpack(data, 'archive');
 
-  const replace = async (part: ArMember, stem: string, tar: Tar, changes: ReadonlyMap<PackedFile, Piece>) => {
+  const replace = async (
+    part: ArMember,
+    stem: string,
+    tar: Tar,
+    changes: ReadonlyMap<PackedFile, Piece>,
+  ): Promise<ArMember> => {
     const ending = COMPRESSORS.has(part.name.slice(stem.length)) ? part.name.slice(stem.length) : '.xz';
     const contents = await work.keep(COMPRESSORS.get(ending)!(work.read(await withContents(tar, changes))));
     return { ...part, name: stem + ending, contents };

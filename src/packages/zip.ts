@@ -46,7 +46,7 @@ export async function writeZip(
       dataDescriptor: false,
     };
     const changed = changes.get(entry);
-    const packed = entry.directory ? undefined : partOf(zip, entry.localDirectory!.dataOffset!, entry.compressedSize);
+    const packed = entry.directory ? undefined : partOf(zip, entry.localDirectory!.dataOffset, entry.compressedSize);
     const contents = changed ?? packed;
     await parsing(STRUCTURE, () =>
       writer.add(entry.filename, contents && readerOf(contents), { ...options, passThrough: !changed }),
