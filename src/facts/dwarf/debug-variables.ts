@@ -1,5 +1,5 @@
 // A variable gives a value's type only if its location holds that value and no other at that instruction. A home in
-// the frame counts only within the variable's scope and after its declaration, as the slot serves others before.
+// the frame counts only once the variable has been declared and set there, as the slot serves others before.
 import { sizeOf } from '../../dwarf/debug-info.js';
 import type { DebugFunction, DebugInfo, Variable } from '../../dwarf/types.js';
 import { WORD } from '../../elf/constants.js';
@@ -12,6 +12,8 @@ import { dereference, holdsUntyped, inVariable, moved, type Place, placeOf } fro
 
 /** How many instructions after a value's origin a variable may take to receive it. */
 const LONGEST_HANDOVER = 6;
+/** How far back the store that set a variable is sought. */
+const LONGEST_SETTING = 64;
 
 /** A function's variables, in terms of the values that its instructions handle. */
 export class DebugVariables {
@@ -114,7 +116,8 @@ export class DebugVariables {
         return location.base === 'frame' ? [] : plus(flow.inRegister(index, location.base), location.offset);
       case 'memory': {
         const slot = variable.inScope ? this.slotOf(variable, index) : NaN;
-        return Number.isNaN(slot) || !this.isDeclaredBy(variable, index) ? [] : flow.inSlot(index, slot);
+        const isSet = !Number.isNaN(slot) && this.isDeclaredBy(variable, index) && this.isSetBy(variable, slot, index);
+        return isSet ? flow.inSlot(index, slot) : [];
       }
     }
   }
@@ -124,6 +127,17 @@ export class DebugVariables {
     const address = this.fn.body.addresses[index];
     const current = this.described.inlinedCallLineAt(address, inlineDepth) ?? this.debug.lineAt(address)?.line;
     return line === undefined || (current ?? 0) >= line;
+  }
+
+  /** False if the slot's last store in the block was outside the variable's scope, or the first is only now to come. */
+  private isSetBy({ type, inlineDepth }: Variable, slot: number, index: number): boolean {
+    const { body, graph, frame } = this.fn;
+    const stores = (at: number): boolean => body.forms[at].writesMemory && frame.slotOf(at) === slot;
+    const isSame = (other: Variable): boolean =>
+      other.inScope && other.type === type && other.inlineDepth === inlineDepth;
+    for (let at = index; at > 0 && at > index - LONGEST_SETTING && !graph.isLabel[at]; at--)
+      if (stores(at - 1)) return this.at(at - 1).some((other) => isSame(other) && this.slotOf(other, at - 1) === slot);
+    return !stores(index);
   }
 
   private slotOf({ location }: Variable, index: number): number {
