@@ -1,8 +1,9 @@
 // The pipeline, top to bottom. It works on bytes; files are the command's business.
 import { analyse } from './analysis/analysis.js';
+import { buildIdOf } from './dwarf/files/debug-files.js';
 import { Module } from './elf/module.js';
 import { type HardenOptions, policyOf } from './options.js';
-import { install } from './install/install.js';
+import { install, type Installation } from './install/install.js';
 import { readBack } from './install/read-back.js';
 import { applyProfile } from './profile/apply.js';
 import { buildReport } from './report/build.js';
@@ -43,5 +44,13 @@ export async function harden(input: Uint8Array, options: HardenOptions = {}): Pr
   const { build, summary } = report;
   const installation = install(analysis, policy, callCountsOf(summary), { build, targets: summary.targets });
   readBack(analysis, installation);
-  return { status: 'hardened', bytes: installation.bytes, report };
+  const warnings = [...report.warnings, ...(losesStoredSymbols(module, installation) ? [NEW_BUILD_ID] : [])];
+  return { status: 'hardened', bytes: installation.bytes, report: { ...report, warnings } };
+}
+
+const NEW_BUILD_ID =
+  'its image now starts lower, so it has a new build id: symbols that were stored under the old one no longer fit crash reports';
+
+function losesStoredSymbols({ file }: Module, { output }: Installation): boolean {
+  return output.frontSize > 0 && !!file.section('.gnu_debuglink') && !!buildIdOf(file);
 }

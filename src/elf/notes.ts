@@ -48,3 +48,8 @@ export function readNotes(file: ElfFile): Note[] {
 export function findGnuNote(file: ElfFile, type: number): Buffer | undefined {
   return readNotes(file).find((note) => note.owner === 'GNU' && note.type === type)?.contents;
 }
+
+/** The id that a build gets if hardening moves its start. It differs in any prefix, and leads back to the original. */
+export function invertBuildId(id: Buffer): Buffer {
+  return Buffer.from(id.map((byte) => ~byte));
+}

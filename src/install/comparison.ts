@@ -2,6 +2,7 @@
 import type { Analysis } from '../analysis/analysis.js';
 import { HEADER_SIZE, PT } from '../elf/constants.js';
 import type { Module } from '../elf/module.js';
+import { findGnuNote, NT_GNU_BUILD_ID } from '../elf/notes.js';
 import { NEAR_BRANCH_SIZE } from '../patch/windows.js';
 import { mergeRanges, type Range } from '../support/collections.js';
 import { hex } from '../support/numbers.js';
@@ -19,6 +20,7 @@ export function compareContents({ module, patches }: Analysis, { output }: Insta
   const planned = mergeRanges([
     ...patched,
     { start: header, end: header + HEADER_SIZE },
+    ...(output.frontSize > 0 ? buildIdOf(module) : []),
     ...(output.repacked ? [output.repacked] : []),
     ...(dynamic ? [{ start: dynamic.address, end: dynamic.address + dynamic.fileSize }] : []),
     // A table may take the place of the alignment before it.
@@ -51,6 +53,16 @@ export function compareContents({ module, patches }: Analysis, { output }: Insta
 }
 
 const ALIGNMENT_SLACK = 64;
+
+function buildIdOf({ file }: Module): Range[] {
+  const id = findGnuNote(file, NT_GNU_BUILD_ID);
+  if (!id) return [];
+  const offset = id.byteOffset - file.bytes.byteOffset;
+  return file.loads
+    .filter((load) => offset >= load.offset && offset < load.offset + load.fileSize)
+    .map((load) => load.address + offset - load.offset)
+    .map((start) => ({ start, end: start + id.length }));
+}
 
 function between(ranges: readonly Range[], within: Range): Range[] {
   const gaps: Range[] = [];

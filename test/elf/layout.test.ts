@@ -1,10 +1,10 @@
 // What a hardened file keeps of the original, and what it says of its additions.
-import { readFileSync, statSync } from 'node:fs';
+import { appendFileSync, readFileSync, statSync } from 'node:fs';
 import test from 'ava';
 import { run, succeed } from '../support/process.js';
 import { compile, fixture, hardenFile } from '../support/programs.js';
 import { listSymbols } from '../support/toolchains.js';
-import { DYNAMIC_KINDS, testVariants } from './variants.js';
+import { assertProtected, DYNAMIC_KINDS, testVariants } from './variants.js';
 
 const readelf = (option: string, path: string) => succeed(['readelf', '--wide', option, path]);
 
@@ -24,11 +24,37 @@ async function sectionsOf(path: string) {
   );
 }
 
-testVariants('keeps the build id and the CET marks', {}, async (t, variant) => {
-  const notes = await readelf('--notes', variant.original().path);
-  t.regex(notes, /Build ID/);
-  if (variant.linker !== 'gold') t.regex(notes, /SHSTK/);
-  t.is(await readelf('--notes', variant.hardened().path), notes);
+testVariants('keeps the CET marks, and the build id if and only if it keeps its start', {}, async (t, variant) => {
+  const paths = [variant.original().path, variant.hardened().path];
+  const [before, after] = await Promise.all(paths.map((path) => readelf('--notes', path)));
+  const [start, newStart] = await Promise.all(
+    paths.map(async (path) => (await segmentsOf(path)).find(({ type }) => type === 'LOAD')!.start),
+  );
+  const id = /Build ID: \w+/;
+  if (variant.linker !== 'gold') t.regex(before, /SHSTK/);
+  t.is(after.replace(id, ''), before.replace(id, ''));
+  t.is(id.exec(after)![0] === id.exec(before)![0], newStart === start);
+});
+
+// gdb relocates a core only by a file with the same program headers.
+testVariants('has the same program headers after strip', { kinds: ['PIE', 'library'] }, async (t, variant) => {
+  const headers = async (path: string) => (await readelf('--segments', path)).split('Section to Segment')[0];
+  const survivesStrip = async ({ path }: { path: string }) => {
+    const before = await headers(path);
+    await succeed(['strip', path]);
+    return (await headers(path)) === before;
+  };
+  const [original, hardened] = [await survivesStrip(variant.original()), await survivesStrip(variant.hardened())];
+  t.true(hardened || (!original && variant.linker !== 'bfd'));
+});
+
+testVariants('keeps appended data at their distance from either end', { linkers: ['bfd'] }, async (t, variant) => {
+  const copy = variant.original();
+  const [offset, payload] = [statSync(copy.path).size, Buffer.from('a script that the launcher runs')];
+  appendFileSync(copy.path, payload);
+  const bytes = readFileSync((await hardenFile(copy.path, {}, copy.path)).path);
+  t.deepEqual([bytes.subarray(offset, offset + payload.length), bytes.subarray(-payload.length)], [payload, payload]);
+  await assertProtected(t, variant, copy);
 });
 
 testVariants('keeps RELRO and the stack, and adds nothing both writable and executable', {}, async (t, variant) => {
@@ -83,7 +109,7 @@ testVariants(
       /(?:call|j[a-z]+) +([0-9a-f]+) </g,
     );
     const targets = [...branches].map(([, to]) => parseInt(to, 16)).filter((to) => to >= start && to < start + size);
-    const symbols = (await listSymbols(path)).filter(({ name }) => name.startsWith('__vtv_'));
+    const symbols = (await listSymbols(path)).filter(({ name }) => /^__vtv_|vtv_check$/.test(name));
     t.not(targets.length, 0);
     t.deepEqual(
       targets.filter((to) => !symbols.some(({ address, size }) => to >= address && to < address + size)),

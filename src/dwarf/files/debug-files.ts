@@ -5,7 +5,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { SHF } from '../../elf/constants.js';
 import { ElfFile } from '../../elf/file.js';
-import { findGnuNote, NT_GNU_BUILD_ID } from '../../elf/notes.js';
+import { findGnuNote, invertBuildId, NT_GNU_BUILD_ID } from '../../elf/notes.js';
 import { ByteReader } from '../../support/byte-reader.js';
 import { InputError } from '../../support/errors.js';
 import { alignUp } from '../../support/numbers.js';
@@ -122,8 +122,9 @@ function usualPlaces(binary: ElfFile, { path, debugRoot = DEFAULT_ROOT }: Search
 export function objectTo(candidate: ElfFile, binary: ElfFile): string | undefined {
   if (!hasDwarf(candidate)) return 'it holds no DWARF';
   // The build id outranks the checksum, which compressing the debug file or running dwz on it changes.
-  const buildId = buildIdOf(binary);
-  if (buildId) return buildId === buildIdOf(candidate) ? undefined : "its build id differs from the binary's";
+  const [wanted, found] = [binary, candidate].map((file) => findGnuNote(file, NT_GNU_BUILD_ID));
+  const isSameBuild = wanted && (found?.equals(wanted) || found?.equals(invertBuildId(wanted)));
+  if (wanted) return isSameBuild ? undefined : "its build id differs from the binary's";
   const link = readDebugLink(binary);
   if (link) return link.checksum === crc32(candidate.bytes) ? undefined : 'its checksum differs from .gnu_debuglink';
   return layoutOf(candidate) === layoutOf(binary) ? undefined : "its sections differ from the binary's";

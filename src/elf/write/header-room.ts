@@ -126,12 +126,16 @@ function chooseStaying(run: readonly Table[], fits: (tables: readonly Table[]) =
   return best.staying;
 }
 
-/** A file at a fixed address grows downwards. Any other gets one more segment, after all that the output has. */
+/**
+ * A file at a fixed address grows downwards, unless that would move appended data. Any other gets one more segment,
+ * after all that the output has.
+ */
 export function placeHeadersElsewhere(output: Output, segmentCount: number): void {
   const { file } = output;
   // Whole multiples of the thread-local data's alignment keep its file offset in step with its address.
   const front = Math.max(PAGE, file.segment(PT.TLS)?.alignment ?? 0);
-  if (file.headers.type === ET.EXEC && file.loads[0].offset === 0 && file.loads[0].address - front >= LOWEST_ADDRESS) {
+  const hasRoomBelow = file.loads[0].offset === 0 && file.loads[0].address - front >= LOWEST_ADDRESS;
+  if (file.headers.type === ET.EXEC && hasRoomBelow && output.appended.length === 0) {
     output.frontSize = front;
     return;
   }

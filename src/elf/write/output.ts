@@ -3,7 +3,7 @@
 import type { Range } from '../../support/collections.js';
 import { InputError } from '../../support/errors.js';
 import { alignUp } from '../../support/numbers.js';
-import { PAGE, PF, PT, SHF, SHT, WORD } from '../constants.js';
+import { PAGE, PF, PT, SECTION_ENTRY_SIZE, SHF, SHT, WORD } from '../constants.js';
 import type { ElfFile } from '../file.js';
 import type { Segment } from '../headers.js';
 
@@ -60,7 +60,9 @@ export class Output {
   readonly renamedSections = new Map<string, string>();
   /** The new program headers, in order. */
   readonly segments: Segment[] = [];
-  /** The part of the input that segments cover, and that therefore keeps its place. */
+  /** What follows the input's last structure. A program may seek it from either end of its file. */
+  readonly appended: Buffer;
+  /** The part of the input that keeps its place: what segments cover or, if data are appended, all of it. */
   readonly keptSize: number;
   entry: number;
   /** Where the program headers go, unless that is in front. */
@@ -74,10 +76,9 @@ export class Output {
 
   constructor(readonly file: ElfFile) {
     const last = file.loads.at(-1)!;
-    this.keptSize = Math.min(
-      file.bytes.length,
-      Math.max(...file.segments.map(({ offset, fileSize }) => fileSize && offset + fileSize)),
-    );
+    const loadedSize = Math.max(...file.segments.map(({ offset, fileSize }) => fileSize && offset + fileSize));
+    this.appended = file.bytes.subarray(Math.max(loadedSize, endOfSections(file)));
+    this.keptSize = this.appended.length > 0 ? file.bytes.length : Math.min(file.bytes.length, loadedSize);
     this.address = last.address + last.memorySize;
     this.offset = this.keptSize;
     this.entry = file.headers.entry;
@@ -181,4 +182,11 @@ export class Output {
     const load = this.segments.findLast(startsBelow) ?? this.file.loads.findLast(startsBelow)!;
     return load.offset + address - load.address;
   }
+}
+
+function endOfSections({ sections, headers }: ElfFile): number {
+  const tableEnd = sections.length > 0 ? headers.sectionTableOffset + sections.length * SECTION_ENTRY_SIZE : 0;
+  return sections
+    .filter(({ type }) => type !== SHT.NOBITS && type !== SHT.NULL)
+    .reduce((last, { offset, size }) => Math.max(last, offset + size), tableEnd);
 }

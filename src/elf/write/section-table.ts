@@ -2,7 +2,7 @@
 import { ByteWriter } from '../../support/byte-writer.js';
 import { contains } from '../../support/collections.js';
 import { InputError } from '../../support/errors.js';
-import { SHF, SHN, SHT, STB, SYMBOL_SIZE, WORD } from '../constants.js';
+import { PF, SHF, SHN, SHT, STB, SYMBOL_SIZE, WORD } from '../constants.js';
 import type { Section } from '../headers.js';
 import type { Module } from '../module.js';
 import { isDefined, isFunction } from '../symbols.js';
@@ -56,7 +56,7 @@ export function buildSectionTable(module: Module, output: Output): SectionTable 
     size: block.size,
     link: section.type === SHT.RELA ? Math.max(symbolsIndex, 0) : 0,
   }));
-  const ordered = inToolOrder(old, added, output.keptSize);
+  const ordered = inToolOrder(old, [...added, ...fillVacatedEnds(module, [...old, ...added])], output.keptSize);
   if (ordered.length + 2 >= SHN.LORESERVE) throw new InputError(`it has more than ${SHN.LORESERVE - 16} sections`);
   const positions = new Map(ordered.map((section, position) => [section, position]));
   const renumber = (index: number): number => positions.get(old[index]) ?? index;
@@ -68,6 +68,25 @@ export function buildSectionTable(module: Module, output: Output): SectionTable 
   addSymbols(module, output, sections, renumber);
   const namesIndex = renumber(file.headers.sectionNamesIndex);
   return { sections: withNames(module, sections, namesIndex), namesIndex, renumber };
+}
+
+/**
+ * `strip` ends each segment with its last section, and gdb relocates a core only if the program headers in it are those
+ * of the unstripped file. So where a segment's last section has moved away, another takes its place.
+ */
+function fillVacatedEnds({ file }: Module, sections: readonly OutputSection[]): OutputSection[] {
+  return file.loads.flatMap((load) => {
+    const loaded = { start: load.address, end: load.address + load.memorySize };
+    const endOf = (all: readonly Section[]): number =>
+      all
+        .filter(({ flags, address }) => flags & SHF.ALLOC && !(flags & SHF.TLS) && contains(loaded, address))
+        .reduce((last, { address, size }) => Math.max(last, address + size), loaded.start);
+    const [address, end] = [endOf(sections), endOf(file.sections)];
+    if (address >= end || address === loaded.start) return [];
+    const flags = SHF.ALLOC | (load.flags & PF.W ? SHF.WRITE : 0);
+    const offset = load.offset + address - load.address;
+    return { ...BLANK, name: '.vtv.unused', type: SHT.PROGBITS, flags, address, offset, size: end - address };
+  });
 }
 
 /** dwz wants all that is loaded to come first, and patchelf takes the order of the table for the order of the file. */

@@ -1,11 +1,12 @@
 // Writes the file: the old loadable part with its edits, the new segments, the sections that are not loaded, the section
-// headers, and last whatever had been appended to the input.
+// headers, and last a second copy of whatever had been appended to the input.
 import { ByteWriter } from '../../support/byte-writer.js';
 import { alignUp } from '../../support/numbers.js';
 import { HEADER_SIZE, PAGE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHT, WORD } from '../constants.js';
-import type { ElfFile } from '../file.js';
+import { ElfFile } from '../file.js';
 import type { Section, Segment } from '../headers.js';
 import type { Module } from '../module.js';
+import { findGnuNote, invertBuildId, NT_GNU_BUILD_ID } from '../notes.js';
 import type { Output } from './output.js';
 import { buildSectionTable, moveCovering, renumberSymbols } from './section-table.js';
 
@@ -36,8 +37,8 @@ export function writeElf(module: Module, output: Output): Buffer {
     return { ...section, offset: front + offset };
   });
   const sectionTable = front + (sections.length > 0 ? alignUp(end, WORD) : end);
-  const trailer = appendedData(file, output);
-  const bytes = Buffer.alloc(sectionTable + sections.length * SECTION_ENTRY_SIZE + trailer.length);
+  const { appended } = output;
+  const bytes = Buffer.alloc(sectionTable + sections.length * SECTION_ENTRY_SIZE + appended.length);
   file.bytes.copy(bytes, front, 0, output.keptSize);
   for (const block of output.blocks) if (block.bytes.length > 0) bytes.set(block.bytes, front + block.offset);
   for (const edit of output.edits) bytes.set(edit.bytes, front + output.offsetOf(edit.address));
@@ -45,7 +46,7 @@ export function writeElf(module: Module, output: Output): Buffer {
   for (const { offset, size } of sections.filter(({ type }) => type === SHT.DYNSYM))
     renumberSymbols(bytes.subarray(offset, offset + size), table!.renumber);
   bytes.set(encodeSections(sections), sectionTable);
-  bytes.set(trailer, bytes.length - trailer.length);
+  bytes.set(appended, bytes.length - appended.length);
 
   const segmentTable = front ? HEADER_SIZE : output.offsetOf(output.segmentTableAddress!);
   const segments = layOutSegments(output, front, segmentTable);
@@ -57,16 +58,10 @@ export function writeElf(module: Module, output: Output): Buffer {
   bytes.writeUInt16LE(segments.length, HEADER_FIELD.segmentCount);
   bytes.writeUInt16LE(sections.length, HEADER_FIELD.sectionCount);
   bytes.writeUInt16LE(table?.namesIndex ?? 0, HEADER_FIELD.namesIndex);
+  // Crash reports give a build id and distances from the image's start, which a page in front has changed.
+  const buildId = front > 0 ? findGnuNote(new ElfFile(bytes), NT_GNU_BUILD_ID) : undefined;
+  buildId?.set(invertBuildId(buildId));
   return bytes;
-}
-
-function appendedData(file: ElfFile, output: Output): Buffer {
-  const ends = file.sections
-    .filter(({ type }) => type !== SHT.NOBITS && type !== SHT.NULL)
-    .map(({ offset, size }) => offset + size);
-  const tableEnd =
-    file.sections.length > 0 ? file.headers.sectionTableOffset + file.sections.length * SECTION_ENTRY_SIZE : 0;
-  return file.bytes.subarray(ends.reduce((last, each) => Math.max(last, each), Math.max(output.keptSize, tableEnd)));
 }
 
 function layOutSegments(output: Output, front: number, tableOffset: number): Segment[] {
