@@ -15,7 +15,6 @@ import type { Policy } from '../options.js';
 import { buildOf } from '../runtime/build-name.js';
 import { CheckCatalogue } from '../runtime/tables/checks.js';
 import { chooseHook, HOOK_TAGS, type HookKind, PreinitArray } from '../runtime/start-up/hooks.js';
-import { State } from '../runtime/layout.js';
 import { completeManifest, draftManifest, type Manifest } from '../runtime/manifest.js';
 import { Relaxations } from '../runtime/relaxations.js';
 import { addSealedMemory, type SealedMemory } from '../runtime/start-up/sealed-memory.js';
@@ -137,7 +136,7 @@ class Installer {
     output.beginSegment(PF.R | PF.X, CODE_ALIGNMENT);
     const environment = {
       catalogue,
-      map: sealed.state + State.map,
+      state: sealed.state,
       isTracing: policy.debug || !!policy.record,
       isStrict: policy.strict,
     };
@@ -171,7 +170,7 @@ class Installer {
     tables.writeCodeNames(
       this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()].map(({ call }) => call)),
     );
-    if (this.policy.record) this.image.configure({ build: this.image.addText(`${buildOf(this.module)}+`) });
+    this.image.configure({ build: this.image.addText(buildOf(this.module)) });
     if (this.policy.debug) tables.writeTrace(catalogue);
     return writeSiteTable(this.image, config, sites);
   }

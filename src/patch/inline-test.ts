@@ -12,8 +12,8 @@ import type { UnwoundCode } from './unwound-code.js';
 export interface CheckEnvironment {
   readonly catalogue: CheckCatalogue;
   readonly verify: number;
-  /** The sealed word that points to the process's map. */
-  readonly map: number;
+  /** The module's State, which leads to the process's map. */
+  readonly state: number;
   readonly isStrict: boolean;
   /** Sends every check to the run time, which traces it. */
   readonly isTracing: boolean;
@@ -27,6 +27,15 @@ export interface CheckRegisters {
 
 const OPERAND_SIZES: Readonly<Record<number, string>> = { 1: 'byte', 2: 'word', 4: 'dword' };
 
+/** Whether an inline test could let anything through. Only a Descriptor says if a member pointer's slot is there. */
+export function hasInlineTest(
+  { isTracing }: CheckEnvironment,
+  { test }: CompiledCheck,
+  registers: CheckRegisters,
+): boolean {
+  return !isTracing && !registers.slotOffset && (test.kind !== 'compare' || test.addresses.length > 0);
+}
+
 /** Falls through if the vptr is one of the module's own that pass, and otherwise jumps to `miss`. */
 export function emitInlineTest(
   code: UnwoundCode,
@@ -37,9 +46,7 @@ export function emitInlineTest(
 ): void {
   const { test } = check;
   const [vptr, index] = [name64(registers.vptr), name64(registers.scratch[0])];
-  // Only a Descriptor says how many slots there are.
-  if (environment.isTracing || registers.slotOffset || (test.kind === 'compare' && test.addresses.length === 0))
-    return code.emitRelative('jmp $', miss);
+  if (!hasInlineTest(environment, check, registers)) return code.emitRelative('jmp $', miss);
   if (test.kind === 'shadow') {
     const place = `${name64(registers.scratch[1])} + ${index} + $`;
     code.emit(`movzx ${name32(registers.scratch[0])}, ${name16(registers.vptr)}`);

@@ -4,13 +4,29 @@
 import { isOfFamilies, NO_SLOT } from '../calls/model.js';
 import { WORD } from '../elf/constants.js';
 import type { CompiledCheck } from '../runtime/tables/checks.js';
-import { Config, End, Hinted, Hints, Limit, Loaded, ProcessMap, Table, TableRun } from '../runtime/layout.js';
+import {
+  Config,
+  End,
+  FunctionHint,
+  Hinted,
+  Hints,
+  Limit,
+  Loaded,
+  Lookup,
+  ProcessMap,
+  State,
+  Table,
+  TableRun,
+  VptrHint,
+} from '../runtime/layout.js';
 import { Label } from '../x86/assemble/emitter.js';
 import { name16, name32, name64, Register } from '../x86/registers.js';
 import type { CheckEnvironment, CheckRegisters } from './inline-test.js';
 import type { UnwoundCode } from './unwound-code.js';
 
 const MOST_PROBED_CLASSES = 4;
+/** From the first hint to the first Lookup. */
+const LOOKUPS = ProcessMap.LOOKUPS - Hints.vptrs;
 const SPARE_REGISTERS = [Register.Rcx, Register.Rdx, Register.Rsi, Register.Rdi];
 
 /** What a probe does once the vptr has passed. */
@@ -58,17 +74,21 @@ class ProbeWriter {
     const keys = check.demand.classes.slice(0, MOST_PROBED_CLASSES).map((type) => environment.catalogue.keys.of(type));
     const isClosed = check.demand.strength === 'vtable' && !!check.demand.relaxations?.includes('closed');
     const asTable = isClosed || (check.demand.strength === 'table' && !environment.isStrict) ? new Label() : undefined;
-    const [look, otherClass] = [new Label(), new Label()];
+    const otherClass = new Label();
     this.findDescriptor(asTable);
-    this.testSlot(keys.length > 0);
-    if (keys.length > 0) this.testFirstKey(keys[0], look, otherClass);
+    const descriptor = this.testSlot();
+    if (keys.length > 0) {
+      code.emit(`cmp dword ptr [${descriptor} + 4], $`, keys[0]);
+      code.emitShort('jne $', otherClass);
+    }
     code.mark(this.pass);
     goOn();
     code.mark(this.miss);
     this.askRuntime();
     code.emitShort(withEntry ? 'jz $' : 'jmp $', this.pass);
     withEntry?.();
-    if (keys.length > 0) this.testOtherKeys(keys.slice(1), look, otherClass);
+    code.mark(otherClass);
+    if (keys.length > 0) this.testOtherKeys(keys, descriptor);
     if (!asTable) return;
     code.mark(asTable);
     if (isClosed) this.testHeldTable();
@@ -106,8 +126,8 @@ class ProbeWriter {
     this.code.emit(`ror ${name64(result)}, 3`);
   }
 
-  /** Leaves the Descriptor in b, if it is needed later. */
-  private testSlot(isNeededLater: boolean): void {
+  /** Returns the address expression of the Descriptor. */
+  private testSlot(): string {
     const { code, miss } = this;
     const { scratch, slotOffset } = this.registers;
     const [a, b] = scratch.map(name64);
@@ -116,66 +136,67 @@ class ProbeWriter {
       if (slot === NO_SLOT) code.emit(`test ${b}, ${b}`);
       else code.emit(`cmp dword ptr [${a} + ${b} * 8], $`, slot);
       code.emitShort('jbe $', miss);
+      return `${a} + ${b} * 8`;
     }
-    if (isNeededLater || slotOffset) code.emit(`lea ${b}, [${a} + ${b} * 8]`);
-    if (!slotOffset) return;
+    code.emit(`lea ${b}, [${a} + ${b} * 8]`);
     this.findSlot(scratch[0]);
     code.emit(`cmp ${a}, $`, Limit.SLOTS);
     code.emitShort('jae $', miss);
     code.emit(`cmp [${b}], ${name32(scratch[0])}`);
     code.emitShort('jbe $', miss);
+    return b;
   }
 
-  /** Leaves the Descriptor at `a + b * 8`. At `asTable`, b is the map. */
+  /** Leaves the Descriptor at `a + b * 8`. At `asTable`, a points to the vptr's hint. */
   private findDescriptor(asTable: Label | undefined): void {
     const { code, miss } = this;
     const { vptr, scratch } = this.registers;
     const [a, b] = scratch.map(name64);
-    const a32 = name32(scratch[0]);
-    code.emitRelative(`mov ${b}, [rip + $]`, this.environment.map);
-    code.emit(`test ${b}, ${b}`);
-    code.emitShort('jz $', miss);
-    code.emit(`movzx ${a32}, ${name16(vptr)}`);
-    code.emit(`mov ${a32}, [${b} + ${a} + $]`, Hints.vptrs);
-    code.emit(`and ${a32}, $`, ProcessMap.MASK | (asTable ? Hinted.TABLE : 0));
-    if (asTable) code.emitShort('js $', asTable);
-    code.emit(`add ${a}, ${b}`);
-    code.emit(`mov ${b}, [${a} + ${Loaded.top}]`);
+    code.emit(`movzx ${name32(scratch[0])}, ${name16(vptr)}`);
+    code.emitRelative(`sub ${a}, [rip + $]`, this.environment.state + State.negatedHints);
+    code.emitShort('jnc $', miss);
+    if (asTable) {
+      code.emit(`test byte ptr [${a} + ${VptrHint.kind}], ${Hinted.TABLE}`);
+      code.emitShort('jnz $', asTable);
+    }
+    // This reads the hint, and confines it to the Lookups, in one instruction.
+    code.emit(`imul ${name16(scratch[0])}, word ptr [${a}], ${Lookup.size}`);
+    code.emit(`mov ${b}, [${a} + $]`, LOOKUPS + Lookup.top);
     code.emit(`sub ${b}, ${name64(vptr)}`);
     code.emit(`ror ${b}, 3`);
-    code.emit(`cmp ${b}, [${a} + ${Loaded.wordCount}]`);
+    code.emit(`cmp ${b}, [${a} + $]`, LOOKUPS + Lookup.wordCount);
     code.emitShort('jae $', miss);
-    code.emit(`mov ${a}, [${a} + ${Loaded.points}]`);
+    code.emit(`mov ${a}, [${a} + $]`, LOOKUPS + Lookup.points);
     code.emit(`movsx ${b}, word ptr [${a} + ${b} * 2]`);
   }
 
-  private testFirstKey(key: number, look: Label, otherClass: Label): void {
-    const { code } = this;
-    const b = name64(this.registers.scratch[1]);
-    code.mark(look);
-    code.emit(`cmp dword ptr [${b} + 4], $`, key);
-    code.emitShort('jne $', otherClass);
-  }
-
-  private testOtherKeys(keys: readonly number[], look: Label, otherClass: Label): void {
+  /** The Descriptor's first key is not the first of `keys`. */
+  private testOtherKeys([first, ...others]: readonly number[], descriptor: string): void {
     const { code, pass } = this;
     const [a, b] = this.registers.scratch.map(name64);
-    code.mark(otherClass);
-    code.emit(`add ${b}, 4`);
-    for (const key of keys) {
+    const [next, ended] = [new Label(), new Label()];
+    code.emit(`lea ${b}, [${descriptor} + 4]`);
+    const passedOver = code.mark();
+    for (const key of others) {
       code.emit(`cmp dword ptr [${b}], $`, key);
       code.emitShort('je $', pass);
     }
     code.emit(`test byte ptr [${b}], 1`);
-    code.emitShort('jnz $', look);
+    code.emitShort('jz $', ended);
+    code.mark(next);
+    code.emit(`add ${b}, 4`);
+    code.emit(`cmp dword ptr [${b}], $`, first);
+    code.emitShort('jne $', passedOver);
+    this.exits.goOn();
+    code.mark(ended);
     const { demand } = this.check;
     if (isOfFamilies(demand) || demand.relaxations?.includes('foreign')) return this.passIfForeign();
     code.emit(`movsxd ${a}, dword ptr [${b}]`);
     code.emit(`add ${b}, ${a}`);
     code.emit(`cmp ${a}, ${End.ANY}`);
-    code.emitShort('ja $', look);
-    code.emitShort('je $', pass);
-    code.emitShort('jmp $', this.miss);
+    code.emitShort('ja $', next);
+    code.emitRelative('je $', pass);
+    code.emitRelative('jmp $', this.miss);
   }
 
   /** For a check that admits any vtable of another module. */
@@ -186,8 +207,12 @@ class ProbeWriter {
     code.emitRelative(`lea ${a}, [rip + $]`, top);
     code.emit(`sub ${a}, ${name64(registers.vptr)}`);
     code.emit(`cmp ${a}, $`, wordCount * WORD);
-    code.emitShort('jae $', this.pass);
-    code.emitShort('jmp $', this.miss);
+    code.emitRelative('jae $', this.pass);
+    code.emitRelative('jmp $', this.miss);
+  }
+
+  private get map(): number {
+    return this.environment.state + State.map;
   }
 
   private get spare(): Register {
@@ -197,16 +222,19 @@ class ProbeWriter {
 
   /**
    * The vptr must start a table of the module that its hint names, or lie in the data of an unhardened one. A
-   * constant table passes at once. For any other the code goes on, with the map in b.
+   * constant table passes at once. For any other the code goes on.
    */
   private testHeldTable(): void {
-    const { code, environment, miss, spare } = this;
+    const { code, miss, spare } = this;
     const { scratch } = this.registers;
     const [a, b, offset, vptr] = [...scratch, spare, this.registers.vptr].map(name64);
     const [a32, b32, offset32] = [...scratch, spare].map(name32);
     const [isUnhardened, isUnknown, byEntry] = [new Label(), new Label(), new Label()];
     const runs = Config.functionTables;
-    code.emit(`lea ${a}, [${b} + ${a} + $]`, Hinted.TABLE);
+    code.emit(`mov ${a32}, [${a}]`);
+    code.emit(`shl ${a32}, ${ProcessMap.RECORD_SHIFT}`);
+    code.emit(`and ${a32}, $`, ProcessMap.MASK);
+    code.emitRelative(`add ${a}, [rip + $]`, this.map);
     code.emit(`mov ${b}, ${vptr}`);
     code.emit(`sub ${b}, [${a} + ${Loaded.start}]`);
     code.emit(`cmp ${b}, [${a} + ${Loaded.extent}]`);
@@ -215,7 +243,7 @@ class ProbeWriter {
     code.emit(`test ${b}, ${b}`);
     code.emitRelative('jz $', isUnhardened);
     code.emit(`movzx ${a32}, ${name16(this.registers.vptr)}`);
-    code.emitRelative(`add ${a}, [rip + $]`, environment.map);
+    code.emitRelative(`add ${a}, [rip + $]`, this.map);
     code.emit(`mov ${a32}, [${a} + $]`, Hints.origins);
     code.emit(`cmp ${a32}, [${b} + ${runs + Table.count}]`);
     code.emitRelative('jae $', miss);
@@ -257,10 +285,9 @@ class ProbeWriter {
     code.emit(`and ${b32}, ${WORD - 1}`);
     code.emitRelative('jnz $', miss);
     code.mark(byEntry);
-    code.emitRelative(`mov ${b}, [rip + $]`, environment.map);
   }
 
-  /** The entry must be among its module's `functions`, and no method may start near it. b is the map. */
+  /** The entry must be among its module's `functions`, and no method may start near it. */
   private testEntry(): void {
     const { code, exits, spare } = this;
     const { vptr, scratch } = this.registers;
@@ -272,14 +299,14 @@ class ProbeWriter {
     const pushed = code.rules;
     code.emit(`mov ${entry}, [${name64(vptr)} + $]`, this.check.demand.slot * WORD);
     code.emit(`movzx ${a32}, ${name16(spare)}`);
-    code.emit(`add ${a}, ${b}`);
-    code.emit(`mov ${b32}, [${a} + $]`, Hints.functions);
+    code.emitRelative(`add ${a}, [rip + $]`, this.map);
+    code.emit(`mov ${b32}, [${a} + $]`, Hints.functions + FunctionHint.record);
     code.emit(`and ${b32}, $`, ProcessMap.MASK);
-    code.emitRelative(`add ${b}, [rip + $]`, this.environment.map);
+    code.emitRelative(`add ${b}, [rip + $]`, this.map);
     code.emit(`sub ${entry}, [${b} + ${Loaded.codeStart}]`);
     code.emit(`cmp ${entry}, [${b} + ${Loaded.codeSize}]`);
     code.emitShort('jae $', isUnknown);
-    code.emit(`mov ${a32}, [${a} + $]`, Hints.functions + 4);
+    code.emit(`mov ${a32}, [${a} + $]`, Hints.functions + FunctionHint.position);
     code.emit(`and ${a32}, [${b} + ${Loaded.functionsAlignment}]`);
     code.emit(`cmp ${a32}, [${b} + ${Loaded.functionsSize}]`);
     code.emitShort('jae $', isUnknown);

@@ -6,7 +6,7 @@ import { ENTRY_RULES, type FrameRules } from '../elf/frame-rules.js';
 import { getOrCreate } from '../support/collections.js';
 import { Label } from '../x86/assemble/emitter.js';
 import { name64 } from '../x86/registers.js';
-import { type CheckEnvironment, emitInlineTest } from './inline-test.js';
+import { type CheckEnvironment, emitInlineTest, hasInlineTest } from './inline-test.js';
 import type { Displaced } from './displacement.js';
 import { emitProbe, type Exits } from './probe.js';
 import type { CheckStep, Patch, Step } from './steps.js';
@@ -129,7 +129,9 @@ export class TrampolineWriter {
     }
     const ending = saves.length === 0 && finalJump ? finalJump : RETURN;
     const reader = check.judgesEntry ? step.slotReader : undefined;
-    const probe = this.probeFor(step, ending, reader !== undefined);
+    const isProbeNext = ending === finalJump && !hasInlineTest(environment, check, registers);
+    const [probe, writeProbe] = this.probeFor(step, ending, reader !== undefined);
+    if (writeProbe && !isProbeNext) this.coldProbes.push(writeProbe);
     const [passed, pastReader] = [new Label(), new Label()];
     const restoreAll = (): void => {
       for (const [, restore, size] of saves.toReversed()) {
@@ -152,20 +154,20 @@ export class TrampolineWriter {
       code.emitRelative('jz $', passed);
       code.emit(`mov ${name64(vptr)}, [${object}]`);
     }
-    emitInlineTest(
-      code,
-      environment,
-      check,
-      registers,
-      ending === finalJump ? probe : this.addColdStub(code.rules, callProbe),
-    );
+    const miss = ending === finalJump ? probe : this.addColdStub(code.rules, callProbe);
+    // The first trampoline that always goes on to a probe holds it, which saves a jump.
+    if (writeProbe && isProbeNext) writeProbe();
+    else emitInlineTest(code, environment, check, registers, miss);
     code.mark(passed);
     restoreAll();
     return pastReader;
   }
 
-  /** One that `yieldsEntry` and returns leaves the entry in the first scratch register. */
-  private probeFor(step: CheckStep, ending: Displaced, yieldsEntry: boolean): Label {
+  /**
+   * One that `yieldsEntry` and returns leaves the entry in the first scratch register. A probe that is new comes with
+   * the function that writes it.
+   */
+  private probeFor(step: CheckStep, ending: Displaced, yieldsEntry: boolean): [Label, write?: () => void] {
     const { code, environment } = this;
     const { checkpoint, vptr, scratch } = step;
     const entry = name64(scratch[0]);
@@ -178,17 +180,19 @@ export class TrampolineWriter {
       ending === RETURN
         ? { goOn: readAndEnd, withEntry: end }
         : { goOn: end, withEntry: () => code.emit(`jmp ${entry}`) };
-    return getOrCreate(this.probes, `${this.probeName(step)} ${this.describe(ending)} ${yieldsEntry}`, () => {
-      const label = new Label();
-      this.coldProbes.push(() => {
-        code.setRules(ENTRY_RULES);
-        code.mark(label);
-        const check = environment.catalogue.compile(checkpoint.demand);
-        const registers = { vptr, scratch, slotOffset: checkpoint.slotOffset };
-        emitProbe(code, environment, check, registers, yieldsEntry ? yielding : { goOn: end });
-      });
-      return label;
-    });
+    const name = `${this.probeName(step)} ${this.describe(ending)} ${yieldsEntry}`;
+    if (this.probes.has(name)) return [this.probes.get(name)!];
+    const label = new Label();
+    this.probes.set(name, label);
+    const write = (): void => {
+      code.setRules(ENTRY_RULES);
+      code.mark(label);
+      const check = environment.catalogue.compile(checkpoint.demand);
+      const registers = { vptr, scratch, slotOffset: checkpoint.slotOffset };
+      emitProbe(code, environment, check, registers, yieldsEntry ? yielding : { goOn: end });
+      code.setRules(ENTRY_RULES);
+    };
+    return [label, write];
   }
 
   private addColdStub(rules: FrameRules, write: () => void): Label {

@@ -1,5 +1,5 @@
 // The records and constants that the injected assembly and the rewriter share. The assembly names them as
-// `Record.field`, `Record.size` and `Group.CONSTANT`.
+// `Record.field`, `Record.size` and `Group.CONSTANT`. Any change here changes the magic number (magic.ts).
 
 export type FieldType = 'u16' | 'u32' | 'i32' | 'i64';
 
@@ -21,8 +21,13 @@ function record<Field extends string>(types: Record<Field, FieldType | number>):
   return { ...offsets, size, fields };
 }
 
-/** The first bytes of the tables' segment. Hardened modules consult each other's tables only if all eight match. */
-export const MAGIC = Buffer.from('VTVRW\0\0\x03', 'latin1');
+/** The offsets of a record's fields from some other place, where the record lies at `start`. */
+function offsetsAt<Field extends string>(layout: RecordLayout<Field>, start: number): Readonly<Record<Field, number>> {
+  return Object.fromEntries(layout.fields.map(([name]) => [name, start + layout[name]])) as Record<Field, number>;
+}
+
+/** What a pointer can be: the kernel maps nothing lower, and nothing with more bits. */
+export const Address = { LOWEST: 0x10000, BITS: 56, PAGE: 4096 } as const;
 
 // Written into the file. Unless a comment says otherwise, an address is relative to the Config, and 0 means none.
 
@@ -37,7 +42,7 @@ export const Table = record({
 export const Span = record({ start: 'i32', length: 'u32' });
 
 export const Config = record({
-  magic: MAGIC.length,
+  magic: 8,
   /** The Config's own address at a load bias of zero. */
   linkAddress: 'i64',
   /** A JSON text of how the file was hardened; the run time does not read it. */
@@ -59,7 +64,7 @@ export const Config = record({
   loggedSites: 'i32',
   /** The head of a static program's own list of modules. */
   firstLink: 'i32',
-  /** Words that hold the vptr of a root's typeinfo, of one with a single base and of one with several. */
+  /** Words that hold the vptr of each `Kind` of typeinfo, in that order. */
   rootTypeinfo: 'i32',
   singleTypeinfo: 'i32',
   multipleTypeinfo: 'i32',
@@ -73,7 +78,7 @@ export const Config = record({
   copies: Table.size,
   namedCode: Table.size,
   dynamicSymbolCount: 'u32',
-  /** These two keep their places, at 144 and 156, as every release reads them there. */
+  /** These two and the manifest keep their places, where they are read in the files of every release. */
   siteBlocks: Table.size,
   siteCount: 'u32',
   /** What shadow.ts describes. */
@@ -88,14 +93,14 @@ export const Config = record({
   /** Where no function table starts, and where none has an entry. */
   noTables: Table.size,
   noEntries: Table.size,
-  /** In a trial file, the name of the build, and a plus sign. */
+  /** The name of the build. */
   build: 'i32',
   /** The address points of Clang's relative vtables, as Outliers. */
   relativePoints: Table.size,
   functionTables: Table.size,
 });
 
-export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8, REPORT: 16 } as const;
+export const Option = { LOG: 1, TRAP: 2, STRICT: 4, DEBUG: 8, REPORT: 16, RECORD: 32 } as const;
 
 /** What an address point serves. Its classes' keys follow, each an odd u32, and then an `End`. */
 export const Descriptor = record({ slotCount: 'u32' });
@@ -188,15 +193,14 @@ export const Hash = { SEED: 5381, OF_SYMBOL: 33, OF_CLASS: 0x01000193 } as const
 
 // Filled at run time, then sealed. Addresses are absolute.
 
-/** What is taken from the C library itself, in the order of `texts_services`. */
+/** What is taken from the C library and the loader themselves, in the order of `texts_services`. */
 export const Services = record({
   iterateModules: 'i64',
   findObject: 'i64',
-  atExit: 'i64',
-  finalize: 'i64',
+  findLink: 'i64',
   secureGetenv: 'i64',
-  free: 'i64',
   isSingleThreaded: 'i64',
+  stackEnd: 'i64',
 });
 
 /** Words that the loader fills, or leaves 0. The Services stand in where the C library cannot be found. */
@@ -213,6 +217,8 @@ export const Limit = {
   LINE: 1024,
   PATH: 512,
   NAME: 240,
+  /** The room that a violation's line keeps for its build. */
+  BUILD: 32,
   /** The most words that a trampoline puts on the stack after the return address that identifies its site. */
   WORDS_ABOVE_SITE: 6,
   /** No vtable has more. */
@@ -224,14 +230,25 @@ export const Limit = {
   KEYS: 32,
   /** Past so many plugins, asking the loader is quicker than following its list. */
   LINKS: 32,
+  /** How far into a constant table a witness vouches for an entry. */
+  TABLE_WORDS: 256,
+  /** How often a thread looks whether another has closed the map. That takes about a tenth of a second. */
+  SPINS: 2 ** 24,
+  /** The room for a list of all modules, while one starts. */
+  LIST_SIZE: 2 ** 20,
 } as const;
 
-/** A hardened module's own page. It turns to zeros when the module leaves. */
+/** A hardened module's own page. It turns to zeros when dlclose takes the module. */
 export const State = record({
   map: 'i64',
+  /** Minus the address of the map's hints. Subtracting it finds a hint, and borrows unless there is no map. */
+  negatedHints: 'i64',
   isInitialised: 'i64',
-  /** The last of the records that last only as long as this module; 0 if it is never unloaded. */
+  isPlugin: 'i64',
+  /** The last of the records that last only as long as this module. */
   held: 'i64',
+  /** The program's `__cxa_finalize`, if that can tell dlclose from exit. */
+  finalize: 'i64',
   logDirectory: Limit.LOG_DIRECTORY,
 });
 
@@ -241,7 +258,7 @@ export const Loaded = record({
   path: 'i64',
   dynamic: 'i64',
   segments: 'i64',
-  segmentCount: 'i64',
+  segmentsEnd: 'i64',
   start: 'i64',
   /** What the loader makes read-only once it is relocated. Both are 0 if there is no such segment. */
   relroStart: 'i64',
@@ -274,13 +291,19 @@ export const Loaded = record({
   extent: 'i64',
 });
 
-/** Takes the place of the map's first two records, which read as empty ones. */
-export const Header = record({
-  empty: Loaded.size,
+/**
+ * What a probe needs of a record. A product of 16 bits with its size, whatever the other factor, is the offset of one
+ * in a table of 64 KiB.
+ */
+export const Lookup = record({ top: 'i64', points: 'i64', wordCount: 'i64', unused: 40 });
+
+export const HeaderPage = record({
+  /** Where all the map's memory starts. */
+  mapping: 'i64',
   services: Services.size,
   /** One of `VectorSave`. */
   vectorSave: 'i64',
-  /** Where the records of the permanent modules end. From there on each record has a page of its own. */
+  /** Where the records of the permanent modules end. */
   permanentEnd: 'i64',
   /** The loader's entry for the last permanent module. */
   lastPermanentLink: 'i64',
@@ -289,65 +312,91 @@ export const Header = record({
   highest: 'i64',
 });
 
-export const ProcessMap = {
-  SIZE: 4 * 2 ** 20,
-  RECORD: 256,
-  FIRST_RECORD: 512,
-  /** Turns any hint into the offset of a record. */
-  MASK: 4 * 2 ** 20 - 256,
-  /** How many modules must join before a record's page is used again, as a slow thread may still be reading it. */
-  GRACE: 256,
-} as const;
-
 export const VectorSave = { FXSAVE: 1, XSAVE: 2, IF_IN_USE: 3 } as const;
 
-// Writable, just below the map. Whatever they hold, they decide only how soon a verdict is reached.
+// Hints are writable. Whatever they hold, they decide only how soon a verdict is reached.
 
-const BY_LOW_BITS = 2 ** 16 + 16;
+/** `kind` is 0 for a vtable of the module with that record, or else `Hinted.TABLE` or `Hinted.PLUGIN`. */
+export const VptrHint = record({ recordNumber: 'u16', kind: 'u16' });
+
+export const FunctionHint = record({
+  /** The offset of its module's record, or `Hinted.NO_RECORD`. */
+  record: 'i32',
+  /** Its offset in that module's list of functions. */
+  position: 'u32',
+  /** From the module's start. */
+  witness: 'u32',
+  /** How often it has passed with no witness. */
+  calls: 'u32',
+});
+
+const LOW_BITS = 2 ** 16;
+const BY_LOW_BITS = LOW_BITS + FunctionHint.size;
 
 export const HintArea = record({
-  /** By a vptr's low 16 bits: its module's record, with `Hinted.TABLE` if it was a C table; then a plugin's vptr. */
+  /** By a vptr's low 16 bits: a VptrHint. */
   vptrs: BY_LOW_BITS,
-  /** By a function's low 16 bits: its module's record, and its place among that module's `functions`. */
+  /** By a function's low 16 bits: a FunctionHint. */
   functions: BY_LOW_BITS,
-  /** By a vptr's low 16 bits: the loader's entry for its plugin, the vtable that it is a copy of, or its TableRun's number. */
+  /** By either's: the loader's entry for its plugin, the vtable that it is a copy of, or its TableRun's number. */
   origins: BY_LOW_BITS,
-  /** By page: its module's record, or the page's number with the top bit set if it has none. */
+  /** By page: its module's record, or the page's number with `Hinted.NO_RECORD`. */
   pages: 4096 * 4,
-  /** The hashed names of the libraries that have been sought for the map. */
-  names: 1024 * 4,
-  claimedPages: ProcessMap.SIZE / 4096 / 8,
   clock: 'i64',
-  isExiting: 'i64',
+  isMapOpen: 'i64',
+  arePluginsStale: 'i64',
   hasExitHandlerRun: 'i64',
 });
 
 export const Hinted = {
-  SIZE: Math.ceil(HintArea.size / 4096) * 4096,
-  TABLE: -(2 ** 31),
+  SIZE: Math.ceil(HintArea.size / Address.PAGE) * Address.PAGE,
+  TABLE: 1,
+  PLUGIN: 2,
+  NO_RECORD: -(2 ** 31),
   PAGE_MASK: 4095,
-  NAME_MASK: 1023,
   METHOD_SHIFT: 4,
   RUN_SHIFT: Math.log2(TableRun.size),
+  /** A call with no witness costs about as much as searching two to this power bytes for one. */
+  BYTES_SEARCHED_SHIFT: 14,
 } as const;
 
-/** The HintArea's fields, from the map's start. */
-export const Hints = Object.fromEntries(
-  HintArea.fields.map(([name]) => [name, HintArea[name] - Hinted.SIZE]),
-) as Readonly<Record<(typeof HintArea.fields)[number][0], number>>;
+// The map's memory, upwards: the hints, the HeaderPage, a guard page, the Lookups, the records, and a guard page.
+// A pointer to the map points to the records.
+
+const RECORD = 256;
+const MAP_SIZE = (LOW_BITS / Lookup.size) * RECORD;
+
+export const Header = offsetsAt(HeaderPage, -LOW_BITS - 2 * Address.PAGE);
+export const Hints = offsetsAt(HintArea, Header.mapping - Hinted.SIZE);
+
+export const ProcessMap = {
+  SIZE: MAP_SIZE,
+  RECORD,
+  RECORD_SHIFT: Math.log2(RECORD),
+  /** Turns any hint into the offset of a record. */
+  MASK: MAP_SIZE - RECORD,
+  LOOKUPS: -LOW_BITS,
+  WITH_LOOKUPS: LOW_BITS + MAP_SIZE,
+  /** Of the hints, so that a probe can put a Lookup's offset in the low bits of a hint's address. */
+  ALIGNMENT: LOW_BITS,
+  /** The last guard page is taken from the room for aligning. */
+  RESERVED: LOW_BITS - Hints.vptrs + MAP_SIZE,
+  /** How many modules must join before a record is used again, as a slow thread may still be reading it. */
+  GRACE: 256,
+} as const;
 
 // For the length of one entry into the run time.
 
-/** A module in the loader's list. It starts as a `dl_phdr_info` does. */
-export const Listed = record({ info: 32, nameHash: 'u32', need: 'u32' });
-
-export const Need = { NONE: 0, NEEDED: 1, FOLLOWED: 2, LIST_SIZE: 2 ** 20 } as const;
+/** A module in the loader's list. The names are hashed, and 0 if it has none. */
+export const Listed = record({ module: Loaded.size, fileName: 'u32', soname: 'u32', isNeeded: 'i64' });
 
 export const Frame = record({
   /** The last module that the loader was asked for. It is forgotten on return, as it may be unloaded. */
   transient: Loaded.size,
   /** The loader's entry for it, if its ELF header lies at its bias. */
   link: 'i64',
+  /** What plugins.s has found. */
+  plugin: Loaded.size,
   /** The code that a slot last led to. */
   codeStart: 'i64',
   codeSize: 'i64',
@@ -371,9 +420,6 @@ export const Frame = record({
   lineEnd: 'i64',
 });
 
-export const Region = { MAPPED: 1, CONSTANT: 2, CODE: 4 } as const;
+export const Region = { MAPPED: 1, CONSTANT: 2, CODE: 4, IN_FILE: 8 } as const;
 
 export const Kind = { NONE: 0, ROOT: 1, SINGLE: 2, MULTIPLE: 3 } as const;
-
-/** What a pointer can be: the kernel maps nothing lower, and nothing with more bits. */
-export const Address = { LOWEST: 0x10000, BITS: 56, PAGE: 4096 } as const;

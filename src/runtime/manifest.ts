@@ -11,7 +11,8 @@ import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { VERSION } from '../version.js';
 import type { RelaxationKind } from './known-runtimes.js';
-import { Config, MAGIC } from './layout.js';
+import { Config } from './layout.js';
+import { MAGIC, SIGNATURE } from './magic.js';
 
 /** Format 1 has no `build`, `targets`, `exempt` or `relaxed`, and its table of sites gives no strengths. */
 export const MANIFEST_FORMAT = 2;
@@ -51,15 +52,15 @@ export interface Manifest {
   readonly seal?: string;
 }
 
-/** Later formats may change the Config, but keep its first bytes and the place of its manifest. */
-const FAMILY = MAGIC.subarray(0, -1);
 const STRUCTURE = 'record of hardening';
 
 /** The address of a hardened file's Config; undefined if the file is not hardened. */
 export function findConfig(file: ElfFile): number | undefined {
   return file.loads.find(
     ({ flags, offset, fileSize }) =>
-      flags === PF.R && fileSize >= Config.size && FAMILY.equals(file.bytes.subarray(offset, offset + FAMILY.length)),
+      flags === PF.R &&
+      fileSize >= Config.size &&
+      SIGNATURE.equals(file.bytes.subarray(offset, offset + SIGNATURE.length)),
   )?.address;
 }
 
@@ -108,7 +109,7 @@ export function completeManifest(bytes: Buffer): Buffer {
 }
 
 export function matchesDigests(file: ElfFile, manifest: Manifest): boolean {
-  const tablesFormat = file.bytesAt(findConfig(file)!, MAGIC.length, STRUCTURE).at(-1);
+  const tablesFormat = file.bytesAt(findConfig(file)!, MAGIC.length, STRUCTURE).readUIntBE(SIGNATURE.length, 3);
   return (
     manifest.digest === digestOf(file, manifest) && (tablesFormat === 1 || manifest.seal === sealOf(file, manifest))
   );

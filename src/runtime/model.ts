@@ -15,6 +15,8 @@ export interface Vtable {
   /** Those of every part of the whole object, if they are known. */
   readonly wholeClasses?: readonly string[];
   readonly slotCount: number;
+  /** Set if a copy relocation brings it from another module. */
+  readonly isCopy?: boolean;
   /** With the pointers to code that happen to follow, which only the rewriter can tell from slots. */
   readonly apparentSlotCount: number;
 }
@@ -25,7 +27,7 @@ export interface Region extends Range {
 }
 
 export interface Procedure extends Range {
-  /** Why its address is taken: for a vtable with RTTI alone, for something else (as a fold may hide), or never. */
+  /** Why its address is taken: for a vtable with RTTI alone, for something else too, or never. */
   readonly use: 'method' | 'callback' | 'none';
 }
 
@@ -108,7 +110,7 @@ export class RuntimeModel {
     const vtable = module?.vtables.find(({ addressPoint }) => addressPoint === vptr);
     if (!vtable) {
       // Without slots, any small number and a null or a typeinfo may be a header.
-      if (slot === NO_SLOT) return kind && (kind !== 'variable' || this.mayBeHeader(vptr)) ? 'either' : 'refuse';
+      if (slot === NO_SLOT) return kind && this.mayBeHeader(vptr, kind) ? 'either' : 'refuse';
       const isInspected = module?.kind === 'hardened' ? kind === 'unprotected' : module?.kind !== 'C library';
       return kind && kind !== 'variable' && isInspected && this.process.resemblesVtable(vptr) ? 'either' : 'refuse';
     }
@@ -124,26 +126,34 @@ export class RuntimeModel {
     const isInWhole = isOfMemberPointer ? vtable.wholeClasses?.some((name) => classes.includes(name)) : false;
     if (strength === 'class' && !servesClass && !isInWhole)
       return kind === 'variable' || isInWhole === undefined ? 'either' : 'refuse';
-    if (slot >= vtable.slotCount) return slot < vtable.apparentSlotCount ? 'either' : 'refuse';
-    // The destructors of an abstract class are left null, and never called.
-    return this.process.wordAt(place) === 0 ? 'either' : 'pass';
+    if (slot < vtable.slotCount) return 'pass';
+    // A hardened module lists its vtables' lengths, but not those of the copies that the loader makes in it.
+    const isListed = module!.kind === 'hardened' && !vtable.isCopy;
+    return slot < vtable.apparentSlotCount && !isListed ? 'either' : 'refuse';
   }
 
-  private mayBeHeader(vptr: number): boolean {
-    return this.locate(this.process.wordAt(vptr - WORD) ?? 0) !== undefined;
+  private mayBeHeader(vptr: number, kind: Region['kind']): boolean {
+    const [offsetToTop, typeinfo] = [this.process.wordAt(vptr - 2 * WORD), this.process.wordAt(vptr - WORD) ?? NaN];
+    const isOrdinary = vptr % WORD === 0 && offsetToTop === (offsetToTop! | 0);
+    // A relative vtable's header has only eight bytes.
+    const isRelative = vptr % 4 === 0 && kind !== 'variable';
+    return isRelative || (isOrdinary && this.locate(typeinfo) !== undefined);
   }
 
   /** The call must go where it would through a vtable that the check admits. */
   private judgeCopy(vptr: number, check: Check): Verdict {
     const entryOf = (table: number): number | undefined => this.process.wordAt(table + check.slot * WORD);
-    const verdictsIn = (module: LoadedModule | undefined): Verdict[] =>
+    const verdictsIn = (module: LoadedModule | undefined, isOfConstants = false): Verdict[] =>
       (module?.vtables ?? [])
         .filter(({ addressPoint }) => entryOf(addressPoint) === entryOf(vptr))
+        .filter(({ addressPoint }) => !isOfConstants || !this.isVariable(addressPoint))
         .map(({ addressPoint }) => this.judgeVtable(addressPoint, check));
-    // The original is sought in this module and in the entry's. A hint may name any other.
-    const sought = [this.own, this.locate(entryOf(vptr) ?? 0)?.module].flatMap(verdictsIn);
+    // The original is sought among the constants of this module and of the entry's. A hint may name any other.
+    const sought = [this.own, this.locate(entryOf(vptr) ?? 0)?.module].flatMap((module) => verdictsIn(module, true));
     if (sought.includes('pass') && this.isVariable(vptr)) return 'pass';
-    return this.process.modules.flatMap(verdictsIn).some((verdict) => verdict !== 'refuse') ? 'either' : 'refuse';
+    return this.process.modules.some((module) => verdictsIn(module).some((verdict) => verdict !== 'refuse'))
+      ? 'either'
+      : 'refuse';
   }
 
   private judgeGenerated(vptr: number, { generator, slot }: Check): Verdict {
@@ -206,14 +216,15 @@ export class RuntimeModel {
     if (isNoTable) return target?.kind === 'code' ? this.judgeCallback(entry) : 'refuse';
     if (module.kind === 'hardened' && module.regions.some((region) => region.kind === 'unprotected'))
       return this.judgeCallback(entry);
-    return module.functionTables.some(({ start, end }) => start === table && place < end) ? 'pass' : 'either';
+    // A hardened module rules out the tables of its `switch` statements, which lead into the middle of functions.
+    const mayBeOfSwitch = module.kind === 'hardened' && target?.kind === 'code' && this.judgeCallback(entry) !== 'pass';
+    return mayBeOfSwitch ? 'either' : 'pass';
   }
 
   /** Judges an entry that an attacker may have written. */
   private judgeCallback(entry: number): Verdict {
     const { module, kind } = this.locate(entry) ?? {};
-    if (!module) return 'pass'; // it may be generated code
-    if (kind !== 'code') return 'either';
+    if (!module || kind !== 'code') return 'pass'; // it is generated code, or cannot run
     if (this.own.importedCallbacks.includes(entry)) return 'pass';
     if (module.kind === 'C library')
       return this.process.modules.some((other) => other !== this.own && other.constantImports.includes(entry))
@@ -225,8 +236,7 @@ export class RuntimeModel {
     // Only an unhardened module's constants are searched for its methods.
     const hasWritableVtables = module.vtables.some(({ addressPoint }) => this.isVariable(addressPoint));
     if (procedure.use === 'method') return module.kind !== 'hardened' && hasWritableVtables ? 'either' : 'refuse';
-    if (procedure.use === 'callback') return 'pass';
-    return module.kind === 'hardened' ? 'refuse' : 'either';
+    return procedure.use === 'callback' || module.kind !== 'hardened' ? 'pass' : 'refuse';
   }
 
   private locate(address: number): { module: LoadedModule; kind: Region['kind'] } | undefined {

@@ -54,7 +54,7 @@ export const FileStatus = { links: 16, mode: 24, owner: 28, TYPE_AND_OTHERS: 0o1
 export const ModuleInfo = { bias: 0, path: 8, segments: 16, segmentCount: 24 } as const;
 
 /** `struct r_debug` and the public start of `struct link_map`. */
-export const Link = { first: 8, bias: 0, path: 8, dynamic: 16, next: 24 } as const;
+export const Link = { first: 8, bias: 0, path: 8, dynamic: 16, next: 24, previous: 32 } as const;
 
 /** `struct dl_find_object`. */
 export const FoundObject = { mapStart: 8, linkMap: 24, size: 96 } as const;
@@ -76,3 +76,5 @@ export const Segment = {
 export const GnuHash = { bucketCount: 0, firstHashed: 4, filterWords: 8, size: 16 } as const;
 export const Relocation = { address: 0, type: 8, symbol: 12, addend: 16, size: 24 } as const;
 export const Symbol = { name: 0, info: 4, section: 6, address: 8, length: 16, size: 24 } as const;
+/** `.eh_frame_hdr`: version 1 in the encodings that every linker uses. Its entries follow, and lead to the records. */
+export const UnwindIndex = { USUAL_FORMAT: 0x3b031b01, count: 8, size: 12, lengthInRecord: 12 } as const;

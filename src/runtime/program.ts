@@ -1,12 +1,9 @@
 // Turns the assembly sources into the position-independent code that every hardened file gets.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { Base, Typeinfo } from '../classes/abi.js';
-import { DT, PF, PT, R_X86_64, STT } from '../elf/constants.js';
 import { readPrebuilt } from '../support/prebuilt.js';
 import { assemble } from '../x86/assemble/keystone.js';
-import * as layout from './layout.js';
-import * as platform from './platform.js';
+import { preprocess } from './preprocessor.js';
 
 export interface RuntimeProgram {
   readonly code: Buffer;
@@ -27,23 +24,15 @@ export const CONFIG_DISTANCE = 'config_distance';
 
 /** The entry points come first. */
 const SOURCES = [
-  ...['entry', 'judge', 'plugin-vtables', 'function-tables', 'held-tables', 'plain-callbacks', 'relaxations'],
-  ...['vtables', 'relative-vtables', 'rtti', 'modules', 'symbols', 'loader', 'outside', 'search'],
-  ...['lifetime', 'own-tables', 'needed', 'records', 'pages'],
+  ...['conventions', 'entry', 'judge', 'plugins', 'hints', 'function-tables', 'held-tables', 'plain-callbacks'],
+  ...['witnesses', 'relaxations', 'vtables', 'relative-vtables', 'rtti'],
+  ...['modules', 'symbols', 'services', 'loader', 'outside', 'search'],
+  ...['lifetime', 'own-tables', 'map', 'needed', 'records', 'index', 'pages'],
   ...['messages', 'violation', 'sites', 'log', 'record'],
 ];
 
 // The same path serves the sources and the build, which lie equally deep.
 const SOURCE_FOLDER = new URL('../../src/runtime/assembly/', import.meta.url);
-
-/** The fourteen registers that an entry point pushes after rbp. */
-const SAVED_REGISTERS_SIZE = 14 * 8;
-
-const Local = Object.fromEntries(
-  layout.Frame.fields.map(([name]) => [name, layout.Frame[name] - layout.Frame.size - SAVED_REGISTERS_SIZE]),
-);
-
-const CONSTANTS: Record<string, unknown> = { ...layout, ...platform, Base, Typeinfo, DT, PF, PT, R_X86_64, STT, Local };
 
 let program: RuntimeProgram | undefined;
 
@@ -66,7 +55,7 @@ export function storeProgram(): string {
   return JSON.stringify(stored);
 }
 
-function readSources(): string {
+export function readSources(): string {
   return SOURCES.map((name) => readFileSync(new URL(`${name}.s`, SOURCE_FOLDER), 'utf8')).join('\n');
 }
 
@@ -75,11 +64,7 @@ function digestOf(text: string): string {
 }
 
 function assembleProgram(text: string): RuntimeProgram {
-  const lines = scopeLabels([
-    ...text.split('\n').map(expandLine).flatMap(splitStackOperands),
-    `${CONFIG_DISTANCE}:`,
-    '.quad 0',
-  ]);
+  const lines = [...preprocess(text), `${CONFIG_DISTANCE}:`, '.quad 0'];
   const names = lines.flatMap((line) => /^([a-z]\w*):$/.exec(line)?.[1] ?? []);
   // Keystone reports no symbols, so a table of them is assembled after the code and then cut off.
   const bytes = assemble([...lines, ...names.map((name) => `.long ${name} - ${names[0]}`)].join('\n'));
@@ -88,30 +73,4 @@ function assembleProgram(text: string): RuntimeProgram {
     code: bytes.subarray(0, size),
     labels: new Map(names.map((name, index) => [name, bytes.readUInt32LE(size + 4 * index)])),
   };
-}
-
-function expandLine(line: string): string {
-  const code = line.replace(/#.*/, '').trim();
-  if (code.startsWith('.asci')) return code;
-  return code.replace(/\b([A-Z]\w*)\.(\w+)/g, (reference, group: string, member: string) => {
-    const value = (CONSTANTS[group] as Record<string, unknown> | undefined)?.[member];
-    if (typeof value !== 'number') throw new Error(`the run time's assembly names an unknown constant, ${reference}`);
-    return String(value);
-  });
-}
-
-function splitStackOperands(line: string): string[] {
-  const [, mnemonic, operands] = /^(push|pop) (.*)$/.exec(line) ?? [];
-  return mnemonic ? operands.split(', ').map((operand) => `${mnemonic} ${operand}`) : [line];
-}
-
-/** Makes each label that starts with a dot unique to its routine. */
-function scopeLabels(lines: string[]): string[] {
-  let routine = '';
-  return lines
-    .filter((line) => line !== '')
-    .map((line) => {
-      routine = /^([a-z]\w*):$/.exec(line)?.[1] ?? routine;
-      return line.replace(/^\.(\w+:)$/, `L${routine}_$1`).replace(/^(\w+ (?:\w+, )?)\.(\w+)$/, `$1L${routine}_$2`);
-    });
 }

@@ -108,6 +108,19 @@ function restoreVectors(kind: typeof FXSAVE): Execute {
   };
 }
 
+/** Only the zero flag is modelled. */
+function scan(size: number): Execute {
+  return (machine) => {
+    const { registers, memory } = machine;
+    const sought = BigInt.asUintN(8 * size, registers[Register.Rax]);
+    let [place, left, isFound] = [Number(registers[Register.Rdi]), Number(registers[Register.Rcx]), false];
+    if (left === 0) return;
+    for (; left > 0 && !isFound; left--, place += size) isFound = memory.read(place, size) === sought;
+    [registers[Register.Rdi], registers[Register.Rcx]] = [BigInt(place), BigInt(left)];
+    setFlag(machine, Flag.ZERO, isFound);
+  };
+}
+
 const move: Execute = (machine, [to, from]) => machine.set(to, machine.get(from));
 const moveSigned: Execute = (machine, [to, from]) => machine.set(to, signed(machine, from));
 const jump: Execute = (machine, [target]) => void (machine.rip = Number(machine.get(target)));
@@ -179,6 +192,8 @@ const PLAIN: Record<string, Execute> = {
     for (; registers[Register.Rcx] > 0n; registers[Register.Rcx]--, registers[Register.Rdi] += 8n)
       memory.write(Number(registers[Register.Rdi]), registers[Register.Rax]);
   },
+  'repne scasb': scan(1),
+  'repne scasq': scan(8),
   movups: (machine, [to, from]) => {
     if (to.kind === 'memory') machine.memory.write(Number(machine.addressOf(to)), machine.vectors);
     else machine.vectors = machine.memory.read(Number(machine.addressOf(from)));

@@ -30,6 +30,7 @@ export class LinuxProcess extends Machine {
   stderr = '';
   /** The system calls that are to fail. */
   forbidden: string[] = [];
+  refusesExitHandlers = false;
   /** What the run time has mapped and not unmapped, by address. */
   readonly mappings = new Map<number, number>();
   /** Each image's `dl_phdr_info` and `link_map`. */
@@ -67,10 +68,8 @@ export class LinuxProcess extends Machine {
       for (const name of this.missing) image.hide(name);
       this.stub(image, 'dl_iterate_phdr', (visitor, data) => this.iterateModules(visitor, data));
       this.stub(image, '_dl_find_object', (address, result) => this.findObject(address, result));
-      this.stub(
-        image,
-        '__cxa_atexit',
-        (handler, argument, owner) => (this.exitHandlers.push([handler, argument, owner]), 0),
+      this.stub(image, '__cxa_atexit', (handler, argument, owner) =>
+        this.refusesExitHandlers ? -1 : (this.exitHandlers.push([handler, argument, owner]), 0),
       );
       this.stub(image, '__cxa_finalize', (owner) => this.runExitHandlers(owner));
     }

@@ -76,8 +76,9 @@ test.serial('a mock gets the least relaxation that lets it pass, and stays check
   t.deepEqual(await outcomes(program, 'mock-method', 'mock-unrelated'), ['hijacked', 'hijacked']);
   t.deepEqual(await outcomes((await withProfile()).path, 'hook'), ['SIGABRT']);
   const { path, report } = await withProfile(await record('hook'));
-  t.like(siteIn(report, 'apply_mock'), { check: 'class', relaxations: ['constant', 'hooked'] });
-  t.like(siteIn(report, 'cost_of_mock'), { check: 'class', relaxations: ['constant', 'copied'] });
+  // One call saw a hook and the other a copy, and both are calls of Filter.
+  for (const name of ['apply_mock', 'cost_of_mock'])
+    t.like(siteIn(report, name), { check: 'class', relaxations: ['constant', 'copied', 'hooked'] });
   t.deepEqual(await outcomes(path, 'hook', 'generate', 'mock-method', 'mock-unrelated'), [
     'ran',
     'SIGABRT',

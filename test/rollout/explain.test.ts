@@ -117,6 +117,6 @@ test.serial('with --omit-names a stripped file names no function, and the origin
   const holdsName = (file: string) => readFileSync(at(file)).includes('checkout');
   t.deepEqual([holdsName('named'), holdsName('shipped')], [true, false]);
   const violation = (await run([at('shipped'), 'bad-pay'])).stderr.trim();
-  t.regex(violation, /shipped\+0x\w+: expected class shop::Payment$/);
+  t.regex(violation, /shipped\+0x\w+: expected class shop::Payment \[build \w+\]$/);
   t.regex((await vtv('explain', violation, '--module', 'till')).stdout, /function +shop::checkout/);
 });

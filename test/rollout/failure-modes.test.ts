@@ -30,7 +30,7 @@ async function linkTogether(extra: string[]) {
 }
 
 const VIOLATION =
-  /^vtv: invalid vptr 0x\w+ \(vtable of N4shop5VaultE\) at \/\S+\+0x\w+ in shop::checkout: expected class shop::Payment\n$/;
+  /^vtv: invalid vptr 0x\w+ \(vtable of N4shop5VaultE\) at \/\S+\+0x\w+ in shop::checkout: expected class shop::Payment \[build [\da-f]{16}\]\n$/;
 const rootTest = IS_ROOT
   ? testWith('setpriv')
   : (title: string, body: () => void) => test.skip(`${title} (needs root)`, body);
@@ -52,6 +52,12 @@ for (const { layout, link, build, logging } of layouts) {
     const folder = scratchFolder();
     const outcome = await run([await build({}), 'pay', 'catch-abort', 'bad-pay'], { env: { VTV_LOGS_DIR: folder } });
     t.like(outcome, { signal: 'SIGABRT', stdout: 'paid by card\n' });
+    t.regex(outcome.stderr, VIOLATION);
+  });
+
+  test.serial(`${layout}: report prints the line, runs the handler, and dies when that returns`, async (t) => {
+    const outcome = await run([await build({ onFailure: 'report' }), 'report-abort', 'bad-pay']);
+    t.like(outcome, { signal: 'SIGABRT', stdout: 'reported\n' });
     t.regex(outcome.stderr, VIOLATION);
   });
 

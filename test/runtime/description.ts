@@ -82,6 +82,9 @@ export class Description implements Process {
     const imports = taken
       .map(({ symbolIndex }) => binary.dynamicSymbols[symbolIndex].name)
       .filter((name) => CALLBACKS_OF_LIBC.includes(name));
+    const copies = binary.relocations
+      .filter(({ type }) => type === R_X86_64.COPY)
+      .map(({ address, symbolIndex }) => ({ start: address, end: address + binary.dynamicSymbols[symbolIndex].size }));
     const relro = binary.file.segment(PT.GNU_RELRO);
     const needs = this.process.images.filter((each) => binary.dynamic.neededLibraries.includes(each.binary.name));
     return {
@@ -91,7 +94,10 @@ export class Description implements Process {
         .filter(({ name }) => isVtableSymbol(name))
         .flatMap(({ name, address, size }) => this.vtablesIn(name, bias + address, size))
         .map((vtable) =>
-          Object.assign(vtable, { family: this.families.get(`${binary.name} ${vtable.addressPoint - bias}`) }),
+          Object.assign(vtable, {
+            family: this.families.get(`${binary.name} ${vtable.addressPoint - bias}`),
+            isCopy: copies.some((copy) => contains(copy, vtable.addressPoint - WORD - bias)),
+          }),
         ),
       functionTables: tables.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
       linkage: sections.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),

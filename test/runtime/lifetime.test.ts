@@ -1,5 +1,6 @@
 // Joining and leaving the map, on the emulator, where the kernel can be made to refuse.
 import test from 'ava';
+import { PF } from '../../src/elf/constants.js';
 import { Header, Hints, Loaded, ProcessMap } from '../../src/runtime/layout.js';
 import { Killed } from '../emulator/linux.js';
 import { mapOf, recordedStarts, recordsIn } from './process-map.js';
@@ -36,14 +37,14 @@ function callAcross(subject: Subject, from: 'program' | 'plugin', to: 'program' 
   return `${ending} ${askedRuntime ? 'slowly' : 'quickly'}`;
 }
 
-test("the map's header reads as empty records, whichever of them a hint names", (t) => {
-  const { process, images } = startHost();
+test('only the hints can be written', (t) => {
+  const { process, images } = startPlugin(startHost());
   const map = mapOf(process, images.program);
-  t.true(Header.size <= ProcessMap.FIRST_RECORD);
-  for (let record = map; record < map + ProcessMap.FIRST_RECORD; record += ProcessMap.RECORD) {
-    for (const field of [Loaded.config, Loaded.index, Loaded.wordCount, Loaded.codeSize, Loaded.extent])
-      t.is(process.memory.read(record + field), 0n);
-  }
+  const places = [Hints.vptrs, Header.mapping, ProcessMap.LOOKUPS - 1, ProcessMap.LOOKUPS, 0, ProcessMap.SIZE];
+  t.deepEqual(
+    places.map((offset) => process.memory.flagsAt(map + offset)),
+    [PF.R | PF.W, PF.R, 0, PF.R, PF.R, 0],
+  );
 });
 
 test('the last module to leave frees all that was mapped', (t) => {
@@ -71,19 +72,19 @@ test('at exit a plugin makes no system call, and is no longer taken on trust', (
   t.is(callAcross(subject, 'program', 'plugin'), 'dispatched slowly');
 });
 
-test("a record's page is used again, but only after many others", (t) => {
+test('a record is used again, but only after many others', (t) => {
   const subject = startHost();
   const { process, images } = subject;
   const map = mapOf(process, images.program);
   const [permanent, filled] = [recordedStarts(process, map), recordsIn(process, map).length];
-  const takesFirstPage = (joinsBefore: number) => {
+  const takesFirstFree = (joinsBefore: number) => {
     process.memory.write(map + Hints.clock, process.memory.read(map + Hints.clock) + BigInt(joinsBefore));
     startPlugin(subject);
     const isTaken = process.memory.read(recordsIn(process, map)[filled] + Loaded.extent) !== 0n;
     subject.unloadPlugin();
     return isTaken;
   };
-  t.deepEqual([0, 0, ProcessMap.GRACE].map(takesFirstPage), [true, false, true]);
+  t.deepEqual([0, 0, ProcessMap.GRACE].map(takesFirstFree), [true, false, true]);
   t.deepEqual(recordedStarts(process, map), permanent);
 });
 
@@ -93,15 +94,31 @@ test('with no memory for a map, checks go by way of the loader', (t) => {
   t.is(callAcross(startPlugin(subject), 'plugin', 'program'), 'dispatched slowly');
 });
 
-for (const [moment, call] of [
-  ['start', 'mprotect'],
-  ['finish', 'mprotect'],
-  ['finish', 'mmap'],
-]) {
-  test(`a failure of ${call} at a plugin's ${moment} is fatal, and says so`, (t) => {
-    const subject = moment === 'start' ? startHost() : startPlugin(startHost());
-    subject.process.forbidden = [call];
-    t.throws(() => (moment === 'start' ? startPlugin(subject) : subject.unloadPlugin()), { instanceOf: Killed });
-    t.regex(subject.process.stderr, /^vtv: cannot seal the tables of \S+\/plugin\n$/);
+test("a failure to seal at a plugin's start is fatal, and says so", (t) => {
+  const subject = startHost();
+  subject.process.forbidden = ['mprotect'];
+  t.throws(() => startPlugin(subject), { instanceOf: Killed });
+  t.regex(subject.process.stderr, /^vtv: cannot seal the tables of \S+\/plugin\n$/);
+});
+
+for (const forbidden of [['mmap'], ['mprotect'], ['mmap', 'mprotect', 'munmap']]) {
+  test(`a plugin leaves, and is no longer taken on trust, though ${forbidden.join(' and ')} fail`, (t) => {
+    const subject = startPlugin(startHost());
+    t.is(callAcross(subject, 'program', 'plugin'), 'dispatched quickly');
+    subject.process.forbidden = forbidden;
+    subject.process.finalise(subject.images.plugin);
+    t.is(callAcross(subject, 'program', 'plugin'), 'dispatched slowly');
   });
 }
+
+test('a plugin that cannot tell exit from dlclose retires its record, and leaves the map to other threads', (t) => {
+  const subject = new Subject(scenario, recipe, BIASES);
+  subject.process.refusesExitHandlers = true;
+  const { process, images } = startPlugin(subject);
+  const [map, mappings] = [mapOf(process, images.plugin), [...process.mappings]];
+  t.true(recordedStarts(process, map).includes(images.plugin.start));
+  process.finalise(images.plugin);
+  t.false(recordedStarts(process, map).includes(images.plugin.start));
+  t.deepEqual([...process.mappings], mappings);
+  t.is(callAcross(subject, 'plugin', 'program'), 'dispatched quickly');
+});

@@ -26,7 +26,11 @@ test.serial('a library that opened a namespace may go before those that it share
 });
 
 test.serial('loading and unloading leave no more mappings behind than they do unhardened', async (t) => {
-  t.is(await succeed([host, 'cycle', hardenedPlugin]), await succeed([host, 'cycle', plugin]));
+  for (const threads of [[], ['with a thread']])
+    t.is(
+      await succeed([host, 'cycle', hardenedPlugin, ...threads]),
+      await succeed([host, 'cycle', plugin, ...threads]),
+    );
 });
 
 test.serial('with 520 libraries, a forged table still cannot reach libc', async (t) => {

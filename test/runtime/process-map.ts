@@ -1,6 +1,6 @@
 // Looks into the map of an emulated process, and scribbles on its hints as an attacker may.
 import { WORD } from '../../src/elf/constants.js';
-import { Config, Header, HintArea, Hinted, Hints, Loaded, ProcessMap, State } from '../../src/runtime/layout.js';
+import { Config, FunctionHint, Header, Hinted, Hints, Loaded, ProcessMap, State } from '../../src/runtime/layout.js';
 import { findConfig } from '../../src/runtime/manifest.js';
 import type { Range } from '../../src/support/collections.js';
 import type { LinuxProcess } from '../emulator/linux.js';
@@ -17,13 +17,13 @@ export function mapOf(process: LinuxProcess, image: Image): number {
 }
 
 export function hintsOf(process: LinuxProcess, image: Image): Range {
-  const end = mapOf(process, image);
-  return { start: end - Hinted.SIZE, end };
+  const start = mapOf(process, image) + Hints.vptrs;
+  return { start, end: start + Hinted.SIZE };
 }
 
 /** The records that have ever been filled. */
 export function recordsIn({ memory }: LinuxProcess, map: number): number[] {
-  const end = Number(memory.read(map + Header.permanentEnd)) + 16 * 4096;
+  const end = Number(memory.read(map + Header.permanentEnd)) + 16 * ProcessMap.RECORD;
   const all = Array.from({ length: (end - map) / ProcessMap.RECORD }, (_, number) => map + number * ProcessMap.RECORD);
   return all.filter((record) => memory.read(record + Loaded.segments) !== 0n);
 }
@@ -46,18 +46,18 @@ export function misleadHints(
   const records = [0, -1, ...recordsIn(process, map).map((record) => record - map)];
   const lowBits = (address: number, bits: number) => Number(BigInt.asUintN(bits, BigInt(address)));
   const write = (address: number, value: number, size = 4) => process.memory.write(map + address, BigInt(value), size);
-  write(Hints.vptrs + lowBits(vptr, 16), choose(records) | choose([0, Hinted.TABLE]));
-  write(Hints.vptrs + lowBits(vptr, 16) + 4, choose([0, lowBits(vptr, 32)]));
-  write(
-    Hints.origins + lowBits(vptr, 16),
-    choose([...process.images.map((each) => process.linkOf(each)), ...origins, 0, 1, 2]),
-    WORD,
-  );
-  write(Hints.functions + lowBits(entry, 16), choose(records));
-  write(Hints.functions + lowBits(entry, 16) + 4, choose(Array.from({ length: 256 }, (_, number) => 2 * number)));
+  const links = process.images.map((each) => process.linkOf(each));
+  write(Hints.vptrs + lowBits(vptr, 16), (choose(records) >> ProcessMap.RECORD_SHIFT) & 0xffff, 2);
+  write(Hints.vptrs + lowBits(vptr, 16) + 2, choose([0, Hinted.TABLE, Hinted.PLUGIN]), 2);
+  write(Hints.origins + lowBits(entry, 16), choose(links), WORD);
+  write(Hints.origins + lowBits(vptr, 16), choose([...links, ...origins, 0, 1, 2]), WORD);
+  const ofEntry = Hints.functions + lowBits(entry, 16);
+  write(ofEntry + FunctionHint.record, choose([choose(records), Hinted.NO_RECORD]));
+  if (choose([true, false]))
+    write(ofEntry + FunctionHint.position, choose(Array.from({ length: 256 }, (_, number) => 2 * number)));
+  write(ofEntry + FunctionHint.witness, choose(Array.from({ length: 4096 }, (_, number) => WORD * number)));
   for (const address of [vptr, entry]) {
-    const page = Math.floor(address / 4096);
-    const place = (lowBits(page, 32) * 4) % (HintArea.names - HintArea.pages);
-    write(Hints.pages + place, choose([choose(records), lowBits(page, 32) | Hinted.TABLE]));
+    const page = lowBits(Math.floor(address / 4096), 32);
+    write(Hints.pages + 4 * (page & Hinted.PAGE_MASK), choose([choose(records), page | Hinted.NO_RECORD]));
   }
 }

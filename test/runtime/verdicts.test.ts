@@ -16,7 +16,7 @@ import { arbitraryVptr, eraseForgeries, makeVptr } from './vptrs.js';
 const SEED = Number(process.env.VTV_TEST_SEED ?? 0);
 const LAYOUTS = 2;
 /** Each check before start-up must first find the C library, which takes long on the emulator. */
-const TRIALS = { beforeStart: 60, afterStart: 200 };
+const TRIALS = { beforeStart: 30, afterStart: 200 };
 
 const NO_RELRO = ['-Wl,-z,norelro', '-Wl,-z,noseparate-code'];
 const RECIPES: Record<string, Omit<Recipe, 'seed'>> = {
@@ -67,7 +67,7 @@ function compareVerdict(subject: Subject, site: Site, vptr: number) {
 function compareVerdicts(subject: Subject, seed: number, trials: number, seen: Set<string>): void {
   const { process, description, scenario, models, images } = subject;
   const sites = fc.constantFrom(...scenario.sites.filter(({ module }) => models.has(module)));
-  const lots = fc.array(fc.nat(), { minLength: 16, maxLength: 16 });
+  const lots = fc.array(fc.nat(), { minLength: 24, maxLength: 24 });
   const property = fc.property(fc.noBias(sites), fc.noBias(arbitraryVptr), fc.noBias(lots), (site, plan, choices) => {
     eraseForgeries(process);
     const vptr = makeVptr(process, description, subject.checkOf(site), plan);

@@ -20,6 +20,7 @@ test('branches, pushes and instructions without operands are encoded as Keystone
     ...JUMPS.flatMap((mnemonic) => NUMBERS.filter((target) => target >= 0).map((target) => `${mnemonic} ${target}`)),
     ...NUMBERS.map((value) => `push ${value}`),
     ...REGISTERS.flatMap((register) => ['push', 'pop', 'call', 'jmp'].map((each) => `${each} ${name64(register)}`)),
+    ...REGISTERS.map((register) => `imul ${name16(register)}, word ptr [${name64(register)}], 64`),
   ];
   t.notThrows(() => texts.forEach(expectSameAsKeystone));
 });

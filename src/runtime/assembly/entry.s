@@ -1,35 +1,4 @@
-# The run time's entry points, and the conventions of all its files.
-#
-# Checks run in signal handlers, after fork and before libc is ready. So a check that passes makes no system call,
-# writes nothing but its own stack and hints, and touches no vector register unless it has saved them all.
-#
-# Throughout:  rbx = this module's Config    r15 = the map, or 0 if it has none yet    rbp = the entry point's frame
-# A routine may change rax, rcx, rdx, rsi, rdi and r8 to r11, and keeps the rest, unless it says otherwise.
-# One that answers a question, or seeks something, returns eax or rax = 0 with ZF set for "no", and ZF clear otherwise.
-# Only entry points have frames, so that one unwind rule covers all other code.
-# A label that starts with a dot belongs to the routine above it. `Local.x` is field x of the Frame, from rbp.
-# `push` and `pop` take several operands, from left to right.
-
-# Turns a field of a Config into an address.
-.macro address_of register, field, config=rbx
-    movsxd \register, dword ptr [\config + \field]
-    add \register, \config
-.endm
-
-# These two make a loop over the loadable segments of the module r8, with each header in r9. They change r10.
-.macro before_segments
-    mov r9, [r8 + Loaded.segments]
-    mov r10, [r8 + Loaded.segmentCount]
-    sub r9, Segment.size
-.endm
-
-.macro next_load done, again
-    add r9, Segment.size
-    sub r10, 1
-    jb \done
-    cmp dword ptr [r9 + Segment.type], PT.LOAD
-    jne \again
-.endm
+# The run time's entry points. They save every register, so the routines that they call need keep none.
 
 .macro enter_frame
     push rbp
@@ -37,23 +6,17 @@
     push rbx, r12, r13, r14, r15
 .endm
 
-.macro find_config
-    lea rbx, [rip + config_distance]
-    add rbx, [rbx]
-.endm
-
-# Completes a frame so that the caller sees no register change, and sets up rbx and r15.
 .macro begin_work
     push rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11
     sub rsp, Frame.size
-    find_config
+    lea rbx, [rip + config_distance]
+    add rbx, [rbx]
     movsxd r15, dword ptr [rbx + Config.state]
     mov r15, [rbx + r15 + State.map]
     mov qword ptr [rbp + Local.transient + Loaded.extent], 0
     mov qword ptr [rbp + Local.codeSize], 0
 .endm
 
-# r12 = the vptr and r13 = the Check, from here on.
 .macro take_arguments
     mov r12, [rbp + 24]
     movsxd r13, dword ptr [rbp + 16]
@@ -81,12 +44,10 @@ verify_body:
     call handle_violation
     jmp .done
 .passed:
-    test byte ptr [rbx + Config.options], Option.DEBUG
-    jz .done
+    unless byte ptr [rbx + Config.options] & Option.DEBUG, .done
     call trace_check
 .done:
-    cmp byte ptr [rbp + Local.isEntryRead], 0
-    jz .leave
+    if byte ptr [rbp + Local.isEntryRead] == 0, .leave
     mov rax, [rbp + Local.entry]
     mov [rbp + 24], rax
 .leave:
@@ -113,24 +74,27 @@ manage:
 manage_body:
     begin_work
     mov qword ptr [rbp + Local.slot], 0
+    address_of r12, Config.state
     call rax
     end_work
 manage_return:
     ret
 
-# The callback of dl_iterate_phdr. rdi = a dl_phdr_info, rdx = an array of a routine and the frame to pass it in r13.
+# The callback of dl_iterate_phdr. rdi = a dl_phdr_info, rdx = a visitor, and the rbx, r15 and rbp that it is to have
 visit_module:
     endbr64
     enter_frame
 visit_module_body:
-    find_config
-    mov r13, [rdx + 8]
+    push rbp
+    mov rbx, [rdx + 8]
+    mov r15, [rdx + 16]
+    mov rbp, [rdx + 24]
     call qword ptr [rdx]
-    pop r15, r14, r13, r12, rbx, rbp
+    pop rbp, r15, r14, r13, r12, rbx, rbp
 visit_module_return:
     ret
 
-# The handler that `join_as_plugin` gives to __cxa_atexit. rdi = a flag
+# The handler that `watch_for_exit` gives to __cxa_atexit. rdi = a flag
 note_exit_handler:
     endbr64
     mov byte ptr [rdi], 1

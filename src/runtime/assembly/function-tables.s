@@ -1,196 +1,130 @@
 # What a check of `table` strength admits besides vtables: the function tables of C.
 
-# r12 = the table, r13 = the Check  ->  whether it passes
+# ->  whether the vptr passes as one
 is_function_table:
-    call may_be_pointer
-    jz no
+    keep rdi, r8, r9
+    require may_be_pointer
     mov rdi, r12
     call locate
     jnz .in_module
-    test byte ptr [rbx + Config.options], Option.STRICT
-    jnz no
+    if byte ptr [rbx + Config.options] & Option.STRICT, no
 .writable:
     call locate_entry
-    test eax, Region.CODE
-    jz yes                                      # generated code, or something that cannot run at all
+    unless eax & Region.CODE, yes               # generated code, or something that cannot run at all
     jmp is_callback
 .in_module:
-    test eax, Region.CONSTANT
-    jz .writable
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jz .unhardened
+    unless eax & Region.CONSTANT, .writable
+    mov r9, [r8 + Loaded.config]
+    if r9 == 0, .unhardened
     mov ecx, Config.noTables
     call is_in_span
-    jnz .no_table
+    jnz has_callback                            # then it is worth as much as a table on the heap
     call entry_place
     mov ecx, Config.noEntries
     call is_in_span
-    jnz .no_table
-    cmp qword ptr [r8 + Loaded.relroEnd], 0     # without RELRO, even what seems constant can be written
-    jz .writable
+    jnz has_callback
+    if qword ptr [r8 + Loaded.relroEnd] == 0, .writable  # without RELRO, even what seems constant can be written
     ret
 .unhardened:
     call is_runtime_library
-    jnz .no_table
+    jnz has_callback
     call locate_entry                           # it may be the module's GOT, which must not lead into libc
-    test eax, Region.CODE
-    jz yes
+    unless eax & Region.CODE, yes
     call is_c_library
     jz yes
-.no_table:                                      # then it is worth as much as a table on the heap
+
+# ->  whether the call's entry is a callback in some module
+has_callback:
+    keep rdi, r8
     call locate_entry
-    test eax, Region.CODE
-    jz no
+    unless eax & Region.CODE, no
 
 # rdi = an entry of a table that an attacker may have chosen, r8 = its module  ->  whether a correct program may call it
 is_callback:
-    push rdi
-    cmp qword ptr [r8 + Loaded.config], 0
-    je .unhardened
-    call find_function
-    jz .by_import
-    cmp rdi, [rsp]
-    jne .by_import
-.yes:
-    pop rdi
-    jmp yes
+    keep r8, r9
+    accept is_imported_callback
+    if qword ptr [r8 + Loaded.config] == 0, .unhardened
+    require find_function
+    if rdx == 0, yes
+    jmp no
 .unhardened:
     call is_c_library
     jnz .of_libc
-    call is_plain_callback
-    jnz .return
-    jmp .by_import
-.of_libc:
-    mov [rbp + Local.sought], rdi
-    mov esi, Services.free
-    call service
-    cmp rax, [rsp]
-    je .yes
-    mov rdi, [rsp]
-    call is_imported_callback
-    jnz .return
-    lea rsi, [rip + holds_sought_address]
-    call iterate_modules
-    jmp .return
-.by_import:
-    mov rdi, [rsp]
-    call is_imported_callback
-.return:
-    pop rdi
+    call_on_copy is_plain_callback
     ret
+.of_libc:
+    accept is_free
+    mov [rbp + Local.sought], rdi
+    lea rax, [rip + holds_sought_address]
+    jmp iterate_modules
+
+# rdi = a function, r8 = its C library, of which each namespace has its own  ->  whether it is `free`
+is_free:
+    lea rsi, "free"
+    call find_symbol
+    if rax == rdi, yes
+    jmp no
 
 # r8 = a module  ->  whether it is the C or the C++ library. They hand out no function tables, but are full of useful
 # pointers.
 is_runtime_library:
-    call is_c_library
-    jnz return
-    lea rdi, [rip + text_mark_of_libstdcxx]
+    accept is_c_library
+    lea rsi, "CXXABI_1.3"                       # a version, which a library that merely contains it does not define
     jmp find_symbol
 
-# r12 = the table, r13 = the Check  ->  rdi = the entry that the call will use, and all that `locate` says of it
+# ->  rdi = the entry that the call will use; eax = its Region, r8 = its module
 locate_entry:
     call read_entry
     jmp locate
 
-# Lets the trampolines pass this table's entry by themselves, if it is a callback. r12 = the table, r13 = the Check
-#   ->  yes
-remember_function_table:
-    cmp word ptr [r13 + Check.strength], Strength.TABLE
-    jne yes
-    test r15, r15
-    jz yes
-
-# The same whatever the check, if there is a map.
-remember_entry:
-    call locate_entry
-    jz yes
-    mov r11, r8
-    sub r11, r15
-    cmp r11, ProcessMap.SIZE
-    jae yes
-    movzx r10d, di
-    push r10
-    call find_function
-    pop r10
-    sub rax, [r8 + Loaded.functions]
-    shl rax, 32
-    or rax, r11
-    mov [r15 + r10 + Hints.functions], rax
-    or dword ptr [r14 + Hints.vptrs], Hinted.TABLE
-    jmp yes
-
 # r8 = a module  ->  whether it lists functions: if hardened its callbacks, and otherwise all that have unwind records.
-# rsi = the sorted list, edx = their number, ecx = the size of each, r9 = what they are relative to. Keeps rdi and r11.
+# rsi = the sorted list, edx = their number, ecx = the size of each, r9 = what they are relative to
 list_functions:
     mov r9, [r8 + Loaded.config]
-    test r9, r9
-    jz .unhardened
     lea rsi, [r9 + Config.callbacks]
-    jmp open_table
-.unhardened:
-    mov esi, PT.GNU_EH_FRAME
-    call find_segment
-    jz return
-    cmp dword ptr [rcx], 0x3b031b01             # version 1, in the encodings that every linker uses
-    jne no
+    if r9 != 0, open_table
+    mov eax, PT.GNU_EH_FRAME
+    require find_segment
+    if dword ptr [rcx] != UnwindIndex.USUAL_FORMAT, no
     mov r9, rcx
-    lea rsi, [r9 + 12]
-    mov edx, [r9 + 8]
+    lea rsi, [r9 + UnwindIndex.size]
+    mov edx, [r9 + UnwindIndex.count]
     mov ecx, 8
     test edx, edx
     ret
 
-# rdi = an address, r8 = its module  ->  rax = the last listed function that starts no later, rdi = its start,
-# r9 as above. Keeps r8 and r11.
+# rdi = an address, r8 = its module  ->  rax = the last listed function that starts no later, rdx = how much earlier,
+# r9 = what the list is relative to
 find_function:
-    call list_functions
-    jz no
-    sub rdi, r9
-    call search_array
-    jz return
-    movsxd rdi, dword ptr [rax]
-    add rdi, r9
-    ret
+    require list_functions
+    jmp search_array
 
 # A visitor for iterate_modules that stops at a module with Local.sought in a read-only word of its GOT or its data.
 holds_sought_address:
     endbr64
-    sub rsp, Loaded.size
-    mov r8, rsp
-    call describe_module
-    cmp rbx, [r8 + Loaded.config]               # this module's list has been consulted, and is more exact
-    je .no
-    mov rdi, [r13 + Local.sought]
-    call region_in                              # libc's own references show nothing
-    jnz .no
-    mov r11, [r8 + Loaded.relroStart]
-    mov rdx, [r8 + Loaded.relroEnd]
-    dec rdx                                     # without RELRO no word is read-only, so any will do
+    keep rdi, r8, r9, r10
+    call describe_transient
+    if rbx == [r8 + Loaded.config], no          # this module's list has been consulted, and is more exact
+    mov rdi, [rbp + Local.sought]
+    reject region_in                            # libc's own references show nothing
     call relocations
     mov esi, DT.RELACOUNT
     call dynamic_value
     imul rax, rax, Relocation.size
     add r9, rax
+    mov rdx, [r8 + Loaded.relroEnd]
+    dec rdx                                     # without RELRO no word is read-only, so any will do
 .next:
     add r9, Relocation.size
-    cmp r9, r10
-    jae .no
+    if r9 >= r10, no
     mov rax, [r9 + Relocation.address]
     add rax, [r8 + Loaded.bias]
-    cmp rax, r11
-    jb .next
-    cmp rax, rdx
-    ja .next
-    cmp rdi, [rax]
-    jne .next
-    add rsp, Loaded.size
+    if rax < [r8 + Loaded.relroStart], .next
+    if rax > rdx, .next
+    if rdi != [rax], .next
     jmp yes
-.no:
-    add rsp, Loaded.size
-    jmp no
 
-# rdi = a function of another module  ->  whether this module takes its address
+# rdi = a function  ->  whether this module imports its address
 is_imported_callback:
     lea rsi, [rbx + Config.importedCallbacks]
     call open_table
@@ -198,9 +132,5 @@ is_imported_callback:
     sub edx, 1
     jb no
     movsxd rax, dword ptr [rsi + rdx * 4]
-    cmp rdi, [rbx + rax]
-    jne .next
+    if rdi != [rbx + rax], .next
     jmp yes
-
-text_mark_of_libstdcxx:                         # a version, which a library that merely contains it does not define
-    .asciz "CXXABI_1.3"

@@ -1,199 +1,152 @@
 # Asking the loader about modules that may come and go.
 
-# esi = a field of Services  ->  rax = that function or variable
-service:
-    test r15, r15
-    jz .search
-    mov rax, [r15 + rsi + Header.services]
-    test rax, rax
-    ret
-.search:
-    push rsi
-    call find_libc
-    pop rsi
-
-# The same from the C library r8, past whoever interposes it; if r8 is 0, from this module's imports. Keeps r8.
-find_service:
-    lea rdi, [rip + texts_services]
-    lea rax, [rsi + rsi * 2]
-    add rdi, rax
-    test r8, r8
-    jnz find_symbol
-    address_of rax, Config.imports
-    mov rax, [rax + rsi + Imports.services]
-    test rax, rax
-    ret
-
-# ->  r8 = the loader's entry for the C library, or 0. That comes before any plugin's, so no lock is needed.
-find_libc:
-    address_of rax, Config.imports
-    mov r8, [rax + Imports.loaderList]
-    mov rax, [rax + Imports.loaderListPointer]
-    test rax, rax
-    jz .has_list
-    mov r8, [rax]
-.has_list:
-    test r8, r8
-    jz return
-    mov r8, [r8 + Link.first]
-    lea rdi, [rip + text_mark_of_libc]
-.next:
-    test r8, r8
-    jz return
-    call find_symbol
-    jnz return
-    mov r8, [r8 + Link.next]
-    jmp .next
-
-# Describes the module that holds an address in Local.transient, or else this one. rdi = the address
+# rdi = an address  ->  r8 = Local.transient, which describes the module that holds it, or else this one
 ask_loader:
+    keep rdi, r9, r10
     mov [rbp + Local.query], rdi
+    mov esi, Services.findObject
+    call service
+    jz .iterate
+    mov r10, rax
     call find_object
-    jz .not_found
-.earlier_segment:
-    cmp dword ptr [rdi], ElfHeader.MAGIC        # a program is reported one segment at a time if it is static, or has gaps
-    je .has_header
-    push r9
+    jz .describe_self                           # it may not know of this module yet
+    mov r9, rax
+.earlier_segment:                               # a program is reported a segment at a time if it is static, or has gaps
+    mov rdi, rdx
+    if dword ptr [rdi] == ElfHeader.MAGIC, .has_header
     sub rdi, Address.PAGE
     and rdi, -Address.PAGE
+    mov rax, r10
     call find_object
-    pop rax
-    cmp rax, r9
-    je .earlier_segment
+    if rax == r9, .earlier_segment
     jmp .iterate
 .has_header:
-    lea r8, [rbp + Local.transient]
-    lea rsi, [rip + describe_module]
     movzx eax, word ptr [rdi + ElfHeader.segmentCount]
     imul eax, eax, Segment.size
     add rax, [rdi + ElfHeader.segments]
-    cmp rax, Address.PAGE                       # past the first page, a place in the file says nothing of its address
-    ja .iterate
-    mov rax, [r9 + Link.bias]
-    mov rdx, [r9 + Link.path]
-    jmp visit_header
-.not_found:
-    test r9, r9
-    jz .describe_self                           # it may not know of this module yet
+    if rax > Address.PAGE, .iterate             # past the first page, a place in the file says nothing of its address
+    lea rax, [rip + describe_transient]
+    call visit_link
+    if rdi != [r9 + Link.bias], .described
+    mov [rbp + Local.link], r9
+    jmp .described
 .iterate:
-    mov qword ptr [rbp + Local.link], 0
-    lea rsi, [rip + match_query]
+    lea rax, [rip + match_query]
     call iterate_modules
-    jnz return
-.describe_self:
+    jnz .described
+    lea rax, [rip + match_query_anywhere]
+    call iterate_modules
     lea r8, [rbp + Local.transient]
-    lea rsi, [rip + describe_module]
+    mov rdi, [rbp + Local.query]
+    accept region_in
+.describe_self:
+    lea rax, [rip + describe_transient]
+    call visit_self
+.described:
+    lea r8, [rbp + Local.transient]
+    ret
 
-# Calls the visitor rsi with a dl_phdr_info of this module.
+# Calls the visitor rax with a dl_phdr_info of this module  ->  what it says
 visit_self:
+    keep rdi, r8
     address_of rdi, Config.elfHeader
-    mov rax, rbx
-    sub rax, [rbx + Config.linkAddress]
+    mov rsi, rbx
+    sub rsi, [rbx + Config.linkAddress]
     xor edx, edx
-    address_of r9, Config.segments
-    cmp qword ptr [rdi + ElfHeader.segments], Address.PAGE
-    jae visit_segments
+    address_of rcx, Config.segments
+    if qword ptr [rdi + ElfHeader.segments] < Address.PAGE, visit_header
+    jmp visit_segments
 
-# The same for the module with the ELF header rdi, the bias rax and the path rdx.
+# The same for the module with the ELF header rdi and the loader's entry r9.
+visit_link:
+    keep rdi, r8
+    mov rsi, [r9 + Link.bias]
+    mov rdx, [r9 + Link.path]
+
+# The same by its bias rsi and its path rdx  ->  nothing of use in rdi and r8
 visit_header:
-    mov r9, [rdi + ElfHeader.segments]
-    add r9, rdi
+    mov rcx, [rdi + ElfHeader.segments]
+    add rcx, rdi
+
+# The same with its program headers at rcx.
 visit_segments:
-    movzx ecx, word ptr [rdi + ElfHeader.segmentCount]
-    push rcx, r9, rdx, rax
+    movzx edi, word ptr [rdi + ElfHeader.segmentCount]
+    push rdi, rcx, rdx, rsi
     mov rdi, rsp
-    call rsi
+    call rax
     lea rsp, [rsp + 32]
     ret
 
-# Calls _dl_find_object, which glibc has since 2.35 and which takes no lock. rdi = an address
-#   ->  whether it knows the module; rdi = its start, r9 = its entry in the loader's list, and Local.link.
-#       If not, r9 = 0 for a firm "no".
+# glibc has _dl_find_object since 2.35, and it takes no lock. rax = that or 0, rdi = an address
+#   ->  rax = the loader's entry for its module, rdx = where that starts
 find_object:
-    mov qword ptr [rbp + Local.link], 0
-    push rdi
-    mov esi, Services.findObject
-    call service
-    pop rdi
-    mov r9d, 1
-    jz return
+    if rax == 0, no
     sub rsp, FoundObject.size
     mov rsi, rsp
     call call_lightly
-    mov rdi, [rsp + FoundObject.mapStart]
-    mov rsi, [rsp + FoundObject.linkMap]
-    add rsp, FoundObject.size
-    xor r9d, r9d
     test eax, eax
+    mov rax, [rsp + FoundObject.linkMap]
+    mov rdx, [rsp + FoundObject.mapStart]
+    lea rsp, [rsp + FoundObject.size]
     jnz no
-    mov r9, rsi
-    cmp rdi, [r9 + Link.bias]
-    jne yes
-    mov [rbp + Local.link], r9
-    jmp yes
+    test rax, rax
+    ret
 
-# Calls a visitor for each module until it says yes. It gets a dl_phdr_info in rdi and this frame in r13, and may use
-# neither r15 nor rbp. rsi = the visitor  ->  whether it did
+# Calls the visitor rax with a dl_phdr_info (in rdi) of each module of this namespace, until it says yes. Meanwhile no
+# module of any namespace can be unloaded.  ->  whether it said yes
 iterate_modules:
-    push rbp, rsi
+    keep rdi, r9, r10
+    mov r10, rax
     mov esi, Services.iterateModules
     call service
     jz .without_loader
+    push rbp, r15, rbx, r10
     lea rdi, [rip + visit_module]
     mov rsi, rsp
     call call_outside
-    add rsp, 16
+    add rsp, 32
     test eax, eax
     ret
 .without_loader:                                # a static program, which keeps its own list of plugins
-    push r12, r13
-    mov r13, rbp
-    mov rsi, [rsp + 16]
-    call visit_self
-    jnz .return
-    movsxd r12, dword ptr [rbx + Config.firstLink]
-    test r12, r12
-    jz .return
-    add r12, rbx
+    mov rax, r10
+    accept visit_self
+    movsxd r9, dword ptr [rbx + Config.firstLink]
+    if r9 == 0, no
+    add r9, rbx
 .next:
-    mov r12, [r12 + Link.next]
-    test r12, r12
-    jz .return
-    mov rax, [r12 + Link.bias]                  # a library's header lies at its bias
-    mov rdx, [r12 + Link.path]
-    mov rdi, rax
-    mov rsi, [rsp + 16]
-    test rax, rax
-    jle .next
-    call visit_header
-    jz .next
-.return:
-    pop r13, r12, rsi, rsi
-    ret
+    mov r9, [r9 + Link.next]
+    if r9 == 0, no
+    mov rax, r10
+    accept visit_library
+    jmp .next
+
+# Calls the visitor rax for the loader's entry r9, if that is a library's, whose header lies at its bias  ->  what it says
+visit_library:
+    keep rdi
+    mov rdi, [r9 + Link.bias]
+    test rdi, rdi
+    jg visit_link
+    jmp no
 
 # A visitor for iterate_modules that stops at the module that holds Local.query, and leaves it in Local.transient.
 match_query:
     endbr64
-    mov rsi, [r13 + Local.query]
-    sub rsi, [rdi + ModuleInfo.bias]
-    mov r9, [rdi + ModuleInfo.segments]
-    movzx r10d, word ptr [rdi + ModuleInfo.segmentCount]
-.next:
-    sub r10, 1
-    jb no
-    add r9, Segment.size
-    cmp dword ptr [r9 + Segment.type - Segment.size], PT.LOAD
-    jne .next
-    mov rax, rsi
-    sub rax, [r9 + Segment.address - Segment.size]
-    cmp rax, [r9 + Segment.memorySize - Segment.size]
-    jae .next
-    lea r8, [r13 + Local.transient]
-    call describe_module
-    jmp yes
+    keep rdi, r8
+    call describe_transient
+    mov rdi, [rbp + Local.query]
+    jmp region_in
 
-texts_services:                                 # in 24 bytes each
-    .ascii "dl_iterate_phdr\0\0\0\0\0\0\0\0\0_dl_find_object\0\0\0\0\0\0\0\0\0"
-    .ascii "__cxa_atexit\0\0\0\0\0\0\0\0\0\0\0\0__cxa_finalize\0\0\0\0\0\0\0\0\0\0"
-    .ascii "secure_getenv\0\0\0\0\0\0\0\0\0\0\0free\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"
-    .asciz "__libc_single_threaded"
+# The same for the other namespaces, which dl_iterate_phdr only locks. It stops at once.
+match_query_anywhere:
+    endbr64
+    keep rdi, r9
+    mov esi, Services.findLink
+    call service
+    jz yes
+    mov rdi, [rbp + Local.query]
+    call call_aligned
+    mov r9, rax
+    if r9 == 0, yes
+    lea rax, [rip + match_query]
+    call visit_library
+    jmp yes

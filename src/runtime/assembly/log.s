@@ -1,96 +1,81 @@
 # Where lines go: stderr, or a private file under VTV_LOGS_DIR.
 
-# Copies VTV_LOGS_DIR into the State, unless the program runs with raised privileges.
-# rdi = the process's first environment, or 0 in a library; r12 = the State
+# Copies VTV_LOGS_DIR into the State r12, unless the program runs with raised privileges.
+# rdi = the process's first environment, or 0 in a library
 remember_log_directory:
-    test rdi, rdi
-    jz .ask_libc
-    mov r8, rdi
-    xor r9d, r9d                                # the value, once found
-.next_variable:
-    mov rdi, [r8]
-    add r8, 8
-    test rdi, rdi
-    jz .skip_gap
-    lea rsi, [rip + text_logs_variable]
-    call equals
-    cmp byte ptr [rsi + rcx], 0
-    jne .next_variable
-    cmp byte ptr [rdi + rcx], 0x3d              # an equals sign
-    jne .next_variable
-    lea r9, [rdi + rcx + 1]
-    jmp .next_variable
-.skip_gap:                                      # the loader leaves nulls where it has removed variables
-    cmp qword ptr [r8], 0
-    jne .next_auxiliary
-    add r8, 8
-    jmp .skip_gap
-.next_auxiliary:                                # the kernel's auxiliary vector follows
-    mov rax, [r8]
-    add r8, 16
-    test rax, rax
-    jz return
-    cmp rax, Linux.AT_SECURE
-    jne .next_auxiliary
-    cmp qword ptr [r8 - 8], 0
-    jne return
-    mov rax, r9
-    jmp .copy
-.ask_libc:
-    mov esi, Services.secureGetenv
-    call service
-    jz return
-    lea rdi, [rip + text_logs_variable]
-    call call_aligned
-.copy:
-    test rax, rax
-    jz return
+    call find_log_directory
+    if rax == 0, return
     xor ecx, ecx
 .next_character:
     movzx edx, byte ptr [rax + rcx]
     mov [r12 + rcx + State.logDirectory], dl
-    test edx, edx
-    jz .trim
+    if edx == 0, .trim
     inc ecx
-    cmp ecx, Limit.LOG_DIRECTORY
-    jb .next_character
+    if ecx < Limit.LOG_DIRECTORY, .next_character
     mov byte ptr [r12 + State.logDirectory], 0
     ret
 .trim:                                          # a trailing slash would make the kernel follow a symlink
     dec ecx
     jle return
-    cmp byte ptr [r12 + rcx + State.logDirectory], 0x2f
-    jne return
+    if byte ptr [r12 + rcx + State.logDirectory] != 0x2f, return
     mov byte ptr [r12 + rcx + State.logDirectory], 0
     jmp .trim
+
+# rdi = that environment  ->  rax = the variable's value, or 0
+find_log_directory:
+    keep rdi, r8, r9
+    mov r8, rdi
+    xor r9d, r9d                                # the value, once found
+    if r8 != 0, .next_variable
+    mov esi, Services.secureGetenv
+    require service
+    lea rdi, "VTV_LOGS_DIR"
+    jmp call_aligned
+.next_variable:
+    mov rdi, [r8]
+    add r8, 8
+    if rdi == 0, .skip_gap
+    lea rsi, "VTV_LOGS_DIR="
+    call equals
+    if ecx < 13, .next_variable
+    lea r9, [rdi + 13]
+    jmp .next_variable
+.skip_gap:                                      # the loader leaves nulls where it has removed variables
+    if qword ptr [r8] != 0, .next_auxiliary
+    add r8, 8
+    jmp .skip_gap
+.next_auxiliary:                                # the kernel's auxiliary vector follows
+    mov rax, [r8]
+    add r8, 16
+    if rax == 0, return
+    if rax != Linux.AT_SECURE, .next_auxiliary
+    if qword ptr [r8 - 8] != 0, no
+    mov rax, r9
+    ret
 
 # rsi = text, rdx = its length. The file is opened anew each time, as the program may fork or close descriptors.
 write_to_log:
     endbr64
+    keep rdi
     address_of rax, Config.state
-    cmp byte ptr [rax + State.logDirectory], 0
-    je write_to_stderr
+    if byte ptr [rax + State.logDirectory] == 0, write_to_stderr
     push rsi, rdx
     call open_log
     pop rdx, rsi
-    test eax, eax
-    js write_to_stderr
-    mov edi, eax
+    jz write_to_stderr
     call write_all
-    mov eax, Syscall.CLOSE
-    syscall
+    system Syscall.CLOSE
     ret
 
 write_to_stderr:
     endbr64
+    keep rdi
     mov edi, 2
 
-# edi = a descriptor, rsi = text, rdx = its length. Keeps rdi.
+# edi = a descriptor, rsi = text, rdx = its length
 write_all:
-    mov eax, Syscall.WRITE
-    syscall
-    cmp rax, -Linux.EINTR
-    je write_all
+    system Syscall.WRITE
+    if rax == -Linux.EINTR, write_all
     test rax, rax
     jle return
     add rsi, rax
@@ -98,78 +83,55 @@ write_all:
     jnz write_all
     ret
 
-# Opens <directory>/vtv-<program>-<pid>.log  ->  eax = its descriptor, or a negative number
+# Opens <directory>/vtv-<program>-<pid>.log  ->  whether it could; edi = its descriptor
 open_log:
-    push r12, qword ptr [rbp + Local.lineEnd]
+    keep r8
     begin_line
-    lea rdi, [rip + text_log_prefix]
-    call append_text
+    say "vtv-"
     sub rsp, Limit.PATH
-    mov rdi, rsp
+    mov r8, rsp
     call read_program_path
     call base_name
     call append_text
     add rsp, Limit.PATH
-    mov al, 0x2d                                # a hyphen
-    call append_character
-    mov eax, Syscall.GETPID
-    syscall
+    say "-"
+    system Syscall.GETPID
     mov ecx, 10
     call append_number
-    lea rdi, [rip + text_log_suffix]
-    call append_text
-    mov byte ptr [r14], 0
+    say ".log"
+    finish_line 0
+    mov r8, rsi
+    call open_private_file
+    drop_line
+    ret
+
+# r8 = a name in the log directory, with room for a `struct stat`  ->  whether it could be opened; edi = its descriptor
+open_private_file:
     address_of rdi, Config.state
     add rdi, State.logDirectory
     mov esi, Linux.PRIVATE_DIRECTORY
-    mov eax, Syscall.MKDIR
-    syscall
+    system Syscall.MKDIR
     mov esi, Linux.OPEN_DIRECTORY
-    mov eax, Syscall.OPEN
-    syscall
-    mov r12d, eax
-    test eax, eax
-    js .return
+    system Syscall.OPEN
+    js no
     mov edi, eax
-    mov rsi, rsp
+    mov rsi, r8
     mov edx, Linux.OPEN_LOG
-    mov r10d, Linux.PRIVATE_FILE
-    mov eax, Syscall.OPENAT
-    syscall
-    mov r12d, eax
-    mov eax, Syscall.CLOSE
-    syscall
-    test r12d, r12d
-    js .return
-    mov edi, r12d                               # someone else may have made the file, or a hard link, beforehand
-    mov rsi, rsp
-    mov eax, Syscall.FSTAT
-    syscall
-    test eax, eax
+    mov ecx, Linux.PRIVATE_FILE
+    system Syscall.OPENAT
+    push rax
+    system Syscall.CLOSE
+    pop rdi
+    test edi, edi
+    js no
+    system Syscall.FSTAT                        # someone else may have made the file, or a hard link, beforehand
     jnz .refuse
-    mov eax, Syscall.GETEUID
-    syscall
-    cmp eax, [rsp + FileStatus.owner]
-    jne .refuse
-    cmp qword ptr [rsp + FileStatus.links], 1
-    jne .refuse
-    mov eax, [rsp + FileStatus.mode]
+    system Syscall.GETEUID
+    if eax != [r8 + FileStatus.owner], .refuse
+    if qword ptr [r8 + FileStatus.links] != 1, .refuse
+    mov eax, [r8 + FileStatus.mode]
     and eax, FileStatus.TYPE_AND_OTHERS
-    cmp eax, FileStatus.REGULAR
-    je .return
+    if eax == FileStatus.REGULAR, yes
 .refuse:
-    mov eax, Syscall.CLOSE
-    syscall
-    mov r12d, -1
-.return:
-    mov eax, r12d
-    drop_line
-    pop qword ptr [rbp + Local.lineEnd], r12
-    ret
-
-text_logs_variable:
-    .asciz "VTV_LOGS_DIR"
-text_log_prefix:
-    .asciz "vtv-"
-text_log_suffix:
-    .asciz ".log"
+    system Syscall.CLOSE
+    jmp no

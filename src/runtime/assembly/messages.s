@@ -1,134 +1,144 @@
-# Composing lines. r14 = where the next character goes; Local.lineEnd = where the room ends.
-
-.macro begin_line
-    push r14
-    sub rsp, Limit.LINE
-    mov r14, rsp
-    lea rax, [rsp + Limit.LINE - 1]             # there is always room for the newline
-    mov [rbp + Local.lineEnd], rax
-.endm
-
-# Leaves the line in rsi and its length in rdx.
-.macro finish_line
-    mov byte ptr [r14], 10
-    mov rsi, rsp
-    lea rdx, [r14 + 1]
-    sub rdx, rsi
-.endm
-
-.macro drop_line
-    add rsp, Limit.LINE
-    pop r14
-.endm
+# Composing lines.
 
 trace_check:
-    lea rdi, [rip + text_verified]
-    lea rsi, [rip + write_to_log]
-
-# Writes "<opening><vptr> at <module>+<offset> in <function>: expected <class>".
-# rdi = the opening, rsi = the routine that writes, r12 = the vptr, r13 = the Check
-report_check:
-    push rsi
     begin_line
-    call append_text
-    mov rdi, r12
-    call append_vtable
-    lea rdi, [rip + text_at]
-    call append_text
-    call append_module_path
-    call find_site
-    test rax, rax
-    jz .expectation
-    push rdx
-    mov al, 0x2b                                # a plus sign
-    call append_character
-    mov rdi, rdx
-    add rdi, [rbx + Config.linkAddress]
-    call append_hex
-    pop rdi
-    add rdi, rbx
-    call function_name
-    jz .expectation
-    mov r8, rax
-    lea rdi, [rip + text_in]
-    call append_text
-    mov rdi, r8
-    call append_name
-.expectation:
-    lea rdi, [rip + text_expected]
-    call append_text
-    movsxd rdi, dword ptr [r13 + Check.expected]
-    add rdi, rbx
-    call append_text
+    say "vtv: verified vptr "
+    call append_check
     finish_line
-    call qword ptr [rsp + Limit.LINE + 8]
+    call write_to_log
     drop_line
-    pop rsi
     ret
 
 trace_sets:
     movsxd rsi, dword ptr [rbx + Config.traceText]
-    test rsi, rsi
-    jz return
+    if rsi == 0, return
     add rsi, rbx
     mov rdx, -1
 .measure:
     inc rdx
-    cmp byte ptr [rsi + rdx], 0
-    jne .measure
+    if byte ptr [rsi + rdx] != 0, .measure
     jmp write_to_log
 
-# Appends a vptr and, if it is a real vtable with RTTI, its mangled class. rdi = the vptr
-append_vtable:
-    push rdi
+# Appends "<vptr> (vtable of <class>) at <module>+<offset> in <function>: expected <class>"  ->  r14
+append_check:
+    keep rdi, r9
+    mov rax, r12
     call append_hex
-    mov rdi, [rsp]
-    mov esi, 0xffff
+    mov rdi, r12
+    mov esi, Limit.SLOTS
     call count_slots
-    pop rdi
-    jz return
-    mov r8, [rdi - 8]
-    test r8, r8
-    jz return
-    lea rdi, [rip + text_vtable_of]
-    call append_text
-    mov rdi, [r8 + Typeinfo.name]
+    jz .place
+    mov r9, [r12 - 8]
+    if r9 == 0, .place
+    say " (vtable of "
+    mov rsi, [r9 + Typeinfo.name]
     call append_name
-    mov al, 0x29                                # a closing parenthesis
-    jmp append_character
+    say ")"
+.place:
+    say " at "
+    call append_module_path
+    call find_site
+    jz .expectation
+    lea rdi, [rbx + rdx]
+    call append_site
+    call function_name
+    jz .expectation
+    mov r9, rax
+    say " in "
+    mov rsi, r9
+    call append_name
+.expectation:
+    say ": expected "
+    movsxd rsi, dword ptr [r13 + Check.expected]
+    add rsi, rbx
+    jmp append_text
 
+# rdi = an address in this module  ->  r14
+append_site:
+    say "+"
+    mov rax, rdi
+    sub rax, rbx
+    add rax, [rbx + Config.linkAddress]
+
+# The same for the number rax.
+append_hex:
+    push rax
+    say "0x"
+    pop rax
+
+# The same with no prefix.
+append_hex_digits:
+    mov ecx, 16
+
+# The same in the radix rcx.
+append_number:
+    xor edx, edx
+    div rcx
+    push rdx
+    if rax == 0, .digit
+    call append_number
+.digit:
+    pop rdx
+    lea rax, "0123456789abcdef"
+    movzx eax, byte ptr [rax + rdx]
+
+# The same for the character al.
+append_character:
+    if r14 >= [rbp + Local.lineEnd], return
+    mov [r14], al
+    inc r14
+    ret
+
+# The loader gives the program no name. The kernel knows the file that this code is mapped from, even where the
+# process's executable is the loader.  ->  r14
 append_module_path:
+    keep rdi, r8
     mov rdi, rbx
     call ask_loader
-    mov rdi, [rbp + Local.transient + Loaded.path]
-    test rdi, rdi
-    jz append_program_path
-    cmp byte ptr [rdi], 0                       # the loader gives the program no name
-    jne append_text
-
-append_program_path:
+    mov rsi, [r8 + Loaded.path]
+    if rsi == 0, .ask_kernel
+    if byte ptr [rsi] != 0, append_text
+.ask_kernel:
     sub rsp, Limit.PATH
-    mov rdi, rsp
+    mov r8, rsp
+    begin_line
+    say "/proc/self/map_files/"
+    lea rax, [rip + verify]
+    and rax, -Address.PAGE
+    call append_hex_digits
+    say "-"
+    mov rax, rbx
+    and rax, -Address.PAGE
+    call append_hex_digits
+    finish_line 0
+    mov rdi, rsi
+    call read_link
+    drop_line
+    jnz .has_path
     call read_program_path
+.has_path:
     call append_text
     add rsp, Limit.PATH
     ret
 
-# rdi = a buffer of Limit.PATH bytes  ->  rdi = the program's path, or a stand-in
+# r8 = a buffer of Limit.PATH bytes  ->  rsi = the path of the process's executable, or a stand-in
 read_program_path:
-    mov rsi, rdi
-    lea rdi, [rip + text_own_executable]
-    mov edx, Limit.PATH - 1
-    mov eax, Syscall.READLINK
-    syscall
-    lea rdi, [rip + text_program]
-    test rax, rax
-    jle return
-    mov byte ptr [rsi + rax], 0
-    mov rdi, rsi
+    keep rdi
+    lea rdi, "/proc/self/exe"
+    accept read_link
+    lea rsi, "program"
     ret
 
-# rdi = a name, which is cut short before it crowds out the rest of the line. Keeps r8 to r11.
+# rdi = a link, r8 = such a buffer  ->  whether it can be read; rsi = its target
+read_link:
+    mov rsi, r8
+    mov edx, Limit.PATH - 1
+    system Syscall.READLINK
+    jle no
+    mov byte ptr [rsi + rax], 0
+    ret
+
+# rsi = a name, which is cut short before it crowds out the rest of the line  ->  r14
 append_name:
     push qword ptr [rbp + Local.lineEnd]
     lea rax, [r14 + Limit.NAME]
@@ -139,99 +149,46 @@ append_name:
     pop qword ptr [rbp + Local.lineEnd]
     ret
 
-# rdi = a string. Control characters become question marks, the C1 ones in UTF-8 or as lone bytes. Keeps r8 to r11.
+# The same for the name of this module's build.
+append_build:
+    address_of rsi, Config.build
+
+# The same for the string rsi. Control characters become question marks, the C1 ones in UTF-8 or as lone bytes.
 append_text:
-    xor ecx, ecx                                # shifted left, its top bit says whether a character goes on
+    keep rdi, r8
+    mov rdi, rsi
+    xor r8d, r8d                                # how many more bytes the present character has
 .next:
     movzx eax, byte ptr [rdi]
     inc rdi
-    test eax, eax
-    jz return
-    add cl, cl
-    cmp al, 0xc0
-    jae .first_byte
-    test al, al
-    jns .ascii
-    test cl, cl
-    js .append
-    xor ecx, ecx
-    cmp al, 0xa0
-    jae .append
-    jmp .replace
-.first_byte:
-    mov ecx, 0xc0
-    cmp al, 0xe0
-    jb .of_two
-    mov ecx, 0xe0
-    cmp al, 0xf0
-    jb .append
-    mov ecx, 0xf0
-    jmp .append
-.of_two:
+    if eax == 0, return
     cmp al, 0xc2
-    jb .replace
-    ja .append
+    ja .first_byte
+    jb .later_byte
     cmp byte ptr [rdi], -0x60                   # up to U+009F
-    jge .append
+    jge .first_byte
     inc rdi
     jmp .replace
-.ascii:
-    xor ecx, ecx
-    cmp al, 0x7f
-    je .replace
-    cmp al, 0x20
-    jae .append
+.first_byte:
+    lea r8d, [rax - 0xc0]
+    shr r8d, 4
+    jnz .append
+    inc r8d
+    jmp .append
+.later_byte:
+    if al >= 0xc0, .replace
+    dec r8d
+    js .alone
+    test al, al
+    js .append
+.alone:
+    xor r8d, r8d
+    if al < 0x20, .replace
+    lea ecx, [rax - 0x7f]
+    if ecx > 0x9f - 0x7f, .append
 .replace:
-    xor ecx, ecx
+    xor r8d, r8d
     mov al, 0x3f
 .append:
     call append_character
     jmp .next
-
-# rdi = a number
-append_hex:
-    push rdi
-    lea rdi, [rip + text_hex_prefix]
-    call append_text
-    pop rax
-    mov ecx, 16
-
-# rax = a number, rcx = the radix
-append_number:
-    xor edx, edx
-    div rcx
-    push rdx
-    test rax, rax
-    jz .digit
-    call append_number
-.digit:
-    pop rdx
-    lea rax, [rip + text_digits]
-    movzx eax, byte ptr [rax + rdx]
-
-# al = a character. Changes only r14.
-append_character:
-    cmp r14, [rbp + Local.lineEnd]
-    jae return
-    mov [r14], al
-    inc r14
-    ret
-
-text_verified:
-    .asciz "vtv: verified vptr "
-text_vtable_of:
-    .asciz " (vtable of "
-text_at:
-    .asciz " at "
-text_in:
-    .asciz " in "
-text_expected:
-    .asciz ": expected "
-text_hex_prefix:
-    .asciz "0x"
-text_digits:
-    .ascii "0123456789abcdef"
-text_own_executable:
-    .asciz "/proc/self/exe"
-text_program:
-    .asciz "program"

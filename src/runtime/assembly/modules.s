@@ -1,211 +1,155 @@
 # Which module an address belongs to, and what kind of memory it is there.
 
-# rdi = an address  ->  whether it is an aligned word of some module, and all that `locate` says of it
+# rdi = an address  ->  eax = its Region flags, if it is an aligned word of the module r8; rcx to rdx = the region
 is_readable:
-    test dil, 7
-    jnz no
+    if dil & 7, no
 
-# rdi = an address  ->  eax = its Region flags, if it is in a module; rcx to rdx = the region; r8 = the module. Keeps rdi.
+# The same for any address.
 locate:
+    if r15 == 0, .unrecorded
+    if rdi < [r15 + Header.lowest], no
+    if rdi > [r15 + Header.highest], no
+    accept find_record
+.unrecorded:
     lea r8, [rbp + Local.transient]
-    call region_in
-    jnz return
-    test r15, r15
-    jz .ask_loader
+    accept region_in
+    if rdi < Address.LOWEST, no
+    call ask_loader
+
+# rdi = an address, r8 = a module  ->  eax = its Region flags there; rcx to rdx = the region; rsi = the program header,
+# unless it is in RELRO
+region_in:
+    mov rcx, [r8 + Loaded.extent]
+    if rcx == 0, no                             # the rest of an empty record may never have been written
+    mov rax, rdi
+    sub rax, [r8 + Loaded.start]
+    if rax >= rcx, no
+    mov eax, Region.MAPPED + Region.IN_FILE + Region.CONSTANT
+    mov rcx, [r8 + Loaded.relroStart]
+    mov rdx, [r8 + Loaded.relroEnd]
+    if rdi < rcx, .by_segment
+    if rdi < rdx, return
+.by_segment:
+    before_segments
+    mov rdx, rdi
+    sub rdx, [r8 + Loaded.bias]
+.next:
+    add rsi, Segment.size
+    if rsi >= [r8 + Loaded.segmentsEnd], no     # a gap, where another module may lie
+    mov rax, rdx
+    sub rax, [rsi + Segment.address]
+    if rax >= [rsi + Segment.memorySize], .next
+    if dword ptr [rsi + Segment.type] != PT.LOAD, .next
+    segment_bounds
+    cmp rax, [rsi + Segment.fileSize]
+    mov eax, Region.MAPPED
+    jae .by_execution
+    or eax, Region.IN_FILE
+    unless byte ptr [rsi + Segment.flags] & PF.W, .constant
+    if qword ptr [r8 + Loaded.relroEnd] != 0, .by_execution  # without RELRO its constants are among its data
+.constant:
+    or eax, Region.CONSTANT
+.by_execution:
+    unless byte ptr [rsi + Segment.flags] & PF.X, yes
+    or eax, Region.CODE
+    ret
+
+# rdi = an address  ->  eax = its Region flags, if the map knows its module; rcx to rdx = the region; r8 = the record
+find_record:
+    keep r10, r11
     mov r11, rdi
     shr r11, 12
     mov r10d, r11d
-    or r10d, Hinted.TABLE                       # what the page's hint is if it has no record
+    or r10d, Hinted.NO_RECORD                   # what the page's hint is to be
     and r11d, Hinted.PAGE_MASK
-    lea r11, [r15 + r11 * 4 + Hints.pages]
-    mov r8d, [r11]
-    cmp r8d, r10d
-    je .ask_loader
+    mov r8d, [r15 + r11 * 4 + Hints.pages]
+    if r8d == r10d, no
     and r8d, ProcessMap.MASK
     add r8, r15
-    push r10
-    call region_in
-    jnz .found
-    cmp rdi, [r15 + Header.lowest]
-    jb .found
-    cmp rdi, [r15 + Header.highest]
-    ja .found
+    accept region_in
     mov r8, r15
 .next:
-    call next_record
-    jz .unrecorded
-    cmp r8, [r15 + Header.permanentEnd]
-    jb .look
-    cmp byte ptr [r15 + Hints.isExiting], 0     # from then on a plugin may go without leaving
-    jne .unrecorded
+    add r8, ProcessMap.RECORD
+    if r8 < [r15 + Header.permanentEnd], .look
+    if qword ptr [r8 + Loaded.segments] == 0, .done  # the last record is never filled
+    if byte ptr [r15 + Hints.arePluginsStale] != 0, .done
 .look:
     call region_in
     jz .next
     mov r10, r8
     sub r10, r15
-    mov [r11], r10d
-.found:
-    pop r10
+.done:
+    mov [r15 + r11 * 4 + Hints.pages], r10d
     test eax, eax
     ret
-.unrecorded:
-    pop r10
-    mov [r11], r10d
-.ask_loader:
-    cmp rdi, Address.LOWEST
-    jb no
-    push rdi
-    call ask_loader
-    pop rdi
-    lea r8, [rbp + Local.transient]
 
-# The same within the module r8 alone. Keeps rdi, r8 and r11.
-region_in:
-    mov rcx, [r8 + Loaded.extent]
-    test rcx, rcx                               # the rest of an empty record may never have been written
-    jz no
-    mov rax, rdi
-    sub rax, [r8 + Loaded.start]
-    cmp rax, rcx
-    jae no
-    mov eax, Region.MAPPED + Region.CONSTANT
-    mov rcx, [r8 + Loaded.relroStart]
-    mov rdx, [r8 + Loaded.relroEnd]
-    cmp rdi, rcx
-    jb .by_segment
-    cmp rdi, rdx
-    jb return
-.by_segment:
-    before_segments
-.next:
-    next_load no, .next                         # a gap, where another module may lie
-    call segment_bounds
-    cmp rdi, rcx
-    jb .next
-    cmp rdi, rdx
-    jae .next
-    test byte ptr [r9 + Segment.flags], PF.X
-    jz .by_writability
-    or eax, Region.CODE
-.by_writability:
-    test byte ptr [r9 + Segment.flags], PF.W
-    jz yes
-    cmp qword ptr [r8 + Loaded.relroEnd], 0     # without RELRO its constants are among its data, but never in its .bss
-    jnz .writable
-    mov rsi, rcx
-    add rsi, [r9 + Segment.fileSize]
-    cmp rdi, rsi
-    jb yes
-.writable:
-    and eax, Region.MAPPED + Region.CODE
-    ret
-
-# r8 = a module, esi = a type of segment  ->  whether it has one; r9 = its program header; rcx to rdx = the memory that
-# it covers, or 0. Changes nothing else.
+# r8 = a module, eax = a type of segment  ->  whether it has one; rcx to rdx = the memory that it covers
 find_segment:
-    imul r9, qword ptr [r8 + Loaded.segmentCount], Segment.size
-    add r9, [r8 + Loaded.segments]
-    xor ecx, ecx
-.next:
-    sub r9, Segment.size
-    cmp r9, [r8 + Loaded.segments]
-    jae .compare
-    xor edx, edx
-    ret
-.compare:
-    cmp esi, [r9 + Segment.type]
-    jne .next
-
-# r8 = a module, r9 = one of its program headers  ->  rcx to rdx = the memory that it covers. Changes nothing else.
-segment_bounds:
-    mov rcx, [r9 + Segment.address]
-    add rcx, [r8 + Loaded.bias]
-    mov rdx, [r9 + Segment.memorySize]
-    add rdx, rcx
+    mov rsi, [r8 + Loaded.segmentsEnd]
+.previous:
+    sub rsi, Segment.size
+    if rsi < [r8 + Loaded.segments], no
+    if eax != [rsi + Segment.type], .previous
+    segment_bounds
     ret
 
+# rdi = a dl_phdr_info  ->  r8 = Local.transient, which describes it
 describe_transient:
-    lea r8, [rbp + Local.transient]
-
-# r8 = a Loaded to fill, rdi = a dl_phdr_info. Keeps r8.
-describe_module:
     endbr64
+    lea r8, [rbp + Local.transient]
+    mov qword ptr [rbp + Local.link], 0
+
+# rdi = a dl_phdr_info, r8 = a Loaded to fill
+describe_module:
+    mov rsi, r8
     mov ecx, Loaded.size
-.clear:
-    mov qword ptr [r8 + rcx - 8], 0
-    sub ecx, 8
-    jnz .clear
+    call clear
     mov rax, [rdi + ModuleInfo.bias]
     mov [r8 + Loaded.bias], rax
     mov rax, [rdi + ModuleInfo.path]
     mov [r8 + Loaded.path], rax
-    mov r9, [rdi + ModuleInfo.segments]
-    mov [r8 + Loaded.segments], r9
-    movzx r10d, word ptr [rdi + ModuleInfo.segmentCount]
-    mov [r8 + Loaded.segmentCount], r10
-    xor r11d, r11d                              # the flags of the loadable segments so far
-    sub r9, Segment.size
+    mov rsi, [rdi + ModuleInfo.segments]
+    mov [r8 + Loaded.segments], rsi
+    movzx eax, word ptr [rdi + ModuleInfo.segmentCount]
+    imul eax, eax, Segment.size
+    add rax, rsi
+    mov [r8 + Loaded.segmentsEnd], rax
+    xor eax, eax                                # the flags of the loadable segments so far
+    sub rsi, Segment.size
 .next:
-    add r9, Segment.size
-    sub r10, 1
-    jb return
-    cmp dword ptr [r9 + Segment.type], PT.GNU_RELRO
-    je .relro
-    cmp dword ptr [r9 + Segment.type], PT.DYNAMIC
-    ja .next
-    call segment_bounds
-    cmp dword ptr [r9 + Segment.type], PT.LOAD
-    jb .next
-    je .load
-    mov [r8 + Loaded.dynamic], rcx
-    jmp .next
-.relro:
-    call segment_bounds
+    add rsi, Segment.size
+    if rsi >= [r8 + Loaded.segmentsEnd], return
+    segment_bounds
+    if dword ptr [rsi + Segment.type] == PT.LOAD, .load
+    if dword ptr [rsi + Segment.type] == PT.DYNAMIC, .dynamic
+    if dword ptr [rsi + Segment.type] != PT.GNU_RELRO, .next
     mov [r8 + Loaded.relroStart], rcx
     mov [r8 + Loaded.relroEnd], rdx
     jmp .next
+.dynamic:
+    mov [r8 + Loaded.dynamic], rcx
+    jmp .next
 .load:
-    test r11d, r11d
-    jnz .not_first
+    if eax != 0, .not_first
     mov [r8 + Loaded.start], rcx
 .not_first:
     sub rdx, [r8 + Loaded.start]
     mov [r8 + Loaded.extent], rdx
-    or r11d, [r9 + Segment.flags]
-    cmp dword ptr [r9 + Segment.flags], PF.R    # a Config starts a read-only segment that follows the data
-    jne .next
-    test r11d, PF.W
-    jz .next
-    cmp qword ptr [r9 + Segment.fileSize], Config.size
-    jb .next
-    mov rax, [rbx + Config.magic]
-    cmp rax, [rcx]
-    jne .next
+    or eax, [rsi + Segment.flags]
+    if dword ptr [rsi + Segment.flags] != PF.R, .next  # a Config starts a read-only segment that follows the data
+    unless eax & PF.W, .next
+    if qword ptr [rsi + Segment.fileSize] < Config.size, .next
+    mov rdx, [rbx + Config.magic]
+    if rdx != [rcx], .next
     mov [r8 + Loaded.config], rcx
     jmp .next
 
-# Copies the Loaded r8 to rdi, a word at a time and in order. Changes only rax and rcx.
+# Copies the Loaded r8 to rsi, a word at a time and in order.
 copy_record:
     xor ecx, ecx
 .next:
     mov rax, [r8 + rcx]
-    mov [rdi + rcx], rax
+    mov [rsi + rcx], rax
     add ecx, 8
-    cmp ecx, Loaded.size
-    jb .next
-    ret
-
-# r8 = the map, or a record in it  ->  whether another has ever been filled; r8 = the next. Changes nothing else.
-next_record:
-    add r8, ProcessMap.RECORD
-    cmp r8, [r15 + Header.permanentEnd]
-    jb .exists
-    add r8, Address.PAGE - 1
-    and r8, -Address.PAGE
-    sub r8, r15
-    cmp r8, ProcessMap.SIZE
-    lea r8, [r8 + r15]
-    je return
-    cmp qword ptr [r8 + Loaded.segments], 0
-.exists:
+    if ecx < Loaded.size, .next
     ret

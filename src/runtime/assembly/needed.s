@@ -1,117 +1,83 @@
 # Finding the libraries that cannot be unloaded before a given module. A wrong "no" costs only time.
 
-# Copies the loader's list to Local.list  ->  whether there is anything in it
+# Describes the loader's modules in Local.list  ->  whether there are any, and was room for them all
 list_modules:
-    mov esi, Need.LIST_SIZE
-    call allocate
-    jz return
+    mov esi, Limit.LIST_SIZE
+    require allocate
     mov [rbp + Local.list], rax
     mov [rbp + Local.listEnd], rax
-    lea rsi, [rip + list_module]
+    lea rax, [rip + list_module]
     call iterate_modules
+    jnz forget_list
     mov rax, [rbp + Local.listEnd]
-    cmp rax, [rbp + Local.list]
-    jne return
-    call forget_list
+    if rax != [rbp + Local.list], return
+
+# ->  no
+forget_list:
+    keep rdi
+    mov rdi, [rbp + Local.list]
+    mov esi, Limit.LIST_SIZE
+    system Syscall.MUNMAP
     jmp no
 
+# A visitor for iterate_modules.
 list_module:
     endbr64
-    mov r8, [r13 + Local.listEnd]
-    lea rax, [r8 + 2 * Listed.size - Need.LIST_SIZE]
-    cmp rax, [r13 + Local.list]
-    ja yes
-.irp field, ModuleInfo.bias, ModuleInfo.segments, ModuleInfo.segmentCount, ModuleInfo.path
-    mov rax, [rdi + \field]
-    mov [r8 + \field], rax
-.endr
-    add qword ptr [r13 + Local.listEnd], Listed.size
-    mov rdi, rax
-    test rdi, rdi
-    jz no
+    keep r8
+    mov r8, [rbp + Local.listEnd]
+    lea rax, [r8 + Listed.size - Limit.LIST_SIZE]
+    if rax > [rbp + Local.list], yes
+    add qword ptr [rbp + Local.listEnd], Listed.size
+    call describe_module
+    mov rsi, [r8 + Loaded.path]
+    if rsi == 0, no
     call hash_base_name
-    mov [r8 + Listed.nameHash], eax
+    mov [r8 + Listed.fileName], eax
+    mov esi, DT.SONAME
+    require dynamic_value
+    call dynamic_name
+    call hash_base_name
+    mov [r8 + Listed.soname], eax
     jmp no
 
-forget_list:
-    mov rdi, [rbp + Local.list]
-    mov esi, Need.LIST_SIZE
-    mov eax, Syscall.MUNMAP
-    syscall
-
-# Drops the hints that say that a page has no record.
-forget_pages:
-    lea rdi, [r15 + Hints.pages]
-    mov ecx, HintArea.names - HintArea.pages
-    jmp clear
-
-# Marks the Listed r12 and all that it needs, but for what has been sought before.
+# Marks the Listed r8 and all that it needs.
 mark_needed:
-    push r13
-    mov r13, r12
-.follow:
-    mov dword ptr [r13 + Listed.need], Need.FOLLOWED
-    mov rdi, r13
-    call describe_transient
-    xor r10d, r10d
-.next_name:
-    call next_new_name
-    jz .find_unfollowed
-    mov [rdx], eax
-    xor edx, edx                                # the one module of that name
-    mov rsi, [rbp + Local.listEnd]
-.next_candidate:
-    sub rsi, Listed.size
-    cmp rsi, [rbp + Local.list]
-    jb .searched
-    cmp eax, [rsi + Listed.nameHash]
-    jne .next_candidate
-    test rdx, rdx
-    jnz .next_name                              # of two with one name, either may be a plugin
-    mov rdx, rsi
-    jmp .next_candidate
-.searched:
-    test rdx, rdx
-    jz .next_name
-    cmp dword ptr [rdx + Listed.need], Need.NONE
-    jne .next_name
-    mov dword ptr [rdx + Listed.need], Need.NEEDED
-    jmp .next_name
-.find_unfollowed:
-    mov r13, [rbp + Local.listEnd]
-.previous:
-    sub r13, Listed.size
-    cmp dword ptr [r13 + Listed.need], Need.NEEDED
-    je .follow
-    cmp r13, [rbp + Local.list]
-    ja .previous
-    pop r13
-    ret
-
-# Steps through the libraries that a module needs and that have not been sought. r8 = the module, r10 = 0 at first
-#   ->  whether there is another; eax = its hashed name, rdx = where to note that it has been. Keeps r8.
-next_new_name:
-    test r10, r10
-    jnz .next
-    mov esi, DT.STRTAB
-    call dynamic_address
-    jz return
-    mov r11, rax
+    keep r8, r9, r10
+    bts dword ptr [r8 + Listed.isNeeded], 0
+    jc return
+    mov r9, r8
     mov r10, [r8 + Loaded.dynamic]
+    if r10 == 0, return
 .next:
     mov rax, [r10]
     add r10, 16
-    test rax, rax
-    jz return
-    cmp rax, DT.NEEDED
-    jne .next
-    mov rdi, [r10 - 8]
-    add rdi, r11
+    if rax == 0, return
+    if rax != DT.NEEDED, .next
+    mov r8, r9
+    mov rax, [r10 - 8]
+    call dynamic_name
     call hash_base_name
-    mov edx, eax
-    shr edx, 12
-    and edx, Hinted.NAME_MASK
-    lea rdx, [r15 + rdx * 4 + Hints.names]
-    cmp eax, [rdx]
-    je .next
+    call find_needed
+    jz .next
+    call mark_needed
+    jmp .next
+
+# The loader takes a loaded module with that soname, or else loads a file of that name.
+# eax = a hashed name, r8 = the Listed that needs it  ->  r8 = the one that it got, if that is certain
+find_needed:
+    xor edx, edx
+    mov rsi, [rbp + Local.listEnd]
+.previous:
+    sub rsi, Listed.size
+    if rsi < [rbp + Local.list], .searched
+    if eax == [rsi + Listed.soname], .answers
+    if eax != [rsi + Listed.fileName], .previous
+    if rsi < r8, no                             # it was there before, and may just be a plugin of that name
+.answers:
+    if rdx != 0, no
+    mov rdx, rsi
+    jmp .previous
+.searched:
+    mov r8, rdx
+    test r8, r8
     ret

@@ -2,9 +2,9 @@
 
 # shadow.ts describes it.
 fill_shadow:
+    keep rdi, r8, r9, r10, r11
     lea rsi, [rbx + Config.shadowPoints]
-    call open_table
-    jz return
+    require open_table
     address_of r8, Config.shadow
     mov r9d, [rbx + Config.shadowPlaneSize]
     mov r10, 0x0101010101010101
@@ -41,20 +41,21 @@ fill_shadow:
     jnz .next
     ret
 
-# ancestries.ts describes them. Changes r12 and r13.
+# ancestries.ts describes them.
 note_ancestries:
+    keep rdi, r9, r10
     lea rsi, [rbx + Config.ancestries]
     call open_table
-    lea r12, [rsi - Ancestry.size]
-    mov r13d, edx
+    lea r9, [rsi - Ancestry.size]
+    mov r10d, edx
 .next:
-    sub r13d, 1
+    sub r10d, 1
     jb return
-    add r12, Ancestry.size
-    movsxd rsi, dword ptr [r12 + Ancestry.place]
+    add r9, Ancestry.size
+    movsxd rsi, dword ptr [r9 + Ancestry.place]
     mov rsi, [rbx + rsi]
-    mov edx, [r12 + Ancestry.offset]
-    movsxd rcx, dword ptr [r12 + Ancestry.keys]
+    mov edx, [r9 + Ancestry.offset]
+    movsxd rcx, dword ptr [r9 + Ancestry.keys]
     add rcx, rbx
     xor edi, edi
     call note_classes

@@ -2,58 +2,74 @@
 
 # rsi = a size  ->  rax = so many writable zeros
 allocate:
+    keep rdi
     xor edi, edi
     mov edx, Linux.PROT_READ_WRITE
-    mov r10d, Linux.MAP_FRESH
-    call map_pages
+    mov ecx, Linux.MAP_FRESH
+    system Syscall.MMAP
     js no
     ret
 
-map_pages:
-    mov r8, -1
-    xor r9d, r9d
-    mov eax, Syscall.MMAP
-    syscall
-    test rax, rax
-    ret
-
-# rdi = pages, rsi = their size. What was there is gone at once, and is never writable.
-replace_with_zeros:
+# rdi = pages, rsi = their size. They turn to read-only zeros, if the kernel agrees; nothing may depend on that.
+discard:
     mov edx, Linux.PROT_READ
-    mov r10d, Linux.MAP_FRESH + Linux.MAP_FIXED
-    call map_pages
-    js handle_failure_to_seal
+    mov ecx, Linux.MAP_FRESH + Linux.MAP_FIXED
+    system Syscall.MMAP
     ret
-
-# rdi = a record's page  ->  rsi = its size. Keeps rdi and r8.
-unseal_record:
-    mov esi, Address.PAGE
-    mov edx, Linux.PROT_READ_WRITE
-    jmp protect
 
 # rdi = pages, rsi = their size
 seal:
     mov edx, Linux.PROT_READ
+
+# The same for the protection edx.
 protect:
-    mov eax, Syscall.MPROTECT
-    syscall
-    test eax, eax
+    system Syscall.MPROTECT
     jnz handle_failure_to_seal
     ret
 
-# r8 = a module. Keeps r8.
-free_index:
-    mov rdi, [r8 + Loaded.index]
-    mov esi, [r8 + Loaded.indexSize]
-    test rdi, rdi
-    jz return
-    mov eax, Syscall.MUNMAP
-    syscall
+# Makes the map's lookups and records writable  ->  whether the kernel agreed. They are one mapping between two guard
+# pages, so this works even in a process that can have no more. The wait for another thread is bounded, as an attacker
+# or a fork may have left the flag set.
+open_map:
+    keep rdi
+    mov ecx, Limit.SPINS
+.wait:
+    lock bts dword ptr [r15 + Hints.isMapOpen], 0
+    jnc .is_ours
+    dec ecx
+    jnz .wait
+.is_ours:
+    lea rdi, [r15 + ProcessMap.LOOKUPS]
+    mov esi, ProcessMap.WITH_LOOKUPS
+    mov edx, Linux.PROT_READ_WRITE
+    system Syscall.MPROTECT
+    jz yes
+    mov byte ptr [r15 + Hints.isMapOpen], 0
+    jmp no
+
+close_map:
+    keep rdi
+    lea rdi, [r15 + ProcessMap.LOOKUPS]
+    mov esi, ProcessMap.WITH_LOOKUPS
+    call seal
+    mov byte ptr [r15 + Hints.isMapOpen], 0
     ret
 
-# rdi = words, ecx = their size
+# r8 = a module
+free_index:
+    keep rdi
+    mov rdi, [r8 + Loaded.index]
+    mov esi, [r8 + Loaded.indexSize]
+    if rdi == 0, return
+    system Syscall.MUNMAP
+    ret
+
+# rsi = words, ecx = their size
 clear:
+    push rdi
+    mov rdi, rsi
     shr ecx, 3
     xor eax, eax
     rep stosq qword ptr [rdi], rax
+    pop rdi
     ret

@@ -8,15 +8,12 @@
     ror rax, 7
 .endm
 
-# r12 = the vptr, r13 = the Check, which admits every unusual vtable. Writes each distinct line once.
+# The Check admits every unusual vtable. Writes each distinct line once  ->  nothing of use in rdi and r9
 record_check:
     address_of rax, Config.state
-    cmp qword ptr [rax + State.isInitialised], 0
-    je return                                   # it does not know where lines go
-    cmp word ptr [r13 + Check.use], Use.RELATIVE
-    je return                                   # no record would change its check
-    call may_be_pointer
-    jz return
+    if qword ptr [rax + State.isInitialised] == 0, return  # it does not know where lines go
+    if word ptr [r13 + Check.use] == Use.RELATIVE, return  # no record would change its check
+    require may_be_pointer
     call entry_place
     mov rax, [rdi]
     mix r12
@@ -30,228 +27,155 @@ record_check:
     cmovae rcx, rsi
     mix rcx
 .endr
-    call is_new
-    jz return
-    call is_relative_vtable
-    jnz return
-    call classify
-    push rdi
+    require is_new
+    reject is_relative_vtable
     begin_line
     call append_opening
     call find_site
-    mov rdi, rdx
-    add rdi, [rbx + Config.linkAddress]
-    call append_hex
-    mov rdi, [rsp + Limit.LINE + 8]
-    push rdi
+    lea rdi, [rbx + rdx]
+    call append_site
+    call append_finding
+    say " ."
+    xor eax, eax
+    mov r9, rsp
+.next_character:
+    movzx ecx, byte ptr [r9]
+    mix rcx
+    inc r9
+    if r9 < r14, .next_character
+    call is_new
+    jz .done
+    finish_line
+    call write_to_log
+.done:
+    drop_line
+    ret
+
+# Appends the least that lets the vptr pass, and the classes that go with it  ->  r14
+append_finding:
+    keep rdi, r8
+    mov rdi, r12
+    call is_admitted_vtable
+    jnz .real
+    call classify_table
+    jnz .unusual
+    call has_slot
+    jnz .other
+    lea rax, " refused"                         # a real vtable of the wrong class is no mock
+    if edx != 0, .unusual
+    call classify_mock
+.unusual:
+    mov rsi, rax
     call append_text
-    pop rdi
-    lea rax, [rip + text_real]
-    cmp rdi, rax
-    je .real
+    jmp append_expected
+.other:
+    say " other"
     call append_expected
-    lea rax, [rip + text_other]
-    cmp rax, [rsp + Limit.LINE + 8]
-    jne .end
-    lea rdi, [rip + text_as]
-    call append_text
+    say " as"
     lea rax, [rip + append_class]
     jmp .classes
 .real:
-    mov rdi, r12
+    say " vtable "
     call locate
-    xor edi, edi
-    cmp rbx, [r8 + Loaded.config]
-    jne .place
-    mov rdi, r12
-    sub rdi, [r8 + Loaded.bias]
+    xor eax, eax
+    if rbx != [r8 + Loaded.config], .place
+    mov rax, r12
+    sub rax, [r8 + Loaded.bias]
 .place:
     call append_hex
     lea rax, [rip + append_base]
 .classes:
-    cmp qword ptr [r12 - 8], 0
-    je .end
-    mov [rbp + Local.nextKey], r14
-    mov rdi, r12
-    call visit_classes
-    mov r14, [rbp + Local.nextKey]
-    jz .end
-    lea rdi, [rip + text_unknown]
-    call append_text
-.end:
-    lea rdi, [rip + text_end]
-    call append_text
-    finish_line
-    xor eax, eax
-    mov r8, rsi
-.next_character:
-    movzx ecx, byte ptr [r8]
-    mix rcx
-    inc r8
-    cmp r8, r14
-    jb .next_character
-    call is_new
-    jz .done
-    call write_to_log
-.done:
-    drop_line
-    pop rdi
-    ret
+    if qword ptr [r12 - 8] == 0, return
+    require visit_classes
+    lea rsi, " ?"
+    jmp append_text
 
-# r12 = the vptr, r13 = the Check  ->  rdi = the word for the least that lets it pass. Changes r14.
-classify:
-    movzx r14d, r12w
-    add r14, r15
-    call is_admitted_vtable
-    lea rdi, [rip + text_real]
-    jnz return
+# ->  rax = the word for the kind of C table that the vptr is
+classify_table:
+    keep rdi, r8
     call is_closed_table
     jz .not_held
     call entry_place
     call locate
-    test eax, Region.CONSTANT
-    lea rdi, [rip + text_writable]
-    jz return
+    unless eax & Region.CONSTANT, .writable
     call is_unchanged_table
-    lea rdi, [rip + text_constant]
+    lea rax, " constant"
     jnz return
-    lea rdi, [rip + text_writable]
+.writable:
+    lea rax, " writable"
+    test rax, rax
     ret
 .not_held:
-    cmp word ptr [r13 + Check.strength], Strength.TABLE
-    jne .unusual
-    call is_function_table
-    lea rdi, [rip + text_table]
-    jnz return
-.unusual:
-    mov rdi, r12                                # a real vtable of the wrong class is no mock
-    mov esi, [rbp + Local.slot]
-    inc esi
-    call count_slots
-    cmp eax, [rbp + Local.slot]
-    lea rdi, [rip + text_other]
-    ja return
-    test eax, eax
-    lea rdi, [rip + text_refused]
-    jnz return
+    if word ptr [r13 + Check.strength] != Strength.TABLE, no
+    require is_function_table
+    lea rax, " table"
+    ret
+
+# ->  rax = the word for the kind of hand-made vtable that it is
+classify_mock:
     call is_copied
-    lea rdi, [rip + text_copied]
+    lea rax, " copied"
     jnz return
     call is_hooked
-    lea rdi, [rip + text_hooked]
+    lea rax, " hooked"
     jnz return
     call is_generated
-    lea rdi, [rip + text_generated]
+    lea rax, " generated"
     jnz return
-    lea rdi, [rip + text_refused]
+    lea rax, " refused"
     ret
 
 # Says that a trial file has been loaded, even if none of its calls ever runs.
 record_loading:
-    cmp dword ptr [rbx + Config.build], 0
-    je return
+    unless byte ptr [rbx + Config.options] & Option.RECORD, return
     begin_line
     call append_opening
-    lea rdi, [rip + text_loaded]
-    call append_text
+    say "+0x0 loaded ."
     finish_line
     call write_to_log
     drop_line
     ret
 
+# ->  r14
 append_opening:
-    lea rdi, [rip + text_seen]
-    call append_text
-    address_of rdi, Config.build
-    jmp append_text
+    say "vtv: seen "
+    jmp append_build
 
-# Appends the classes of the Check r13 that other modules can name, if it has any.
+# The same for the check's classes that other modules can name, if it has any.
 append_expected:
-    call wanted_classes
-    test r8, r8
-    jz return
-    push r8
-    lea rdi, [rip + text_for]
-    call append_text
-.next:
-    sub qword ptr [rsp], Wanted.size
-    jb .done
-    mov r8, [rsp]
-    movsxd rdi, dword ptr [r13 + r8 + Check.size + Wanted.name]
-    test rdi, rdi
-    jz .next
-    add rdi, rbx
-    call append_word
-    jmp .next
-.done:
-    pop r8
-    ret
+    if word ptr [r13 + Check.classCount] == 0, return
+    say " for"
+    lea rax, [rip + append_word]
+    jmp visit_wanted
 
-# A visitor for visit_classes that appends at Local.nextKey. A class with a sole base adds nothing to that base's set.
+# The same as a visitor for visit_classes. A class with a sole base adds nothing to that base's set.
 append_base:
     endbr64
     push rdi
-    mov rdi, [r12 + 8]
+    mov rdi, rsi
     call kind_of_typeinfo
     pop rdi
-    cmp eax, Kind.SINGLE
-    je no
+    if eax == Kind.SINGLE, no
 
 # The same for any class.
 append_class:
     endbr64
-    push r14
-    mov r14, [rbp + Local.nextKey]
-    call append_word
-    mov [rbp + Local.nextKey], r14
-    pop r14
+    mov rsi, rdi
+
+# The same as a visitor for visit_wanted.
+append_word:
+    endbr64
+    push rsi
+    say " "
+    pop rsi
+    call append_text
     jmp no
 
-# rdi = text, to follow a space
-append_word:
-    push rdi
-    mov al, 0x20
-    call append_character
-    pop rdi
-    jmp append_text
-
-# rax = a hash  ->  whether it has not been met lately. Changes only rax, rcx and rdi.
+# rax = a hash  ->  whether it has not been met lately
 is_new:
     mov rcx, rax
     shr rcx, 64 - Limit.SEEN_BITS
-    address_of rdi, Config.loggedSites
-    cmp rax, [rdi + rcx * 8]
-    je return
-    mov [rdi + rcx * 8], rax
+    address_of rdx, Config.loggedSites
+    if rax == [rdx + rcx * 8], return
+    mov [rdx + rcx * 8], rax
     ret
-
-text_seen:
-    .asciz "vtv: seen "
-text_real:
-    .asciz " vtable "
-text_loaded:
-    .asciz "0x0 loaded ."
-text_other:
-    .asciz " other"
-text_constant:
-    .asciz " constant"
-text_writable:
-    .asciz " writable"
-text_for:
-    .asciz " for"
-text_as:
-    .asciz " as"
-text_table:
-    .asciz " table"
-text_copied:
-    .asciz " copied"
-text_hooked:
-    .asciz " hooked"
-text_generated:
-    .asciz " generated"
-text_refused:
-    .asciz " refused"
-text_unknown:
-    .asciz " ?"
-text_end:
-    .asciz " ."

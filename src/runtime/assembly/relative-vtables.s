@@ -1,61 +1,44 @@
 # Clang's relative vtables, whose words have 32 bits and hold distances from the address point.
 
-# r12 = the vptr, r13 = the Check  ->  whether it is the address point of one that the check admits. A cast does not
-# show which kind of vtable it reads, so it takes either.
+# ->  whether the vptr is the address point of one that the check admits. A cast does not show which kind of vtable it
+# reads, so it takes either.
 is_relative_vtable:
-    cmp word ptr [r13 + Check.use], Use.RELATIVE
-    je .may_be
-    cmp word ptr [r13 + Check.use], Use.HEADER
-    jne no
+    keep rdi, r8, r9
+    if word ptr [r13 + Check.use] == Use.RELATIVE, .may_be
+    if word ptr [r13 + Check.use] != Use.HEADER, no
 .may_be:
-    test r12b, 3
-    jnz no
+    if r12b & 3, no
     lea rdi, [r12 - 8]
     call locate
-    test eax, Region.CONSTANT
-    jz no
-    mov rsi, [r8 + Loaded.config]
-    test rsi, rsi
-    jz looks_relative
-    cmp dword ptr [rsi + Config.relativePoints + Table.count], 0
-    je looks_relative
+    unless eax & Region.CONSTANT, no
+    mov r9, [r8 + Loaded.config]
+    if r9 == 0, .by_inspection
+    if dword ptr [r9 + Config.relativePoints + Table.count] == 0, .by_inspection
     mov rdi, r12
     mov ecx, Config.relativePoints
-    call find_outlier
-    jz return
+    require find_outlier
     jmp admits
-
-# The same by inspection, for any class. rdx = the end of the region that r12 lies in
-looks_relative:
+.by_inspection:                                 # which does not show its class
     mov eax, [r12 - 8]                          # an offset to top is small and aligned
     add eax, 0x1000000
-    test eax, 0xfe000007
-    jnz no
-    cmp word ptr [r13 + Check.use], Use.HEADER
-    je .typeinfo
+    if eax & 0xfe000007, no
+    if word ptr [r13 + Check.use] == Use.HEADER, .typeinfo
     mov eax, [rbp + Local.slot]
     lea rax, [r12 + rax * 4 + 4]
-    cmp rax, rdx
-    ja no
+    if rax > rdx, no
     movsxd rdi, dword ptr [rax - 4]
-    test rdi, rdi                               # a pure virtual function
-    jz .header
+    if rdi == 0, .header                        # a pure virtual function
     add rdi, r12
     call region_in
-    test eax, Region.CODE
-    jz no
+    unless eax & Region.CODE, no
 .header:
-    cmp dword ptr [r12 - 4], 0
-    je yes
+    if dword ptr [r12 - 4] == 0, yes
 .typeinfo:
     movsxd rdi, dword ptr [r12 - 4]
-    test rdi, rdi                               # as the top half of an ordinary typeinfo pointer may be
-    jz no
+    if rdi == 0, no                             # as the top half of an ordinary typeinfo pointer may be
     add rdi, r12
     call is_readable
-    test eax, Region.CONSTANT
-    jz no
+    unless eax & Region.CONSTANT, no
     mov rdi, [rdi]
-    call is_readable
-    jz no
+    require is_readable
     jmp is_pristine

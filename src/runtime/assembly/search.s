@@ -1,4 +1,4 @@
-# Sorted tables and strings. Every routine here keeps r8 to r11.
+# Sorted tables and strings.
 
 # rsi = a Table  ->  whether it has records; rsi = the first, edx = their number, ecx = their size
 open_table:
@@ -9,43 +9,16 @@ open_table:
     test edx, edx
     ret
 
-# rdi = an address, rsi = a Config, ecx = one of its Tables  ->  rax = the last record at or before the address,
-# rdi = the distance from there. Keeps rsi.
+# rdi = an address, r9 = a Config, ecx = one of its Tables  ->  rax = the last record at or before the address,
+# rdx = the distance from there
 find_floor:
-    push rsi
-    sub rdi, rsi
-    add rsi, rcx
-    call open_table
-    call search_array
-    pop rsi
-    jz return
-    movsxd rcx, dword ptr [rax]
-    sub rdi, rcx
-    test rax, rax
-    ret
+    lea rsi, [r9 + rcx]
+    require open_table
 
-# The same for the record exactly there.
-find_listed:
-    call find_floor
-    test rdi, rdi
-    jnz no
-    test rax, rax
-    ret
-
-# The same for the Span, or the like, that holds the address.
-is_in_span:
-    call find_floor
-    jz return
-    mov ecx, [rax + Span.length]
-    cmp rdi, rcx
-    jae no
-    ret
-
-# rdi = a key, rsi = records, edx = their number, ecx = their size  ->  rax = the last whose key is not greater
+# The same among edx records of ecx bytes at rsi, whose keys count from r9.
 search_array:
-    test edx, edx
-    jz no
-    push r8
+    keep rdi, r8
+    sub rdi, r9
 .halve:
     mov eax, edx
     shr eax, 1
@@ -55,57 +28,68 @@ search_array:
     movsxd r8, dword ptr [rax]
     cmp r8, rdi
     cmovle rsi, rax
-    cmp edx, 1
-    ja .halve
-    pop r8
+    if edx > 1, .halve
     movsxd rax, dword ptr [rsi]
-    cmp rax, rdi
-    jg no
+    mov rdx, rdi
+    sub rdx, rax
+    jl no
     mov rax, rsi
     test rax, rax
     ret
 
-# rdi and rsi = strings  ->  whether they are the same; rcx = how far they agree. Changes only rax and rcx.
+# The same as find_floor for the record exactly there  ->  rax
+find_listed:
+    require find_floor
+    if rdx != 0, no
+    test rax, rax
+    ret
+
+# The same for the Span, or the like, that holds the address.
+is_in_span:
+    require find_floor
+    mov ecx, [rax + Span.length]
+    if rdx >= rcx, no
+    ret
+
+# rdi and rsi = strings  ->  whether they are the same; rcx = how far they agree
 equals:
+    endbr64
     mov rcx, -1
 
 # The same for strings that agree up to the position rcx, and go on.
 equals_onwards:
     inc rcx
     movzx eax, byte ptr [rsi + rcx]
-    cmp al, [rdi + rcx]
-    jne no
-    test eax, eax
-    jnz equals_onwards
+    if al != [rdi + rcx], no
+    if eax != 0, equals_onwards
     inc eax
     ret
 
-# rdi = a path  ->  rdi = its last part
+# rsi = a path  ->  rsi = its last part
 base_name:
-    mov rcx, rdi
+    mov rcx, rsi
 .next:
     movzx eax, byte ptr [rcx]
     inc rcx
     cmp eax, 0x2f                               # a slash
-    cmove rdi, rcx
-    test eax, eax
-    jnz .next
+    cmove rsi, rcx
+    if eax != 0, .next
     ret
 
+# rsi = a path  ->  eax = a hash of its last part, which is never 0
 hash_base_name:
     call base_name
 
-# rdi = a mangled name  ->  eax = its class's key
+# rsi = a mangled name  ->  eax = its class's key
 class_key:
     mov edx, Hash.OF_CLASS
     call hash_name
-    imul eax, edx
+    imul eax, eax, Hash.OF_CLASS
     jmp yes
 
-# rdi = a string, edx = a factor  ->  eax = its hash. Keeps rdx and rdi.
+# rsi = a string, edx = a factor  ->  eax = its hash
 hash_name:
     mov eax, Hash.SEED
-    mov rsi, rdi
     jmp .begin
 .next:
     imul eax, edx
@@ -113,6 +97,5 @@ hash_name:
     inc rsi
 .begin:
     movzx ecx, byte ptr [rsi]
-    test ecx, ecx
-    jnz .next
+    if ecx != 0, .next
     ret

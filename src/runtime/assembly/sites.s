@@ -3,14 +3,15 @@
 # ->  rax = the site's number, counted from 1, or 0; rdx = its call, relative to the Config.
 # Its key is a return address just above what the trampoline saved.
 find_site:
+    keep rdi, r8, r9, r10, r11
     lea r8, [rbp + 32]
 .next_word:
     mov rdi, [r8]
-    mov rsi, rbx
+    mov r9, rbx
     mov ecx, Config.siteBlocks
     call find_floor
     jz .other
-    add rdi, rcx
+    sub rdi, rbx
     movsxd rsi, dword ptr [rax + SiteBlock.data]
     add rsi, rbx
     movsxd r9, dword ptr [rax + SiteBlock.key]  # r9 = a site's key,
@@ -27,20 +28,19 @@ find_site:
     add r10, rax
     mov eax, r11d
     lea rdx, [r9 + r10]
-    cmp r9, rdi
-    je return
-    cmp r11d, [rbx + Config.siteCount]
-    jae .other
-    test r11d, Limit.SITES_PER_BLOCK - 1
-    jnz .next_site
+    if r9 == rdi, .found
+    if r11d >= [rbx + Config.siteCount], .other
+    if r11d & Limit.SITES_PER_BLOCK - 1, .next_site
 .other:
     add r8, 8
     lea rcx, [rbp + 32 + 8 * Limit.WORDS_ABOVE_SITE]
-    cmp r8, rcx
-    jbe .next_word
+    if r8 <= rcx, .next_word
     jmp no
+.found:
+    test eax, eax
+    ret
 
-# rsi = a signed LEB128 number, which it passes  ->  rax = its value. Changes rcx and rdx besides.
+# rsi = a signed LEB128 number  ->  rax = its value, rsi = its end
 read_signed:
     xor eax, eax
     mov ecx, 1                                  # what the next seven bits count for
@@ -63,8 +63,8 @@ read_signed:
 
 # rdi = an address in this module  ->  rax = the name of the function there
 function_name:
-    mov r11, rdi
-    mov rsi, rbx
+    keep rdi, r8, r9, r10
+    mov r9, rbx
     mov ecx, Config.namedCode
     call is_in_span
     jz .from_symbols
@@ -72,27 +72,20 @@ function_name:
     add rax, rbx
     ret
 .from_symbols:
-    push r11
-    mov rdi, rbx
     call ask_loader
-    lea r8, [rbp + Local.transient]
-    pop rdi
     sub rdi, [r8 + Loaded.bias]
     xor r10d, r10d
 .next_symbol:
     mov edx, r10d
     inc r10d
-    cmp edx, [rbx + Config.dynamicSymbolCount]
-    jae no
+    if edx >= [rbx + Config.dynamicSymbolCount], no
     call symbol_at
     mov rax, rdi
     sub rax, [rdx + Symbol.address]
-    cmp rax, [rdx + Symbol.length]
-    jae .next_symbol
+    if rax >= [rdx + Symbol.length], .next_symbol
     mov eax, [rdx + Symbol.info]
     and eax, 0xf
-    cmp eax, STT.FUNC
-    jne .next_symbol
+    if eax != STT.FUNC, .next_symbol
     mov rax, rsi
     test rax, rax
     ret

@@ -1,44 +1,36 @@
 # What happens when a check fails.
 
-# r12 = the vptr, r13 = the Check. Returns only if the program has asked to go on.
+# Returns only if the program has asked to go on.
 handle_violation:
+    keep rdi
     movsxd rax, dword ptr [rbx + Config.failureHandler]
     test rax, rax
     lea rax, [rbx + rax]
     jnz .call_handler
     address_of rax, Config.imports
     mov rax, [rax + Imports.failureHandler]
-    test rax, rax
-    jnz .call_handler
-    test byte ptr [rbx + Config.options], Option.TRAP
-    jnz .trap
-    test byte ptr [rbx + Config.options], Option.LOG
-    jnz .log
-    lea rdi, [rip + text_violation]
-    lea rsi, [rip + write_to_stderr]
-    call report_check
-    test byte ptr [rbx + Config.options], Option.REPORT
-    jz die
+    if rax != 0, .call_handler
+    if byte ptr [rbx + Config.options] & Option.TRAP, .trap
+    if byte ptr [rbx + Config.options] & Option.LOG, .log
+    lea rdi, [rip + write_to_stderr]
+    call report_violation
+    unless byte ptr [rbx + Config.options] & Option.REPORT, die
     call raise_abort
     jmp die
 .log:
+    lea rdi, [rip + write_to_log]
     call find_site
-    test rax, rax
-    jz .report
+    jz report_violation
     dec eax
     movsxd rcx, dword ptr [rbx + Config.loggedSites]
     lock bts dword ptr [rbx + rcx], eax
-    jc return
-.report:
-    lea rdi, [rip + text_violation]
-    lea rsi, [rip + write_to_log]
-    jmp report_check
+    jnc report_violation
+    ret
 .trap:
     ud2
 .call_handler:
     xor edi, edi                                # a check with no class has no map variable
-    cmp word ptr [r13 + Check.strength], Strength.CLASS
-    jne .call
+    if word ptr [r13 + Check.strength] != Strength.CLASS, .call
     address_of rdi, Config.mapVariables
     mov ecx, [r13 + Check.size + Wanted.mapVariable]
     lea rdi, [rdi + rcx * 8]
@@ -46,54 +38,57 @@ handle_violation:
     mov rsi, r12
     jmp call_outside
 
-# The kernel has refused to protect, or to drop, what the checks rely on. A file that only logs protects nothing anyway.
-handle_failure_to_seal:
-    push rdi, rsi, r8
+# rdi = the routine that writes the line
+report_violation:
     begin_line
-    lea rdi, [rip + text_cannot_seal]
-    call append_text
+    sub qword ptr [rbp + Local.lineEnd], Limit.BUILD
+    say "vtv: invalid vptr "
+    call append_check
+    add qword ptr [rbp + Local.lineEnd], Limit.BUILD
+    say " [build "
+    call append_build
+    say "]"
+    finish_line
+    call rdi
+    drop_line
+    ret
+
+# The kernel has refused to protect what the checks rely on. A file that only logs protects nothing anyway.
+handle_failure_to_seal:
+    begin_line
+    say "vtv: cannot seal the tables of "
     call append_module_path
     finish_line
     call write_to_stderr
     drop_line
-    pop r8, rsi, rdi
-    test byte ptr [rbx + Config.options], Option.LOG
-    jnz return
+    if byte ptr [rbx + Config.options] & Option.LOG, return
 
 # Dies of SIGABRT, whatever the program has done with that signal: its handler is no longer to be trusted.
 die:
-    xor eax, eax
-    push rax, rax, rax, rax                     # a struct sigaction that asks for the default
+    keep rdi
+    push 0, 0, 0, 0                             # a struct sigaction that asks for the default
     mov edi, Linux.SIGABRT
     mov rsi, rsp
     xor edx, edx
-    mov r10d, 8
-    mov eax, Syscall.RT_SIGACTION
-    syscall
+    mov ecx, 8
+    system Syscall.RT_SIGACTION
     call raise_abort
     ud2                                         # the first process of a container is immune to its own signals
 
 raise_abort:
+    keep rdi, r11
     push Linux.SIGABRT_MASK
     mov edi, Linux.SIG_UNBLOCK
     mov rsi, rsp
     xor edx, edx
-    mov r10d, 8
-    mov eax, Syscall.RT_SIGPROCMASK
-    syscall
-    mov eax, Syscall.GETPID
-    syscall
+    mov ecx, 8
+    system Syscall.RT_SIGPROCMASK
+    add rsp, 8
+    system Syscall.GETPID
     mov edi, eax
-    mov eax, Syscall.GETTID
-    syscall
+    system Syscall.GETTID
     mov esi, eax
     mov edx, Linux.SIGABRT
     mov eax, Syscall.TGKILL
-    syscall
-    pop rax
+    syscall                                     # from here, so that a crash report names this routine
     ret
-
-text_violation:
-    .asciz "vtv: invalid vptr "
-text_cannot_seal:
-    .asciz "vtv: cannot seal the tables of "

@@ -17,7 +17,6 @@ import { FAILURE_HANDLER } from '../start-up/imports.js';
 import {
   Ancestry,
   Limit,
-  MAGIC,
   NamedCode,
   Option,
   Outlier,
@@ -27,6 +26,7 @@ import {
   StaticEntry,
   TableRun,
 } from '../layout.js';
+import { MAGIC } from '../magic.js';
 import type { SealedMemory } from '../start-up/sealed-memory.js';
 import type { Shadow } from './shadow.js';
 import type { ConfigField, TableImage } from './table-image.js';
@@ -178,7 +178,11 @@ export class TableWriter {
     this.image.configure({
       ...Object.fromEntries(Object.entries(addresses).map(([field, address]) => [field, address - base])),
       linkAddress: base,
-      options: failureOption | (policy.strict ? Option.STRICT : 0) | (policy.debug ? Option.DEBUG : 0),
+      options:
+        failureOption |
+        (policy.strict ? Option.STRICT : 0) |
+        (policy.debug ? Option.DEBUG : 0) |
+        (policy.record ? Option.RECORD : 0),
       dynamicSymbolCount: policy.omitNames ? 0 : dynamicSymbolCount,
       sealedSize: sealed.end - sealed.start,
     });

@@ -10,6 +10,7 @@ type Table<T> = Readonly<Record<string, T | undefined>>;
 
 const REX = { plain: 0x40, wide: 8 } as const;
 const ESCAPE = 0x0f;
+const OPERAND_SIZE_PREFIX = 0x66;
 
 const WITHOUT_OPERANDS: Table<Bytes> = {
   ret: [0xc3],
@@ -38,8 +39,9 @@ const FROM_ADDRESS: Table<Bytes> = { mov: [0x8b], lea: [0x8d] };
 export function encodeCommon(text: string): Buffer | undefined {
   const [mnemonic, ...operandTexts] = text.replace(' ', ', ').replace('+ -', '- ').split(', ');
   const operands = operandTexts.map(parseOperand);
-  if (operands.length > 2 || !operands.every((operand) => operand !== undefined)) return undefined;
-  const bytes = encode(mnemonic, operands.at(0), operands.at(1));
+  if (!operands.every((operand) => operand !== undefined)) return undefined;
+  const bytes =
+    operands.length > 2 ? wordProduct(mnemonic, operands) : encode(mnemonic, operands.at(0), operands.at(1));
   return bytes && Buffer.from(bytes);
 }
 
@@ -50,6 +52,13 @@ function encode(mnemonic: string, first: Operand | undefined, second: Operand | 
     return first.kind === 'register' && first.size === 8 ? withRegisterAlone(mnemonic, first.register) : undefined;
   if (second.kind === 'number') return withNumber(mnemonic, first, second.value);
   return withTwoPlaces(mnemonic, first, second);
+}
+
+function wordProduct(mnemonic: string, [result, source, factor]: readonly Operand[]): Bytes | undefined {
+  if (mnemonic !== 'imul' || result.kind !== 'register' || result.size !== 2 || source.kind !== 'address')
+    return undefined;
+  if (factor.kind !== 'number' || !fitsInt8(factor.value)) return undefined;
+  return [OPERAND_SIZE_PREFIX, ...withModrm([0x6b], 2, result.register, source), factor.value];
 }
 
 function withNumberAlone(mnemonic: string, value: number): Bytes | undefined {
