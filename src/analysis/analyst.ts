@@ -81,6 +81,6 @@ export class Analyst {
     exemption: (call: VirtualCall) => string | undefined,
   ): FunctionPlan {
     const obstacle = this.inPlace.includes(fn.body.routine) ? undefined : MAY_BE_COPIED;
-    return planFunction(fn, calls, (call) => exemption(call) ?? obstacle);
+    return planFunction(fn, calls, (call) => exemption(call) ?? obstacle, this.debug?.startsStatement.bind(this.debug));
   }
 }

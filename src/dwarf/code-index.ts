@@ -46,10 +46,18 @@ export class CodeIndex {
   }
 
   lineAt(address: number): SourceLine | undefined {
+    return this.lineTableAt(address).lineAt(address);
+  }
+
+  startsStatement(address: number): boolean {
+    return this.lineTableAt(address).startsStatement(address);
+  }
+
+  private lineTableAt(address: number): LineTable {
     // Of several copies of an inline function, the linker keeps the first.
     const unit = this.unitsAt(address).at(0);
     const read = (unit: Unit): LineTable => this.diagnostics.attempt(noLines, () => readLineTable(unit));
-    return unit && this.lineTables.get(unit, () => read(unit))(address);
+    return unit ? this.lineTables.get(unit, () => read(unit)) : noLines;
   }
 
   /** Copies of an inline function also meet at one address, but come from the same line in different units. */
@@ -75,7 +83,7 @@ function readUnitRanges(unit: Unit): UnitRange[] {
   return rangesOf(unit.root).map(({ start, end }) => ({ start, end, unit }));
 }
 
-const noLines: LineTable = () => undefined;
+const noLines: LineTable = { lineAt: () => undefined, startsStatement: () => false };
 
 function readFunctionRanges(unit: Unit): RangeIndex<FunctionRange> {
   const subprograms: Entry[] = [];

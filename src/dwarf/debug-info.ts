@@ -95,6 +95,10 @@ class DwarfInfo implements DebugInfo {
     return this.code.lineAt(address);
   }
 
+  startsStatement(address: number): boolean {
+    return this.code.startsStatement(address);
+  }
+
   showsFolding(): boolean {
     return this.code.showsFolding();
   }

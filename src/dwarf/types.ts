@@ -13,6 +13,8 @@ export interface DebugInfo {
   /** The type of the variable with external linkage behind a symbol, even if it is only declared. */
   globalNamed(linkageOrPlainName: string): DebugType | undefined;
   lineAt(address: number): SourceLine | undefined;
+  /** Whether a debugger may put a line's breakpoint there. */
+  startsStatement(address: number): boolean;
   /** Whether the line tables, which keep what a linker folds away, put two functions at one address. Reads them all. */
   showsFolding(): boolean;
   /** Every defined, named, polymorphic class. One that several units define comes once. */

@@ -8,6 +8,7 @@ import { emitHook, type HookKind } from '../runtime/start-up/hooks.js';
 import { CONFIG_DISTANCE, runtimeProgram } from '../runtime/program.js';
 import type { CheckEnvironment } from '../patch/inline-test.js';
 import { replacementsFor } from '../patch/replacements.js';
+import { groupTrampolines, STEPPED_THROUGH } from './trampoline-symbols.js';
 import type { Patch } from '../patch/steps.js';
 import { TrampolineWriter } from '../patch/trampolines.js';
 import { UnwoundCode } from '../patch/unwound-code.js';
@@ -57,25 +58,28 @@ export function layOutCode(
   const code = new UnwoundCode(origin);
   const addressOf = (label: string): number => origin + runtimeProgram().labels.get(label)!;
   const symbols = emitRuntime(code);
-  const name = (symbol: string, write: () => void): number => {
-    code.align(16);
+  const name = (symbol: string, write: () => void, type: number = STT.FUNC): number => {
     code.setRules(ENTRY_RULES);
     const { address } = code;
     write();
-    symbols.push({ name: `__vtv_${symbol}`, address, size: code.address - address, type: STT.FUNC });
+    if (code.address > address) symbols.push({ name: symbol, address, size: code.address - address, type });
     return address;
   };
   const manage = addressOf('manage');
-  const hook = name('start', () => emitHook(code, hookKind, module, manage, addressOf('start_module')));
+  code.align(16);
+  const hook = name('__vtv_start', () => emitHook(code, hookKind, module, manage, addressOf('start_module')));
   const finaliser =
     hookKind === 'init'
-      ? name('finish', () => emitFinaliser(code, module, manage, addressOf('finish_module')))
+      ? name('__vtv_finish', () => emitFinaliser(code, module, manage, addressOf('finish_module')))
       : undefined;
   const verify = addressOf(entry);
   const writer = new TrampolineWriter(code, { ...environment, verify }, patches.length <= ALIGNED_UP_TO ? 32 : 1);
   const edits: Edit[] = [];
-  name('trampolines', () => patches.forEach((patch) => edits.push(...replacementsFor(patch, writer.add(patch)))));
-  name('trampolines_cold', () => writer.finish());
+  for (const [symbol, group] of groupTrampolines(module, patches)) {
+    const write = (): void => group.forEach((patch) => edits.push(...replacementsFor(patch, writer.add(patch))));
+    name(symbol, write, STEPPED_THROUGH);
+  }
+  name('__vtv_trampolines_cold', () => writer.finish(), STEPPED_THROUGH);
   return {
     code,
     hook,
@@ -121,9 +125,11 @@ function emitRuntime(code: UnwoundCode): NewSymbol[] {
   code.raw(bytes);
   const starts = [...labels].filter(([label]) => !/_(body|return)$|^routines$/.test(label));
   return starts.flatMap(([label, offset], position) => {
-    const size = (starts[position + 1]?.[1] ?? bytes.length) - offset;
+    // gdb's `step` runs at full speed through a function that it enters where there is no symbol.
+    const start = offset + Number(label === 'verify' || label === 'record');
+    const size = (starts[position + 1]?.[1] ?? bytes.length) - start;
     return /^(texts?_|config_)/.test(label)
       ? []
-      : { name: `__vtv_${label}`, address: code.origin + offset, size, type: STT.FUNC };
+      : { name: `__vtv_${label}`, address: code.origin + start, size, type: STT.FUNC };
   });
 }

@@ -41,6 +41,7 @@ export function planFunction(
   fn: AnalysedFunction,
   calls: readonly VirtualCall[],
   exemption: (call: VirtualCall) => string | undefined,
+  startsStatement?: (address: number) => boolean,
 ): FunctionPlan {
   const { body, graph } = fn;
   const isReachable = findReachable(graph, new Set(calls.map(({ address }) => address)));
@@ -57,7 +58,7 @@ export function planFunction(
       reasons.get(call) ? call.checkpoints.map((each) => [placeOf(each), reasons.get(call)!]) : [],
     ),
   );
-  const planner = new WindowPlanner(fn, isReachable);
+  const planner = new WindowPlanner(fn, isReachable, startsStatement);
   const placed = new Map<number, Checkpoint>();
   const reuses: [later: number, earlier: number][] = [];
   for (const checkpoint of [...mergeCheckpoints(calls).values()].sort(inPlacingOrder)) {

@@ -29,21 +29,30 @@ interface Request {
 const MOST_DISPLACED = 6;
 const MOST_EDGES = 16;
 const DEEPEST_EDGE = 3;
+/** In instructions: about as far as a short jump reaches. */
+const FARTHEST_NEIGHBOUR = 32;
 
 export class WindowPlanner {
   windows: readonly Window[] = [];
   private padding: readonly Range[] | undefined;
+  private sparesStatements = true;
 
   constructor(
     private readonly fn: AnalysedFunction,
     private readonly isReachable: Uint8Array,
+    private readonly startsStatement: ((address: number) => boolean) | undefined,
   ) {}
 
-  /** Places a check on every path to its checkpoint, or changes nothing and returns false. */
+  /**
+   * Places a check on every path to its checkpoint, or changes nothing and returns false. A debugger writes its
+   * breakpoint where a statement starts, which would garble a patch. So a window spans one only if nothing else fits.
+   */
   protect(checkpoint: Checkpoint): boolean {
     const before = this.windows;
-    if (this.coverPosition(checkpoint, this.fn.body.indexAt(checkpoint.address), DEEPEST_EDGE)) return true;
-    this.windows = before;
+    for (this.sparesStatements of this.startsStatement ? [true, false] : [false]) {
+      if (this.coverPosition(checkpoint, this.fn.body.indexAt(checkpoint.address), DEEPEST_EDGE)) return true;
+      this.windows = before;
+    }
     return false;
   }
 
@@ -53,7 +62,30 @@ export class WindowPlanner {
     if (this.joinWindow(request) || this.callThrough(request) || this.tailJump(request)) return true;
     if (this.openWindow(request, 'detour') || this.openWindow(request, 'jump') || this.openWindow(request, 'island'))
       return true;
-    return this.growWindow(request) || (depth > 0 && this.coverEdges(checkpoint, earliest, depth - 1));
+    const before = this.windows;
+    if (this.growWindow(request) || (depth > 0 && this.coverEdges(checkpoint, earliest, depth - 1))) return true;
+    this.windows = before;
+    return this.evictNeighbour(request);
+  }
+
+  /** Where there is no padding, moving some other instructions makes room for an island behind their own jump. */
+  private evictNeighbour(request: Request): boolean {
+    const { body } = this.fn;
+    const before = this.windows;
+    for (let step = 1; step <= 2 * FARTHEST_NEIGHBOUR; step++) {
+      const first = request.latest + (step % 2 ? (step + 1) / 2 : -step / 2);
+      if (first < 0 || first >= body.length) continue;
+      const start = body.addresses[first];
+      let last = first;
+      while (last + 1 < body.length && body.endOf(last) < start + 2 * NEAR_BRANCH_SIZE) last++;
+      const moved = { start, end: body.endOf(last) };
+      if (moved.end < start + 2 * NEAR_BRANCH_SIZE || !this.suits('jump', first, last) || !this.isFree(moved)) continue;
+      const end = start + NEAR_BRANCH_SIZE;
+      this.windows = [...before, { tactic: 'jump', first, last, start, end, island: undefined, checks: [] }];
+      if (this.openWindow(request, 'island')) return true;
+      this.windows = before;
+    }
+    return false;
   }
 
   /** From there on the registers hold what the check needs, and nothing branches in or out. */
@@ -127,6 +159,7 @@ export class WindowPlanner {
     )) {
       const [first, last] = [Math.min(window.first, high), Math.max(window.last, low)];
       const keepsItsChecks = last === window.last || window.checks.every(({ isOnTakenEdge }) => !isOnTakenEdge);
+      if (window.end < this.fn.body.endOf(window.last)) continue;
       this.windows = all.filter((each) => each !== window);
       const tactics = [window.tactic, 'jump'] as const;
       if (keepsItsChecks && tactics.some((tactic) => this.commit(request, tactic, first, last, window.checks)))
@@ -213,11 +246,22 @@ export class WindowPlanner {
     const end = Math.max(body.endOf(last), start + needed);
     if (end > body.endOf(last) && !this.isPadding(last, end)) return false;
     if (!this.suits(tactic, first, last) || !this.isFree({ start, end })) return false;
-    const isFreeBeside = (range: Range): boolean => this.isFree(range) && (range.start >= end || range.end <= start);
-    const island = tactic === 'island' ? findIsland(this.allPadding(), isFreeBeside, start) : undefined;
+    const island = tactic === 'island' ? this.islandFor({ start, end }) : undefined;
     if (tactic === 'island' && island === undefined) return false;
     this.windows = [...this.windows, { tactic, first, last, start, end, island, checks: [...others, check] }];
     return true;
+  }
+
+  private islandFor(window: Range): number | undefined {
+    const { body } = this.fn;
+    const vacated = this.windows.map(({ end, last }) => ({ start: end, end: body.endOf(last) }));
+    const taken = [window, ...this.windows, ...this.islands()];
+    const isFree = (range: Range): boolean => taken.every((each) => areApart(each, range));
+    return findIsland([...this.allPadding(), ...vacated], isFree, window.start);
+  }
+
+  private islands(): Range[] {
+    return this.windows.flatMap(({ island }) => (island ? { start: island, end: island + NEAR_BRANCH_SIZE } : []));
   }
 
   private suits(tactic: Tactic, first: number, last: number): boolean {
@@ -228,6 +272,7 @@ export class WindowPlanner {
     if (tactic === 'detour' && fn.frame.usesRedZone) return false;
     for (let index = first; index <= last; index++) {
       if (index > first && (graph.isLabel[index] || graph.hasWildJump)) return false;
+      if (index > first && this.sparesStatements && this.startsStatement!(body.addresses[index])) return false;
       if (index < last && (body.forms[index].op >= Op.Call || !body.hasNeighbour(index))) return false;
       if (!canDisplace(fn, index) || (isCalled(tactic) && !canRunBelowReturnAddress(body, index))) return false;
       // A called trampoline unwinds into the window's end; one that is jumped to has no handlers at all.
@@ -249,12 +294,16 @@ export class WindowPlanner {
     return (this.padding ??= findPadding(this.fn, this.isReachable));
   }
 
-  private isFree({ start, end }: Range): boolean {
-    const isApart = (from: number, to: number): boolean => to <= start || from >= end;
+  private isFree(range: Range): boolean {
+    const { body } = this.fn;
     return this.windows.every(
-      (window) =>
-        isApart(window.start, window.end) &&
-        (window.island === undefined || isApart(window.island, window.island + NEAR_BRANCH_SIZE)),
+      ({ start, end, last, island }) =>
+        areApart({ start, end: Math.max(end, body.endOf(last)) }, range) &&
+        (island === undefined || areApart({ start: island, end: island + NEAR_BRANCH_SIZE }, range)),
     );
   }
+}
+
+function areApart(a: Range, b: Range): boolean {
+  return a.end <= b.start || a.start >= b.end;
 }

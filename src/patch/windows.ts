@@ -12,7 +12,7 @@ export type Tactic =
   | 'detour'
   /** The window is left by a jump, and the trampoline jumps back or makes the tail call. */
   | 'jump'
-  /** The same for a window of two to four bytes, by way of a longer jump in nearby padding. */
+  /** The same for a window of two to four bytes, by way of a longer jump in nearby padding, or in a window made for it. */
   | 'island';
 
 export interface PlacedCheck {
@@ -25,7 +25,7 @@ export interface PlacedCheck {
 
 export interface Window extends Range {
   readonly tactic: Tactic;
-  /** The instructions displaced. `end` may lie beyond them, in padding. */
+  /** The instructions displaced. `end` may lie beyond them, in padding, or before their end, to leave room for an island. */
   readonly first: number;
   readonly last: number;
   /** The address of the longer jump. */

@@ -11,12 +11,22 @@ import { type Encoding, readExtent, readNumber, readUnsigned, skipForm } from '.
 import type { SourceLine } from '../types.js';
 import type { Unit } from './unit.js';
 
-const LNS = { extended: 0, copy: 1, advance_pc: 2, advance_line: 3, set_file: 4, const_add_pc: 8, fixed_advance_pc: 9 };
+const LNS = {
+  extended: 0,
+  copy: 1,
+  advance_pc: 2,
+  advance_line: 3,
+  set_file: 4,
+  negate_stmt: 6,
+  const_add_pc: 8,
+  fixed_advance_pc: 9,
+};
 const LNE = { end_sequence: 1, set_address: 2 };
 const LNCT = { path: 1, directory_index: 2 };
 
 interface Header {
   readonly instructionSize: number;
+  readonly isStatementAtFirst: boolean;
   readonly lineBase: number;
   readonly lineRange: number;
   /** By standard opcode, from 1. The opcodes after these are special. */
@@ -35,9 +45,14 @@ interface Sequence extends Range {
   readonly offsets: Numbers;
   readonly files: Numbers;
   readonly lines: Numbers;
+  /** The offsets of the rows that start a statement. */
+  readonly statements: Numbers;
 }
 
-export type LineTable = (address: number) => SourceLine | undefined;
+export interface LineTable {
+  lineAt(address: number): SourceLine | undefined;
+  startsStatement(address: number): boolean;
+}
 
 export function readLineTable(unit: Unit): LineTable {
   const { sequences, files } = readSequences(unit);
@@ -69,7 +84,13 @@ function readSequences(unit: Unit): { sequences: Sequence[]; files: Header['file
 }
 
 function lookUpIn(sequences: RangeIndex<Sequence>, files: Header['files']): LineTable {
-  return (address) => {
+  const startsStatement = (address: number): boolean =>
+    sequences
+      .at(address)
+      .some(
+        ({ start, statements }) => statements[upperBound(statements, address - start, Number) - 1] === address - start,
+      );
+  const lineAt = (address: number): SourceLine | undefined => {
     const sequence = sequences.at(address).at(0);
     if (!sequence) return undefined;
     const row = upperBound(sequence.offsets, address - sequence.start, Number) - 1;
@@ -79,6 +100,7 @@ function lookUpIn(sequences: RangeIndex<Sequence>, files: Header['files']): Line
       ? undefined
       : { file: joinPath(file), line: sequence.lines[row] };
   };
+  return { lineAt, startsStatement };
 }
 
 function readHeader(reader: ByteReader, offsetSize: number, unit: Unit): Header {
@@ -87,14 +109,15 @@ function readHeader(reader: ByteReader, offsetSize: number, unit: Unit): Header 
   if (version === 5) reader.skip(2);
   const programStart = readUnsigned(reader, offsetSize) + reader.position;
   const instructionSize = reader.u8();
-  reader.skip(version >= 4 ? 2 : 1);
+  if (version >= 4) reader.skip(1);
+  const isStatementAtFirst = reader.u8() !== 0;
   const lineBase = reader.i8();
   const lineRange = reader.u8();
   if (lineRange === 0) throw malformed(reader.structure, 'the line range is zero');
   const operandCounts = reader.take(reader.u8() - 1);
   const files = version === 5 ? readFiles(reader, { version, offsetSize }, unit) : readLegacyFiles(reader, unit);
   reader.position = programStart;
-  return { instructionSize, lineBase, lineRange, operandCounts, files };
+  return { instructionSize, isStatementAtFirst, lineBase, lineRange, operandCounts, files };
 }
 
 function joinPath(parts: readonly string[]): string {
@@ -138,8 +161,10 @@ function readLegacyFiles(reader: ByteReader, unit: Unit): Header['files'] {
   return files;
 }
 
-function runSequence(reader: ByteReader, { instructionSize, lineBase, lineRange, operandCounts }: Header): Sequence {
-  const [offsets, files, lines] = [new NumberList(), new NumberList(), new NumberList()];
+function runSequence(reader: ByteReader, header: Header): Sequence {
+  const { instructionSize, lineBase, lineRange, operandCounts } = header;
+  const [offsets, files, lines, statements] = [new NumberList(), new NumberList(), new NumberList(), new NumberList()];
+  let isStatement = header.isStatementAtFirst;
   const firstSpecial = operandCounts.length + 1;
   let [start, address, file, line] = [0, 0, 1, 1];
   const emitRow = (): void => {
@@ -147,6 +172,7 @@ function runSequence(reader: ByteReader, { instructionSize, lineBase, lineRange,
     offsets.push(address - start);
     files.push(file);
     lines.push(line >>> 0);
+    if (isStatement) statements.push(address - start);
   };
   const advanceAsFor = (special: number): void => {
     address += Math.floor((special - firstSpecial) / lineRange) * instructionSize;
@@ -166,9 +192,17 @@ function runSequence(reader: ByteReader, { instructionSize, lineBase, lineRange,
     else if (opcode === LNS.advance_pc) address += reader.uleb() * instructionSize;
     else if (opcode === LNS.advance_line) line += reader.sleb();
     else if (opcode === LNS.set_file) file = reader.uleb();
+    else if (opcode === LNS.negate_stmt) isStatement = !isStatement;
     else if (opcode === LNS.const_add_pc) advanceAsFor(255);
     else if (opcode === LNS.fixed_advance_pc) address += reader.u16();
     else for (let count = operandCounts[opcode - 1]; count > 0; count--) reader.uleb();
   }
-  return { start, end: address, offsets: offsets.toArray(), files: files.toArray(), lines: lines.toArray() };
+  return {
+    start,
+    end: address,
+    offsets: offsets.toArray(),
+    files: files.toArray(),
+    lines: lines.toArray(),
+    statements: statements.toArray(),
+  };
 }
