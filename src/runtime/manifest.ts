@@ -12,7 +12,7 @@ import { malformed } from '../support/errors.js';
 import { VERSION } from '../version.js';
 import type { RelaxationKind } from './known-runtimes.js';
 import { Config } from './layout.js';
-import { MAGIC, SIGNATURE } from './magic.js';
+import { FORMAT_NAME_SIZE, SIGNATURE } from './magic.js';
 
 /** Format 1 has no `build`, `targets`, `exempt` or `relaxed`, and its table of sites gives no strengths. */
 export const MANIFEST_FORMAT = 2;
@@ -109,7 +109,8 @@ export function completeManifest(bytes: Buffer): Buffer {
 }
 
 export function matchesDigests(file: ElfFile, manifest: Manifest): boolean {
-  const tablesFormat = file.bytesAt(findConfig(file)!, MAGIC.length, STRUCTURE).readUIntBE(SIGNATURE.length, 3);
+  const formatName = file.bytesAt(findConfig(file)! + SIGNATURE.length, FORMAT_NAME_SIZE, STRUCTURE);
+  const tablesFormat = formatName.readUIntBE(0, FORMAT_NAME_SIZE);
   return (
     manifest.digest === digestOf(file, manifest) && (tablesFormat === 1 || manifest.seal === sealOf(file, manifest))
   );

@@ -26,7 +26,7 @@ import {
   StaticEntry,
   TableRun,
 } from '../layout.js';
-import { MAGIC } from '../magic.js';
+import { magicNumber } from '../magic.js';
 import type { SealedMemory } from '../start-up/sealed-memory.js';
 import type { Shadow } from './shadow.js';
 import type { ConfigField, TableImage } from './table-image.js';
@@ -174,7 +174,7 @@ export class TableWriter {
       state: sealed.state,
       loggedSites: sealed.loggedSites,
     };
-    MAGIC.copy(this.image.toBuffer());
+    magicNumber().copy(this.image.toBuffer());
     this.image.configure({
       ...Object.fromEntries(Object.entries(addresses).map(([field, address]) => [field, address - base])),
       linkAddress: base,
