@@ -57,9 +57,9 @@ testWith('cmake')('vtv_harden refuses a static library and a mistyped keyword', 
 });
 
 /** A project whose build file is the manual's recipe, with the command on PATH. */
-function projectFromManual(language: string, buildFile: string) {
+function projectFromManual(heading: string, buildFile: string) {
   const cwd = scratchFolder();
-  fs.writeFileSync(join(cwd, buildFile), recipe('build-systems.md', language));
+  fs.writeFileSync(join(cwd, buildFile), recipe(heading));
   fs.writeFileSync(join(cwd, 'main.cc'), `#include "${SHOP}"\n#include "${TILL}"\n`);
   fs.writeFileSync(join(cwd, 'vtv.ignore'), 'fun:shop::checkout\n');
   return { cwd, env: { PATH: installCommand(cwd), CXXFLAGS: '-g' } };
@@ -68,20 +68,20 @@ function projectFromManual(language: string, buildFile: string) {
 const STOPPED = { signal: 'SIGABRT', stdout: 'paid by vault\n' };
 
 testWith('make')("the manual's Make recipe works", async (t) => {
-  const project = projectFromManual('make', 'Makefile');
+  const project = projectFromManual('Make', 'Makefile');
   await succeed(['make'], project);
   t.like(await run([join(project.cwd, 'app'), 'bad-pay', 'bad-print']), STOPPED);
 });
 
 testWith('meson', 'ninja')("the manual's Meson recipe works", async (t) => {
-  const project = projectFromManual('meson', 'meson.build');
+  const project = projectFromManual('Meson', 'meson.build');
   await succeed(['meson', 'setup', 'build'], project);
   await succeed(['ninja', '-C', 'build'], project);
   t.like(await run([join(project.cwd, 'build/app'), 'bad-pay', 'bad-print']), STOPPED);
 });
 
 testWith('cmake', 'ninja')("the manual's CMake recipe finds the module by the command", async (t) => {
-  const project = projectFromManual('cmake', 'CMakeLists.txt');
+  const project = projectFromManual('CMake', 'CMakeLists.txt');
   await succeed(['cmake', '-G', 'Ninja', '-B', 'build'], project);
   // The list exempts one of the two calls.
   t.regex((await run(['cmake', '--build', 'build'], project)).stdout, /below --min-coverage 99/);

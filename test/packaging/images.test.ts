@@ -8,7 +8,7 @@ testWith('umoci', 'unshare')("the manual's steps give an image that is protected
   const { at, cwd, prepare } = await treeWith('app');
   await prepare(`tar -C root -cf layer.tar .; umoci init --layout image; umoci new --image image:1
     umoci raw add-layer --image image:1 layer.tar; tar -C image -cf image.tar .`);
-  const steps = recipe('packaging.md', 'bash').match(/^vtv-rewrite .*/gm)!;
+  const steps = recipe('A container image').match(/^vtv-rewrite .*/gm)!;
   t.is(steps.length, 2);
   const env = { PATH: installCommand(cwd) };
   for (const step of steps) await succeed(['sh', '-c', step], { cwd, env });
@@ -32,7 +32,7 @@ testWith('dh', 'dpkg-buildpackage')("the manual's debian/rules gives a hardened,
   const maintainer = 'Test <test@example.invalid>';
   fs.mkdirSync(at('root/debian'));
   for (const [name, contents] of Object.entries({
-    rules: recipe('packaging.md', 'make'),
+    rules: recipe('debhelper'),
     install: 'till usr/bin\n',
     changelog: `till (1) unstable; urgency=low\n\n  * Test.\n\n -- ${maintainer}  Thu, 01 Jan 2015 00:00:00 +0000\n`,
     control: `Source: till\nMaintainer: ${maintainer}\nBuild-Depends: debhelper-compat (= 13)\nRules-Requires-Root: no

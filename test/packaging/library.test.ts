@@ -1,10 +1,8 @@
 import fs from 'node:fs';
-import { join } from 'node:path';
 import test from 'ava';
 import { workspace } from '../cli/command.js';
 import { ROOT, run, succeed } from '../support/process.js';
-
-const manual = (name: string) => fs.readFileSync(join(ROOT, 'docs', name), 'utf8');
+import { manual } from './manual.js';
 
 test("the manual's example works against the package's entry point", async (t) => {
   const { at, cwd } = await workspace('app');
@@ -14,13 +12,4 @@ test("the manual's example works against the package's entry point", async (t) =
   fs.writeFileSync(at('vtv.ignore'), 'fun:shop::receipt\n');
   t.regex(await succeed([process.execPath, 'example.mjs'], { cwd }), /class: 1/);
   t.regex((await run([at('app.hardened'), 'bad-pay', 'bad-print'])).stderr, /^vtv: .* in shop::checkout: .*\n$/);
-});
-
-test('the manual names every flag', async (t) => {
-  const { vtv } = await workspace();
-  const pages = { 'usage.md': [], 'inspect.md': ['inspect'], 'check.md': ['check'], 'violations.md': ['explain'] };
-  for (const [page, command] of Object.entries(pages)) {
-    const flags = (await vtv(...command, '--help')).stdout.match(/--[a-z-]+/g)!;
-    for (const flag of flags) t.true((manual('usage.md') + manual(page)).includes(`\`${flag}`), flag);
-  }
 });

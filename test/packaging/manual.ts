@@ -3,12 +3,13 @@ import { join } from 'node:path';
 import { COMMAND } from '../cli/command.js';
 import { ROOT } from '../support/process.js';
 
-/** The first block in this language on a page of the manual. */
-export function recipe(page: string, language: string): string {
-  return fs
-    .readFileSync(join(ROOT, 'docs', page), 'utf8')
-    .split(`\`\`\`${language}\n`)[1]
-    .split('```')[0];
+export function manual(page: string): string {
+  return fs.readFileSync(join(ROOT, 'docs', page), 'utf8');
+}
+
+/** The first block of code under this heading of the page on builds. */
+export function recipe(heading: string): string {
+  return new RegExp(`^#+ ${heading}$.*?^\`\`\`\\w+\n(.*?)^\`\`\``, 'ms').exec(manual('builds.md'))![1];
 }
 
 /** Puts `vtv-rewrite` in the folder, and returns a PATH that has it. */
