@@ -33,7 +33,7 @@ type Finding = { readonly file: string } & (CheckResult | { readonly status: 're
 const USAGE = `Usage: $0 check [options] FILE...
        $0 check [options] --recursive FOLDER...
 
-Exits 0 only if every file is hardened, intact, and stops violations. In a folder, files with no virtual call pass, but some file must be hardened.`;
+Exits 0 only if every file is hardened, intact, and stops violations. In a folder, files with no virtual call pass, but some file must be hardened. A .deb, a wheel or an OCI image is checked as a folder.`;
 
 export const checkCommand: CommandModule<object, CheckFlags> = {
   command: 'check',

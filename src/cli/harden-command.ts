@@ -32,7 +32,8 @@ const OPTIONS = {
     requiresArg: true,
     coerce: last<Policy['onFailure']>,
     default: DEFAULT_POLICY.onFailure,
-    describe: 'What a violation does; log reports each site once and goes on',
+    describe:
+      "What a violation does; report runs the program's SIGABRT handler, and log writes each site once and goes on",
   },
   strict: { ...SWITCH, describe: 'Also refuse function tables that are built at run time' },
   debug: { ...SWITCH, describe: 'Make the program trace its sets and each check' },

@@ -47,7 +47,7 @@ export interface InspectFlags {
 const USAGE = `Usage: $0 inspect [options] FILE
        $0 inspect [options] --recursive FOLDER
 
-FILE is a program, a library, an object file or a saved report. For a folder, shows which files are weakest.`;
+FILE is a program, a library, an object file or a saved report. For a folder, a .deb, a wheel or an OCI image, shows which files are weakest.`;
 
 export const inspectCommand: CommandModule<object, InspectFlags> = {
   command: 'inspect',
