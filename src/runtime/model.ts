@@ -126,7 +126,8 @@ export class RuntimeModel {
     const isInWhole = isOfMemberPointer ? vtable.wholeClasses?.some((name) => classes.includes(name)) : false;
     if (strength === 'class' && !servesClass && !isInWhole)
       return kind === 'variable' || isInWhole === undefined ? 'either' : 'refuse';
-    if (slot < vtable.slotCount) return 'pass';
+    // Without RTTI or a slot, only the offset of a virtual base shows a header.
+    if (slot < vtable.slotCount) return vtable.classes || vtable.slotCount > 0 ? 'pass' : 'either';
     // A hardened module lists its vtables' lengths, but not those of the copies that the loader makes in it.
     const isListed = module!.kind === 'hardened' && !vtable.isCopy;
     return slot < vtable.apparentSlotCount && !isListed ? 'either' : 'refuse';

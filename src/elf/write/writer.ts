@@ -11,6 +11,7 @@ import type { Output } from './output.js';
 import { buildSectionTable, moveCovering, renumberSymbols } from './section-table.js';
 
 const HEADER_FIELD = {
+  abi: 7,
   entry: 24,
   segments: 32,
   sections: 40,
@@ -18,6 +19,8 @@ const HEADER_FIELD = {
   sectionCount: 60,
   namesIndex: 62,
 } as const;
+
+const ABI = { NONE: 0, GNU: 3 } as const;
 
 /** Where the ELF header will be in memory. */
 export function headerAddress({ file, frontSize }: Output): number {
@@ -52,6 +55,9 @@ export function writeElf(module: Module, output: Output): Buffer {
   const segments = layOutSegments(output, front, segmentTable);
   bytes.set(encodeSegments(segments), segmentTable);
   file.bytes.copy(bytes, 0, 0, HEADER_SIZE);
+  // The type of the trampolines' symbols is a GNU extension.
+  if (bytes[HEADER_FIELD.abi] === ABI.NONE && sections.some(({ type }) => type === SHT.SYMTAB))
+    bytes[HEADER_FIELD.abi] = ABI.GNU;
   bytes.writeBigUInt64LE(BigInt(output.entry), HEADER_FIELD.entry);
   bytes.writeBigUInt64LE(BigInt(segmentTable), HEADER_FIELD.segments);
   bytes.writeBigUInt64LE(BigInt(sections.length > 0 ? sectionTable : 0), HEADER_FIELD.sections);

@@ -140,7 +140,7 @@ judge_plugin_vtable:
 .without_rtti:                                  # leave all that `count_slots` would look at twice
     if r9 != 0, judge_in_full
     test rax, rax
-    jg no
+    jg judge_in_full
     lea rax, [r12 - 32]
     if rax < rcx, judge_in_full
     if qword ptr [rax] == 0, judge_in_full      # the null destructors after a real header
