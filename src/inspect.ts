@@ -1,5 +1,6 @@
 // Looks at a file, and builds nothing.
 import { analyse } from './analysis/analysis.js';
+import { withShippedSymbols } from './analysis/shipped-symbols.js';
 import type { VirtualCall } from './calls/model.js';
 import { CallNames } from './calls/names.js';
 import { recoverHierarchy } from './classes/hierarchy.js';
@@ -36,7 +37,7 @@ export async function inspect(input: Uint8Array, options: InspectOptions = {}): 
 }
 
 /** Patches hide the calls from the analysis, but hardening moves no function, so symbols and DWARF still hold. */
-function reportHardened(module: Module, options: InspectOptions): Inspection {
+async function reportHardened(module: Module, options: InspectOptions): Promise<Inspection> {
   const { file } = module;
   const manifest = readSoundManifest(file);
   if (!manifest) throw malformed('record of hardening', 'it cannot be read');
@@ -45,7 +46,7 @@ function reportHardened(module: Module, options: InspectOptions): Inspection {
   const warnings = damage ? [`hardened, but ${damage}`] : [];
   if (options.profile?.length || options.closeTables)
     warnings.push('--profile and --close-tables have no effect on a hardened file; inspect the original');
-  const code = new CodeIndex(module);
+  const code = new CodeIndex(await withShippedSymbols(module, options, (message) => warnings.push(message)));
   const debug = openDebugInfo(file, { ...options, warn: (message) => warnings.push(message) });
   const names = new CallNames(code, debug);
   const entries = [...new Map(readSiteTable(file, manifest).map((entry) => [entry.address, entry])).values()]

@@ -15,10 +15,12 @@ import { AnalysedFunction } from '../x86/analysed-function.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import { Analyst, type FunctionSummary } from './analyst.js';
 import { AnalysisCache } from './cache.js';
+import { withShippedSymbols } from './shipped-symbols.js';
 import { Team } from './team.js';
 import { findUnexamined, type Unexamined } from './unexamined.js';
 
 export interface Analysis {
+  /** The file as it is. `code.module` also has the symbols that were stripped from it. */
   readonly module: Module;
   readonly code: CodeIndex;
   readonly sets: ValidSets;
@@ -38,10 +40,12 @@ export interface Analysis {
 
 export async function analyse(module: Module, options: AnalysisOptions): Promise<Analysis> {
   const cache = new AnalysisCache(module, options);
-  const team = new Team(module, cache.index ? { threads: 1 } : options);
+  const symbolWarnings: string[] = [];
+  const named = await withShippedSymbols(module, options, (message) => symbolWarnings.push(message));
+  const team = new Team(named, cache.index ? { threads: 1 } : options);
   try {
     options.onProgress?.({ phase: 'reading code', fraction: 0 });
-    const analyst = new Analyst(module, options, { shared: cache.index, share: (code) => team.share(code) });
+    const analyst = new Analyst(named, options, { shared: cache.index, share: (code) => team.share(code) });
     const { code, hierarchy } = analyst;
     const names = new CallNames(code, analyst.debug);
     const summaries = await cache.summaries(analyst, () => team.summariseAll(analyst));
@@ -66,7 +70,7 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
       functionTables: new FunctionTables(code, hierarchy, callbacks),
       // Debug information is read on demand, so more may come while the report is written.
       get warnings() {
-        return [...warnings].sort();
+        return [...symbolWarnings, ...warnings].sort();
       },
     };
   } finally {

@@ -61,7 +61,7 @@ export class Team {
         { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
       );
       this.workers.push(worker);
-      this.track(worker.jobs.open(file));
+      this.track(worker.jobs.open(file, module.borrowed));
     }
   }
 

@@ -1,4 +1,5 @@
 // A thread of a `Team`.
+import type { BorrowedTable } from '../elf/borrowed-symbols.js';
 import { Module } from '../elf/module.js';
 import type { AnalysisOptions } from '../options.js';
 import { serve } from '../support/serve.js';
@@ -12,8 +13,9 @@ type Options = Pick<AnalysisOptions, 'path' | 'debugFile' | 'mayCloseTables'>;
 let module: Module;
 
 const jobs = {
-  open(file: SharedArrayBuffer): void {
+  open(file: SharedArrayBuffer, borrowed: BorrowedTable | undefined): void {
     module = new Module(Buffer.from(file));
+    if (borrowed) module = module.withSymbols(borrowed);
   },
   summarise(shared: SharedIndex, nextBatch: Int32Array, options: Options): void {
     const analyst = new Analyst(module, options, { shared });

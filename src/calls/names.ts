@@ -1,4 +1,5 @@
 import type { DebugInfo, SourceLine } from '../dwarf/types.js';
+import type { Module } from '../elf/module.js';
 import { isFunction } from '../elf/symbols.js';
 import { getOrCreate, type Range, unique } from '../support/collections.js';
 import { demangle } from '../support/demangle.js';
@@ -36,12 +37,13 @@ export class CallNames {
    * The names that go into the hardened file. They come only from symbols that the file has, never from a debug file.
    * Where many functions are exported, the run time reads their mangled names from the dynamic symbols instead.
    */
-  codeNames(calls: readonly VirtualCall[]): (Range & { name: string })[] {
+  codeNames(calls: readonly VirtualCall[], own: Module): (Range & { name: string })[] {
+    const module = this.code.module.borrowed?.isEmbedded ? this.code.module : own;
     const exported = new Set(this.code.module.dynamicSymbols.map(({ address }) => address));
     const routines = unique(calls.map(({ entry }) => this.code.routineAt(entry)!));
     const isTooMany = routines.filter(({ entry }) => exported.has(entry)).length > MOST_EXPORTED_NAMES;
     return routines.flatMap(({ entry, parts }) => {
-      const symbol = isTooMany && exported.has(entry) ? undefined : this.code.module.symbolsAt(entry).find(isFunction);
+      const symbol = isTooMany && exported.has(entry) ? undefined : module.symbolsAt(entry).find(isFunction);
       const name = symbol && shortName(symbol.name).slice(0, LONGEST_SHORT_NAME);
       return name ? parts.map(({ start, end }) => ({ start, end, name })) : [];
     });

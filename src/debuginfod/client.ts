@@ -1,14 +1,18 @@
 // Gets a debug file into the cache. Only "not found" from every server counts as a miss, and a miss is never cached or
-// read from the cache: a release must not come out weaker because a server once had a bad moment.
-import { mkdir } from 'node:fs/promises';
+// read from the cache: a release must not come out weaker because a server once had a bad moment. For the same reason a
+// file with only symbols is taken only once every server has answered, and none with DWARF.
+import { mkdir, rename, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildIdOf, type DebugFile, readElf } from '../dwarf/files/debug-files.js';
 import { cachedDebugFile } from '../dwarf/files/debuginfod-cache.js';
 import { hasDwarf } from '../dwarf/files/sections.js';
-import { ElfFile } from '../elf/file.js';
+import { supplementIdOf } from '../dwarf/files/supplement-link.js';
+import type { ElfFile } from '../elf/file.js';
+import { hasSymbolTable } from '../elf/symbols.js';
 import { describeError, systemCause } from '../files/errors.js';
-import { writeFiles } from '../files/output.js';
+import { withTemporaries } from '../files/output.js';
+import { temporaryBeside } from '../files/temporaries.js';
 import { InputError } from '../support/errors.js';
 import { download } from './download.js';
 import { readSettings } from './settings.js';
@@ -20,6 +24,7 @@ export interface Wanted {
 }
 
 const PAUSE_MS = 200;
+const PRIVATE_FOLDER = { recursive: true, mode: 0o700 } as const;
 
 /** Undefined if no server knows the build id. Throws `InputError` if one that might have it has failed. */
 export async function fetchDebugFile(
@@ -28,29 +33,47 @@ export async function fetchDebugFile(
 ): Promise<DebugFile | undefined> {
   const path = cachedDebugFile(wanted.buildId);
   const cached = readCached(path, wanted);
-  if (cached) return { elf: cached, path };
-  const elf = await askServers(wanted, onProgress);
-  if (!elf) return undefined;
+  if (cached) return cached;
+  const folder = dirname(path);
+  let isStored = false;
   try {
-    await mkdir(dirname(path), { recursive: true, mode: 0o700 });
-    await writeFiles([{ destination: { path, realPath: path, stats: undefined }, contents: elf.bytes }]);
+    await withTemporaries(async (created) => {
+      const newTemporary = async (): Promise<string> => {
+        await mkdir(dirname(folder), PRIVATE_FOLDER);
+        const temporary = temporaryBeside(folder);
+        created.push(temporary);
+        return temporary;
+      };
+      const answer = await askServers(wanted, newTemporary, onProgress);
+      if (answer === undefined) return;
+      await mkdir(folder, PRIVATE_FOLDER);
+      await rename(answer, path);
+      isStored = true;
+    });
   } catch (error) {
-    throw new InputError(`cannot store debug information in ${dirname(path)}: ${describeError(error)}`);
+    const cause = systemCause(error);
+    throw cause ? new InputError(`cannot store debug information in ${folder}: ${cause}`) : error;
   }
-  return { elf, path };
+  return isStored ? { elf: readElf(path), path } : undefined;
 }
 
 /** An entry that is damaged, or is elfutils' empty mark of a miss, is fetched again. */
-function readCached(path: string, wanted: Wanted): ElfFile | undefined {
+function readCached(path: string, wanted: Wanted): DebugFile | undefined {
   try {
-    return verified(readElf(path).bytes, wanted);
+    return { elf: readVerified(path, wanted), path };
   } catch {
     return undefined;
   }
 }
 
-async function askServers(wanted: Wanted, onProgress: (fraction: number) => void): Promise<ElfFile | undefined> {
+/** Returns the temporary file that holds the best answer. */
+async function askServers(
+  wanted: Wanted,
+  newTemporary: () => Promise<string>,
+  onProgress: (fraction: number) => void,
+): Promise<string | undefined> {
   const settings = readSettings();
+  let onlySymbols: string | undefined;
   let failures = new Map(settings.servers.map((server) => [server, '']));
   for (let round = 0; round <= settings.retries && failures.size > 0; round++) {
     await sleep(round * PAUSE_MS);
@@ -58,14 +81,18 @@ async function askServers(wanted: Wanted, onProgress: (fraction: number) => void
     failures = new Map();
     for (const server of servers) {
       try {
-        const bytes = await download(server, wanted.buildId, settings, onProgress);
-        if (bytes) return verified(bytes, wanted);
+        const path = await save(download(server, wanted.buildId, settings, onProgress), newTemporary);
+        if (path === undefined) continue;
+        const elf = readVerified(path, wanted);
+        if (wanted.isSupplement || hasDwarf(elf)) return path;
+        onlySymbols ??= path;
       } catch (error) {
-        failures.set(server, causeOf(error as NodeJS.ErrnoException));
+        if (!(error instanceof InputError)) throw error;
+        failures.set(server, error.message);
       }
     }
   }
-  if (failures.size === 0) return undefined;
+  if (failures.size === 0) return onlySymbols;
   // Without the password that a URL may hold.
   const causes = [...failures].map(
     ([{ protocol, host, pathname }, cause]) => `${protocol}//${host}${pathname}: ${cause}`,
@@ -73,19 +100,33 @@ async function askServers(wanted: Wanted, onProgress: (fraction: number) => void
   throw new InputError(`cannot fetch the debug information of build id ${wanted.buildId} from ${causes.join('; ')}`);
 }
 
-function causeOf(error: NodeJS.ErrnoException): string {
-  // A host with several addresses fails once for each.
-  if (error instanceof AggregateError) return causeOf(error.errors[0] as Error);
-  return (error.syscall && systemCause(error)) || error.message;
+/** "Not found" touches no folder, so it needs no cache that can be written. */
+async function save(
+  chunks: AsyncGenerator<Buffer, void>,
+  newTemporary: () => Promise<string>,
+): Promise<string | undefined> {
+  const first = await chunks.next();
+  if (first.done) return undefined;
+  try {
+    const path = await newTemporary();
+    await writeFile(path, first.value, { flag: 'wx' });
+    await writeFile(path, chunks, { flag: 'a' });
+    return path;
+  } finally {
+    await chunks.return();
+  }
 }
 
-function verified(bytes: Buffer, { buildId, isSupplement }: Wanted): ElfFile {
+function readVerified(path: string, { buildId, isSupplement }: Wanted): ElfFile {
   try {
-    const elf = new ElfFile(bytes);
-    if (buildIdOf(elf) !== buildId) throw new InputError('it has another build id');
-    if (!isSupplement && !hasDwarf(elf)) throw new InputError('it holds no DWARF');
+    const elf = readElf(path);
+    if ((isSupplement ? supplementIdOf(elf) : buildIdOf(elf)) !== buildId)
+      throw new InputError('it has another build id');
+    if (!isSupplement && !hasDwarf(elf) && !hasSymbolTable(elf))
+      throw new InputError('it holds no DWARF and no symbols');
     return elf;
   } catch (error) {
-    throw new InputError(`its answer is refused: ${describeError(error)}`);
+    // The cause alone, as the temporary's name means nothing to the user.
+    throw new InputError(`its answer is refused: ${describeError((error as Error).cause ?? error)}`);
   }
 }

@@ -1,86 +1,57 @@
-// One GET, with the redirects and proxies that elfutils gets from curl. Node's `fetch` knows no proxy.
-import http, { type ClientRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
-import https, { type RequestOptions } from 'node:https';
-import { isIP, type Socket } from 'node:net';
-import { connect } from 'node:tls';
+// One GET. axios follows the redirects and unpacks the answer, and the agents speak to the proxies.
+import http from 'node:http';
+import https from 'node:https';
+import { createRequire } from 'node:module';
+import type { Readable } from 'node:stream';
+import type { AxiosResponse, AxiosStatic } from 'axios';
 import { InputError } from '../support/errors.js';
-import { parseUrl } from './settings.js';
+import { proxyFor } from './proxies.js';
+
+/** The libraries stay out of the bundle, where they would slow down every start of the command. */
+const load = createRequire(import.meta.url);
 
 const MOST_REDIRECTS = 10;
-const REDIRECTS = [301, 302, 303, 307, 308];
 
-/** `secrets` are the headers that only the first server may see. */
-export async function get(start: URL, secrets: OutgoingHttpHeaders, signal: AbortSignal): Promise<IncomingMessage> {
-  let url = start;
-  for (let count = 0; count <= MOST_REDIRECTS; count++) {
-    const headers = {
-      'user-agent': 'vtv-rewrite',
-      ...(url.origin === start.origin && { ...credentials('authorization', start), ...secrets }),
-      'accept-encoding': 'gzip',
-      host: url.host,
-    };
-    const response = await send(url, { headers, signal, path: url.pathname + url.search });
-    const { statusCode, headers: answer } = response;
-    if (!REDIRECTS.includes(statusCode!) || answer.location === undefined) return response;
-    response.destroy();
-    const next = new URL(answer.location, url);
-    if (next.protocol !== 'https:' && next.protocol !== url.protocol) {
-      throw new InputError(`it redirects from ${url.protocol} to ${next.protocol}`);
-    }
-    url = next;
-  }
-  throw new InputError('it redirects without end');
+/** `secrets` are the headers that only the first server may see. `signal` closes every connection. */
+export async function get(
+  url: URL,
+  secrets: Readonly<Record<string, string>>,
+  signal: AbortSignal,
+): Promise<AxiosResponse<Readable>> {
+  // A refused tunnel comes back as if it were the server's answer, and a proxy's 404 must not pass for "not found".
+  let refusal: InputError | undefined;
+  const agentTo = (target: URL): http.Agent =>
+    agentFor(target, signal).on('proxyConnect', ({ statusCode = 200 }: { statusCode?: number }) => {
+      if (statusCode !== 200) refusal = new InputError(`the proxy answers with status ${statusCode}`);
+    });
+  const agent = agentTo(url);
+  const response = await (load('axios') as AxiosStatic).get<Readable>(url.href, {
+    headers: { 'user-agent': 'vtv-rewrite', accept: '*/*', ...secrets },
+    sensitiveHeaders: Object.keys(secrets),
+    responseType: 'stream',
+    validateStatus: null,
+    signal,
+    proxy: false,
+    httpAgent: agent,
+    httpsAgent: agent,
+    maxRedirects: MOST_REDIRECTS,
+    beforeRedirect(options, _, previous) {
+      const [from, to] = [new URL(previous.url), new URL(options.href as string)];
+      if (to.protocol !== 'https:' && to.protocol !== from.protocol)
+        throw new InputError(`it redirects from ${from.protocol} to ${to.protocol}`);
+      const next = agentTo(to);
+      options.agents = { http: next, https: next };
+    },
+  });
+  if (!refusal) return response;
+  response.data.destroy();
+  throw refusal;
 }
 
-async function send(url: URL, options: RequestOptions): Promise<IncomingMessage> {
+function agentFor(url: URL, signal: AbortSignal): http.Agent {
   const proxy = proxyFor(url);
-  if (!proxy) return answerTo(open(url, options), 'response');
-  const permit = credentials('proxy-authorization', proxy);
-  if (url.protocol === 'http:') {
-    const headers = { ...options.headers, ...permit } as OutgoingHttpHeaders;
-    return answerTo(open(proxy, { ...options, headers, path: url.origin + options.path }), 'response');
-  }
-  const path = `${url.hostname}:${url.port || 443}`;
-  const request = open(proxy, { method: 'CONNECT', path, headers: { host: path, ...permit }, signal: options.signal });
-  const { statusCode, socket } = await answerTo(request, 'connect');
-  if (statusCode !== 200) {
-    socket.destroy();
-    throw new InputError(`the proxy ${proxy.host} answers with status ${statusCode}`);
-  }
-  const host = hostOf(url);
-  const createConnection = (): Socket => connect({ socket, host, servername: isIP(host) ? undefined : host });
-  return answerTo(open(url, { ...options, agent: undefined, createConnection }), 'response');
-}
-
-function open(peer: URL, options: RequestOptions): ClientRequest {
-  const client = peer.protocol === 'https:' ? https : http;
-  return client.request({ hostname: hostOf(peer), port: peer.port, agent: false, ...options });
-}
-
-function answerTo(request: ClientRequest, event: 'response' | 'connect'): Promise<IncomingMessage> {
-  return new Promise((resolve, reject) => request.on(event, resolve).on('error', reject).end());
-}
-
-function hostOf({ hostname }: URL): string {
-  return hostname.replace(/^\[|\]$/g, '');
-}
-
-function credentials(header: string, { username, password }: URL): OutgoingHttpHeaders {
-  return username
-    ? { [header]: `Basic ${Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64')}` }
-    : {};
-}
-
-function proxyFor(url: URL): URL | undefined {
-  const { env } = process;
-  const setting = (name: string): string | undefined => env[name] || env[name.toUpperCase()];
-  const host = hostOf(url);
-  const exceptions = (setting('no_proxy') ?? '').toLowerCase().split(/[\s,]+/);
-  if (exceptions.some((each) => each === '*' || `.${host}`.endsWith(`.${each.replace(/^\./, '')}`))) return undefined;
-  // curl ignores HTTP_PROXY in capitals, which a CGI request can set.
-  const text = (url.protocol === 'https:' ? setting('https_proxy') : env.http_proxy) || setting('all_proxy');
-  if (!text) return undefined;
-  const proxy = parseUrl(text);
-  if (!proxy?.protocol.startsWith('http')) throw new InputError('the proxy in the environment is no HTTP proxy');
-  return proxy;
+  if (!proxy) return url.protocol === 'https:' ? new https.Agent() : new http.Agent();
+  const { HttpProxyAgent } = load('http-proxy-agent') as typeof import('http-proxy-agent');
+  const { HttpsProxyAgent } = load('https-proxy-agent') as typeof import('https-proxy-agent');
+  return url.protocol === 'https:' ? new HttpsProxyAgent(proxy, { signal }) : new HttpProxyAgent(proxy, { signal });
 }

@@ -4,8 +4,9 @@ import {
   type DebugFile,
   findDebugFile,
   findSupplement,
-  supplementLinkOf,
+  findSymbolFile,
 } from '../dwarf/files/debug-files.js';
+import { supplementLinkOf } from '../dwarf/files/supplement-link.js';
 import { Diagnostics } from '../dwarf/diagnostics.js';
 import type { ElfFile } from '../elf/file.js';
 import type { AnalysisOptions } from '../options.js';
@@ -23,14 +24,17 @@ export async function fetchMissingDwarf(binary: ElfFile, options: AnalysisOption
   const onProgress = (fraction: number): void =>
     options.onProgress?.({ phase: 'fetching debug information', fraction });
   const fetchSupplement = async (file: DebugFile): Promise<void> => {
-    const buildId = silent.attempt(undefined, () => supplementLinkOf(file.elf)?.buildId);
+    const buildId = silent.attempt(undefined, () => supplementLinkOf(file.elf)?.id);
     if (!buildId || silent.attempt(undefined, () => findSupplement(file, options))) return;
     await fetchDebugFile({ buildId, isSupplement: true }, onProgress);
   };
 
   const local = findDebugFile(binary, options, silent);
   if (local) await fetchSupplement(local);
-  if (local || options.debugFile !== undefined) return { debugFile: options.debugFile, warnings: [] };
+  const { debugFile } = options;
+  // A tree passes on its files with only symbols too, and those must not stand in the way of DWARF.
+  const givesOnlySymbols = (): boolean => findSymbolFile(binary, options)?.path === debugFile;
+  if (local || (debugFile !== undefined && !givesOnlySymbols())) return { debugFile, warnings: [] };
   const buildId = buildIdOf(binary);
   const fetched = buildId && (await fetchDebugFile({ buildId, isSupplement: false }, onProgress));
   if (fetched) {
@@ -38,5 +42,5 @@ export async function fetchMissingDwarf(binary: ElfFile, options: AnalysisOption
     return { debugFile: fetched.path, warnings: [] };
   }
   const cause = buildId ? `no debuginfod server knows build id ${buildId}` : 'it has no build id to ask debuginfod for';
-  return { debugFile: undefined, warnings: [`${cause}; it is analysed without DWARF`] };
+  return { debugFile, warnings: [`${cause}; it is analysed without DWARF`] };
 }

@@ -8,7 +8,7 @@ export interface Settings {
   /** How often a server that fails is asked again. */
   readonly retries: number;
   /** These three are `Infinity` where there is no limit. */
-  readonly idleSeconds: number;
+  readonly progressSeconds: number;
   readonly totalSeconds: number;
   readonly largestSize: number;
   readonly headers: Readonly<Record<string, string>>;
@@ -19,7 +19,7 @@ export function readSettings(): Settings {
   return {
     servers: parseServers(process.env.DEBUGINFOD_URLS ?? ''),
     retries: Math.max(numberIn('DEBUGINFOD_RETRY_LIMIT', 2), 0),
-    idleSeconds: limit('DEBUGINFOD_TIMEOUT', 90),
+    progressSeconds: limit('DEBUGINFOD_TIMEOUT', 90),
     totalSeconds: limit('DEBUGINFOD_MAXTIME', 0),
     largestSize: limit('DEBUGINFOD_MAXSIZE', 0),
     headers: readHeaders(process.env.DEBUGINFOD_HEADERS_FILE),
@@ -49,9 +49,9 @@ function parseServers(list: string): URL[] {
   });
 }
 
-/** As for curl, a bare host means HTTP. */
+/** As for curl, a bare host means HTTP, and `file:/path` needs no more slashes. */
 export function parseUrl(text: string): URL | undefined {
-  const complete = text.includes('://') ? text : `http://${text}`;
+  const complete = text.includes('://') || /^file:\//i.test(text) ? text : `http://${text}`;
   return URL.canParse(complete) ? new URL(complete) : undefined;
 }
 

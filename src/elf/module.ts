@@ -1,6 +1,7 @@
 import { append, trimmed } from '../support/collections.js';
 import { InputError, malformed } from '../support/errors.js';
 import { int64At } from '../support/numbers.js';
+import { type BorrowedTable, readBorrowedSymbols } from './borrowed-symbols.js';
 import { checkConsistent } from './consistency.js';
 import { DF_1_PIE, DT, ET, PAGE, PF, PT, SHF, SHT, STB, STT, WORD } from './constants.js';
 import { DynamicTable } from './dynamic.js';
@@ -27,7 +28,11 @@ export class Module {
   readonly dynamic: DynamicTable;
   readonly relocations: RelocationTable;
   readonly dynamicSymbols: readonly ElfSymbol[];
+  /** Those of the file's own `.symtab`, unless `withSymbols` made this module. */
   readonly staticSymbols: readonly ElfSymbol[];
+  readonly borrowed: BorrowedTable | undefined;
+  /** Whether `staticSymbols` were chosen from a larger table, so that nothing follows from the lack of a name. */
+  readonly hasSelectedSymbols: boolean = false;
   readonly memory: Memory;
   readonly unwind: UnwindTables;
   private namedAddresses: Map<number, ElfSymbol[]> | undefined;
@@ -47,6 +52,20 @@ export class Module {
     this.memory = new Memory(file, this.dynamic, this.relocations, this.dynamicSymbols);
     this.unwind = readUnwindTables(file);
     checkConsistent(this);
+  }
+
+  /** The same file with the symbols that were stripped from it. It is for the analysis, and never for the writer. */
+  withSymbols(table: BorrowedTable): Module {
+    const { symbols, isSelection } = readBorrowedSymbols(table);
+    // A source file's symbol claims those that follow it in its own table.
+    const own = isSelection ? this.staticSymbols.filter(({ type }) => type !== STT.FILE) : [];
+    return Object.assign(Object.create(Module.prototype) as Module, this, {
+      staticSymbols: symbols.concat(own),
+      // Copies, which do not keep the rest of a debug file in memory, nor take it along to another thread.
+      borrowed: { ...table, entries: new Uint8Array(table.entries), names: new Uint8Array(table.names) },
+      hasSelectedSymbols: isSelection,
+      namedAddresses: undefined,
+    });
   }
 
   /** Every name of an address, once each. */
@@ -70,6 +89,7 @@ export class Module {
 
   /** Whether even the functions that are private to a source file have their symbols. */
   hasLocalNames(): boolean {
+    if (this.hasSelectedSymbols) return false;
     return this.staticSymbols.some(({ type, binding }) => type === STT.FUNC && binding === STB.LOCAL);
   }
 

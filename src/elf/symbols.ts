@@ -51,13 +51,34 @@ function parseSymbols(table: Buffer, strings: Buffer, structure: string): ElfSym
   return symbols;
 }
 
-/** The symbols of `.symtab`; none if the file is stripped. */
-export function readStaticSymbols(file: ElfFile): ElfSymbol[] {
+/** The contents of `.symtab` and of its string table. */
+export interface SymbolTable {
+  readonly entries: Uint8Array;
+  readonly names: Uint8Array;
+}
+
+export function hasSymbolTable(file: ElfFile): boolean {
+  return file.sections.some((section) => section.type === SHT.SYMTAB);
+}
+
+/** Undefined if the file is stripped. */
+export function symbolTableOf(file: ElfFile): SymbolTable | undefined {
   const table = file.sections.find((section) => section.type === SHT.SYMTAB);
-  if (!table) return [];
+  if (!table) return undefined;
   const strings = file.sections.at(table.link);
   if (strings?.type !== SHT.STRTAB) throw malformed('symbol table', 'its names are missing');
-  return parseSymbols(file.contentsOf(table), file.contentsOf(strings), 'symbol table');
+  return { entries: file.contentsOf(table), names: file.contentsOf(strings) };
+}
+
+export function parseSymbolTable({ entries, names }: SymbolTable): ElfSymbol[] {
+  const view = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return parseSymbols(view(entries), view(names), 'symbol table');
+}
+
+/** The symbols of `.symtab`; none if the file is stripped. */
+export function readStaticSymbols(file: ElfFile): ElfSymbol[] {
+  const table = symbolTableOf(file);
+  return table ? parseSymbolTable(table) : [];
 }
 
 /** `referenced` is how many symbols the relocations reach; hash tables may leave out undefined ones. */

@@ -116,7 +116,7 @@ async function checkUnchanged({ realPath, stats }: Destination): Promise<void> {
 }
 
 /** Signals are caught only for this long: a handler would make Ctrl-C wait for the analysis. */
-async function withTemporaries(work: (created: string[]) => Promise<void>): Promise<void> {
+export async function withTemporaries(work: (created: string[]) => Promise<void>): Promise<void> {
   const created: string[] = [];
   const cleanUp = (): void => {
     for (const path of created) rmSync(native(path), { force: true });

@@ -167,9 +167,8 @@ class Installer {
     if (catalogue.shadow) tables.writeShadow(catalogue.shadow);
     tables.writeStaticTables(this.relaxations.staticVtables(), analysis.functionTables);
     tables.writeFunctionTableRules(analysis.sets.hierarchy.points, analysis.callbacks, analysis.functionTables.runs);
-    tables.writeCodeNames(
-      this.policy.omitNames ? [] : analysis.names.codeNames([...guarded.values()].map(({ call }) => call)),
-    );
+    const calls = [...guarded.values()].map(({ call }) => call);
+    tables.writeCodeNames(this.policy.omitNames ? [] : analysis.names.codeNames(calls, this.module));
     this.image.configure({ build: this.image.addText(buildOf(this.module)) });
     if (this.policy.debug) tables.writeTrace(catalogue);
     return writeSiteTable(this.image, config, sites);

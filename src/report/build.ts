@@ -181,9 +181,9 @@ function describeRead(analysis: Analysis, ids: ClassIds, read: PlannedCall): Rea
   return { kind: read.call.read!, ...site };
 }
 
-function describeUnexamined({ unexamined, module }: Analysis): UnexaminedCode[] {
+function describeUnexamined({ unexamined, code }: Analysis): UnexaminedCode[] {
   return unexamined.map(({ start, end, reason }) => {
-    const symbol = module.symbolsAt(start).at(0)?.name;
+    const symbol = code.module.symbolsAt(start).at(0)?.name;
     return { address: hex(start), size: end - start, function: symbol ? demangle(symbol) : null, reason };
   });
 }

@@ -106,8 +106,10 @@ function isLeftOver({ name }: Entry): boolean {
 /** By build id or by the name in `.gnu_debuglink`, wherever they lie. A worker checks that one belongs before using it. */
 function withDebugFiles(root: string, linked: readonly Linked[]): Program[] {
   const [byBuildId, byName] = [new Map<string | undefined, Linked[]>(), new Map<string, Linked[]>()];
-  // Debug-only files come first, as they are not being replaced meanwhile.
-  for (const file of linked.filter(({ dwarfSize }) => dwarfSize > 0).sort((a, b) => +a.hasCode - +b.hasCode)) {
+  // Debug-only files come first, as they are not being replaced meanwhile. Those with only symbols come last.
+  const rankOf = ({ hasCode, dwarfSize }: Linked): number => (dwarfSize > 0 ? +hasCode : 2);
+  const debugOrUnstripped = linked.filter(({ hasCode, dwarfSize }) => dwarfSize > 0 || !hasCode);
+  for (const file of debugOrUnstripped.sort((a, b) => rankOf(a) - rankOf(b))) {
     append(byBuildId, file.buildId, file);
     if (!file.hasCode) for (const name of file.names) append(byName, basename(name), file);
   }

@@ -1,4 +1,5 @@
 // What a worker does with one program.
+import { withShippedSymbols } from '../analysis/shipped-symbols.js';
 import { mayHoldCxx } from '../analysis/signs-of-cxx.js';
 import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
@@ -6,6 +7,7 @@ import { dirname, join } from 'node:path';
 import { inspect } from '../operations/operations.js';
 import { buildIdOf, findDebugFile, objectTo, readIfElf } from '../dwarf/files/debug-files.js';
 import { Diagnostics } from '../dwarf/diagnostics.js';
+import { hasSameCodePlace } from '../elf/borrowed-symbols.js';
 import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';
 import { describeError, FileError } from '../files/errors.js';
@@ -66,7 +68,8 @@ export class ProgramTask {
     if (state.status === 'intact' && action === 'check') return this.gated(verdictOfHardened(state));
     const file = new ElfFile(input.bytes);
     const debugFile = state.status === 'intact' && action === 'harden' ? undefined : this.chooseDebugFile(file);
-    if (state.status === 'not-hardened' && !debugFile && !this.mayHaveCalls(input, file)) return { status: 'no-calls' };
+    if (state.status === 'not-hardened' && !debugFile && !(await this.mayHaveCalls(input, file)))
+      return { status: 'no-calls' };
 
     const exempt = options.ignore && this.ignored.exempt;
     const analysis = { debugFile, exempt, onProgress: this.onProgress };
@@ -135,15 +138,17 @@ export class ProgramTask {
   /** Some builds give every file the same build id, so the code must be where the debug file has it, too. */
   private chooseDebugFile(file: ElfFile): string | undefined {
     if (this.task.trial?.file) return this.task.trial.file.debugFile;
-    const textOf = (each: ElfFile): string => `${each.section('.text')?.address} ${each.section('.text')?.size}`;
     return this.task.program.debugFiles.find((path) => {
       const candidate = readIfElf(path);
-      return candidate && textOf(candidate) === textOf(file) && objectTo(candidate, file) === undefined;
+      return candidate && hasSameCodePlace(candidate, file) && objectTo(candidate, file) === undefined;
     });
   }
 
-  private mayHaveCalls({ path, bytes }: InputFile, file: ElfFile): boolean {
-    return mayHoldCxx(new Module(bytes)) || !!findDebugFile(file, { path }, new Diagnostics(() => undefined));
+  private async mayHaveCalls({ path, bytes }: InputFile, file: ElfFile): Promise<boolean> {
+    const [module, ignore] = [new Module(bytes), (): void => undefined];
+    if (mayHoldCxx(module) || findDebugFile(file, { path }, new Diagnostics(ignore))) return true;
+    const named = await withShippedSymbols(module, { path }, ignore);
+    return named !== module && mayHoldCxx(named);
   }
 }
 

@@ -1,8 +1,9 @@
 import fs from 'node:fs';
-import { createServer, type RequestListener } from 'node:http';
+import { createServer, type RequestListener, type ServerResponse } from 'node:http';
 import https from 'node:https';
 import { connect } from 'node:net';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { buildIdOf } from '../../src/dwarf/files/debug-files.js';
@@ -16,9 +17,10 @@ import { listen, serve, unusedPort, useServers } from './servers.js';
 
 const { vtv, at, cwd, prepare } = await treeWith('app');
 await prepare(
-  'objcopy --only-keep-debug root/app debug; strip root/app; objcopy -R .note.gnu.build-id root/app anonymous',
+  'objcopy --only-keep-debug root/app debug; objcopy -g --keep-file-symbols debug symbols; strip root/app; objcopy -R .note.gnu.build-id root/app anonymous',
 );
 const [stripped, debug] = [fs.readFileSync(at('root/app')), fs.readFileSync(at('debug'))];
+const symbols = fs.readFileSync(at('symbols'));
 const buildId = buildIdOf(new ElfFile(stripped))!;
 const another = Buffer.from(debug);
 another[debug.indexOf(buildId, 0, 'hex')] ^= 1;
@@ -54,14 +56,20 @@ test.serial('a file that no server knows, or that has no build id, gets a warnin
 });
 
 const half = debug.subarray(0, debug.length >> 1);
+const trickle: RequestListener = (_, response) => {
+  const timer = setInterval(() => response.write('x'), 50);
+  response.on('close', () => clearInterval(timer));
+};
 const BAD_ANSWERS: [what: string, answer: RequestListener, cause: RegExp, settings?: NodeJS.ProcessEnv][] = [
   ['an error', status(503), /status 503/],
   ['another build', (_, response) => response.end(another), /another build id/],
   ['a login page', (_, response) => response.end('<html>'), /not an ELF file/],
-  ['no DWARF', (_, response) => response.end(stripped), /holds no DWARF/],
+  ['a stripped file', (_, response) => response.end(stripped), /holds no DWARF and no symbols/],
+  ['an empty answer', (_, response) => response.end(), /cut short/],
   ['half a file', (_, response) => response.end(half), /refused: damaged/],
   ['a broken connection', (_, response) => response.write(half, () => response.destroy()), /cut short/],
-  ['silence', (_, response) => response.write(half), /sent nothing for 1 s/, { DEBUGINFOD_TIMEOUT: '1' }],
+  ['silence', (_, response) => response.write(half), /less than 100 KiB in 1 s/, { DEBUGINFOD_TIMEOUT: '1' }],
+  ['a trickle', trickle, /less than 100 KiB in 1 s/, { DEBUGINFOD_TIMEOUT: '1' }],
   ['too much', good, /more than 100 bytes/, { DEBUGINFOD_MAXSIZE: '100' }],
   ['a loop', ({ url }, response) => response.writeHead(302, { location: url }).end(), /without end/],
 ];
@@ -110,6 +118,37 @@ test.serial('a later server or a second try makes up for a failure', async (t) =
   t.true(await isUsed());
 });
 
+test.serial('a server that keeps sending may take longer than the time-out', async (t) => {
+  const steady = async (response: ServerResponse) => {
+    response.write(debug);
+    for (let count = 0; count < 6; count++) await sleep(250).then(() => response.write(Buffer.alloc(100 * 1024)));
+    response.end();
+  };
+  useServers(await serve((_, response) => void steady(response)), { DEBUGINFOD_TIMEOUT: '1' });
+  t.true(await isUsed());
+});
+
+test.serial('an answer with only symbols is used and cached, unless another server may have DWARF', async (t) => {
+  let requests = 0;
+  const url = await serve((_, response) => (requests++, response.end(symbols)));
+  useServers(`${url} ${await serve(status(404))}`);
+  for (const { sites, warnings } of [await fetchAndInspect(), await fetchAndInspect()]) {
+    t.regex(sites[0].function!, /^shop::/);
+    t.deepEqual(warnings, [`debug file ${cachedDebugFile(buildId)} holds no DWARF, only symbols`]);
+  }
+  t.is(requests, 1);
+  useServers(`${url} ${await serve(good)}`);
+  t.true(await isUsed());
+  t.deepEqual(fs.readdirSync(process.env.DEBUGINFOD_CACHE_PATH!), [buildId]);
+  useServers(`${url} ${await serve(status(503))}`);
+  await t.throwsAsync(fetchAndInspect(), { message: /status 503/ });
+});
+
+test.serial('a local file with only symbols does not stand in the way of DWARF', async (t) => {
+  useServers(await serve(good));
+  t.is((await inspect(stripped, { debuginfod: true, debugFile: at('symbols') })).sites[0].evidence, 'dwarf');
+});
+
 test.serial('a cached miss and a damaged entry are fetched again', async (t) => {
   for (const entry of ['', half]) {
     useServers(await serve(good));
@@ -137,7 +176,7 @@ test.serial('redirects and gzip are followed, and credentials stay with the firs
 
 test.serial('a folder can be a server', async (t) => {
   await prepare(`mkdir -p site/buildid/${buildId}; cp debug site/buildid/${buildId}/debuginfo`);
-  useServers(`file://${at('root')} file://${at('site')}`);
+  useServers(`file://${at('root')} file:${at('site')}`);
   t.true(await isUsed());
   useServers(`file://${at('unmounted')}`);
   await t.throwsAsync(fetchAndInspect(), { message: /no such file/ });
@@ -149,6 +188,30 @@ test.serial('a proxy is used, unless no_proxy names the host', async (t) => {
   t.true(await isUsed());
   useServers(url, { http_proxy, no_proxy: 'localhost, 127.0.0.1' });
   await t.throwsAsync(fetchAndInspect(), { message: /status 500/ });
+});
+
+test.serial('the proxy is chosen anew after a redirect', async (t) => {
+  const location = `http://localhost:${await unusedPort()}/buildid/${buildId}/debuginfo`;
+  const front = await serve((_, response) => response.writeHead(302, { location }).end());
+  useServers(front, { http_proxy: await serve(good), no_proxy: '127.0.0.0/8' });
+  t.true(await isUsed());
+});
+
+test.serial('a proxy that refuses a tunnel, or never answers, is a failure and no "not found"', async (t) => {
+  for (const [answer, message] of [
+    ['HTTP/1.1 404 Not Found\r\n\r\n', /the proxy answers with status 404/],
+    ['', /less than 100 KiB/],
+  ] as const) {
+    const proxy = createServer().on('connect', (_, client) =>
+      client
+        .on('end', () => client.end())
+        .resume()
+        .write(answer),
+    );
+    const settings = { https_proxy: `127.0.0.1:${await listen(proxy)}`, DEBUGINFOD_TIMEOUT: '1' };
+    useServers(`https://127.0.0.1:${await unusedPort()}`, settings);
+    await t.throwsAsync(fetchAndInspect(), { message });
+  }
 });
 
 testWith('openssl')('HTTPS needs a trusted certificate, and goes through a tunnel too', async (t) => {

@@ -84,11 +84,23 @@ test('looks in the build-id folder, and checks what it finds there', (t) => {
   t.regex(outcome(open(path, { debugRoot })), /^none; .*build id differs/);
 });
 
-testWith('dwz')('warns when the supplementary file is missing', (t) => {
-  const [path, twin, common] = ['program', 'twin', 'common'].map((name) => join(newFolder(), name));
-  for (const copy of [path, twin]) place(withId, copy);
-  run('dwz', '-m', common, path, twin);
-  t.is(outcome(open(path)), 'Table*');
-  rmSync(common);
-  t.regex(outcome(open(path)), /^(none|unknown); the supplementary debug file .* is missing/);
-});
+for (const [section, flags] of [
+  ['.gnu_debugaltlink', []],
+  ['.debug_sup', ['--dwarf-5']],
+] as const) {
+  testWith('dwz')(`follows ${section}, and warns when its file is missing or from another build`, (t) => {
+    const share = (program: string) => {
+      const [path, twin, common] = ['program', 'twin', 'common'].map((name) => join(newFolder(), name));
+      for (const copy of [path, twin]) place(program, copy);
+      run('dwz', ...flags, '-m', common, path, twin);
+      return { path, common };
+    };
+    const { path, common } = share(withId);
+    t.true(run('readelf', '-SW', path).includes(section));
+    t.is(outcome(open(path)), 'Table*');
+    place(share(withoutId).common, common);
+    t.regex(outcome(open(path)), /^(none|unknown); the supplementary debug file .* from another build/);
+    rmSync(common);
+    t.regex(outcome(open(path)), /^(none|unknown); the supplementary debug file .* is missing/);
+  });
+}

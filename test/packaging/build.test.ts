@@ -58,7 +58,16 @@ test('every dependency has its notice beside the bundle, except those that stay 
     notices.some((notice) => notice.startsWith(`${name} `) && notice.includes('Copyright'));
   t.deepEqual(
     Object.keys(dependencies).filter((name) => !hasNotice(name)),
-    ['@zip.js/zip.js', 'capstone-wasm', 'keystone-wasm', 'tar-stream'],
+    [
+      '@zip.js/zip.js',
+      'axios',
+      'capstone-wasm',
+      'http-proxy-agent',
+      'https-proxy-agent',
+      'keystone-wasm',
+      'tar-stream',
+      'xz-decompress',
+    ],
   );
   t.false(built('bundle.js').includes('KS_ERR_'));
 });

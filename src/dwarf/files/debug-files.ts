@@ -1,4 +1,4 @@
-// Finds the file that holds a binary's DWARF. Types from another build would make correct calls fail their checks,
+// Finds the file that holds a binary's DWARF or symbols. Types from another build would make correct calls fail their checks,
 // so a separate file is used only if it can be shown to belong.
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -6,12 +6,14 @@ import { crc32 } from 'node:zlib';
 import { SHF } from '../../elf/constants.js';
 import { ElfFile } from '../../elf/file.js';
 import { findGnuNote, invertBuildId, NT_GNU_BUILD_ID } from '../../elf/notes.js';
+import { hasSymbolTable } from '../../elf/symbols.js';
 import { ByteReader } from '../../support/byte-reader.js';
 import { InputError } from '../../support/errors.js';
 import { alignUp } from '../../support/numbers.js';
 import { cachedDebugFile } from './debuginfod-cache.js';
-import type { Diagnostics } from '../diagnostics.js';
+import { Diagnostics } from '../diagnostics.js';
 import { hasDwarf } from './sections.js';
+import { supplementIdOf, supplementLinkOf } from './supplement-link.js';
 import { isPackage } from '../split/package.js';
 
 export interface SearchOptions {
@@ -33,17 +35,12 @@ export interface DebugFile {
 const DEFAULT_ROOT = '/usr/lib/debug';
 const DEEPEST_NAME = 16;
 
+/** The first file that belongs to the binary and holds DWARF. */
 export function findDebugFile(
   binary: ElfFile,
   options: SearchOptions,
   diagnostics: Diagnostics,
 ): DebugFile | undefined {
-  const accept = (elf: ElfFile, path: string): DebugFile | undefined => {
-    const objection = diagnostics.attempt<string | undefined>('it cannot be checked', () => objectTo(elf, binary));
-    if (objection === undefined) return { elf, path };
-    diagnostics.warn(`ignoring debug file ${path}: ${objection}`);
-    return undefined;
-  };
   const named = options.debugFile === undefined ? undefined : readElf(options.debugFile);
   if (named && isPackage(named)) {
     const skeletons = findDebugFile(binary, { ...options, debugFile: undefined }, diagnostics);
@@ -51,46 +48,64 @@ export function findDebugFile(
       diagnostics.warn(`ignoring debug file ${options.debugFile}: the binary has no DWARF that refers to it`);
     return skeletons && { ...skeletons, package: named };
   }
-  const given = named && accept(named, options.debugFile!);
-  if (given) return given;
-  if (hasDwarf(binary)) return { elf: binary, path: options.path };
-  for (const path of diagnostics.attempt([], () => usualPlaces(binary, options))) {
-    const found = diagnostics.attempt(undefined, () => (isFile(path) ? accept(readElf(path), path) : undefined));
-    if (found) return found;
+  let onlySymbols: DebugFile | undefined;
+  for (const file of filesOfBuild(binary, named, options, diagnostics)) {
+    if (hasDwarf(file.elf)) return file;
+    if (file.elf !== binary) onlySymbols ??= file;
   }
+  if (onlySymbols) diagnostics.warn(`debug file ${onlySymbols.path} holds no DWARF, only symbols`);
   return undefined;
 }
 
-/** Names the file into which dwz moved what several debug files had in common. */
-export function supplementLinkOf(elf: ElfFile): { name: string; buildId: string } | undefined {
-  const section = elf.section('.gnu_debugaltlink');
-  if (!section) return undefined;
-  const reader = new ByteReader(elf.contentsOf(section), section.name);
-  return { name: reader.cString(), buildId: reader.bytes.toString('hex', reader.position) };
+/** The first separate file that belongs to the binary and has a symbol table. `findDebugFile` gives the warnings. */
+export function findSymbolFile(binary: ElfFile, options: SearchOptions): DebugFile | undefined {
+  const named = options.debugFile === undefined ? undefined : readElf(options.debugFile);
+  for (const file of filesOfBuild(binary, named, options, new Diagnostics(() => undefined)))
+    if (file.elf !== binary && hasSymbolTable(file.elf)) return file;
+  return undefined;
+}
+
+/** In the order of preference, and each read only when its turn comes. The binary is among them. */
+function* filesOfBuild(
+  binary: ElfFile,
+  named: ElfFile | undefined,
+  options: SearchOptions,
+  diagnostics: Diagnostics,
+): Iterable<DebugFile> {
+  const accept = (elf: ElfFile, path: string): DebugFile[] => {
+    const objection = diagnostics.attempt<string | undefined>('it cannot be checked', () => objectTo(elf, binary));
+    if (objection === undefined) return [{ elf, path }];
+    diagnostics.warn(`ignoring debug file ${path}: ${objection}`);
+    return [];
+  };
+  if (named) yield* accept(named, options.debugFile!);
+  yield { elf: binary, path: options.path };
+  for (const path of diagnostics.attempt([], () => usualPlaces(binary, options)))
+    yield* diagnostics.attempt([], () => (isFile(path) ? accept(readElf(path), path) : []));
 }
 
 export function findSupplement({ elf, path }: DebugFile, options: SearchOptions): ElfFile | undefined {
   const link = supplementLinkOf(elf);
   if (!link) return undefined;
-  const { name, buildId } = link;
+  const { name, id } = link;
   const root = options.debugRoot ?? DEFAULT_ROOT;
   const folder = path === undefined ? root : folderOf(path);
   const places = [
     name.startsWith(`${DEFAULT_ROOT}/`) ? join(root, name.slice(DEFAULT_ROOT.length)) : resolve(folder, name),
-    buildIdPath(root, buildId),
+    buildIdPath(root, id),
     // The name is where it will be installed. In a staged tree, any folder above may stand for any part of that path.
     ...foldersFrom(folder).flatMap((above) => [
-      buildIdPath(above, buildId),
+      buildIdPath(above, id),
       ...name
         .split('/')
         .slice(-DEEPEST_NAME)
         .map((_, index, parts) => join(above, ...parts.slice(index))),
     ]),
-    cachedDebugFile(buildId),
+    cachedDebugFile(id),
   ];
   for (const place of places) {
     const supplement = readIfElf(place);
-    if (supplement && buildIdOf(supplement) === buildId) return supplement;
+    if (supplement && supplementIdOf(supplement) === id) return supplement;
   }
   throw new InputError(`the supplementary debug file ${name} is missing or from another build`);
 }
@@ -120,7 +135,7 @@ function usualPlaces(binary: ElfFile, { path, debugRoot = DEFAULT_ROOT }: Search
 
 /** Says why `candidate` is not the debug file of `binary`, if it is not. */
 export function objectTo(candidate: ElfFile, binary: ElfFile): string | undefined {
-  if (!hasDwarf(candidate)) return 'it holds no DWARF';
+  if (!hasDwarf(candidate) && !hasSymbolTable(candidate)) return 'it holds no DWARF and no symbols';
   // The build id outranks the checksum, which compressing the debug file or running dwz on it changes.
   const [wanted, found] = [binary, candidate].map((file) => findGnuNote(file, NT_GNU_BUILD_ID));
   const isSameBuild = wanted && (found?.equals(wanted) || found?.equals(invertBuildId(wanted)));
@@ -171,6 +186,8 @@ export function readElf(path: string): ElfFile {
     return new ElfFile(readFileSync(path));
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw new InputError(`cannot read debug file ${path}: ${code === 'ENOENT' ? 'no such file' : message}`);
+    throw new InputError(`cannot read debug file ${path}: ${code === 'ENOENT' ? 'no such file' : message}`, {
+      cause: error,
+    });
   }
 }

@@ -43,9 +43,12 @@ export class Folding {
     this.keepsAllNames = module.keepsFoldedNames();
     // Names tell more than line tables do, and are quicker to read.
     this.byLinker = this.linkerCanFold && mayHaveBeenFolded(code, hierarchy, this.keepsAllNames ? undefined : debug);
-    // mold makes every symbol local that it does not export. Link-time optimisation really makes them private.
+    // mold makes every symbol local that it does not export. Link-time optimisation really makes them private,
+    // and its signs may be among the symbols that were left out.
     this.bindingShowsLinkage =
-      !comment?.includes('mold') || module.staticSymbols.some(({ name }) => LTO_NAME.test(name));
+      !comment?.includes('mold') ||
+      module.hasSelectedSymbols ||
+      module.staticSymbols.some(({ name }) => LTO_NAME.test(name));
     this.exported = new Set(module.dynamicSymbols.filter(isFunction).map(({ address }) => address));
   }
 

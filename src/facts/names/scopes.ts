@@ -1,6 +1,7 @@
 // A mangled name does not say whether a scope is a class or a namespace, but the other names in it may.
 import type { Hierarchy } from '../../classes/hierarchy.js';
 import type { Module } from '../../elf/module.js';
+import { type ElfSymbol, isDefined } from '../../elf/symbols.js';
 import { append, getOrCreate } from '../../support/collections.js';
 import { parseSignature } from '../../support/signatures.js';
 
@@ -41,9 +42,10 @@ export class Scopes {
   }
 
   private findSigns(): Signs {
-    const { staticSymbols, dynamicSymbols } = this.module;
+    const { staticSymbols, dynamicSymbols, hasSelectedSymbols } = this.module;
     const signs: Signs = { classes: new Set(), templates: new Map(), namespaces: new Set(), nested: new Map() };
-    for (const { name } of staticSymbols.length > 0 ? staticSymbols : dynamicSymbols) {
+    const lacksExports = staticSymbols.length === 0 || hasSelectedSymbols;
+    for (const { name } of lacksExports ? staticSymbols.concat(dynamicSymbols) : staticSymbols) {
       if (!name.startsWith('_ZN')) continue;
       // Only names made of plain identifiers matter here, and reading those is far quicker than demangling.
       const [path, rest] = readIdentifiers(name.replace(/^_ZNK?/, ''));
@@ -55,15 +57,29 @@ export class Scopes {
       else if (/^[CD]\d/.test(rest)) signs.classes.add(path.join('::'));
       else if (/^L\d/.test(rest)) signs.namespaces.add(path.join('::'));
     }
+    // A selection may lack the inline constructors that give a class away. Those of an exported class are exported.
+    const exported = hasSelectedSymbols ? scopesOf(dynamicSymbols) : undefined;
     for (const type of this.hierarchy.recovered) {
       const [path] = readIdentifiers(type.mangledName.replace(/^N/, ''));
       for (let depth = 1; depth < path.length; depth++) {
         const scope = path.slice(0, depth).join('::');
+        if (exported && !exported.has(scope) && !signs.namespaces.has(scope)) continue;
         signs.nested.set(scope, (signs.nested.get(scope) ?? 0) + 1);
       }
     }
     return signs;
   }
+}
+
+function scopesOf(symbols: readonly ElfSymbol[]): Set<string> {
+  const nested = symbols.filter((symbol) => isDefined(symbol) && symbol.name.startsWith('_ZN'));
+  return new Set(
+    nested.map(({ name }) =>
+      readIdentifiers(name.replace(/^_ZNK?/, ''))[0]
+        .slice(0, -1)
+        .join('::'),
+    ),
+  );
 }
 
 /** The leading length-prefixed identifiers of a mangled name, and what follows them. */
