@@ -66,7 +66,7 @@ testWith('xz')('MiniDebugInfo counts as symbols, and still serves once the file 
   t.deepEqual(await view('packed'), await view('named'));
   t.like(await vtv('packed', '-o', 'out'), { status: 0, stderr: '' });
   t.like(await run([at('out')]), { status: 0, stdout: 'built\n5\n' });
-  t.notRegex(await prepare('readelf -sW out'), /costOf/);
+  t.notRegex(await prepare('readelf -SW out'), /\.symtab/, 'it would hide MiniDebugInfo from elfutils');
   t.true((await inspect(read('out'))).hardened!.sites.some((site) => site.function === 'costOf(Task*)'));
 });
 

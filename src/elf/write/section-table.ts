@@ -4,6 +4,7 @@ import { contains } from '../../support/collections.js';
 import { InputError } from '../../support/errors.js';
 import { PF, SHF, SHN, SHT, STB, SYMBOL_SIZE, WORD } from '../constants.js';
 import type { Section } from '../headers.js';
+import { MINI_DEBUG_INFO } from '../mini-debug-info.js';
 import type { Module } from '../module.js';
 import { isDefined, isFunction } from '../symbols.js';
 import type { Move, NewSymbol, Output } from './output.js';
@@ -165,6 +166,8 @@ function addSymbols(
   const strings = new ByteWriter().bytes(old < 0 ? [0] : file.contentsOf(file.sections[file.sections[old].link]));
   if (old >= 0) updateSymbols(module, output, table.toBuffer(), renumber);
   else {
+    // elfutils reads MiniDebugInfo only if there is no symbol table.
+    if (file.section(MINI_DEBUG_INFO)) return;
     // Some debuggers ignore the dynamic symbols once there is a symbol table, so it must name their functions too.
     const exported = module.dynamicSymbols.filter((symbol) => isDefined(symbol) && isFunction(symbol));
     const cost = [...exported, ...output.symbols].reduce((sum, { name }) => sum + SYMBOL_SIZE + name.length + 1, 0);
