@@ -214,27 +214,35 @@ test.serial('a proxy that refuses a tunnel, or never answers, is a failure and n
   }
 });
 
-testWith('openssl')('HTTPS needs a trusted certificate, and goes through a tunnel too', async (t) => {
-  await prepare(`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test \
+testWith('openssl')(
+  'HTTPS needs a trusted certificate, goes through a tunnel too, and never gives way to HTTP',
+  async (t) => {
+    await prepare(`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test \
     -addext subjectAltName=IP:127.0.0.1 -keyout key -out cert`);
-  const port = await listen(
-    https.createServer({ key: fs.readFileSync(at('key')), cert: fs.readFileSync(at('cert')) }, good),
-  );
-  const tunnels: string[] = [];
-  const proxy = createServer().on('connect', ({ url }, client) => {
-    tunnels.push(url!);
-    client.on('error', () => undefined).write('HTTP/1.1 200 OK\r\n\r\n');
-    client.pipe(connect(port, '127.0.0.1').on('error', () => undefined)).pipe(client);
-  });
-  for (const settings of [{}, { https_proxy: `127.0.0.1:${await listen(proxy)}` }]) {
-    useServers(`https://127.0.0.1:${port}`, settings);
-    await t.throwsAsync(fetchAndInspect(), { message: /self.signed certificate/ });
+    const identity = { key: fs.readFileSync(at('key')), cert: fs.readFileSync(at('cert')) };
     const env = { NODE_EXTRA_CA_CERTS: at('cert') };
-    t.like(await run([...COMMAND, '--debuginfod', 'root/app', '-o', 'out'], { cwd, env }), { status: 0, stderr: '' });
-    t.true(await usedDwarf(at('out')));
-  }
-  t.deepEqual(tunnels, [`127.0.0.1:${port}`, `127.0.0.1:${port}`]);
-});
+    const port = await listen(https.createServer(identity, good));
+    const tunnels: string[] = [];
+    const proxy = createServer().on('connect', ({ url }, client) => {
+      tunnels.push(url!);
+      client.on('error', () => undefined).write('HTTP/1.1 200 OK\r\n\r\n');
+      client.pipe(connect(port, '127.0.0.1').on('error', () => undefined)).pipe(client);
+    });
+    for (const settings of [{}, { https_proxy: `127.0.0.1:${await listen(proxy)}` }]) {
+      useServers(`https://127.0.0.1:${port}`, settings);
+      await t.throwsAsync(fetchAndInspect(), { message: /self.signed certificate/ });
+      t.like(await run([...COMMAND, '--debuginfod', 'root/app', '-o', 'out'], { cwd, env }), { status: 0, stderr: '' });
+      t.true(await usedDwarf(at('out')));
+    }
+    t.deepEqual(tunnels, [`127.0.0.1:${port}`, `127.0.0.1:${port}`]);
+
+    const location = `${await serve(good)}/buildid/${buildId}/debuginfo`;
+    const downgrading = https.createServer(identity, (_, response) => response.writeHead(302, { location }).end());
+    useServers(`https://127.0.0.1:${await listen(downgrading)}`);
+    const { stderr } = await run([...COMMAND, 'inspect', '--debuginfod', 'root/app'], { cwd, env });
+    t.regex(stderr, /it redirects from https: to http:/);
+  },
+);
 
 test.serial("the cache is where elfutils' is", (t) => {
   useServers('', { DEBUGINFOD_CACHE_PATH: '', HOME: cwd, XDG_CACHE_HOME: '' });
