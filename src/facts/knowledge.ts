@@ -32,6 +32,8 @@ export enum Remainder {
 
 /** That an object is polymorphic, and perhaps of which class. Knowing nothing is `undefined`. */
 export interface Knowledge {
+  /** For a vptr from another module, whose bases are not known: the class whose primary vtable it is. */
+  readonly importedClass?: string;
   readonly evidence: Evidence;
   /** If set, every object that gets here satisfies one of these. */
   readonly claims: readonly ClassClaim[] | undefined;

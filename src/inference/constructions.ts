@@ -59,7 +59,7 @@ export class Constructions {
     if (reuse.mayBecomeHandle && !isDeclared) return undefined;
     const stored = reuse.constructions.filter((each): each is Knowledge => !isHandover(each));
     const byCalls = reuse.constructions.filter(isHandover).flatMap((call) => this.builtByCall(call, known));
-    const successors = [...stored, ...byCalls];
+    const successors = [...stored, ...byCalls].filter((each) => !isOfDeclaredClass(each, known));
     if (successors.some(isAnything)) return isDeclared ? withCTables(withoutClass(known)) : undefined;
     if (reuse.ofWholes.some((each) => this.builtBy(each).length > 0)) return withoutClass(known);
     if (successors.length === 0 && !reuse.isOverwritten) return known;
@@ -116,4 +116,9 @@ export class Constructions {
       );
     });
   }
+}
+
+/** An inlined destructor stores its own class's vptr, which a check for that class admits anyway. */
+function isOfDeclaredClass({ importedClass }: Knowledge, { claims = [] }: Knowledge): boolean {
+  return claims.some(({ type, hasSlot }) => hasSlot === undefined && type.mangledName === importedClass);
 }

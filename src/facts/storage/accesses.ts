@@ -1,6 +1,7 @@
 // The instructions of one function that can change what an object's storage holds: the stores to its first word, and
 // the calls that are given a pointer to it.
 import { findCallShapes } from '../../calls/shapes.js';
+import { VTABLE_HEADER_SIZE } from '../../classes/abi.js';
 import { standardOwnerOf } from '../../classes/standard-classes.js';
 import { WORD } from '../../elf/constants.js';
 import { append } from '../../support/collections.js';
@@ -104,8 +105,11 @@ export class Accesses {
       return point && servedBy('constructor', [point]);
     }
     if (!word.symbol?.name.startsWith('_ZTV')) return undefined;
-    const owner = standardOwnerOf(word.symbol.name, 'addend' in word ? word.addend : word.offset);
-    return polymorphic('constructor', owner ? [{ type: hierarchy.table.named(owner), hasSlot: 0 }] : undefined);
+    const offset = 'addend' in word ? word.addend : word.offset;
+    const owner = standardOwnerOf(word.symbol.name, offset);
+    if (owner) return polymorphic('constructor', [{ type: hierarchy.table.named(owner), hasSlot: 0 }]);
+    const importedClass = offset === VTABLE_HEADER_SIZE ? word.symbol.name.slice('_ZTV'.length) : undefined;
+    return { ...polymorphic('constructor'), importedClass };
   }
 
   private findStores(): Map<number, Access[]> {
