@@ -15,7 +15,7 @@ import { applyProfile } from './profile/apply.js';
 import { buildReport, describeHierarchy, numberClasses } from './report/build.js';
 import type { HardenedRead, HardenedSite, Inspection } from './report/inspection.js';
 import { type Report, REPORT_VERSION } from './report/model.js';
-import { check, readSoundManifest } from './rollout/check.js';
+import { checkElf, readSoundManifest } from './rollout/check.js';
 import { findConfig } from './runtime/manifest.js';
 import { readSiteTable } from './runtime/tables/site-table.js';
 import { malformed } from './support/errors.js';
@@ -27,10 +27,10 @@ import { CodeIndex } from './x86/code-index.js';
  * The report that `harden` would give. An object file shows only its classes and vtables, and a hardened file those and
  * what it records of its checks. Throws `InputError` if the input is refused.
  */
-export async function inspect(input: Uint8Array, options: InspectOptions = {}): Promise<Inspection> {
-  const file = new ElfFile(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
+export async function inspect(input: Uint8Array | ElfFile, options: InspectOptions = {}): Promise<Inspection> {
+  const file = input instanceof ElfFile ? input : new ElfFile(input);
   if (file.headers.type === ET.REL) return { ...reportClasses(new CodeIndex(loadRelocatable(file))), kind: 'object' };
-  const module = new Module(file.bytes);
+  const module = new Module(file);
   if (findConfig(file) !== undefined) return reportHardened(module, options);
   const analysis = await analyse(module, { ...options, mayCloseTables: options.closeTables });
   return buildReport(applyProfile(analysis, options), DEFAULT_POLICY);
@@ -41,7 +41,7 @@ async function reportHardened(module: Module, options: InspectOptions): Promise<
   const { file } = module;
   const manifest = readSoundManifest(file);
   if (!manifest) throw malformed('record of hardening', 'it cannot be read');
-  const state = check(file.bytes);
+  const state = checkElf(file);
   const damage = state.status === 'damaged' ? state.problem : undefined;
   const warnings = damage ? [`hardened, but ${damage}`] : [];
   if (options.profile?.length || options.closeTables)

@@ -40,6 +40,8 @@ export interface AnalysisOptions {
   readonly debugFile?: string;
   /** Fetch missing DWARF from the servers in `DEBUGINFOD_URLS`. */
   readonly debuginfod?: boolean;
+  /** Go on without the DWARF that is past a limit, with a warning, instead of refusing the file. */
+  readonly allowPartialDwarf?: boolean;
   /** Says why a call is to be left unchecked, or returns undefined. */
   readonly exempt?: (call: CallDescription) => string | undefined;
   /** Internal. Also seek the signs that keep a call from being closed. */

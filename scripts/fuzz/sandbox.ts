@@ -1,6 +1,7 @@
 // Tries inputs in another process, so that a hang or an exhausted heap is a finding and not the end of the run.
 import { type ChildProcess, fork } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import type { AnalysisOptions } from '../../src/options.js';
 
 export interface Ending {
   /** A refusal is an InputError; anything else that goes wrong is a fault. */
@@ -9,6 +10,8 @@ export interface Ending {
   /** The report's, if it has any. */
   warnings?: readonly string[];
 }
+
+export type Options = Pick<AnalysisOptions, 'allowPartialDwarf'>;
 
 export type Trial = Record<'harden' | 'inspect', Ending>;
 
@@ -19,7 +22,7 @@ const TICKS_PER_SECOND = 100;
 export class Sandbox {
   private child: ChildProcess | undefined;
 
-  try(bytes: Buffer): Promise<Trial> {
+  try(bytes: Buffer, options: Options = {}): Promise<Trial> {
     const child = (this.child ??= fork(new URL('worker.ts', import.meta.url), {
       execArgv: ['--import=tsx', `--max-old-space-size=${LIMITS.heapMegabytes}`],
       serialization: 'advanced',
@@ -44,7 +47,7 @@ export class Sandbox {
       child.on('message', ({ trial, peakMegabytes }: { trial: Trial; peakMegabytes: number }) =>
         peakMegabytes > LIMITS.megabytes ? abandon('out of memory') : finish(trial),
       );
-      child.send(bytes);
+      child.send({ bytes, options });
     });
   }
 

@@ -6,7 +6,7 @@ import { renderText } from '../../src/report/text-tree.js';
 import { harden } from '../../src/rewrite.js';
 import { check } from '../../src/rollout/check.js';
 import { InputError } from '../../src/support/errors.js';
-import type { Ending, Trial } from './sandbox.js';
+import type { Ending, Options, Trial } from './sandbox.js';
 
 const LONGEST_REFUSAL = 1000;
 
@@ -23,16 +23,16 @@ async function attempt(work: () => Promise<readonly string[]>): Promise<Ending> 
   }
 }
 
-process.on('message', async (bytes: Buffer) => {
+process.on('message', async ({ bytes, options }: { bytes: Buffer; options: Options }) => {
   const before = Buffer.from(bytes);
   const trial: Trial = {
     harden: await attempt(async () => {
-      const result = await harden(bytes);
+      const result = await harden(bytes, options);
       if (result.status === 'hardened') assert.equal(check(result.bytes).status, 'intact');
       return 'report' in result ? result.report.warnings : [];
     }),
     inspect: await attempt(async () => {
-      const report = await inspect(bytes);
+      const report = await inspect(bytes, options);
       for (const render of [renderText, renderDot]) render(report, 'mutant');
       check(bytes);
       return report.warnings;

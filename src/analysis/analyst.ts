@@ -19,6 +19,8 @@ import { isEntered, mayBeCxx } from './unexamined.js';
 
 const MAY_BE_COPIED = 'nothing shows that its code runs where it lies, and is no constant or template';
 
+export type AnalystOptions = Pick<AnalysisOptions, 'path' | 'debugFile' | 'allowPartialDwarf' | 'mayCloseTables'>;
+
 /** All that is kept of a function once it has been analysed. The plan is for its sites' provisional checks. */
 export interface FunctionSummary {
   readonly facts: FunctionSites;
@@ -41,12 +43,13 @@ export class Analyst {
   /** `share` is called as soon as the code is scanned. With `shared`, another thread has done that. */
   constructor(
     module: Module,
-    { path, debugFile, mayCloseTables = false }: Pick<AnalysisOptions, 'path' | 'debugFile' | 'mayCloseTables'>,
+    { path, debugFile, allowPartialDwarf, mayCloseTables = false }: AnalystOptions,
     { shared, share }: { shared?: SharedIndex; share?: (code: CodeIndex) => void } = {},
   ) {
     const debug = (this.debug = openDebugInfo(module.file, {
       path,
       debugFile,
+      allowPartialDwarf,
       warn: this.warnings.add.bind(this.warnings),
     }));
     const code = (this.code = new CodeIndex(module, { skipsCode: !debug && !mayHoldCxx(module), shared }));

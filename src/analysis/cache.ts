@@ -1,11 +1,11 @@
 // A trial hardens each file twice. The scan and the summaries are the same both times, so the first step stores them in the
 // form in which they cross threads, and the second loads them.
-import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions } from '../options.js';
+import { digestOf } from '../support/byte-source.js';
 import type { SharedIndex } from '../x86/code-index.js';
 import type { Analyst, FunctionSummary } from './analyst.js';
 import { attach, detach } from './crossing.js';
@@ -26,8 +26,7 @@ export class AnalysisCache {
 
   constructor({ file }: Module, { analysisCache, path, debugFile }: AnalysisOptions) {
     if (analysisCache === undefined) return;
-    const key = createHash('sha256').update(JSON.stringify([path, debugFile]));
-    this.path = join(analysisCache, key.update(file.bytes).digest('hex'));
+    this.path = join(analysisCache, digestOf(JSON.stringify([path, debugFile]), file.source));
     if (existsSync(this.path)) this.stored = deserialize(readFileSync(this.path)) as Stored;
   }
 

@@ -6,6 +6,7 @@ import { DamagedPacking, MINI_DEBUG_INFO, unpackMiniDebugInfo } from '../elf/min
 import type { Module } from '../elf/module.js';
 import { symbolTableOf } from '../elf/symbols.js';
 import { InputError } from '../support/errors.js';
+import { ReadError } from '../support/file-source.js';
 import { printable } from '../support/text.js';
 
 /** The module itself, if it needs no symbols or there are none. Throws `InputError` if they are past a limit. */
@@ -16,7 +17,7 @@ export async function withShippedSymbols(
 ): Promise<Module> {
   if (module.hasLocalNames()) return module;
   const ignore = (source: string, error: unknown): undefined => {
-    if (!(error instanceof InputError)) throw error;
+    if (!(error instanceof InputError) || error instanceof ReadError) throw error;
     warn(printable(`ignoring the symbols in ${source}: ${error.message}`));
   };
   const borrow = (source: string, isEmbedded: boolean, open: () => ElfFile): Module | undefined => {

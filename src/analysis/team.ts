@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Module } from '../elf/module.js';
 import type { AnalysisOptions } from '../options.js';
-import { sharedMemoryOf } from '../support/shared-bytes.js';
+import { shareSource } from '../support/file-source.js';
 import { startThread, type Worker } from '../support/workers.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import type { Analyst, FunctionSummary } from './analyst.js';
@@ -49,7 +49,7 @@ export class Team {
       options.threads ??
       (codeSize < CODE_WORTH_A_WORKER ? 1 : Math.min(availableParallelism() - CORES_FOR_V8, MOST_THREADS_BY_DEFAULT));
     if (threads <= 1) return;
-    const file = sharedMemoryOf(module.file.bytes);
+    const file = shareSource(module.file.source, module.file.bytes);
     const onBatch = (batch: Batch): void => {
       this.received.push(batch);
       this.afterBatch?.();
@@ -67,8 +67,8 @@ export class Team {
 
   share(code: CodeIndex): void {
     if (this.workers.length === 0) return;
-    const { path, debugFile, mayCloseTables } = this.options;
-    const [shared, options] = [code.share(), { path, debugFile, mayCloseTables }];
+    const { path, debugFile, allowPartialDwarf, mayCloseTables } = this.options;
+    const [shared, options] = [code.share(), { path, debugFile, allowPartialDwarf, mayCloseTables }];
     for (const worker of this.workers) this.track(worker.jobs.summarise(shared, this.nextBatch, options));
   }
 

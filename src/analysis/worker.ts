@@ -1,23 +1,22 @@
 // A thread of a `Team`.
 import type { BorrowedTable } from '../elf/borrowed-symbols.js';
+import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';
-import type { AnalysisOptions } from '../options.js';
+import { receiveSource, type SharedSource } from '../support/file-source.js';
 import { serve } from '../support/serve.js';
 import type { SharedIndex } from '../x86/code-index.js';
-import { Analyst } from './analyst.js';
+import { Analyst, type AnalystOptions } from './analyst.js';
 import { detach } from './crossing.js';
 import { type Batch, batchCount, summariseBatch } from './team.js';
-
-type Options = Pick<AnalysisOptions, 'path' | 'debugFile' | 'mayCloseTables'>;
 
 let module: Module;
 
 const jobs = {
-  open(file: SharedArrayBuffer, borrowed: BorrowedTable | undefined): void {
-    module = new Module(Buffer.from(file));
+  open(file: SharedSource, borrowed: BorrowedTable | undefined): void {
+    module = new Module(new ElfFile(receiveSource(file)));
     if (borrowed) module = module.withSymbols(borrowed);
   },
-  summarise(shared: SharedIndex, nextBatch: Int32Array, options: Options): void {
+  summarise(shared: SharedIndex, nextBatch: Int32Array, options: AnalystOptions): void {
     const analyst = new Analyst(module, options, { shared });
     const classIndexes = new Map(analyst.hierarchy.recovered.map((type, index) => [type, index]));
     for (let batch; (batch = Atomics.add(nextBatch, 0, 1)) < batchCount(analyst);) {

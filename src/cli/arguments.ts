@@ -52,6 +52,11 @@ export const DEBUGINFOD_OPTION = {
   describe: 'Fetch missing DWARF from the servers in DEBUGINFOD_URLS',
 } as const;
 
+export const PARTIAL_DWARF_OPTION = {
+  ...SWITCH,
+  describe: 'Go on without DWARF that is past a limit, instead of refusing the file',
+} as const;
+
 function percentOption(flag: string, describe: string): Options & { coerce: (value: string | string[]) => number } {
   const coerce = (value: string | string[]): number => {
     const percent = Number(/^(\d+(?:\.\d+)?)%?$/.exec(last(value))?.[1]);

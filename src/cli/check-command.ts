@@ -14,15 +14,17 @@ import {
   SWITCH,
   THREADS_OPTION,
   THRESHOLD_OPTIONS,
+  PARTIAL_DWARF_OPTION,
 } from './arguments.js';
 import { fail, reportFailure, UsageError } from './failures.js';
-import { readOperand } from './operands.js';
+import { openOperand } from './operands.js';
 import { printError, printJson, printLines } from './terminal.js';
 
 interface CheckFlags extends GateOptions {
   readonly recursive?: boolean;
   readonly ignore?: readonly string[];
   readonly debuginfod?: boolean;
+  readonly allowPartialDwarf?: boolean;
   readonly threads?: number;
   readonly json?: boolean;
   readonly quiet?: boolean;
@@ -46,13 +48,16 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
       recursive: RECURSIVE_OPTION,
       ignore: { ...IGNORE_OPTION, describe: 'Let a file in a folder pass if this list names all its calls' },
       debuginfod: DEBUGINFOD_OPTION,
+      'allow-partial-dwarf': PARTIAL_DWARF_OPTION,
       threads: THREADS_OPTION,
     }),
   async handler(args) {
     const paths = operandsOf(args, 'command');
     if (paths.length === 0) throw new UsageError('name a file to check; a file called "check" is given as ./check');
     const trees = args.recursive ? paths : paths.filter(isPackage);
-    const misplaced = (['ignore', 'debuginfod', 'threads'] as const).find((flag) => args[flag] !== undefined);
+    const misplaced = (['ignore', 'debuginfod', 'allow-partial-dwarf', 'threads'] as const).find(
+      (flag) => args[flag] !== undefined,
+    );
     if (misplaced && trees.length === 0)
       throw new UsageError(`check takes --${misplaced} only with --recursive, or for a package`);
     const findings = trees.length > 0 ? await (await import('./trees.js')).checkTrees(trees, args) : [];
@@ -62,12 +67,13 @@ export const checkCommand: CommandModule<object, CheckFlags> = {
 };
 
 async function checkFile(file: string, { json, quiet, ...gate }: CheckFlags): Promise<Finding> {
-  const { check } = await import('../rollout/check.js');
+  const { checkElf } = await import('../rollout/check.js');
+  const { ElfFile } = await import('../elf/file.js');
   try {
     const result = await concerning(file, async () => {
       const [trial] = trialsCovering(file);
       if (trial !== undefined) throw new InputError(describeUnfinishedTrial(trial));
-      return check((await readOperand(file)).bytes, gate);
+      return checkElf(new ElfFile((await openOperand(file)).contents), gate);
     });
     const isIntact = result.status === 'intact';
     if (!json && !(quiet && isIntact)) printLines(describe(file, result));

@@ -1,5 +1,12 @@
 import type { Argv, CommandModule } from 'yargs';
-import { DEBUG_FILE_OPTION, DEBUGINFOD_OPTION, operandsOf, pathOption, SWITCH } from './arguments.js';
+import {
+  DEBUG_FILE_OPTION,
+  DEBUGINFOD_OPTION,
+  operandsOf,
+  pathOption,
+  SWITCH,
+  PARTIAL_DWARF_OPTION,
+} from './arguments.js';
 import type { ExplainFlags } from './explain-logs.js';
 
 export const explainCommand: CommandModule<object, ExplainFlags> = {
@@ -13,6 +20,7 @@ export const explainCommand: CommandModule<object, ExplainFlags> = {
         report: pathOption('report', 'The report that was written when it was hardened'),
         'debug-file': DEBUG_FILE_OPTION,
         debuginfod: DEBUGINFOD_OPTION,
+        'allow-partial-dwarf': PARTIAL_DWARF_OPTION,
         json: { ...SWITCH, describe: 'Print a JSON array, with an object for each site' },
         rules: { ...SWITCH, conflicts: 'json', describe: 'Print only an ignore list that exempts every site' },
       }),

@@ -1,9 +1,9 @@
 // What `explain` does: gathers the violations, finds each module, and prints what is known.
 import { basename } from 'node:path';
 import type { Evidence } from '../calls/model.js';
-import { explain } from '../operations/operations.js';
+import { explain, explainFile } from '../operations/operations.js';
 import { concerning, type FileError } from '../files/errors.js';
-import { readInput } from '../files/input.js';
+import { readTextFile } from '../files/input.js';
 import type { Report } from '../report/model.js';
 import { parseReport } from '../report/saved.js';
 import { plural } from '../report/summary.js';
@@ -20,6 +20,7 @@ export interface ExplainFlags {
   readonly report?: string;
   readonly debugFile?: string;
   readonly debuginfod?: boolean;
+  readonly allowPartialDwarf?: boolean;
   readonly json?: boolean;
   readonly rules?: boolean;
 }
@@ -61,7 +62,7 @@ export async function explainLogs(operands: readonly string[], flags: ExplainFla
     const isMeant = byModule.size === 1 || flags.module === undefined || basename(flags.module) === basename(module);
     const explained = await (isMeant
       ? explainModule(violations, flags, report)
-      : explainModule(violations, { debuginfod: flags.debuginfod }));
+      : explainModule(violations, { debuginfod: flags.debuginfod, allowPartialDwarf: flags.allowPartialDwarf }));
     const paths = { module: (isMeant && flags.module) || module, report: flags.report };
     warningsOfOtherBuilds(explained, paths).forEach((warning) => printWarning(warning));
     for (const explanation of explained) explanations.push(explanation);
@@ -77,7 +78,7 @@ async function readViolations(operands: readonly string[]): Promise<Violation[]>
   for (const operand of operands) {
     if (isLine(operand)) texts.push(operand);
     else if (operand === STANDARD_INPUT) texts.push(await concerning('standard input', readStandardInput));
-    else texts.push(await concerning(operand, async () => decodeText((await readInput(operand)).bytes)));
+    else texts.push(await concerning(operand, async () => decodeText(await readTextFile(operand))));
   }
   const violations = parseLogs(texts);
   if (violations.length > 0) return violations;
@@ -96,17 +97,16 @@ async function readStandardInput(): Promise<string> {
 }
 
 async function readReport(path: string): Promise<Report> {
-  const { bytes } = await readInput(path);
+  const bytes = await readTextFile(path);
   return concerning(path, () => parseReport(bytes));
 }
 
 async function explainModule(violations: Violation[], flags: ExplainFlags, report?: Report): Promise<Explanation[]> {
-  const { module: path = violations[0].module, debugFile, debuginfod } = flags;
+  const { module: path = violations[0].module, debugFile, debuginfod, allowPartialDwarf } = flags;
   let explanations: Explanation[];
   try {
-    const { bytes } = await readInput(path);
     explanations = await concerning(path, () =>
-      explain(violations, { module: bytes, path, debugFile, debuginfod, report }),
+      explainFile(violations, { path, debugFile, debuginfod, allowPartialDwarf, report }),
     );
   } catch (error) {
     if (flags.module !== undefined) throw error;

@@ -12,6 +12,7 @@ import {
   SWITCH,
   THREADS_OPTION,
   THRESHOLD_OPTIONS,
+  PARTIAL_DWARF_OPTION,
 } from './arguments.js';
 import type { HardenFlags } from './harden-flags.js';
 import { planJobs } from './jobs.js';
@@ -51,6 +52,7 @@ const OPTIONS = {
   counts: { ...SWITCH, describe: 'Print calls found and checked, set sizes and unused map variables' },
   'debug-file': DEBUG_FILE_OPTION,
   debuginfod: DEBUGINFOD_OPTION,
+  'allow-partial-dwarf': PARTIAL_DWARF_OPTION,
   threads: THREADS_OPTION,
 } as const;
 

@@ -12,8 +12,19 @@ export interface HardenFlags extends PlainFlags, JobFlags {
 }
 
 export function optionsOf(flags: HardenFlags): PlainFlags {
-  const { verify, onFailure, strict, debug, record, omitNames, debuginfod, threads } = flags;
+  const { verify, onFailure, strict, debug, record, omitNames, debuginfod, allowPartialDwarf, threads } = flags;
   const { profile, isProfileOptional, closeTables, minCoverage, minClass, maxTable } = flags;
   const policy = { verify, onFailure, strict, debug, record, omitNames };
-  return { ...policy, profile, isProfileOptional, closeTables, debuginfod, minCoverage, minClass, maxTable, threads };
+  return {
+    ...policy,
+    profile,
+    isProfileOptional,
+    closeTables,
+    debuginfod,
+    allowPartialDwarf,
+    minCoverage,
+    minClass,
+    maxTable,
+    threads,
+  };
 }

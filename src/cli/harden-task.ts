@@ -1,16 +1,17 @@
 // Hardens one file for the main command, and says what to print of it.
+import { ElfFile } from '../elf/file.js';
 import { readIgnoreLists } from '../files/ignore-lists.js';
 import { findDestination } from '../files/output.js';
 import { hardenFile } from '../operations/harden-file.js';
 import { formatCounts } from '../report/counts.js';
 import { formatSummary } from '../report/summary.js';
-import type { HardenResult } from '../rewrite.js';
+import type { Rewritten } from '../rewrite.js';
 import { printableJson } from '../support/text.js';
 import { tuneEngine } from '../support/v8-flags.js';
 import type { Listener } from './file-tasks.js';
 import { type HardenFlags, optionsOf } from './harden-flags.js';
 import { type Job, STANDARD_OUTPUT } from './jobs.js';
-import { readOperand } from './operands.js';
+import { openOperand } from './operands.js';
 
 export interface HardenTask extends Job {
   readonly kind: 'harden';
@@ -28,7 +29,7 @@ export interface HardenOutcome {
 export async function runHardenTask(task: HardenTask, listener: Listener): Promise<HardenOutcome> {
   tuneEngine();
   const { flags } = task;
-  const input = await readOperand(task.input);
+  const input = await openOperand(task.input);
   const ignored = await readIgnoreLists(flags.ignore);
   const isReportShown = task.report === STANDARD_OUTPUT;
   const reports = task.report === undefined || isReportShown ? [] : [task.report];
@@ -37,7 +38,7 @@ export async function runHardenTask(task: HardenTask, listener: Listener): Promi
   for (const path of reports) await findDestination(path);
 
   const result = await hardenFile(
-    input,
+    { ...input, file: new ElfFile(input.contents) },
     { output, reports, isReportShown },
     { ...optionsOf(flags), ...listener, debugFile: flags.debugFile, exempt: flags.ignore && ignored.exempt },
   );
@@ -49,7 +50,7 @@ export async function runHardenTask(task: HardenTask, listener: Listener): Promi
   };
 }
 
-function describeResult({ input, output }: Job, result: HardenResult, { quiet, counts }: HardenFlags): string[] {
+function describeResult({ input, output }: Job, result: Rewritten, { quiet, counts }: HardenFlags): string[] {
   const name = input === output ? input : `${input} -> ${output}`;
   const [outcome, ...details] = describeOutcome(result);
   const summary = quiet ? [] : [`${name}: ${outcome}`, ...details];
@@ -57,7 +58,7 @@ function describeResult({ input, output }: Job, result: HardenResult, { quiet, c
   return [...(quiet ? [`${name}:`] : summary), ...formatCounts(result.report)];
 }
 
-function describeOutcome(result: HardenResult): string[] {
+function describeOutcome(result: Rewritten): string[] {
   switch (result.status) {
     case 'hardened':
       return ['hardened', ...formatSummary(result.report)];

@@ -16,6 +16,7 @@ import {
   PROFILE_OPTIONS,
   RECURSIVE_OPTION,
   THREADS_OPTION,
+  PARTIAL_DWARF_OPTION,
 } from './arguments.js';
 import { UsageError } from './failures.js';
 import { runTask } from './file-tasks.js';
@@ -37,6 +38,7 @@ export interface InspectFlags {
   readonly output?: string;
   readonly debugFile?: string;
   readonly debuginfod?: boolean;
+  readonly allowPartialDwarf?: boolean;
   readonly profile?: readonly string[];
   readonly closeTables?: boolean;
   readonly recursive?: boolean;
@@ -64,6 +66,7 @@ export const inspectCommand: CommandModule<object, InspectFlags> = {
       ...PROFILE_OPTIONS,
       'debug-file': DEBUG_FILE_OPTION,
       debuginfod: DEBUGINFOD_OPTION,
+      'allow-partial-dwarf': PARTIAL_DWARF_OPTION,
       recursive: RECURSIVE_OPTION,
       threads: THREADS_OPTION,
     }),

@@ -1,6 +1,8 @@
 // Inspects one file for the command of that name.
 import { basename } from 'node:path';
-import { inspect } from '../operations/operations.js';
+import { ElfFile } from '../elf/file.js';
+import { textOf } from '../files/input.js';
+import { inspectElf } from '../operations/operations.js';
 import { renderDot } from '../report/dot.js';
 import { renderHtml } from '../report/html.js';
 import type { Inspection, ViewOptions } from '../report/inspection.js';
@@ -10,7 +12,7 @@ import { printableJson } from '../support/text.js';
 import { tuneEngine } from '../support/v8-flags.js';
 import type { Listener } from './file-tasks.js';
 import type { Format, InspectFlags } from './inspect-command.js';
-import { readOperand } from './operands.js';
+import { openOperand } from './operands.js';
 
 export interface InspectTask {
   readonly kind: 'inspect';
@@ -26,14 +28,23 @@ export type InspectOutcome = Uint8Array;
 export async function runInspectTask(task: InspectTask, { warn, onProgress }: Listener): Promise<InspectOutcome> {
   tuneEngine();
   const { input: path, format, colour } = task;
-  const { debugFile, debuginfod, profile, closeTables, threads } = task.flags;
-  const { bytes } = await readOperand(path);
-  const isSaved = looksLikeReport(bytes);
+  const { debugFile, debuginfod, allowPartialDwarf, profile, closeTables, threads } = task.flags;
+  const { contents } = await openOperand(path);
+  const isSaved = looksLikeReport(contents);
   if (isSaved && (debugFile || debuginfod || profile || closeTables))
     warn(`${path}: a saved report is shown as it is; the options for analysis have no effect on it`);
   const report = isSaved
-    ? parseReport(bytes)
-    : await inspect(bytes, { path, debugFile, debuginfod, profile, closeTables, threads, onProgress });
+    ? parseReport(textOf(contents))
+    : await inspectElf(new ElfFile(contents), {
+        path,
+        debugFile,
+        debuginfod,
+        allowPartialDwarf,
+        profile,
+        closeTables,
+        threads,
+        onProgress,
+      });
   for (const warning of report.warnings) warn(`${path}: ${warning}`);
   return Buffer.from(render(format, report, basename(path), { colour, isSaved }));
 }

@@ -1,13 +1,13 @@
 import { statSync } from 'node:fs';
 import { FileError } from '../files/errors.js';
-import { type InputFile, readInput } from '../files/input.js';
+import { type InputFile, openInput } from '../files/input.js';
 import { InputError } from '../support/errors.js';
 import { archiveKindAt } from '../tree/archives.js';
 
-/** Reads the program or library that a command is given. */
-export async function readOperand(path: string): Promise<InputFile> {
+/** Opens the program or library that a command is given. */
+export async function openOperand(path: string): Promise<InputFile> {
   refuseCollection(path);
-  return readInput(path);
+  return openInput(path);
 }
 
 /** Refuses a folder, a package or another archive where one program is needed. */

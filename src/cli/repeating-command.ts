@@ -6,7 +6,15 @@ import type { HardenFlags } from './harden-flags.js';
 
 export function repeatingCommand(operands: readonly string[], flags: HardenFlags): string {
   const { recursive, verify, onFailure, strict, debug, omitNames, debuginfod, debugFile, ignore, profile } = flags;
-  const switches = { recursive, 'close-tables': true, strict, debug, 'omit-names': omitNames, debuginfod };
+  const switches = {
+    recursive,
+    'close-tables': true,
+    strict,
+    debug,
+    'omit-names': omitNames,
+    debuginfod,
+    'allow-partial-dwarf': flags.allowPartialDwarf,
+  };
   const values = {
     verify: verify === DEFAULT_POLICY.verify ? undefined : verify,
     'on-failure': onFailure === DEFAULT_POLICY.onFailure ? undefined : onFailure,

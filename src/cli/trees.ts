@@ -64,8 +64,8 @@ export function reportFolderOf(folders: readonly string[], flags: HardenFlags): 
 
 /** Returns what --json prints. */
 export async function checkTrees(paths: readonly string[], flags: Flags & CheckTreeOptions): Promise<object[]> {
-  const { ignore, debuginfod, threads } = flags;
-  const options = { ignore, debuginfod, threads, ...gateOptionsOf(flags) };
+  const { ignore, debuginfod, allowPartialDwarf, threads } = flags;
+  const options = { ignore, debuginfod, allowPartialDwarf, threads, ...gateOptionsOf(flags) };
   const trees = await summarise(paths, flags, formatTreeReview, (path) =>
     interruptibly((signal) =>
       (isPackage(path) ? checkPackage : checkTree)(path, { ...options, ...watch(path, flags), signal }),
@@ -84,8 +84,8 @@ export async function checkTrees(paths: readonly string[], flags: Flags & CheckT
 }
 
 export async function inspectFolder(folder: string, flags: Flags & InspectTreeOptions): Promise<TreeFindings> {
-  const { debuginfod, threads, profile, closeTables, pages } = flags;
-  const options = { debuginfod, threads, profile, closeTables, pages, ...watch(folder, flags) };
+  const { debuginfod, allowPartialDwarf, threads, profile, closeTables, pages } = flags;
+  const options = { debuginfod, allowPartialDwarf, threads, profile, closeTables, pages, ...watch(folder, flags) };
   const inspection = isPackage(folder)
     ? interruptibly((signal) => inspectPackage(folder, { ...options, signal }))
     : inspectTree(folder, options);

@@ -20,7 +20,7 @@ export interface Fetched {
 
 export async function fetchMissingDwarf(binary: ElfFile, options: AnalysisOptions): Promise<Fetched> {
   // The analysis searches the same places, and gives the warnings.
-  const silent = new Diagnostics(() => undefined);
+  const silent = Diagnostics.silent();
   const onProgress = (fraction: number): void =>
     options.onProgress?.({ phase: 'fetching debug information', fraction });
   const fetchSupplement = async (file: DebugFile): Promise<void> => {

@@ -1,10 +1,10 @@
 import { malformed } from '../support/errors.js';
 import { AT, TAG } from './format/constants.js';
-import { cycleError, type Entry } from './format/entry.js';
+import { cycleError, DEPTH_LIMIT, type Entry } from './format/entry.js';
 import { readConstant, readVbaseOffsetSlot } from './format/expressions.js';
 import { describesPlainClasses } from './function-types.js';
 import type { MangledName } from './mangling/class-names.js';
-import { expandPacks, isLocalType, qualifiedNameOf, templateParametersOf } from './scopes.js';
+import { bareType, expandPacks, isLocalType, qualifiedNameOf, templateParametersOf } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';
 import type { Base, ClassType, DebugType, Field, VirtualMethod } from './types.js';
 
@@ -140,6 +140,20 @@ export class DwarfClass implements ClassType {
     if (name === undefined || name.startsWith('~')) return undefined;
     return { slot, name, linkageName, returnType: this.graph.typeOf(member) };
   }
+}
+
+/** False only if `isPolymorphic` is not true of the class. It reads no class's name, and seeks no definition. */
+export function mayHaveVptr(type: Entry): boolean {
+  const pending = [type];
+  for (const entry of pending) {
+    if (entry.has(AT.containing_type) || entry.flag(AT.declaration) || pending.length > DEPTH_LIMIT) return true;
+    for (const member of entry.children()) {
+      if (isVirtual(member) || isVptr(member)) return true;
+      const base = member.tag === TAG.inheritance && bareType(member.reference(AT.type));
+      if (base) pending.push(base);
+    }
+  }
+  return false;
 }
 
 function isVirtual(member: Entry): boolean {

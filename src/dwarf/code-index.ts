@@ -1,10 +1,9 @@
 import { getOrCreate, type Range, unique } from '../support/collections.js';
 import { rangesOf } from './format/address-lists.js';
-import { AT, TAG } from './format/constants.js';
-import { RangeIndex, RecentCache } from './containers.js';
+import { RangeIndex } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
-import { Entry } from './format/entry.js';
-import { type LineTable, readLineTable, readSequenceStarts } from './format/line-table.js';
+import type { Entry } from './format/entry.js';
+import { LineCaches, type LineTable, readLineTable } from './format/line-table.js';
 import type { SourceLine } from './types.js';
 import type { Unit } from './format/unit.js';
 
@@ -16,14 +15,13 @@ interface FunctionRange extends Range {
   readonly offset: number;
 }
 
-const LINE_TABLES_KEPT = 128;
-
 /** From a code address to the units, functions and line that describe it. Only the units asked about are read. */
 export class CodeIndex {
   private readonly units: RangeIndex<UnitRange>;
   private readonly unitsWithCode: readonly Unit[];
   private readonly functions = new Map<Unit, RangeIndex<FunctionRange>>();
-  private readonly lineTables = new RecentCache<Unit, LineTable>(LINE_TABLES_KEPT);
+  private readonly lineTables = new Map<Unit, LineTable | undefined>();
+  private readonly lineCaches = new LineCaches();
 
   constructor(
     units: readonly Unit[],
@@ -46,26 +44,30 @@ export class CodeIndex {
   }
 
   lineAt(address: number): SourceLine | undefined {
-    return this.lineTableAt(address).lineAt(address);
+    return this.diagnostics.attempt(undefined, () => this.lineTableAt(address)?.lineAt(address));
   }
 
   startsStatement(address: number): boolean {
-    return this.lineTableAt(address).startsStatement(address);
+    return this.lineTableAt(address)?.startsStatement(address) ?? false;
   }
 
-  private lineTableAt(address: number): LineTable {
+  private lineTableAt(address: number): LineTable | undefined {
     // Of several copies of an inline function, the linker keeps the first.
-    const unit = this.unitsAt(address).at(0);
-    const read = (unit: Unit): LineTable => this.diagnostics.attempt(noLines, () => readLineTable(unit));
-    return unit ? this.lineTables.get(unit, () => read(unit)) : noLines;
+    let first: Unit | undefined;
+    for (const { unit } of this.units.at(address)) if (!first || unit.start < first.start) first = unit;
+    return first && getOrCreate(this.lineTables, first, () => this.readLines(first));
+  }
+
+  private readLines(unit: Unit): LineTable | undefined {
+    return this.diagnostics.attempt(undefined, () => readLineTable(unit, this.lineCaches));
   }
 
   /** Copies of an inline function also meet at one address, but come from the same line in different units. */
   showsFolding(): boolean {
     const owners = new Map<number, { unit: Unit; line: number }>();
     return this.unitsWithCode.some((unit) =>
-      this.diagnostics
-        .attempt([], () => readSequenceStarts(unit))
+      this.readLines(unit)
+        ?.sequenceStarts()
         .some(({ address, line }) => {
           const earlier = owners.get(address);
           owners.set(address, { unit, line });
@@ -83,16 +85,10 @@ function readUnitRanges(unit: Unit): UnitRange[] {
   return rangesOf(unit.root).map(({ start, end }) => ({ start, end, unit }));
 }
 
-const noLines: LineTable = { lineAt: () => undefined, startsStatement: () => false };
-
 function readFunctionRanges(unit: Unit): RangeIndex<FunctionRange> {
-  const subprograms: Entry[] = [];
-  unit.walk((abbreviation, offset) => {
-    if (abbreviation.tag === TAG.subprogram && (abbreviation.has(AT.low_pc) || abbreviation.has(AT.ranges))) {
-      subprograms.push(new Entry(unit, offset, abbreviation));
-    }
-  });
   return new RangeIndex(
-    subprograms.flatMap((entry) => rangesOf(entry).map(({ start, end }) => ({ start, end, offset: entry.offset }))),
+    unit
+      .functionsWithCode()
+      .flatMap((entry) => rangesOf(entry).map(({ start, end }) => ({ start, end, offset: entry.offset }))),
   );
 }

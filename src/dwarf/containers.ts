@@ -37,11 +37,14 @@ export class RangeIndex<T extends Range> {
 /** Keeps only the most recently used of values that are large and can be read again. */
 export class RecentCache<K, V extends object> {
   private readonly values = new Map<K, V>();
+  private newest: K | undefined;
 
   constructor(private readonly capacity: number) {}
 
   get(key: K, read: () => V): V {
+    if (key === this.newest) return this.values.get(key)!;
     const value = this.values.get(key) ?? read();
+    this.newest = key;
     this.values.delete(key);
     this.values.set(key, value);
     if (this.values.size > this.capacity) this.values.delete(this.values.keys().next().value!);

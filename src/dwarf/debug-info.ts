@@ -1,6 +1,7 @@
 import type { ElfFile } from '../elf/file.js';
 import { getOrCreate, upperBound } from '../support/collections.js';
 import { type Catalogue, readCatalogue } from './catalogue.js';
+import { mayHaveVptr } from './class-type.js';
 import { CodeIndex } from './code-index.js';
 import { AT, TAG } from './format/constants.js';
 import { findDebugFile, findSupplement, type SearchOptions } from './files/debug-files.js';
@@ -20,11 +21,12 @@ export { sizeOf };
 export interface DebugInfoOptions extends SearchOptions {
   /** Called once for each cause, whenever a query meets it. */
   warn(message: string): void;
+  readonly allowPartialDwarf?: boolean;
 }
 
-/** Undefined if there is no usable DWARF. Throws only if `debugFile` cannot be read as an ELF file. */
+/** Undefined if there is no usable DWARF. Throws if `debugFile` cannot be read as an ELF file, or at a limit. */
 export function openDebugInfo(file: ElfFile, options: DebugInfoOptions): DebugInfo | undefined {
-  const diagnostics = new Diagnostics((message) => options.warn(message));
+  const diagnostics = new Diagnostics((message) => options.warn(message), options.allowPartialDwarf);
   const debugFile = findDebugFile(file, options, diagnostics);
   if (!debugFile) return undefined;
   const supplement = diagnostics.attempt(undefined, () => findSupplement(debugFile, options));
@@ -105,11 +107,11 @@ class DwarfInfo implements DebugInfo {
 
   *classes(): Iterable<ClassType> {
     const seen = new Set<string>();
-    for (const id of this.catalogue().classes.allIds()) {
+    for (const id of this.catalogue().withBasesOrVirtuals) {
       const type = this.diagnostics.attempt(undefined, () => {
         const entry = this.set.entryWithId(id);
-        // Most classes are plain structures, and are not worth naming.
-        if (!entry.has(AT.containing_type) && !entry.children().some(mayBringVptr)) return undefined;
+        // Most have only plain bases, and are not worth naming.
+        if (!mayHaveVptr(entry)) return undefined;
         const key = `${qualifiedNameOf(entry)} ${layoutOf(entry)}`;
         if (seen.has(key)) return undefined;
         if (hasTellingName(entry) && !isLocalType(entry)) seen.add(key);
@@ -128,10 +130,6 @@ class DwarfInfo implements DebugInfo {
     const { symbols } = this.catalogue();
     return symbols.candidates(name).flatMap((id) => this.diagnostics.attempt([], () => read(id)));
   }
-}
-
-function mayBringVptr(member: Entry): boolean {
-  return member.tag === TAG.inheritance || member.has(AT.virtuality);
 }
 
 function soleType(types: readonly DebugType[]): DebugType | undefined {

@@ -1,16 +1,17 @@
 import { contains, type Range } from '../support/collections.js';
-import { locationListOf, rangesOf } from './format/address-lists.js';
+import { expressionOf, type LocatedRange, locationListOf, rangesOf } from './format/address-lists.js';
 import { AT, TAG } from './format/constants.js';
 import { RangeIndex } from './containers.js';
 import type { Diagnostics } from './diagnostics.js';
 import type { Entry } from './format/entry.js';
 import { type Piece, readPieces } from './format/expressions.js';
+import type { Variable } from './types.js';
 
 export interface Scope {
   readonly ranges: readonly Range[];
   readonly inlineDepth: number;
   /** For a block, the scope around it. */
-  readonly parent?: Scope;
+  readonly parent: Scope | undefined;
   /** The variables that are nowhere, in any block of the same function or inlined call. */
   readonly lost: LostVariable[];
 }
@@ -24,7 +25,11 @@ export interface LostVariable {
 export interface Residence extends Range {
   readonly variable: Entry;
   readonly scope: Scope;
-  readonly pieces: readonly Piece[];
+  /** The item of its location list, unless it has one place throughout its scope. */
+  readonly item: LocatedRange | undefined;
+  /** What it is there, within its scope and outside. Each is worked out when it is first asked for. */
+  within: readonly Variable[] | undefined;
+  outside: readonly Variable[] | undefined;
 }
 
 export interface InlinedRange extends Range {
@@ -50,6 +55,10 @@ export function covers(scope: Scope, address: number): boolean {
   return scope.ranges.some((range) => contains(range, address));
 }
 
+export function piecesOf({ variable, item }: Residence): Piece[] {
+  return readPieces(item ? expressionOf(item) : variable.block(AT.location)!, variable.unit);
+}
+
 /** The variables of the other branches than a scope's that have no place. */
 export function lostBeside(scope: Scope): Entry[] {
   const isWithin = (inner: Scope | undefined, outer: Scope): boolean =>
@@ -65,14 +74,10 @@ export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionB
   const callSites = new Map<number, Entry>();
 
   const addVariable = (variable: Entry, scope: Scope): void => {
-    const everywhere = variable.block(AT.location);
-    const list = everywhere
-      ? scope.ranges.map((range) => ({ ...range, expression: everywhere }))
-      : locationListOf(variable);
-    for (const { start, end, expression } of list) {
-      const pieces = readPieces(expression, variable.unit);
-      if (pieces.length > 0) residences.push({ start, end, variable, scope, pieces });
-    }
+    const add = ({ start, end }: Range, item: LocatedRange | undefined): number =>
+      residences.push({ start, end, variable, scope, item, within: undefined, outside: undefined });
+    if (variable.block(AT.location)) for (const range of scope.ranges) add(range, undefined);
+    else for (const item of locationListOf(variable)) add(item, item);
   };
   const addChildren = (parent: Entry, scope: Scope): void => {
     for (const child of parent.children()) {
@@ -88,12 +93,17 @@ export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionB
         case TAG.lexical_block:
         case TAG.try_block:
         case TAG.catch_block:
-          addChildren(child, { ...scope, ranges: rangesOf(child), parent: scope });
+          addChildren(child, {
+            ranges: rangesOf(child),
+            inlineDepth: scope.inlineDepth,
+            parent: scope,
+            lost: scope.lost,
+          });
           break;
         case TAG.inlined_subroutine: {
           const [ranges, inlineDepth] = [rangesOf(child), scope.inlineDepth + 1];
           for (const { start, end } of ranges) inlined.push({ start, end, instance: child, inlineDepth });
-          addChildren(child, { ranges, inlineDepth, lost: [] });
+          addChildren(child, { ranges, inlineDepth, parent: undefined, lost: [] });
           break;
         }
         case TAG.call_site:
@@ -106,6 +116,6 @@ export function readBody(subprogram: Entry, diagnostics: Diagnostics): FunctionB
     }
   };
 
-  addChildren(subprogram, { ranges: rangesOf(subprogram), inlineDepth: 0, lost: [] });
+  addChildren(subprogram, { ranges: rangesOf(subprogram), inlineDepth: 0, parent: undefined, lost: [] });
   return { residences: new RangeIndex(residences), inlined: new RangeIndex(inlined), callSites };
 }

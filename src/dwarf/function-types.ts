@@ -3,7 +3,7 @@
 import { WORD } from '../elf/constants.js';
 import { getOrCreate } from '../support/collections.js';
 import { AT, TAG } from './format/constants.js';
-import { Entry } from './format/entry.js';
+import type { Entry } from './format/entry.js';
 import type { Unit } from './format/unit.js';
 import { bareType, isClassTag, isPointerTag, qualifiedNameOf } from './scopes.js';
 
@@ -39,11 +39,7 @@ export class FunctionTypes {
 }
 
 function survey(unit: Unit): { mostRegisters: number; imports: Unit[] } {
-  const entries: Entry[] = [];
-  unit.walk((abbreviation, offset) => {
-    if (abbreviation.tag === TAG.imported_unit || HOLDERS.includes(abbreviation.tag))
-      entries.push(new Entry(unit, offset, abbreviation));
-  });
+  const entries = unit.select(({ tag }) => tag === TAG.imported_unit || HOLDERS.includes(tag));
   const imports = entries.flatMap((entry) => entry.reference(AT.import)?.unit ?? []);
   const functions = entries
     .flatMap((holder) => targetOf(holder) ?? [])

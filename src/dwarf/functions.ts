@@ -3,7 +3,16 @@ import { AT, TAG } from './format/constants.js';
 import { RecentCache } from './containers.js';
 import type { Entry } from './format/entry.js';
 import { readFrameBase } from './format/expressions.js';
-import { covers, EMPTY_BODY, type FunctionBody, lostBeside, readBody, type Scope } from './function-body.js';
+import {
+  covers,
+  EMPTY_BODY,
+  type FunctionBody,
+  lostBeside,
+  piecesOf,
+  readBody,
+  type Residence,
+  type Scope,
+} from './function-body.js';
 import { FunctionTypes } from './function-types.js';
 import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTemplateArguments } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';
@@ -15,7 +24,8 @@ type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis' | 'line' | 'ha
 const C_LANGUAGES: readonly number[] = [0x01, 0x02, 0x0c, 0x1d, 0x2c, 0x3e];
 const CXX_LANGUAGES: readonly number[] = [0x04, 0x19, 0x1a, 0x21, 0x2a, 0x2b, 0x3a];
 
-const BODIES_KEPT = 64;
+/** A function is analysed in one go, and a body that is soon dropped is cheap to collect. */
+const BODIES_KEPT = 4;
 
 /** Turns entries into functions, each once. */
 export class Functions {
@@ -87,18 +97,13 @@ class DwarfFunction implements DebugFunction {
   }
 
   variablesAt(address: number): Variable[] {
-    const { residences, variables } = this.functions.bodyOf(this.entry);
+    const body = this.functions.bodyOf(this.entry);
     const found: Variable[] = [];
-    for (const { variable, scope, pieces } of residences.at(address).sort((a, b) => a.variable.id - b.variable.id)) {
-      const identity = getOrCreate(variables, variable, () =>
-        this.attempt(undefined, () => this.identify(variable, scope)),
-      );
-      if (!identity) continue;
-      const { inlineDepth } = scope;
-      const inScope = covers(scope, address);
-      for (const { location, offset, size } of pieces) {
-        found.push({ ...identity, inlineDepth, inScope, location, pieceOffset: offset, pieceSize: size });
-      }
+    for (const residence of body.residences.at(address).sort((a, b) => a.variable.offset - b.variable.offset)) {
+      const variables = covers(residence.scope, address)
+        ? (residence.within ??= this.describe(body, residence, true))
+        : (residence.outside ??= this.describe(body, residence, false));
+      for (const variable of variables) found.push(variable);
     }
     return found;
   }
@@ -134,6 +139,21 @@ class DwarfFunction implements DebugFunction {
     return this.attempt(undefined, () => {
       const target = entry.reference(attribute);
       return target?.tag === TAG.subprogram ? this.functions.of(target) : undefined;
+    });
+  }
+
+  private describe({ variables }: OpenBody, residence: Residence, inScope: boolean): Variable[] {
+    const { variable, scope } = residence;
+    const pieces = this.attempt([], () => piecesOf(residence));
+    if (pieces.length === 0) return [];
+    const identity = getOrCreate(variables, variable, () =>
+      this.attempt(undefined, () => this.identify(variable, scope)),
+    );
+    if (!identity) return [];
+    const { name, type, isThis, line, hasRival } = identity;
+    const { inlineDepth } = scope;
+    return pieces.map(({ location, offset: pieceOffset, size: pieceSize }) => {
+      return { name, type, isThis, line, hasRival, inlineDepth, inScope, location, pieceOffset, pieceSize };
     });
   }
 

@@ -1,4 +1,5 @@
-// What the rest of the program sees of DWARF. Nothing here throws: what cannot be read is unknown.
+// What the rest of the program sees of DWARF. What is damaged is unknown. A query throws only if the DWARF is past a limit,
+// or its file can no longer be read.
 
 export interface DebugInfo {
   /**

@@ -1,9 +1,15 @@
 import { ByteReader } from '../support/byte-reader.js';
+import { asSource, BUFFER_LIMIT, type ByteSource, sliceOf } from '../support/byte-source.js';
 import type { Range } from '../support/collections.js';
-import { malformed } from '../support/errors.js';
+import { InputError, malformed } from '../support/errors.js';
 import { hex } from '../support/numbers.js';
-import { PT, SEGMENT_ENTRY_SIZE, SHT } from './constants.js';
+import { PAGE, PT, SEGMENT_ENTRY_SIZE, SHT } from './constants.js';
 import { type Headers, readHeaders, type Section, type Segment } from './headers.js';
+
+export function checkImageSize(size: number): void {
+  if (size >= BUFFER_LIMIT)
+    throw new InputError(`too large: its segments reach ${size} bytes into the file, and the limit is 2 GiB`);
+}
 
 /** An x86-64 ELF file of any type: its headers, and its bytes by section or by address. */
 export class ElfFile {
@@ -11,12 +17,28 @@ export class ElfFile {
   readonly segments: readonly Segment[];
   readonly sections: readonly Section[];
   readonly loads: readonly Segment[];
+  /** The whole file, which may be too large to hold. */
+  readonly source: ByteSource;
+  private image: Buffer | undefined;
 
-  constructor(readonly bytes: Buffer) {
-    this.headers = readHeaders(bytes);
+  constructor(contents: Uint8Array | ByteSource) {
+    this.source = asSource(contents);
+    this.headers = readHeaders(this.source);
     this.segments = this.headers.segments;
     this.sections = this.headers.sections;
     this.loads = this.segments.filter((segment) => segment.type === PT.LOAD);
+  }
+
+  /** The file from its start to the end of its last loadable segment. It is read when first needed, which a debug file's never is. */
+  get bytes(): Buffer {
+    return this.image ?? this.readImage();
+  }
+
+  private readImage(): Buffer {
+    const ends = this.loads.map(({ offset, fileSize }) => fileSize && offset + fileSize);
+    const size = Math.min(Math.max(PAGE, ...ends), this.source.size);
+    checkImageSize(size);
+    return (this.image = this.source.read(0, size));
   }
 
   segment(type: number): Segment | undefined {
@@ -28,7 +50,20 @@ export class ElfFile {
   }
 
   contentsOf(section: Section): Buffer {
-    return this.bytes.subarray(section.offset, section.offset + (section.type === SHT.NOBITS ? 0 : section.size));
+    return this.read(section.offset, this.sourceOf(section).size, `section ${section.name}`);
+  }
+
+  /** As many of these bytes as the file has. They are a part of `bytes`, if that has been read and holds them. */
+  read(offset: number, size: number, structure: string): Buffer {
+    const { image, source } = this;
+    const [start, end] = [Math.min(offset, source.size), Math.min(offset + size, source.size)];
+    if (end - start >= BUFFER_LIMIT) throw new InputError(`its ${structure} is too large: the limit is 2 GiB`);
+    return image && end <= image.length ? image.subarray(start, end) : source.read(start, end - start);
+  }
+
+  /** The contents of a section of any size. */
+  sourceOf({ type, offset, size }: Section): ByteSource {
+    return type === SHT.NOBITS || type === SHT.NULL ? sliceOf(this.source, 0, 0) : sliceOf(this.source, offset, size);
   }
 
   /** The loadable segment that maps `address`, zero-filled tail included. */

@@ -3,6 +3,7 @@
 import elfy, { type RawHeader } from 'elfy';
 import { Allowance, MEBIBYTE, pastLimit } from '../support/allowance.js';
 import { ByteReader } from '../support/byte-reader.js';
+import { BUFFER_LIMIT, type ByteSource } from '../support/byte-source.js';
 import { InputError, malformed } from '../support/errors.js';
 import { compact } from '../support/numbers.js';
 import { HEADER_SIZE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHN, SHT } from './constants.js';
@@ -49,6 +50,7 @@ const EM_X86_64 = 62;
 const ADDRESS_LIMIT = 2 ** 47;
 /** Linux runs no program whose table is larger than 64 KiB. */
 const MOST_SEGMENTS = 1170;
+const MOST_SECTIONS = 2 ** 22;
 
 const OTHER_FORMATS: readonly [magic: string, description: string][] = [
   ['#!', 'a script'],
@@ -69,15 +71,16 @@ const OTHER_MACHINES: Readonly<Record<number, string>> = {
   243: 'RISC-V',
 };
 
-export function readHeaders(file: Buffer): Headers {
-  checkIdentity(file);
+export function readHeaders(file: ByteSource): Headers {
+  const start = file.read(0, Math.min(HEADER_SIZE, file.size));
+  checkIdentity(start);
   const parser = new elfy.Parser();
   parser.mapFlags = () => undefined;
-  const header = parser.parseHeader(file);
+  const header = parser.parseHeader(start);
   const sectionNamesIndex =
     header.shstrndx === SHN.XINDEX ? firstSectionEntry(file, header).readUInt32LE(40) : header.shstrndx;
   return {
-    type: file.readUInt16LE(16),
+    type: start.readUInt16LE(16),
     entry: compact(header.entry),
     segmentTableOffset: compact(header.phoff),
     sectionTableOffset: compact(header.shoff),
@@ -104,33 +107,34 @@ function checkIdentity(file: Buffer): void {
   }
 }
 
-function entries(file: Buffer, structure: string, offset: number, count: number, size: number): Buffer[] {
-  const table = new ByteReader(file, structure, offset).take(count * size);
+function entries(file: ByteSource, structure: string, offset: number, count: number, size: number): Buffer[] {
+  if (offset + count * size > file.size) throw malformed(structure, 'it is cut short');
+  const table = file.read(offset, count * size);
   return Array.from({ length: count }, (_, index) => table.subarray(index * size, (index + 1) * size));
 }
 
 /** Holds the counts that are too large for the ELF header. */
-function firstSectionEntry(file: Buffer, header: RawHeader): Buffer {
+function firstSectionEntry(file: ByteSource, header: RawHeader): Buffer {
   return entries(file, 'section header table', header.shoff, 1, SECTION_ENTRY_SIZE)[0];
 }
 
 /** A byte may be in a few segments at once, but every pass would read it once for each. */
-function allowanceForContents(file: Buffer, kind: string): Allowance {
-  return new Allowance(MEBIBYTE + 4 * file.length, `bytes in overlapping ${kind}`);
+function allowanceForContents(file: ByteSource, kind: string): Allowance {
+  return new Allowance(MEBIBYTE + 4 * file.size, `bytes in overlapping ${kind}`);
 }
 
-function readSegments(file: Buffer, parser: elfy.Parser, header: RawHeader): Segment[] {
+function readSegments(file: ByteSource, parser: elfy.Parser, header: RawHeader): Segment[] {
   if (header.phnum === 0) return [];
   if (header.phentsize !== SEGMENT_ENTRY_SIZE) throw malformed('program header table', 'wrong entry size');
   if (header.phnum > MOST_SEGMENTS) throw pastLimit('program headers', MOST_SEGMENTS);
   const contents = allowanceForContents(file, 'segments');
   return entries(file, 'program header table', header.phoff, header.phnum, SEGMENT_ENTRY_SIZE).map((entry) => {
-    const { offset, vaddr, paddr, filesz, memsz, align } = parser.parseProgram(entry, header, file);
+    const { offset, vaddr, paddr, filesz, memsz, align } = parser.parseProgram(entry, header, entry);
     const type = entry.readUInt32LE(0);
     if (type === PT.LOAD && (filesz > memsz || vaddr + memsz > ADDRESS_LIMIT)) {
       throw malformed('program header table', 'a segment has an impossible address or size');
     }
-    contents.spend(Math.min(filesz, file.length));
+    contents.spend(Math.min(filesz, file.size));
     return {
       type,
       flags: entry.readUInt32LE(4),
@@ -144,17 +148,17 @@ function readSegments(file: Buffer, parser: elfy.Parser, header: RawHeader): Seg
   });
 }
 
-function readSections(file: Buffer, parser: elfy.Parser, header: RawHeader): Section[] {
+function readSections(file: ByteSource, parser: elfy.Parser, header: RawHeader): Section[] {
   if (header.shoff === 0) return [];
   if (header.shentsize !== SECTION_ENTRY_SIZE) throw malformed('section header table', 'wrong entry size');
   const count = header.shnum || firstSectionEntry(file, header).readUInt32LE(32);
+  if (count > MOST_SECTIONS) throw pastLimit('sections', MOST_SECTIONS);
   const contents = allowanceForContents(file, 'sections');
   return entries(file, 'section header table', header.shoff, count, SECTION_ENTRY_SIZE).map((entry) => {
-    const { name, addr, off, size, link, info } = parser.parseSection(entry, header, file);
+    const { name, addr, off, size, link, info } = parser.parseSection(entry, header, entry);
     const type = entry.readUInt32LE(4);
     if (type !== SHT.NOBITS && type !== SHT.NULL) {
-      if (off + size > file.length)
-        throw malformed('section header table', 'a section lies beyond the end of the file');
+      if (off + size > file.size) throw malformed('section header table', 'a section lies beyond the end of the file');
       contents.spend(size);
     }
     const field = (position: number): number => new ByteReader(entry, 'section header', position).u64();
@@ -174,11 +178,12 @@ function readSections(file: Buffer, parser: elfy.Parser, header: RawHeader): Sec
   });
 }
 
-function nameSections(file: Buffer, sections: Section[], namesIndex: number): Section[] {
+function nameSections(file: ByteSource, sections: Section[], namesIndex: number): Section[] {
   if (sections.length === 0) return sections;
   const names = sections.at(namesIndex);
   if (names?.type !== SHT.STRTAB) throw malformed('section header table', 'the section names are missing');
-  const table = new StringTable(file.subarray(names.offset, names.offset + names.size), 'section names', 'sections');
+  if (names.size >= BUFFER_LIMIT) throw pastLimit('bytes of section names', BUFFER_LIMIT);
+  const table = new StringTable(file.read(names.offset, names.size), 'section names', 'sections');
   return sections.map((section) => ({
     ...section,
     // The other fields of an inactive entry mean nothing, so it must not be found by name.

@@ -37,8 +37,8 @@ export class Module {
   readonly unwind: UnwindTables;
   private namedAddresses: Map<number, ElfSymbol[]> | undefined;
 
-  constructor(bytes: Buffer) {
-    const file = (this.file = new ElfFile(bytes));
+  constructor(input: Uint8Array | ElfFile) {
+    const file = (this.file = input instanceof ElfFile ? input : new ElfFile(input));
     checkLinked(file);
     const interpreter = file.segment(PT.INTERP);
     this.interpreter = interpreter && file.readerAt(interpreter.address, 'interpreter path').cString();

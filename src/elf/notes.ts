@@ -42,7 +42,7 @@ export function readNotes(file: ElfFile): Note[] {
   }
   return file.segments
     .filter((segment) => segment.type === PT.NOTE)
-    .flatMap(({ offset, fileSize }) => parseNotes(file.bytes.subarray(offset, offset + fileSize)));
+    .flatMap(({ offset, fileSize }) => parseNotes(file.read(offset, fileSize, 'note')));
 }
 
 export function findGnuNote(file: ElfFile, type: number): Buffer | undefined {

@@ -2,6 +2,7 @@
 // table becomes a dynamic one, and the pointers in data become dynamic relocations. Code is left unrelocated, so the
 // result shows classes and vtables, but not calls.
 import { ByteReader } from '../support/byte-reader.js';
+import { BUFFER_LIMIT } from '../support/byte-source.js';
 import { ByteWriter } from '../support/byte-writer.js';
 import { InputError, malformed } from '../support/errors.js';
 import {
@@ -36,7 +37,10 @@ export function loadRelocatable(file: ElfFile): Module {
   if (file.sections.some(({ type }) => type === SHT_CREL)) {
     throw new InputError('compact relocations (CREL) are not supported: inspect the linked file');
   }
-  const image = Buffer.from(file.bytes);
+  const { source } = file;
+  if (source.size >= BUFFER_LIMIT) throw new InputError('too large for an object file: the limit is 2 GiB');
+  const image = Buffer.alloc(source.size);
+  source.readInto(image, 0);
   placeSymbols(file, symbols, image);
   placeSections(file, symbols, image);
   return new Module(addLoaderTables(file, symbols, image));
@@ -103,7 +107,7 @@ function addLoaderTables(file: ElfFile, symbols: Section, image: Buffer): Buffer
 }
 
 function writePointerRelocations(file: ElfFile, writer: ByteWriter): void {
-  let room = file.bytes.length;
+  let room = file.source.size;
   for (const table of file.sections) {
     const target = table.type === SHT.RELA ? file.sections.at(table.info) : undefined;
     if (!isPlaced(target) || target.flags & SHF.EXECINSTR) continue;

@@ -1,13 +1,14 @@
 // Keeps the originals that a trial replaces, and puts them back. Each is kept as a hard link, so it comes back with its
 // owner, times, attributes and other names. A note beside it says where it belongs, and what was put in its place.
-import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, relative } from 'node:path';
-import { check } from '../rollout/check.js';
+import { ElfFile } from '../elf/file.js';
+import { checkElf } from '../rollout/check.js';
+import { type ByteSource, digestOf } from '../support/byte-source.js';
 import { InputError } from '../support/errors.js';
+import { openFile } from '../support/file-source.js';
 import { describeError, FileError } from './errors.js';
-import { SIZE_LIMIT } from './input.js';
 import { canonical, native } from './paths.js';
 
 interface Note {
@@ -24,7 +25,7 @@ const ORIGINALS = 'originals';
 const NOTE = '.json';
 
 /** Must be called before `paths`, the names of one file, are given the contents `replacement`. */
-export function setAside(trialFolder: string, paths: readonly string[], replacement: Uint8Array): void {
+export function setAside(trialFolder: string, paths: readonly string[], replacement: ByteSource): void {
   const names = paths.map((path) => relative(dirname(trialFolder), canonical(path)));
   const kept = join(trialFolder, ORIGINALS, digestOf(native(names[0])));
   const note: Note = { names, replacement: digestOf(replacement) };
@@ -97,15 +98,15 @@ function occupantOf(path: string, kept: string, replacement: string): Occupant {
   if (!stats) return 'nothing';
   const original = fs.lstatSync(native(kept), { bigint: true });
   if (stats.ino === original.ino && stats.dev === original.dev) return 'original';
-  if (!stats.isFile() || stats.size >= SIZE_LIMIT) return 'other';
-  const bytes = fs.readFileSync(native(path));
-  if (digestOf(bytes) === replacement) return 'replacement';
-  return isTrialFile(bytes) ? 'altered trial file' : 'other';
+  if (!stats.isFile()) return 'other';
+  const { contents } = openFile(native(path), 'the file');
+  if (digestOf(contents) === replacement) return 'replacement';
+  return isTrialFile(contents) ? 'altered trial file' : 'other';
 }
 
-function isTrialFile(bytes: Buffer): boolean {
+function isTrialFile(contents: ByteSource): boolean {
   try {
-    const state = check(bytes);
+    const state = checkElf(new ElfFile(contents));
     return state.status !== 'not-hardened' && !!state.policy?.record;
   } catch {
     return false;
@@ -130,8 +131,4 @@ function readNotes(trialFolder: string): { kept: string; paths: string[]; replac
       throw new InputError(`${kept}${NOTE} is damaged, so it is not known where that original belongs`, { cause });
     }
   });
-}
-
-function digestOf(data: Uint8Array | string): string {
-  return createHash('sha256').update(data).digest('hex');
 }

@@ -1,12 +1,15 @@
 // Replaces files so that a full disk, a signal or a crash leaves either the old contents or the new.
 import { closeSync, constants, linkSync, openSync, renameSync, rmSync, type Stats } from 'node:fs';
-import { open, readlink, stat, writeFile } from 'node:fs/promises';
+import { type FileHandle, open, readlink, stat, writeFile } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import { MEBIBYTE } from '../support/allowance.js';
+import { type ByteSource, chunksOf } from '../support/byte-source.js';
 import { InputError } from '../support/errors.js';
+import { checkRegular } from '../support/file-source.js';
 import { FileError, systemCause } from './errors.js';
-import { checkRegular, type InputFile } from './input.js';
+import type { InputFile } from './input.js';
 import { copyMetadata, type Source } from './metadata.js';
 import { canonical, native } from './paths.js';
 import { temporaryBeside, temporaryLinkFor } from './temporaries.js';
@@ -24,10 +27,10 @@ export interface Destination {
 
 export interface OutputFile {
   readonly destination: Destination;
-  readonly contents: Uint8Array | string | AsyncIterable<Uint8Array>;
+  readonly contents: Uint8Array | string | AsyncIterable<Uint8Array> | ByteSource;
   /** The file whose mode, owner and attributes it takes. */
   readonly source?: Source & Partial<InputFile>;
-  /** Hard links to `source`, which are to lead to the new file too. They need its `bytes`. */
+  /** Hard links to `source`, which are to lead to the new file too. They need its `contents`. */
   readonly otherNames?: readonly string[];
 }
 
@@ -66,7 +69,7 @@ export async function writeFiles(files: readonly OutputFile[], beforeRenaming?: 
       warnings.push(...losses.map((loss) => `${destination.path}: ${loss}`));
       moves.push({ temporary, destination });
       for (const path of otherNames) {
-        const link = temporaryLinkFor(path, source!.bytes!);
+        const link = temporaryLinkFor(path, source!.contents!);
         await writing(path, () => linkSync(native(temporary), native(link)));
         created.push(link);
         moves.push({ temporary: link, destination: { path, realPath: path, stats: source!.stats } });
@@ -91,7 +94,7 @@ export async function writeFiles(files: readonly OutputFile[], beforeRenaming?: 
 async function fill(temporary: string, { destination, contents, source, otherNames }: OutputFile): Promise<string[]> {
   const file = await open(native(temporary), constants.O_WRONLY | constants.O_NOFOLLOW);
   try {
-    await writeFile(file, contents);
+    await (typeof contents === 'object' && 'readInto' in contents ? copy(contents, file) : writeFile(file, contents));
     const { stats } = destination;
     const isReplacing = source !== undefined && stats?.ino === source.stats.ino && stats.dev === source.stats.dev;
     const warnings = source ? await copyMetadata(source, file, temporary, isReplacing) : [];
@@ -104,6 +107,18 @@ async function fill(temporary: string, { destination, contents, source, otherNam
   } finally {
     await file.close();
   }
+}
+
+/** A whole chunk of zeros becomes a hole. */
+async function copy(contents: ByteSource, file: FileHandle): Promise<void> {
+  const zeros = Buffer.alloc(Math.min(MEBIBYTE, contents.size));
+  let offset = 0;
+  for (const chunk of chunksOf(contents, MEBIBYTE)) {
+    for (let done = chunk.equals(zeros) ? chunk.length : 0; done < chunk.length;)
+      done += (await file.write(chunk, done, chunk.length - done, offset + done)).bytesWritten;
+    offset += chunk.length;
+  }
+  await file.truncate(offset);
 }
 
 /** A large file takes a while, in which a linker may have written a newer one. */

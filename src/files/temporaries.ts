@@ -1,7 +1,9 @@
 // The files that stand beside their destinations until they are complete, and what to do with those of a killed run.
-import { createHash, randomBytes } from 'node:crypto';
-import { lstatSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { lstatSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { type ByteSource, digestOf } from '../support/byte-source.js';
+import { openFile } from '../support/file-source.js';
 import { decodeName, native } from './paths.js';
 
 const PREFIX = '.vtv-rewrite-';
@@ -13,7 +15,7 @@ export function temporaryBeside(path: string): string {
 }
 
 /** The name says which file the link is to replace, and what that file held, so that a later run can finish. */
-export function temporaryLinkFor(path: string, contents: Uint8Array): string {
+export function temporaryLinkFor(path: string, contents: ByteSource): string {
   return join(dirname(path), `${PREFIX}${tagOf(native(basename(path)))}-${tagOf(contents)}`);
 }
 
@@ -30,13 +32,13 @@ export function settleTemporary(path: string, isInUse: boolean): void {
   const names = isInUse && contentsTag ? readdirSync(native(dirname(path)), 'buffer') : [];
   const name = names.find((each) => tagOf(each) === nameTag);
   const target = name && native(join(dirname(path), decodeName(name)));
-  if (target && lstatSync(target).isFile() && tagOf(readFileSync(target)) === contentsTag) {
+  if (target && lstatSync(target).isFile() && tagOf(openFile(target, 'the file').contents) === contentsTag) {
     renameSync(native(path), target);
   } else {
     rmSync(native(path), { force: true });
   }
 }
 
-function tagOf(data: Uint8Array | string): string {
-  return createHash('sha256').update(data).digest('hex').slice(0, TAG_LENGTH);
+function tagOf(data: Uint8Array | string | ByteSource): string {
+  return digestOf(data).slice(0, TAG_LENGTH);
 }

@@ -56,7 +56,7 @@ const ALIGNMENT_SLACK = 64;
 
 function buildIdOf({ file }: Module): Range[] {
   const id = findGnuNote(file, NT_GNU_BUILD_ID);
-  if (!id) return [];
+  if (id?.buffer !== file.bytes.buffer) return [];
   const offset = id.byteOffset - file.bytes.byteOffset;
   return file.loads
     .filter((load) => offset >= load.offset && offset < load.offset + load.fileSize)

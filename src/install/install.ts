@@ -22,6 +22,7 @@ import { siteEntryOf, writeSiteTable } from '../runtime/tables/site-table.js';
 import { findFirstLink } from '../runtime/start-up/static-loader.js';
 import { TableImage } from '../runtime/tables/table-image.js';
 import { TableWriter } from '../runtime/tables/writer.js';
+import type { ByteSource } from '../support/byte-source.js';
 import type { Range } from '../support/collections.js';
 import { type AddedCode, layOutCode } from './added-code.js';
 import type { PlannedCall } from '../patch/plan.js';
@@ -29,7 +30,7 @@ import { checksOf } from '../patch/steps.js';
 
 /** The hardened file, and what the read-back needs to know of it. */
 export interface Installation {
-  readonly bytes: Buffer;
+  readonly contents: ByteSource;
   readonly output: Output;
   readonly catalogue: CheckCatalogue;
   readonly added: AddedCode;
@@ -106,7 +107,7 @@ class Installer {
     image.toBuffer().copy(tableBlock.bytes);
     added.code.finish().copy(text.bytes);
     text.bytes.writeBigInt64LE(BigInt(config - added.configDistance), added.configDistance - text.address);
-    return { bytes: completeManifest(writeElf(module, output)), output, catalogue, added };
+    return { contents: completeManifest(writeElf(module, output)), output, catalogue, added };
   }
 
   private addWritableSegment(): SealedMemory {

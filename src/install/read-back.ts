@@ -1,6 +1,7 @@
 // Reads the finished file as a stranger would, and holds it against the input and the plan. It shares no code with
 // the writer, and takes from it only the list of what it meant to change.
 import type { Analysis } from '../analysis/analysis.js';
+import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';
 import { contains, findRange, getOrCreate, type Range } from '../support/collections.js';
 import { hex } from '../support/numbers.js';
@@ -13,7 +14,7 @@ import { checksOf, type Patch } from '../patch/steps.js';
 import { isCalled } from '../patch/windows.js';
 
 export function readBack(analysis: Analysis, installation: Installation): void {
-  const result = new Module(installation.bytes);
+  const result = new Module(new ElfFile(installation.contents));
   compareContents(analysis, installation, result);
   compareLinking(analysis.module, result);
   const walker = new TrampolineWalker(analysis, installation, result);

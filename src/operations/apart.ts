@@ -11,7 +11,7 @@ export function needsOwnProcess({ exempt }: AnalysisOptions): boolean {
 }
 
 export async function runApart<Result>(
-  name: 'harden' | 'inspect' | 'explain',
+  name: 'harden' | 'inspect' | 'explain' | 'explainFile',
   input: unknown,
   { onProgress, ...options }: AnalysisOptions,
 ): Promise<Result> {

@@ -1,9 +1,10 @@
 // Hardens one file on the disk, and writes its reports.
 import { existsSync } from 'node:fs';
+import type { ElfFile } from '../elf/file.js';
 import { hardenUngated, objectToResult } from './operations.js';
 import { type HardenOptions, type Policy, policyOf } from '../options.js';
 import { formatPolicy } from '../report/summary.js';
-import type { HardenResult } from '../rewrite.js';
+import type { Rewritten } from '../rewrite.js';
 import { InputError } from '../support/errors.js';
 import { printableJson } from '../support/text.js';
 import type { InputFile } from '../files/input.js';
@@ -13,6 +14,10 @@ import { canonical, native } from '../files/paths.js';
 
 export interface FileOptions extends Omit<HardenOptions, 'path' | 'analysisCache'> {
   warn(message: string): void;
+}
+
+export interface OpenProgram extends InputFile {
+  readonly file: ElfFile;
 }
 
 export interface Targets {
@@ -28,9 +33,9 @@ export interface Targets {
   readonly trialFolder?: string;
 }
 
-export async function hardenFile(input: InputFile, targets: Targets, options: FileOptions): Promise<HardenResult> {
+export async function hardenFile(input: OpenProgram, targets: Targets, options: FileOptions): Promise<Rewritten> {
   const { output, otherNames, trialFolder } = targets;
-  const result = await hardenUngated(input.bytes, { ...options, path: input.path, analysisCache: trialFolder });
+  const result = await hardenUngated(input.file, { ...options, path: input.path, analysisCache: trialFolder });
   const report = 'report' in result ? result.report : undefined;
   for (const warning of report?.warnings ?? []) options.warn(`${input.path}: ${warning}`);
   const objection = objectToResult(result, options);
@@ -48,11 +53,11 @@ export async function hardenFile(input: InputFile, targets: Targets, options: Fi
     for (const path of targets.reports) files.push({ destination: await findDestination(path), contents });
   }
   if (result.status === 'hardened' || output.realPath !== canonical(input.path)) {
-    files.push({ destination: output, contents: result.bytes, source: input, otherNames });
+    files.push({ destination: output, contents: result.contents, source: input, otherNames });
   }
   const keepOriginal = (): void => {
     if (trialFolder !== undefined && result.status === 'hardened')
-      setAside(trialFolder, [input.path, ...(otherNames ?? [])], result.bytes);
+      setAside(trialFolder, [input.path, ...(otherNames ?? [])], result.contents);
   };
   for (const warning of await writeFiles(files, keepOriginal)) options.warn(warning);
   return result;

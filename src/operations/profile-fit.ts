@@ -1,6 +1,7 @@
 // Whether a profile has records of some files, found out before any of them is analysed or changed.
+import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';
-import { readInput } from '../files/input.js';
+import { openInput } from '../files/input.js';
 import { readSightings } from '../profile/records.js';
 import { buildOf } from '../runtime/build-name.js';
 import { findConfig } from '../runtime/manifest.js';
@@ -25,7 +26,7 @@ export function hasRecords(profile: readonly string[], build: string): boolean {
 /** Undefined for a file that cannot be read, which is reported when it is hardened. */
 export async function identify(path: string): Promise<{ build: string; isHardened: boolean } | undefined> {
   try {
-    const module = new Module((await readInput(path)).bytes);
+    const module = new Module(new ElfFile((await openInput(path)).contents));
     return { build: buildOf(module), isHardened: findConfig(module.file) !== undefined };
   } catch {
     return undefined;

@@ -1,10 +1,11 @@
 // A process for one operation, whose caller has no room for WebAssembly.
+import { FileError } from '../files/errors.js';
 import type { AnalysisOptions } from '../options.js';
 import { InputError } from '../support/errors.js';
 import { serve } from '../support/serve.js';
-import { explain, harden, inspect } from './operations.js';
+import { explain, explainFile, harden, inspect } from './operations.js';
 
-const OPERATIONS = { harden, inspect, explain };
+const OPERATIONS = { harden, inspect, explain, explainFile };
 
 /** An error loses its class on the way, so a refusal goes as an answer. */
 async function run(
@@ -13,9 +14,10 @@ async function run(
   options: object,
 ): Promise<{ result: unknown } | { refusal: string }> {
   try {
-    return { result: await OPERATIONS[name](input as never, { ...options, onProgress }) };
+    return { result: await OPERATIONS[name](input as never, { ...options, onProgress } as never) };
   } catch (error) {
     if (error instanceof InputError) return { refusal: error.message };
+    if (error instanceof FileError) return { refusal: error.reason };
     throw error;
   }
 }

@@ -1,5 +1,6 @@
 // Reads a report back. It may come from anywhere, so it is held to the schema before a view relies on its shape.
 import { readFileSync } from 'node:fs';
+import type { ByteSource } from '../support/byte-source.js';
 import { InputError } from '../support/errors.js';
 import { findMismatch, type Schema } from '../support/json-schema.js';
 import { decodeText } from '../support/text-files.js';
@@ -10,8 +11,8 @@ import { Family } from './page/family.js';
 const SCHEMA = new URL('../../src/report/schema.json', import.meta.url);
 const OPENING_SIZE = 64;
 
-export function looksLikeReport(bytes: Uint8Array): boolean {
-  return /^\s*\{/.test(decodeText(bytes.subarray(0, OPENING_SIZE)));
+export function looksLikeReport(contents: ByteSource): boolean {
+  return /^\s*\{/.test(decodeText(contents.read(0, Math.min(OPENING_SIZE, contents.size))));
 }
 
 export function parseReport(bytes: Uint8Array): Inspection {

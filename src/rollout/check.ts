@@ -30,7 +30,10 @@ export type CheckResult =
 
 /** Throws `InputError` if the input is no x86-64 ELF file, or is in a later release's format. */
 export function check(input: Uint8Array, options: GateOptions = {}): CheckResult {
-  const file = new ElfFile(Buffer.from(input.buffer, input.byteOffset, input.byteLength));
+  return checkElf(new ElfFile(input), options);
+}
+
+export function checkElf(file: ElfFile, options: GateOptions = {}): CheckResult {
   if (file.headers.type === ET.CORE) throw new InputError('a core dump, not a program or library');
   if (findConfig(file) === undefined) {
     return file.section('.vtv.tables')

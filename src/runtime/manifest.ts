@@ -7,6 +7,7 @@ import { ElfFile } from '../elf/file.js';
 import { readDynamicRelocations } from '../elf/relocations.js';
 import type { Policy } from '../options.js';
 import { ByteReader } from '../support/byte-reader.js';
+import type { ByteSource } from '../support/byte-source.js';
 import type { Range } from '../support/collections.js';
 import { malformed } from '../support/errors.js';
 import { VERSION } from '../version.js';
@@ -97,15 +98,16 @@ export function draftManifest(contents: Omit<Manifest, 'format' | 'version' | 'd
 }
 
 /** Fills in the digests. */
-export function completeManifest(bytes: Buffer): Buffer {
-  const file = new ElfFile(bytes);
+export function completeManifest<Contents extends Buffer | ByteSource>(contents: Contents): Contents {
+  const file = new ElfFile(contents);
+  const { bytes } = file;
   const fill = (field: string, digest: string): void => {
     const key = `"${field}":"`;
     bytes.write(digest, bytes.indexOf(key + BLANK_DIGEST, file.offsetOf(findConfig(file)!)) + key.length, 'latin1');
   };
   fill('digest', digestOf(file, readManifest(file)!));
   fill('seal', sealOf(file, readManifest(file)!));
-  return bytes;
+  return contents;
 }
 
 export function matchesDigests(file: ElfFile, manifest: Manifest): boolean {

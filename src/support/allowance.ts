@@ -31,8 +31,11 @@ export class Allowance {
   }
 }
 
-export function pastLimit(excess: string, limit: number): InputError {
-  return new InputError(`too many ${excess}: the limit is ${limit}`);
+/** The input may be sound, but is more than we read. */
+export class LimitError extends InputError {}
+
+export function pastLimit(excess: string, limit: number): LimitError {
+  return new LimitError(`too many ${excess}: the limit is ${limit}`);
 }
 
 /** Linkers let a name be the tail of another, and let local symbols share one, but neither by this much. */

@@ -1,5 +1,19 @@
-import { malformed } from './errors.js';
+import { InputError, malformed } from './errors.js';
 import { compact, int32At, int64At } from './numbers.js';
+
+export class Overrun extends InputError {
+  /** Hidden, so that an error that is copied or printed does not take the bytes along. */
+  readonly #reader: ByteReader;
+
+  constructor(reader: ByteReader, detail: string) {
+    super(malformed(reader.structure, detail).message);
+    this.#reader = reader;
+  }
+
+  get reader(): ByteReader {
+    return this.#reader;
+  }
+}
 
 /** A little-endian cursor. Every read is bounds-checked, and an overrun names the structure being read. */
 export class ByteReader {
@@ -17,7 +31,7 @@ export class ByteReader {
   skip(size: number): number {
     const start = this.position;
     if (!(start >= 0 && size >= 0 && start + size <= this.bytes.length)) {
-      throw malformed(this.structure, 'it is cut short');
+      throw new Overrun(this, 'it is cut short');
     }
     this.position = compact(start + size);
     return start;
@@ -25,7 +39,7 @@ export class ByteReader {
 
   u8(): number {
     const { bytes, position } = this;
-    if (!(position >= 0 && position < bytes.length)) throw malformed(this.structure, 'it is cut short');
+    if (!(position >= 0 && position < bytes.length)) throw new Overrun(this, 'it is cut short');
     this.position = position + 1;
     return bytes[position];
   }
@@ -77,7 +91,7 @@ export class ByteReader {
 
   cString(): string {
     const end = this.position >= 0 ? this.bytes.indexOf(0, this.position) : -1;
-    if (end < 0) throw malformed(this.structure, 'a string has no end');
+    if (end < 0) throw new Overrun(this, 'a string has no end');
     return this.bytes.toString('utf8', this.skip(end + 1 - this.position), end);
   }
 

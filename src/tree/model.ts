@@ -11,7 +11,7 @@ export interface TreeProgress {
   readonly fraction: number;
 }
 
-export interface TreeOptions extends Pick<FileOptions, 'debuginfod'>, Thresholds {
+export interface TreeOptions extends Pick<FileOptions, 'debuginfod' | 'allowPartialDwarf'>, Thresholds {
   /** The paths of ignore lists. */
   readonly ignore?: readonly string[];
   /** The most cores to use. The result does not depend on it. */

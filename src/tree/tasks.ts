@@ -4,7 +4,7 @@ import { mayHoldCxx } from '../analysis/signs-of-cxx.js';
 import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { dirname, join } from 'node:path';
-import { inspect } from '../operations/operations.js';
+import { inspectElf } from '../operations/operations.js';
 import { buildIdOf, findDebugFile, objectTo, readIfElf } from '../dwarf/files/debug-files.js';
 import { Diagnostics } from '../dwarf/diagnostics.js';
 import { hasSameCodePlace } from '../elf/borrowed-symbols.js';
@@ -12,7 +12,7 @@ import { ElfFile } from '../elf/file.js';
 import { Module } from '../elf/module.js';
 import { describeError, FileError } from '../files/errors.js';
 import { hardenFile } from '../operations/harden-file.js';
-import { type InputFile, readInput } from '../files/input.js';
+import { type InputFile, openInput } from '../files/input.js';
 import { canonical, native } from '../files/paths.js';
 import type { AnalysisOptions } from '../options.js';
 import type { Inspection } from '../report/inspection.js';
@@ -20,7 +20,7 @@ import { callCountsOf } from '../report/summary.js';
 import { adviceFor } from '../report/tree/advice.js';
 import type { FileFindings } from '../report/tree/model.js';
 import { firstOpenCalls } from '../report/tree/open-calls.js';
-import { check, type CheckResult } from '../rollout/check.js';
+import { checkElf, type CheckResult } from '../rollout/check.js';
 import { objectToFile } from '../rollout/gate.js';
 import type { IgnoreList } from '../rollout/ignore-list.js';
 import { InputError } from '../support/errors.js';
@@ -61,22 +61,22 @@ export class ProgramTask {
   }
 
   private async judge(): Promise<Verdict> {
-    const input = await readInput(this.paths[0]);
-    const state = check(input.bytes);
+    const input = await openInput(this.paths[0]);
+    const file = new ElfFile(input.contents);
+    const state = checkElf(file);
     if (state.status === 'damaged') return { status: 'damaged', problem: `hardened, but ${state.problem}` };
     const { action, options } = this.task;
     if (state.status === 'intact' && action === 'check') return this.gated(verdictOfHardened(state));
-    const file = new ElfFile(input.bytes);
     const debugFile = state.status === 'intact' && action === 'harden' ? undefined : this.chooseDebugFile(file);
     if (state.status === 'not-hardened' && !debugFile && !(await this.mayHaveCalls(input, file)))
       return { status: 'no-calls' };
 
     const exempt = options.ignore && this.ignored.exempt;
     const analysis = { debugFile, exempt, onProgress: this.onProgress };
-    if (action === 'harden') return this.harden(input, analysis, state);
+    if (action === 'harden') return this.harden(input, file, analysis, state);
     // A profile is for the files that are still to be hardened.
     const settled = state.status === 'intact' && { profile: undefined, closeTables: false };
-    const report = await inspect(input.bytes, {
+    const report = await inspectElf(file, {
       ...options,
       ...analysis,
       ...settled,
@@ -98,7 +98,12 @@ export class ProgramTask {
     };
   }
 
-  private async harden(input: InputFile, analysis: AnalysisOptions, state: CheckResult): Promise<Verdict> {
+  private async harden(
+    input: InputFile,
+    file: ElfFile,
+    analysis: AnalysisOptions,
+    state: CheckResult,
+  ): Promise<Verdict> {
     const { root, program, options, trial } = this.task;
     if (program.names.some((name) => canonical(join(root, name)) !== join(canonical(root), name))) {
       throw new InputError('a symlink has taken the place of it, or of a folder above it');
@@ -106,7 +111,7 @@ export class ProgramTask {
     const { report: folder, dryRun } = options;
     const reports = folder === undefined ? [] : program.names.map((name) => join(folder, `${name}.json`));
     const result = await hardenFile(
-      input,
+      { ...input, file },
       {
         output: { path: input.path, realPath: dryRun ? devNull : canonical(input.path), stats: input.stats },
         otherNames: this.paths.slice(1),
@@ -144,9 +149,9 @@ export class ProgramTask {
     });
   }
 
-  private async mayHaveCalls({ path, bytes }: InputFile, file: ElfFile): Promise<boolean> {
-    const [module, ignore] = [new Module(bytes), (): void => undefined];
-    if (mayHoldCxx(module) || findDebugFile(file, { path }, new Diagnostics(ignore))) return true;
+  private async mayHaveCalls({ path }: InputFile, file: ElfFile): Promise<boolean> {
+    const [module, ignore] = [new Module(file), (): void => undefined];
+    if (mayHoldCxx(module) || findDebugFile(file, { path }, Diagnostics.silent())) return true;
     const named = await withShippedSymbols(module, { path }, ignore);
     return named !== module && mayHoldCxx(named);
   }

@@ -2,12 +2,12 @@
 import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { concerning } from '../files/errors.js';
-import { checkRegular } from '../files/input.js';
 import { areReplacementsInPlace, giveUpOriginals, restoreOriginals } from '../files/originals.js';
 import { findDestination, writeFiles } from '../files/output.js';
 import { canonical, native } from '../files/paths.js';
 import { TrialFolder, trialFolderOf } from '../files/trial-folders.js';
 import type { TreeFindings } from '../report/tree/model.js';
+import { checkRegular } from '../support/file-source.js';
 import type { HardenTreeOptions } from '../tree/model.js';
 import { hardenForTrial, prepareReportFolder } from '../tree/tree.js';
 import type { TrialTarget } from './model.js';

@@ -145,9 +145,21 @@ class Trial {
   }
 
   private async hardenAll(step: HardenTreeOptions): Promise<TreeFindings[]> {
-    const { verify, onFailure, strict, debug, omitNames, debuginfod, minCoverage, ignore, threads } = this.options;
+    const { verify, onFailure, strict, debug, omitNames, debuginfod, allowPartialDwarf, minCoverage, ignore, threads } =
+      this.options;
     const { signal, onProgress, debugFile } = this.options;
-    const shared = { verify, onFailure, strict, debug, omitNames, debuginfod, minCoverage, ignore, threads };
+    const shared = {
+      verify,
+      onFailure,
+      strict,
+      debug,
+      omitNames,
+      debuginfod,
+      allowPartialDwarf,
+      minCoverage,
+      ignore,
+      threads,
+    };
     const trees: TreeFindings[] = [];
     for (const subject of this.subjects)
       trees.push(await subject.harden({ ...shared, signal, onProgress, onWarning: this.warn, ...step }, debugFile));

@@ -2,7 +2,7 @@ import { appendFileSync, readFileSync } from 'node:fs';
 import test from 'ava';
 import { Analyst } from '../../src/analysis/analyst.js';
 import { Module } from '../../src/elf/module.js';
-import { readInput } from '../../src/files/input.js';
+import { openInput } from '../../src/files/input.js';
 import { harden } from '../../src/index.js';
 import { MEBIBYTE } from '../../src/support/allowance.js';
 import { sharedMemoryOf } from '../../src/support/shared-bytes.js';
@@ -22,7 +22,8 @@ test('a file with no sign of C++ is decoded only if its DWARF might show some', 
 test('a large input is read into memory that threads can share, and is hardened the same', async (t) => {
   const { at, vtv } = await workspace('till');
   appendFileSync(at('till'), Buffer.alloc(16 * MEBIBYTE, 'payload'));
-  const [{ bytes }, plain] = [await readInput(at('till')), readFileSync(at('till'))];
+  const [{ contents }, plain] = [await openInput(at('till')), readFileSync(at('till'))];
+  const bytes = contents.read(0, contents.size);
   t.true(bytes.equals(plain));
   t.is(sharedMemoryOf(bytes), bytes.buffer as SharedArrayBuffer);
   t.deepEqual(Buffer.from(sharedMemoryOf(bytes.subarray(1, 4))).toString(), 'ELF');

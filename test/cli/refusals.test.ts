@@ -67,7 +67,7 @@ const BAD_INPUTS: [name: string, make: (path: string) => unknown, cause: RegExp]
   ['pipe', sh('mkfifo pipe'), /a FIFO/],
   ['device', (path) => fs.symlinkSync('/dev/zero', path), /a device/],
   ['loop', (path) => fs.symlinkSync('loop', path), /symbolic links/],
-  ['huge', sh('truncate -s 2G huge'), /the limit is 2 GiB/],
+  ['huge', sh('cp till huge && truncate -s 2G huge'), /appended data: the limit is 2 GiB/],
 ];
 
 for (const [name, make] of BAD_INPUTS) await make(at(name));

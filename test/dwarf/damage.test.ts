@@ -14,7 +14,7 @@ const symbols = symbolsOf(path);
 function damaged(program: string, damage: (file: ElfFile) => void): Opened {
   const bytes = readFileSync(program);
   damage(new ElfFile(bytes));
-  return open(program, {}, bytes);
+  return open(program, { allowPartialDwarf: true }, bytes);
 }
 
 function contents(file: ElfFile, name: string): Buffer {
@@ -30,7 +30,8 @@ function entryNamed(file: ElfFile, name: string): Entry {
 function retype(entry: Entry, type: Entry): void {
   const reference = Buffer.alloc(4);
   reference.writeUInt32LE(entry.number(AT.type)!);
-  entry.unit.bytes.writeUInt32LE(type.offset, entry.unit.bytes.indexOf(reference, entry.offset));
+  const bytes = entry.unit.section.read(entry.unit.sectionOffset + entry.offset, entry.size);
+  bytes.writeUInt32LE(type.offset, bytes.indexOf(reference));
 }
 
 /** Recurses into parts without a guard, as callers do. */
@@ -67,7 +68,7 @@ test('a unit of an unknown version costs only that unit', (t) => {
 test('a unit whose entries lose step is not believed at all', (t) => {
   const { info, warnings } = damaged(path, (file) => {
     const { unit, offset } = entryNamed(file, 'measure');
-    unit.bytes[offset] = 0;
+    contents(file, '.debug_info')[unit.sectionOffset + offset] = 0;
   });
   t.is(info!.globalNamed('handle'), undefined);
   t.deepEqual(info!.functionsAt(symbols.get('main')!), []);

@@ -6,17 +6,19 @@ import { Module } from '../../src/elf/module.js';
 import { install } from '../../src/install/install.js';
 import { readBack } from '../../src/install/read-back.js';
 import { DEFAULT_POLICY } from '../../src/options.js';
+import { asSource } from '../../src/support/byte-source.js';
 import { compile, fixture } from '../support/programs.js';
 
 const analysis = await analyse(new Module(readFileSync(await compile(['-O2', fixture('calls/evidence.cc')]))), {});
 const installation = install(analysis, DEFAULT_POLICY, { class: 0, vtable: 0, table: 0, skipped: 0 });
-const hardened = new Module(installation.bytes);
+const written = installation.contents.read(0, installation.contents.size);
+const hardened = new Module(written);
 const called = analysis.patches.find(({ tactic }) => tactic === 'call-through')!;
 
 function damaged(address: number, change: (bytes: Buffer, offset: number) => void) {
-  const bytes = Buffer.from(installation.bytes);
+  const bytes = Buffer.from(written);
   change(bytes, hardened.file.offsetOf(address)!);
-  return () => readBack(analysis, { ...installation, bytes });
+  return () => readBack(analysis, { ...installation, contents: asSource(bytes) });
 }
 
 test('an undamaged file passes', (t) => {

@@ -111,15 +111,24 @@ function unitsSharing(attribute: number, section: string, contents: Buffer): Buf
   return withSection(bytes, section, contents);
 }
 
-const IGNORED: [string, () => Buffer, RegExp][] = [
-  ['a zstd frame of 3 GiB that claims 100 bytes', () => compressed(2, 100, zstdRuns(24_576)), /cannot be decompressed/],
+const DAMAGED: [string, () => Buffer][] = [
+  ['a zstd frame of 3 GiB that claims 100 bytes', () => compressed(2, 100, zstdRuns(24_576))],
+  ['a zlib stream that runs on', () => compressed(1, 100, deflateSync(Buffer.alloc(2 ** 24)))],
+  ['a zlib stream that is cut short', () => compressed(1, 100, deflateSync(Buffer.alloc(100)).subarray(0, -2))],
+];
+
+for (const [title, make] of DAMAGED) {
+  test.serial(`hardens without the DWARF, given ${title}`, async (t) => {
+    const { harden } = await sandbox.try(make());
+    t.is(harden.kind, 'success', harden.detail);
+    t.regex(harden.warnings?.join('\n') ?? '', /cannot be decompressed/);
+  });
+}
+
+const PAST_A_LIMIT: [string, () => Buffer, RegExp][] = [
   ['a zstd frame of 3 GiB that says so', () => compressed(2, 3 * 2 ** 30, zstdRuns(24_576)), /when it is decompressed/],
-  ['a zstd frame with a window of 1 GiB', () => compressed(2, 2 ** 17, zstdRuns(1, 20)), /cannot be decompressed/],
-  [
-    'a zlib stream that runs on',
-    () => compressed(1, 100, deflateSync(Buffer.alloc(2 ** 24))),
-    /cannot be decompressed/,
-  ],
+  ['a zstd frame with a window of 1 GiB', () => compressed(2, 2 ** 17, zstdRuns(1, 20)), /window/],
+  ['a section of 100 GiB', () => compressed(1, 100 * 2 ** 30, Buffer.alloc(8)), /bytes in \.debug_info/],
   [
     'a million empty units',
     () => compressed(1, 12e6, deflateSync(Buffer.alloc(12e6, unit(Buffer.of(0))))),
@@ -132,9 +141,15 @@ const IGNORED: [string, () => Buffer, RegExp][] = [
   ],
 ];
 
-for (const [title, make, cause] of IGNORED) {
-  test.serial(`hardens without the DWARF, given ${title}`, async (t) => {
-    const { harden } = await sandbox.try(make());
+for (const [title, make, cause] of PAST_A_LIMIT) {
+  test.serial(`goes on without the DWARF only if asked, given ${title}`, async (t) => {
+    const bytes = make();
+    for (const { kind, detail = '' } of Object.values(await sandbox.try(bytes))) {
+      t.is(kind, 'refusal', detail);
+      t.regex(detail, cause);
+      t.regex(detail, /the limit is \d+; --allow-partial-dwarf goes on without that DWARF$/);
+    }
+    const { harden } = await sandbox.try(bytes, { allowPartialDwarf: true });
     t.is(harden.kind, 'success', harden.detail);
     t.regex(harden.warnings?.join('\n') ?? '', cause);
   });

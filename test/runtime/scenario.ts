@@ -92,7 +92,7 @@ function readNotes(output: string, binaries: Scenario['binaries']): Notes {
 
 /** The evidence for a call is no concern here, so each site's demand is drawn by lot. */
 async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false, isProfiled, isClosed }: Recipe) {
-  const module = new Module(file.bytes);
+  const module = new Module(file);
   const analysis = await analyse(module, {});
   const checkpoints = analysis.patches
     .flatMap(checksOf)
@@ -136,5 +136,6 @@ async function hardenWithRandomDemands({ file }: Binary, { seed, strict = false,
     };
   });
   const counts = { class: 0, vtable: 0, table: 0, skipped: 0 };
-  return { ...install(analysis, policy, counts), sites, points };
+  const { contents, ...installation } = install(analysis, policy, counts);
+  return { ...installation, bytes: contents.read(0, contents.size), sites, points };
 }

@@ -121,7 +121,7 @@ const calls = trials.map(({ check: { checkpoint } }) => ({
   call: { ...model.call, address: checkpoint.address },
   checkpoints: [checkpoint],
 }));
-const { bytes } = install({ ...analysis, calls, patches: trials.map(({ patch }) => patch) }, DEFAULT_POLICY, {
+const { contents } = install({ ...analysis, calls, patches: trials.map(({ patch }) => patch) }, DEFAULT_POLICY, {
   class: 0,
   vtable: 0,
   table: 0,
@@ -129,7 +129,7 @@ const { bytes } = install({ ...analysis, calls, patches: trials.map(({ patch }) 
 });
 
 function start(isInitialised: boolean): LinuxProcess {
-  const process = loadWithLibraries(new Binary('/bin/arena', bytes), BIAS);
+  const process = loadWithLibraries(new Binary('/bin/arena', contents.read(0, contents.size)), BIAS);
   if (isInitialised) process.call(process.images[0].firstInitialiser, 0, 0, 0);
   return process;
 }

@@ -1,14 +1,17 @@
 // Finds the file that holds a binary's DWARF or symbols. Types from another build would make correct calls fail their checks,
 // so a separate file is used only if it can be shown to belong.
-import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { SHF } from '../../elf/constants.js';
 import { ElfFile } from '../../elf/file.js';
 import { findGnuNote, invertBuildId, NT_GNU_BUILD_ID } from '../../elf/notes.js';
 import { hasSymbolTable } from '../../elf/symbols.js';
+import { LimitError } from '../../support/allowance.js';
 import { ByteReader } from '../../support/byte-reader.js';
+import { chunksOf } from '../../support/byte-source.js';
 import { InputError } from '../../support/errors.js';
+import { openFile, visitFile } from '../../support/file-source.js';
 import { alignUp } from '../../support/numbers.js';
 import { cachedDebugFile } from './debuginfod-cache.js';
 import { Diagnostics } from '../diagnostics.js';
@@ -60,7 +63,7 @@ export function findDebugFile(
 /** The first separate file that belongs to the binary and has a symbol table. `findDebugFile` gives the warnings. */
 export function findSymbolFile(binary: ElfFile, options: SearchOptions): DebugFile | undefined {
   const named = options.debugFile === undefined ? undefined : readElf(options.debugFile);
-  for (const file of filesOfBuild(binary, named, options, new Diagnostics(() => undefined)))
+  for (const file of filesOfBuild(binary, named, options, Diagnostics.silent()))
     if (file.elf !== binary && hasSymbolTable(file.elf)) return file;
   return undefined;
 }
@@ -141,8 +144,14 @@ export function objectTo(candidate: ElfFile, binary: ElfFile): string | undefine
   const isSameBuild = wanted && (found?.equals(wanted) || found?.equals(invertBuildId(wanted)));
   if (wanted) return isSameBuild ? undefined : "its build id differs from the binary's";
   const link = readDebugLink(binary);
-  if (link) return link.checksum === crc32(candidate.bytes) ? undefined : 'its checksum differs from .gnu_debuglink';
+  if (link) return link.checksum === checksumOf(candidate) ? undefined : 'its checksum differs from .gnu_debuglink';
   return layoutOf(candidate) === layoutOf(binary) ? undefined : "its sections differ from the binary's";
+}
+
+function checksumOf({ source }: ElfFile): number {
+  let checksum = 0;
+  for (const chunk of chunksOf(source)) checksum = crc32(chunk, checksum);
+  return checksum;
 }
 
 function layoutOf(file: ElfFile): string {
@@ -180,13 +189,15 @@ export function isFile(path: string): boolean {
   }
 }
 
-export function readElf(path: string): ElfFile {
+/** Reads only the headers. `isOneOfMany` keeps no descriptor open. */
+export function readElf(path: string, { isOneOfMany = false } = {}): ElfFile {
   try {
     if (!statSync(path).isFile()) throw new InputError('not a regular file');
-    return new ElfFile(readFileSync(path));
+    return new ElfFile(isOneOfMany ? visitFile(path) : openFile(path, path).contents);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw new InputError(`cannot read debug file ${path}: ${code === 'ENOENT' ? 'no such file' : message}`, {
+    const Failure = error instanceof LimitError ? LimitError : InputError;
+    throw new Failure(`cannot read debug file ${path}: ${code === 'ENOENT' ? 'no such file' : message}`, {
       cause: error,
     });
   }

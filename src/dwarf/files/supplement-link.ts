@@ -5,6 +5,7 @@ import { findGnuNote, NT_GNU_BUILD_ID } from '../../elf/notes.js';
 import { ByteReader } from '../../support/byte-reader.js';
 import { malformed } from '../../support/errors.js';
 import { Diagnostics } from '../diagnostics.js';
+import { PageCache } from './pages.js';
 import { FileSections } from './sections.js';
 
 export interface SupplementLink {
@@ -31,7 +32,8 @@ export function supplementIdOf(elf: ElfFile): string | undefined {
 }
 
 function readDebugSup(elf: ElfFile): (SupplementLink & { isSupplement: boolean }) | undefined {
-  const reader = new FileSections(elf, new Diagnostics(() => undefined)).reader('sup', 0);
+  const section = new FileSections(elf, Diagnostics.silent(), new PageCache()).named('sup');
+  const reader = new ByteReader(section.read(0, section.size), section.name);
   if (reader.atEnd) return undefined;
   const version = reader.u16();
   if (version !== DEBUG_SUP_VERSION) throw malformed('.debug_sup', `version ${version} is unknown`);

@@ -2,24 +2,34 @@ import { type Allowance, pastLimit } from '../../support/allowance.js';
 import type { ByteReader } from '../../support/byte-reader.js';
 import { getOrCreate } from '../../support/collections.js';
 import { malformed } from '../../support/errors.js';
-import { FORM } from './constants.js';
+import { AT, FORM, TAG } from './constants.js';
 import { type Encoding, OFFSET_SIZED, sizeOfForm, skipForm } from './forms.js';
 import type { DebugSections } from '../files/sections.js';
 
 /** An attribute may take no room in an entry, and yet takes time. */
 const MOST_ATTRIBUTES = 256;
 
+interface Stretch {
+  readonly fixedBytes: number;
+  readonly offsetCount: number;
+  readonly form: number;
+}
+
 /** The shape that entries share: a tag, and the name and form of each attribute. */
 export class Abbreviation {
   readonly tag: number;
   readonly hasChildren: boolean;
+  /** Whether it is a function's, with addresses. */
+  readonly describesCode: boolean;
   readonly attributes: number[] = [];
   readonly forms: number[] = [];
   /** By position, the values that the abbreviation itself holds. */
   readonly constants: number[] = [];
+  /** The values in stretches, each of some that have fixed sizes and then one that has not. */
+  private readonly stretches: Stretch[] = [];
+  /** What follows the last of these. */
   private fixedBytes = 0;
   private offsetCount = 0;
-  private isFixedSize = true;
 
   constructor(reader: ByteReader) {
     this.tag = reader.uleb();
@@ -35,19 +45,33 @@ export class Abbreviation {
       const size = sizeOfForm(form);
       if (size >= 0) this.fixedBytes += size;
       else if (size === OFFSET_SIZED) this.offsetCount++;
-      else this.isFixedSize = false;
+      else {
+        this.stretches.push({ fixedBytes: this.fixedBytes, offsetCount: this.offsetCount, form });
+        this.fixedBytes = this.offsetCount = 0;
+      }
     }
+    this.describesCode = this.tag === TAG.subprogram && (this.has(AT.low_pc) || this.has(AT.ranges));
   }
 
   has(attribute: number): boolean {
-    return this.attributes.includes(attribute);
+    return this.indexOf(attribute) >= 0;
+  }
+
+  /** For so short a list, a loop is faster than a call of the built-in. */
+  indexOf(attribute: number): number {
+    const { attributes } = this;
+    for (let index = 0; index < attributes.length; index++) if (attributes[index] === attribute) return index;
+    return -1;
   }
 
   /** Where the values that begin at `position` end. */
   skipValues(bytes: Buffer, position: number, encoding: Encoding): number {
-    if (this.isFixedSize) return position + this.fixedBytes + this.offsetCount * encoding.offsetSize;
-    for (const form of this.forms) position = skipForm(bytes, position, form, encoding);
-    return position;
+    const { stretches } = this;
+    for (let index = 0; index < stretches.length; index++) {
+      const { fixedBytes, offsetCount, form } = stretches[index];
+      position = skipForm(bytes, position + fixedBytes + offsetCount * encoding.offsetSize, form, encoding);
+    }
+    return position + this.fixedBytes + this.offsetCount * encoding.offsetSize;
   }
 }
 
@@ -69,7 +93,9 @@ export class AbbreviationTables {
   ) {}
 
   at(offset: number): AbbreviationTable {
-    return getOrCreate(this.tables, offset, () => this.read(this.sections.reader('abbrev', offset)));
+    return getOrCreate(this.tables, offset, () =>
+      this.sections.named('abbrev').parse(offset, (reader) => this.read(reader)),
+    );
   }
 
   private read(reader: ByteReader): AbbreviationTable {

@@ -3,13 +3,15 @@
 import type { ByteReader } from '../../support/byte-reader.js';
 import type { Range } from '../../support/collections.js';
 import { malformed } from '../../support/errors.js';
+import type { SectionPlace } from '../files/section.js';
 import { AT, FORM } from './constants.js';
 import type { Entry } from './entry.js';
 import { isConstantForm, readUnsigned } from './forms.js';
 import type { Unit } from './unit.js';
 
-export interface LocatedRange extends Range {
-  readonly expression: Buffer;
+/** Few of a function's expressions are ever asked for, so a list only says where they are. */
+export interface LocatedRange extends Range, SectionPlace {
+  readonly size: number;
 }
 
 const ADDRESS_LIMIT = 2 ** 47;
@@ -53,36 +55,46 @@ const LOCATIONS: ListKind = {
 };
 
 /** Called for each item, dead or alive, with the reader just past its addresses. */
-type ItemVisitor = (range: Range | undefined, reader: ByteReader) => void;
+type ItemVisitor = (range: Range | undefined) => void;
 
 /** The code that a unit, function or block covers. */
 export function rangesOf(entry: Entry): Range[] {
-  const ranges: Range[] = [];
-  const add = (range: Range | undefined): void => void (range && ranges.push(range));
-  if (entry.has(AT.ranges)) readList(entry, RANGES, add);
-  else add(contiguousRange(entry));
-  return ranges;
+  if (!entry.has(AT.ranges)) {
+    const range = contiguousRange(entry);
+    return range ? [range] : [];
+  }
+  return entry.unit.source.limits.readList(entry.id, listPlace(entry, RANGES), (reader) => {
+    const ranges: Range[] = [];
+    readList(entry.unit, RANGES, reader, (range) => range && ranges.push(range));
+    return ranges;
+  });
 }
 
 /** The list that the entry's location refers to. */
 export function locationListOf(entry: Entry): LocatedRange[] {
-  const list: LocatedRange[] = [];
   const { unit } = entry;
-  const add: ItemVisitor = (range, reader) => {
-    const expression = reader.take(unit.version < 5 ? reader.u16() : reader.uleb());
-    if (range) list.push({ start: range.start, end: range.end, expression });
-  };
-  readList(entry, LOCATIONS, add);
-  return list;
+  const place = listPlace(entry, LOCATIONS);
+  return unit.source.limits.readList(entry.id, place, (reader) => {
+    const list: LocatedRange[] = [];
+    const origin = place.offset - reader.position;
+    readList(unit, LOCATIONS, reader, (range) => {
+      const size = unit.version < 5 ? reader.u16() : reader.uleb();
+      const offset = origin + reader.skip(size);
+      if (range) list.push({ start: range.start, end: range.end, section: place.section, offset, size });
+    });
+    return list;
+  });
 }
 
-function readList(entry: Entry, kind: ListKind, visit: ItemVisitor): void {
-  const { unit } = entry;
-  const reader = listReader(entry, kind);
+/** For use at once. */
+export function expressionOf({ section, offset, size }: LocatedRange): Buffer {
+  return section.readerAt(offset, size).take(size);
+}
+
+function readList(unit: Unit, kind: ListKind, reader: ByteReader, visit: ItemVisitor): void {
   const items = unit.version === 5 ? kind.items : unit.isSplit ? kind.gnuSplitItems : undefined;
-  unit.source.limits.readList(entry.id, reader, () =>
-    items ? readItems(unit, reader, items, visit) : readPairs(unit, reader, visit),
-  );
+  if (items) readItems(unit, reader, items, visit);
+  else readPairs(unit, reader, visit);
 }
 
 function liveRange(start: number, end: number): Range | undefined {
@@ -102,28 +114,26 @@ function baseFrom(address: number): number {
 }
 
 function initialBase(unit: Unit): number {
+  if (unit.listBase !== undefined) return unit.listBase;
   const { root } = unit.skeleton ?? unit;
   const address = root.address(AT.low_pc) ?? 0;
   // In a unit with scattered code, 0 is no tombstone: it makes the addresses in lists absolute.
-  return address === 0 && !root.has(AT.high_pc) ? 0 : baseFrom(address);
+  return (unit.listBase = address === 0 && !root.has(AT.high_pc) ? 0 : baseFrom(address));
 }
 
-function listReader(
-  entry: Entry,
-  { attribute, baseAttribute, oldSection, section, gnuSplitItems }: ListKind,
-): ByteReader {
+function listPlace(entry: Entry, kind: ListKind): SectionPlace {
   const { unit } = entry;
-  const value = entry.number(attribute)!;
   const { skeleton } = unit;
-  if (unit.version < 5 && skeleton && !gnuSplitItems)
-    return skeleton.source.sections.reader(oldSection, value + (skeleton.root.number(AT.GNU_ranges_base) ?? 0));
-  if (unit.version < 5) return unit.source.sections.reader(oldSection, value);
-  const form = entry.formOf(attribute);
-  if (form !== FORM.rnglistx && form !== FORM.loclistx) return unit.source.sections.reader(section, value);
-  const base = unit.base(baseAttribute);
-  const reader = unit.source.sections.reader(section, base + value * unit.offsetSize);
-  reader.position = base + readUnsigned(reader, unit.offsetSize);
-  return reader;
+  const offset = entry.number(kind.attribute)!;
+  if (unit.version < 5 && skeleton && !kind.gnuSplitItems) {
+    const base = skeleton.root.number(AT.GNU_ranges_base) ?? 0;
+    return { section: skeleton.source.sections.named(kind.oldSection), offset: base + offset };
+  }
+  const section = unit.source.sections.named(unit.version < 5 ? kind.oldSection : kind.section);
+  const form = entry.formOf(kind.attribute);
+  if (unit.version < 5 || (form !== FORM.rnglistx && form !== FORM.loclistx)) return { section, offset };
+  const base = unit.base(kind.baseAttribute);
+  return { section, offset: base + readUnsigned(section.readerAt(base + offset * unit.offsetSize), unit.offsetSize) };
 }
 
 function readPairs(unit: Unit, reader: ByteReader, visit: ItemVisitor): void {
@@ -133,7 +143,7 @@ function readPairs(unit: Unit, reader: ByteReader, visit: ItemVisitor): void {
     const end = reader.i64();
     if (start === 0 && end === 0) return;
     if (start === -1) base = baseFrom(end);
-    else visit(start < 0 ? undefined : liveRange(base + start, base + end), reader);
+    else visit(start < 0 ? undefined : liveRange(base + start, base + end));
   }
 }
 
@@ -145,14 +155,14 @@ function readItems(unit: Unit, reader: ByteReader, items: readonly Item[], visit
   for (;;) {
     const item = items.at(reader.u8());
     if (item === 'end') return;
-    if (item === 'offsets') visit(liveRange(base + distance(), base + distance()), reader);
+    if (item === 'offsets') visit(liveRange(base + distance(), base + distance()));
     else if (item === 'base') base = baseFrom(reader.u64());
     else if (item === 'base-index') base = baseFrom(indexed());
-    else if (item === 'index-index') visit(liveRange(indexed(), indexed()), reader);
-    else if (item === 'index-length') visit(withLength(indexed()), reader);
-    else if (item === 'start-end') visit(liveRange(reader.u64(), reader.u64()), reader);
-    else if (item === 'start-length') visit(withLength(reader.u64()), reader);
-    else if (item === 'default') visit(undefined, reader);
+    else if (item === 'index-index') visit(liveRange(indexed(), indexed()));
+    else if (item === 'index-length') visit(withLength(indexed()));
+    else if (item === 'start-end') visit(liveRange(reader.u64(), reader.u64()));
+    else if (item === 'start-length') visit(withLength(reader.u64()));
+    else if (item === 'default') visit(undefined);
     else if (item === 'views') void [reader.uleb(), reader.uleb()];
     else throw malformed(reader.structure, 'a list has an item of unknown kind');
   }

@@ -3,6 +3,7 @@ import { type InputError, malformed } from '../../support/errors.js';
 import type { Abbreviation } from './abbreviations.js';
 import { AT, FORM } from './constants.js';
 import { isConstantForm, readBlock, readNumber, skipForm, skipLeb } from './forms.js';
+import type { SectionPlace } from '../files/section.js';
 import type { Unit } from './unit.js';
 
 /** No compiler chains or nests entries this deeply. */
@@ -18,6 +19,8 @@ export class Entry {
     readonly unit: Unit,
     readonly offset: number,
     readonly abbreviation: Abbreviation,
+    /** Without its children. */
+    readonly size: number,
   ) {}
 
   get id(): number {
@@ -41,10 +44,6 @@ export class Entry {
     return this.string(this.linkageAttribute);
   }
 
-  get valuesEnd(): number {
-    return this.abbreviation.skipValues(this.unit.bytes, skipLeb(this.unit.bytes, this.offset), this.unit);
-  }
-
   parent(): Entry | undefined {
     return this.unit.parentOf(this);
   }
@@ -58,13 +57,13 @@ export class Entry {
   }
 
   formOf(attribute: number): number | undefined {
-    const index = this.abbreviation.attributes.indexOf(attribute);
+    const index = this.abbreviation.indexOf(attribute);
     return index < 0 ? undefined : this.abbreviation.forms[index];
   }
 
   /** The value as it is encoded, be it a constant, an offset or an index. */
   number(attribute: number): number | undefined {
-    const index = this.abbreviation.attributes.indexOf(attribute);
+    const index = this.abbreviation.indexOf(attribute);
     if (index < 0) return undefined;
     const form = this.abbreviation.forms[index];
     if (form === FORM.implicit_const) return this.abbreviation.constants[index];
@@ -90,19 +89,25 @@ export class Entry {
     return value === undefined || this.formOf(attribute) === FORM.addr ? value : this.unit.indexedAddress(value);
   }
 
+  /** For use at once. */
   block(attribute: number): Buffer | undefined {
     const form = this.formOf(attribute);
     return form === undefined ? undefined : readBlock(this.readerOf(attribute), form);
   }
 
-  stringReader(attribute: number): ByteReader | undefined {
+  stringPlace(attribute: number): SectionPlace | undefined {
+    const { unit, offset } = this;
     const form = this.formOf(attribute);
-    return form === undefined ? undefined : this.unit.locateString(this.readerOf(attribute), form, this.unit);
+    if (form === undefined) return undefined;
+    if (form !== FORM.string) return unit.locateString(this.readerOf(attribute), form, unit);
+    const { bytes, position } = unit.readerAt(offset, this.size);
+    const distance = this.seek(attribute, bytes, position) - position;
+    return { section: unit.section, offset: unit.sectionOffset + offset + distance };
   }
 
   string(attribute: number): string | undefined {
-    const reader = this.stringReader(attribute);
-    return reader && this.unit.source.limits.readString(reader);
+    const place = this.stringPlace(attribute);
+    return place && this.unit.source.limits.readString(place);
   }
 
   reference(attribute: number): Entry | undefined {
@@ -137,12 +142,18 @@ export class Entry {
   }
 
   private readerOf(attribute: number): ByteReader {
-    const { unit } = this;
+    const reader = this.unit.readerAt(this.offset, this.size);
+    reader.position = this.seek(attribute, reader.bytes, reader.position);
+    return reader;
+  }
+
+  /** Where an attribute's value is, if the entry is at `start`. */
+  private seek(attribute: number, bytes: Buffer, start: number): number {
     const { attributes, forms } = this.abbreviation;
-    let position = skipLeb(unit.bytes, this.offset);
+    let position = skipLeb(bytes, start);
     for (let index = 0; attributes[index] !== attribute; index++) {
-      position = skipForm(unit.bytes, position, forms[index], unit);
+      position = skipForm(bytes, position, forms[index], this.unit);
     }
-    return unit.readerAt(position);
+    return position;
   }
 }

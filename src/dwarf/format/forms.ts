@@ -1,8 +1,10 @@
 // How attribute values are encoded. Skipping them is the hottest path of the reader, so it works on raw bytes: past
 // the end they read as undefined, which ends every loop, and callers check the resulting position.
+import type { Allowance } from '../../support/allowance.js';
 import type { ByteReader } from '../../support/byte-reader.js';
 import { InputError, malformed } from '../../support/errors.js';
-import { hex } from '../../support/numbers.js';
+import { hex, int32At } from '../../support/numbers.js';
+import type { DebugSection } from '../files/section.js';
 import { FORM } from './constants.js';
 
 export interface Encoding {
@@ -63,9 +65,9 @@ export function skipForm(bytes: Buffer, position: number, form: number, encoding
     case FORM.block1:
       return position + 1 + bytes[position];
     case FORM.block2:
-      return position + 2 + bytes.readUInt16LE(position);
+      return position + 2 + (bytes[position] | (bytes[position + 1] << 8));
     case FORM.block4:
-      return position + 4 + bytes.readUInt32LE(position);
+      return position + 4 + (int32At(bytes, position) >>> 0);
     case FORM.ref_addr:
       return position + (encoding.version === 2 ? 8 : encoding.offsetSize);
     default:
@@ -101,11 +103,32 @@ export function isConstantForm(form: number): boolean {
   return form >= FORM.data2 && form <= FORM.data8;
 }
 
+/** Of a unit or a line table, within its section. */
+export interface Extent {
+  readonly start: number;
+  /** Just past the length. */
+  readonly contents: number;
+  readonly end: number;
+  readonly offsetSize: number;
+}
+
 /** Reads the length that opens a unit or a line table, which also tells the 64-bit format from the usual one. */
-export function readExtent(reader: ByteReader): { end: number; offsetSize: number } {
+export function readExtent(section: DebugSection, start: number): Extent {
+  const reader = section.readerAt(start);
   const short = reader.u32();
   const offsetSize = short === 0xffffffff ? 8 : 4;
-  const end = (offsetSize === 8 ? reader.u64() : short) + reader.position;
-  if (end > reader.bytes.length) throw malformed(reader.structure, 'it is cut short');
-  return { end, offsetSize };
+  const contents = start + (offsetSize === 8 ? 12 : 4);
+  const end = contents + (offsetSize === 8 ? reader.u64() : short);
+  if (end > section.size) throw malformed(section.name, 'it is cut short');
+  return { start, contents, end, offsetSize };
+}
+
+/** Padding between units is passed over, but paid for. */
+export function* unitExtentsIn(section: DebugSection, allowance: Allowance): Iterable<Extent> {
+  for (let start = 0; start < section.size;) {
+    const extent = readExtent(section, start);
+    allowance.spend(1);
+    if (extent.end > extent.contents) yield extent;
+    start = extent.end;
+  }
 }

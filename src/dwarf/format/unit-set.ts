@@ -1,21 +1,16 @@
 import type { ElfFile } from '../../elf/file.js';
-import { pastLimit } from '../../support/allowance.js';
-import { ByteReader } from '../../support/byte-reader.js';
 import { findRange } from '../../support/collections.js';
 import { InputError, malformed } from '../../support/errors.js';
 import type { Diagnostics } from '../diagnostics.js';
+import { PageCache } from '../files/pages.js';
+import type { DebugSection } from '../files/section.js';
 import type { Entry } from './entry.js';
-import { readExtent } from './forms.js';
+import { unitExtentsIn } from './forms.js';
 import { type Source, sourceOfFile } from './source.js';
 import { Unit } from './unit.js';
 
-/** An entry's id is kept in 32 bits. */
-const MOST_BYTES = 2 ** 32 - 1;
-
 interface Addition {
-  /** `info` or `types`. */
-  readonly section: string;
-  /** True if the bytes are all that references by section offset can mean. */
+  /** True if the section is all that references by section offset can mean. */
   readonly isWhole?: boolean;
   readonly accept?: (unit: Unit) => boolean;
 }
@@ -23,6 +18,8 @@ interface Addition {
 /** The units of one file, the split units that they stand for, and the references between them. Only headers are read. */
 export class UnitSet {
   readonly source: Source;
+  /** For all the files that these units are read from. */
+  readonly pages: PageCache;
   readonly units: Unit[] = [];
   private readonly typeUnits = new Map<bigint, Unit>();
   /** The supplement and all sections with units are numbered end to end, so that one number names an entry. */
@@ -34,15 +31,16 @@ export class UnitSet {
     private readonly diagnostics: Diagnostics,
     private readonly shared?: UnitSet,
   ) {
-    this.source = sourceOfFile(file, diagnostics);
+    this.pages = shared?.pages ?? new PageCache();
+    this.source = sourceOfFile(file, diagnostics, this.pages);
     this.start = this.end = shared?.end ?? 0;
-    for (const section of ['info', 'types']) this.add(this.source, this.source.sections.bytes(section), { section });
+    for (const name of ['info', 'types']) this.add(this.source, this.source.sections.named(name));
   }
 
-  add(source: Source, bytes: Buffer, addition: Addition): void {
+  add(source: Source, section: DebugSection, addition: Addition = {}): void {
     const count = this.units.length;
-    this.diagnostics.attempt(undefined, () => this.readHeaders(source, bytes, addition));
-    if (source === this.source || this.units.length > count) this.end += bytes.length;
+    this.diagnostics.attempt(undefined, () => this.readHeaders(source, section, addition));
+    if (source === this.source || this.units.length > count) this.end += section.size;
   }
 
   hasType(signature: bigint): boolean {
@@ -71,22 +69,11 @@ export class UnitSet {
     return unit.entryAt(unit.exported.offset);
   }
 
-  private readHeaders(source: Source, bytes: Buffer, { section, isWhole, accept }: Addition): void {
+  private readHeaders(source: Source, section: DebugSection, { isWhole, accept }: Addition): void {
     const infoStart = source === this.source ? this.start : isWhole ? this.end : undefined;
-    for (const reader = new ByteReader(bytes, `.debug_${section}`); !reader.atEnd;) {
-      const start = reader.position;
-      const { end } = readExtent(reader);
-      const isPadding = end === reader.position;
-      reader.position = end;
-      if (isPadding) continue;
-      source.limits.units.spend(1);
-      if (this.end + end > MOST_BYTES) throw pastLimit('bytes of DWARF entries', MOST_BYTES);
+    for (const extent of unitExtentsIn(section, source.limits.units)) {
       this.diagnostics.attempt(undefined, () => {
-        const unit = new Unit(this, source, bytes.subarray(start, end), {
-          start: this.end + start,
-          infoStart,
-          isInTypesSection: section === 'types',
-        });
+        const unit = new Unit(this, source, section, extent, { start: this.end + extent.start, infoStart });
         if (accept && !accept(unit)) return;
         this.units.push(unit);
         if (unit.exported) this.typeUnits.set(unit.exported.signature, unit);

@@ -1,22 +1,28 @@
 // A unit is a tree of entries, written out depth first with no links to parents and few to siblings. Entries are
-// decoded in place when asked for. All that is remembered is the extent and parent of those that have children.
-import { ByteReader } from '../../support/byte-reader.js';
-import { upperBound } from '../../support/collections.js';
+// decoded in place when asked for. All that is remembered is the unit's outline.
+import { pastLimit } from '../../support/allowance.js';
+import type { ByteReader } from '../../support/byte-reader.js';
+import { BUFFER_LIMIT } from '../../support/byte-source.js';
+import { countUpTo } from '../../support/collections.js';
 import { InputError, malformed } from '../../support/errors.js';
 import type { Abbreviation, AbbreviationTable } from './abbreviations.js';
 import { AT, FORM, TAG, UT } from './constants.js';
 import { NumberList, type Numbers } from '../../support/number-list.js';
 import { Entry } from './entry.js';
-import { type Encoding, lebAt, readExtent, readNumber, readUnsigned, skipLeb } from './forms.js';
+import { type Encoding, type Extent, lebAt, readNumber, readUnsigned, skipLeb } from './forms.js';
+import { PAGE_SIZE } from '../files/pages.js';
+import type { DebugSection, SectionPlace } from '../files/section.js';
 import type { Source } from './source.js';
 import type { UnitSet } from './unit-set.js';
 
-/** The entries that have children, in order. */
-interface Branches {
+interface Outline {
+  /** Of the entries that have children, in order. */
   readonly starts: Numbers;
   readonly ends: Numbers;
   /** Indices into the same arrays. The root is its own parent. */
   readonly parents: Numbers;
+  /** The offsets of the functions that have code. */
+  readonly functions: Numbers;
 }
 
 interface Place {
@@ -24,11 +30,15 @@ interface Place {
   readonly start: number;
   /** The same for the section that references between units count from, if there can be any. */
   readonly infoStart: number | undefined;
-  readonly isInTypesSection: boolean;
 }
 
 const STRUCTURE = '.debug_info';
 const ADDRESS_SIZE = 8;
+const ZEROS = Buffer.alloc(PAGE_SIZE);
+/** Any number of references may lead to one entry, which is then read each time. */
+const LONG_ENTRY = 64 * 1024;
+/** Fewer than any compiler writes, so that the outline's lists need not grow. */
+const BYTES_PER_BRANCH = 24;
 
 export class Unit implements Encoding {
   readonly version: number;
@@ -36,32 +46,40 @@ export class Unit implements Encoding {
   /** For a type unit: the signature by which others refer to it, and the offset of its type. */
   readonly exported?: { readonly signature: bigint; readonly offset: number };
   readonly start: number;
+  /** Offsets within the unit count from here. */
+  readonly sectionOffset: number;
+  readonly size: number;
   /** Of a skeleton and its split unit, each is given the other once both are found. */
   split?: Unit;
   skeleton?: Unit;
+  /** The address that its lists count from, once one has been read. */
+  listBase?: number;
   private readonly infoStart: number | undefined;
   private readonly headerId?: bigint;
   private readonly abbreviationOffset: number;
   private readonly rootOffset: number;
   private abbreviations?: AbbreviationTable;
-  private branches?: Branches;
+  private outline?: Outline;
   private damage?: Error;
   private readonly bases = new Map<number, number>();
 
-  /** Offsets within the unit count from the start of `bytes`. */
   constructor(
     readonly set: UnitSet,
     readonly source: Source,
-    readonly bytes: Buffer,
-    { start, infoStart, isInTypesSection }: Place,
+    readonly section: DebugSection,
+    extent: Extent,
+    { start, infoStart }: Place,
   ) {
     this.start = start;
     this.infoStart = infoStart;
-    const reader = this.readerAt(0);
-    this.offsetSize = readExtent(reader).offsetSize;
+    this.sectionOffset = extent.start;
+    this.size = extent.end - extent.start;
+    this.offsetSize = extent.offsetSize;
+    const reader = section.slice(extent.contents, extent.end - extent.contents).readerAt(0);
+    const origin = reader.position - (extent.contents - extent.start);
     this.version = reader.u16();
     if (this.version < 2 || this.version > 5) throw new InputError('a DWARF unit has an unsupported version');
-    const kind = this.version === 5 ? reader.u8() : isInTypesSection ? UT.type : UT.compile;
+    const kind = this.version === 5 ? reader.u8() : section.name === '.debug_types' ? UT.type : UT.compile;
     if (kind < UT.compile || kind > UT.split_type) throw new InputError('a DWARF unit is of an unsupported kind');
     let addressSize = this.version === 5 ? reader.u8() : undefined;
     this.abbreviationOffset = readUnsigned(reader, this.offsetSize);
@@ -71,11 +89,12 @@ export class Unit implements Encoding {
     if (kind === UT.type || kind === UT.split_type) {
       this.exported = { signature: reader.take(8).readBigUInt64LE(), offset: readUnsigned(reader, this.offsetSize) };
     }
-    this.rootOffset = reader.position;
+    this.rootOffset = reader.position - origin;
+    if (this.size >= BUFFER_LIMIT) throw pastLimit('bytes in one DWARF unit', BUFFER_LIMIT);
   }
 
   get end(): number {
-    return this.start + this.bytes.length;
+    return this.start + this.size;
   }
 
   get root(): Entry {
@@ -108,68 +127,95 @@ export class Unit implements Encoding {
     return entry;
   }
 
-  readerAt(offset: number): ByteReader {
-    return new ByteReader(this.bytes, STRUCTURE, offset);
+  /** A reader for use at once, with at least `size` bytes before it. It may reach beyond the unit. */
+  readerAt(offset: number, size: number): ByteReader {
+    if (size > LONG_ENTRY) this.source.limits.longEntries.spend(size);
+    return this.section.readerAt(this.sectionOffset + offset, size);
   }
 
   entryAt(offset: number): Entry {
     if (this.damage) throw this.damage;
-    if (!(offset >= this.rootOffset && offset < this.bytes.length)) {
+    if (!(offset >= this.rootOffset && offset < this.size)) {
       throw malformed(STRUCTURE, 'a reference leads out of its unit');
     }
-    return new Entry(this, offset, this.abbreviationAt(offset));
+    const table = this.readAbbreviations();
+    const left = this.size - offset;
+    for (let wanted = 0; ;) {
+      const { bytes, position } = this.readerAt(offset, wanted);
+      const abbreviation = table[lebAt(bytes, position)];
+      if (!abbreviation) throw malformed(STRUCTURE, 'an entry has no abbreviation');
+      const size = abbreviation.skipValues(bytes, skipLeb(bytes, position), this) - position;
+      const available = bytes.length - position;
+      if (size <= Math.min(available, left)) return new Entry(this, offset, abbreviation, size);
+      if (available >= left) throw malformed(STRUCTURE, 'the entries do not fill their unit');
+      wanted = Math.min(4 * available, left);
+    }
   }
 
-  /** Visits every entry in order; the root has depth 0. A unit that turns out to be damaged is never read again. */
-  walk(visit: (abbreviation: Abbreviation, offset: number, depth: number) => void): void {
+  /** Visits the chosen entries in order; the root has depth 0. A unit that turns out to be damaged is never read again. */
+  walk(chooses: (abbreviation: Abbreviation) => boolean, visit: (entry: Entry, depth: number) => void): void {
     if (this.damage) throw this.damage;
     try {
-      this.traverse(visit);
+      this.traverse(chooses, visit);
     } catch (error) {
       throw (this.damage = error as Error);
     }
   }
 
+  select(chooses: (abbreviation: Abbreviation) => boolean): Entry[] {
+    const entries: Entry[] = [];
+    this.walk(chooses, (entry) => entries.push(entry));
+    return entries;
+  }
+
+  functionsWithCode(): Entry[] {
+    return Array.from(this.readOutline().functions, (offset) => this.entryAt(offset));
+  }
+
   childrenOf(parent: Entry): Entry[] {
     const children: Entry[] = [];
     if (!parent.abbreviation.hasChildren) return children;
-    const { starts, ends } = this.readBranches();
-    const index = this.lastBranchUpTo(parent.offset);
+    const { starts, ends } = this.readOutline();
+    let index = countUpTo(starts, parent.offset) - 1;
     if (starts[index] !== parent.offset) throw malformed(STRUCTURE, 'a reference leads into the middle of an entry');
-    for (let offset = parent.valuesEnd; offset < ends[index] && this.bytes[offset] !== 0;) {
+    // A zero byte ends the children.
+    const end = ends[index] - 1;
+    for (let offset = parent.offset + parent.size; offset < end;) {
       const child = this.entryAt(offset);
       children.push(child);
-      offset = child.abbreviation.hasChildren ? ends[this.lastBranchUpTo(offset)] : child.valuesEnd;
+      if (!child.abbreviation.hasChildren) offset += child.size;
+      else offset = ends[(index = starts[index + 1] === offset ? index + 1 : countUpTo(starts, offset) - 1)];
     }
     return children;
   }
 
   parentOf({ offset }: Entry): Entry | undefined {
-    const { starts, ends, parents } = this.readBranches();
-    let index = this.lastBranchUpTo(offset - 1);
+    const { starts, ends, parents } = this.readOutline();
+    let index = countUpTo(starts, offset - 1) - 1;
     while (index > 0 && ends[index] <= offset) index = parents[index];
     return index < 0 ? undefined : this.entryAt(starts[index]);
   }
 
-  /** Reads a string's form, and returns a reader at the string itself. */
-  locateString(reader: ByteReader, form: number, encoding: Encoding): ByteReader {
-    if (form === FORM.string) return reader;
+  /** Reads a form that refers to a string in another section. */
+  locateString(reader: ByteReader, form: number, encoding: Encoding): SectionPlace {
     const { sections } = this.source;
-    const value = readNumber(reader, form, encoding);
-    if (form === FORM.strp) return sections.reader('str', value);
+    const offset = readNumber(reader, form, encoding);
+    if (form === FORM.strp) return { section: sections.named('str'), offset };
     if (form === FORM.strx || form === FORM.GNU_str_index || (form >= FORM.strx1 && form <= FORM.strx4)) {
-      const slot = sections.reader('str_offsets', this.base(AT.str_offsets_base) + value * this.offsetSize);
-      return sections.reader('str', readUnsigned(slot, this.offsetSize));
+      const section = sections.named('str');
+      const slot = sections.named('str_offsets').readerAt(this.base(AT.str_offsets_base) + offset * this.offsetSize);
+      return { section, offset: readUnsigned(slot, this.offsetSize) };
     }
-    if (form === FORM.line_strp) return sections.reader('line_str', value);
+    if (form === FORM.line_strp) return { section: sections.named('line_str'), offset };
     if (form === FORM.GNU_strp_alt || form === FORM.strp_sup)
-      return this.set.supplement.source.sections.reader('str', value);
+      return { section: this.set.supplement.source.sections.named('str'), offset };
     throw malformed(STRUCTURE, 'a name is not a string');
   }
 
   indexedAddress(index: number): number {
     if (this.skeleton) return this.skeleton.indexedAddress(index);
-    return this.source.sections.reader('addr', this.base(AT.addr_base) + index * ADDRESS_SIZE).u64();
+    const offset = this.base(AT.addr_base) + index * ADDRESS_SIZE;
+    return this.source.sections.named('addr').readerAt(offset).u64();
   }
 
   /** Where the unit's part of a shared table begins. */
@@ -195,50 +241,67 @@ export class Unit implements Encoding {
     return this.version < 5 ? 0 : lengthSize + (attribute === AT.str_offsets_base ? 4 : 8);
   }
 
-  private abbreviationAt(offset: number): Abbreviation {
-    this.abbreviations ??= this.source.abbreviations.at(this.abbreviationOffset);
-    const abbreviation = this.abbreviations[lebAt(this.bytes, offset)];
-    if (!abbreviation) throw malformed(STRUCTURE, 'an entry has no abbreviation');
-    return abbreviation;
+  private readAbbreviations(): AbbreviationTable {
+    return (this.abbreviations ??= this.source.abbreviations.at(this.abbreviationOffset));
   }
 
-  private lastBranchUpTo(offset: number): number {
-    return upperBound(this.readBranches().starts, offset, Number) - 1;
+  private readOutline(): Outline {
+    if (!this.outline) this.select(() => false);
+    return this.outline!;
   }
 
-  private readBranches(): Branches {
-    if (!this.branches) this.walk(() => undefined);
-    return this.branches!;
-  }
-
-  private traverse(visit: (abbreviation: Abbreviation, offset: number, depth: number) => void): void {
-    const { bytes } = this;
-    const [starts, ends, parents] = [new NumberList(), new NumberList(), new NumberList()];
+  private traverse(
+    chooses: (abbreviation: Abbreviation) => boolean,
+    visit: (entry: Entry, depth: number) => void,
+  ): void {
+    const table = this.readAbbreviations();
+    const [starts, ends, parents] = [0, 1, 2].map(() => new NumberList(Math.ceil(this.size / BYTES_PER_BRANCH)));
+    const functions = new NumberList();
     let offset = this.rootOffset;
     let open = 0;
     let depth = 0;
     do {
-      if (bytes[offset] === 0 && depth > 0) {
-        ends.set(open, ++offset);
-        open = parents.at(open);
-        depth--;
-        continue;
-      }
-      const abbreviation = this.abbreviationAt(offset);
-      visit(abbreviation, offset, depth);
-      if (abbreviation.hasChildren) {
-        parents.push(open);
-        open = starts.length;
-        starts.push(offset);
-        ends.push(bytes.length);
-        depth++;
-      }
-      offset = abbreviation.skipValues(bytes, skipLeb(bytes, offset), this);
-    } while (depth > 0 && offset < bytes.length);
+      // The entries that start in one page.
+      const { bytes, position } = this.readerAt(offset, 0);
+      const origin = offset - position;
+      const end = Math.min(origin + Math.min(bytes.length, PAGE_SIZE), this.size);
+      do {
+        const at = offset - origin;
+        if (bytes[at] === 0 && depth > 0) {
+          ends.set(open, ++offset);
+          open = parents.at(open);
+          depth--;
+          continue;
+        }
+        const abbreviation = table[lebAt(bytes, at)] ?? this.entryAt(offset).abbreviation;
+        let size = abbreviation.skipValues(bytes, skipLeb(bytes, at), this) - at;
+        if (!(at + size <= bytes.length && offset + size <= this.size)) size = this.entryAt(offset).size;
+        if (chooses(abbreviation)) visit(new Entry(this, offset, abbreviation, size), depth);
+        if (abbreviation.describesCode) functions.push(offset);
+        if (abbreviation.hasChildren) {
+          parents.push(open);
+          open = starts.push(offset);
+          ends.push(this.size);
+          depth++;
+        }
+        offset += size;
+      } while (depth > 0 && offset < end);
+    } while (depth > 0 && offset < this.size);
     // A walk that loses step almost never ends exactly where the unit does, bar padding.
-    if (depth > 0 || !(offset <= bytes.length) || bytes.subarray(offset).some((byte) => byte !== 0)) {
-      throw malformed(STRUCTURE, 'the entries do not fill their unit');
+    if (depth > 0 || !this.isPaddingFrom(offset)) throw malformed(STRUCTURE, 'the entries do not fill their unit');
+    this.outline ??= {
+      starts: starts.toArray(),
+      ends: ends.toArray(),
+      parents: parents.toArray(),
+      functions: functions.toArray(),
+    };
+  }
+
+  private isPaddingFrom(start: number): boolean {
+    for (let offset = start; offset < this.size; offset += PAGE_SIZE) {
+      const bytes = this.section.read(this.sectionOffset + offset, Math.min(PAGE_SIZE, this.size - offset));
+      if (!bytes.equals(ZEROS.subarray(0, bytes.length))) return false;
     }
-    this.branches ??= { starts: starts.toArray(), ends: ends.toArray(), parents: parents.toArray() };
+    return true;
   }
 }

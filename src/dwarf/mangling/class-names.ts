@@ -2,7 +2,7 @@
 // member's linkage name where there is one, and is otherwise rebuilt from the class's description.
 import { getOrCreate } from '../../support/collections.js';
 import { AT, TAG } from '../format/constants.js';
-import { Entry } from '../format/entry.js';
+import type { Entry } from '../format/entry.js';
 import { isFunction, linkageNameOf, nameOf, pathOf } from '../scopes.js';
 import type { Unit } from '../format/unit.js';
 import { describeClass } from './describe.js';
@@ -47,12 +47,7 @@ export class ClassNames {
 
 /** The unit's functions with linkage names, by the id of their declaration. */
 function readDefinitions(unit: Unit): Map<number, Entry> {
-  const entries: Entry[] = [];
-  unit.walk((abbreviation, offset) => {
-    if (abbreviation.tag === TAG.subprogram && abbreviation.has(AT.specification)) {
-      entries.push(new Entry(unit, offset, abbreviation));
-    }
-  });
+  const entries = unit.select((each) => each.tag === TAG.subprogram && each.has(AT.specification));
   const named = entries.filter((entry) => entry.has(entry.linkageAttribute));
   return new Map(named.map((entry) => [entry.lineage().at(-1)!.id, entry]));
 }

@@ -31,7 +31,7 @@ export function joinSplitUnits(
   const joiner = new Joiner(set, waiting, diagnostics);
   const found = diagnostics.attempt(undefined, () => {
     const file = debugFile.package ?? findPackage(paths);
-    return file && new Package(file, diagnostics);
+    return file && new Package(file, diagnostics, set.pages);
   });
   // What the package lacks has been compiled since it was made, so those files' types come first.
   for (const [id, skeleton] of waiting) {
@@ -85,15 +85,14 @@ class Joiner {
       const path = realpathSync(place);
       if (this.opened.has(path)) continue;
       this.opened.add(path);
-      this.diagnostics.attempt(undefined, () => this.addFile(readElf(path)));
+      this.diagnostics.attempt(undefined, () => this.addFile(readElf(path, { isOneOfMany: true })));
     }
   }
 
   addPackage({ compilationUnits, typeUnits }: Package): void {
     const before = this.waiting.size;
     const addShare = (source: Source): void => {
-      for (const section of ['info', 'types'])
-        this.set.add(source, source.sections.bytes(section), { section, accept: this.claim });
+      for (const name of ['info', 'types']) this.set.add(source, source.sections.named(name), { accept: this.claim });
     };
     for (const [id, source] of compilationUnits) if (this.waiting.has(id)) addShare(source);
     if (this.waiting.size < before) typeUnits.forEach(addShare);
@@ -101,16 +100,14 @@ class Joiner {
 
   /** GCC gives each type unit a section of its own. */
   private addFile(file: ElfFile): void {
-    const source = sourceOfFile(file, this.diagnostics, '.dwo');
-    const sections = ['info', 'types'].flatMap((section) =>
-      source.sections.allNamed(section).map((bytes) => ({ section, bytes })),
-    );
+    const source = sourceOfFile(file, this.diagnostics, this.set.pages, '.dwo');
+    const sections = ['info', 'types'].flatMap((name) => source.sections.allNamed(name));
     const before = this.waiting.size;
-    for (const { section, bytes } of sections)
-      this.set.add(source, bytes, { section, isWhole: true, accept: (unit) => !unit.exported && this.claim(unit) });
+    for (const section of sections)
+      this.set.add(source, section, { isWhole: true, accept: (unit) => !unit.exported && this.claim(unit) });
     if (this.waiting.size === before) return;
-    for (const { section, bytes } of sections)
-      this.set.add(source, bytes, { section, accept: (unit) => unit.exported !== undefined && this.claim(unit) });
+    for (const section of sections)
+      this.set.add(source, section, { accept: (unit) => unit.exported !== undefined && this.claim(unit) });
   }
 
   /** Whether a unit is one that is still needed. */

@@ -1,11 +1,16 @@
 // A .dwp file joins the sections of many .dwo files. Two indexes, of compilation units and of type units, say which
 // part of each section is a unit's. DWARF 5 has version 5 of them, and the GNU extension to DWARF 4 version 2.
 import type { ElfFile } from '../../elf/file.js';
+import { pastLimit } from '../../support/allowance.js';
 import { ByteReader } from '../../support/byte-reader.js';
+import { getOrCreate } from '../../support/collections.js';
 import { InputError, malformed } from '../../support/errors.js';
 import type { Diagnostics } from '../diagnostics.js';
-import { DebugSections, FileSections } from '../files/sections.js';
+import type { PageCache } from '../files/pages.js';
+import type { DebugSection } from '../files/section.js';
+import { type DebugSections, FileSections } from '../files/sections.js';
 import { type Source, sourceOf, sourceOfFile } from '../format/source.js';
+import { INDEX_REACH, UnitOffsets } from './package-offsets.js';
 
 /** By the index's version, the section that each `DW_SECT` number stands for. */
 const COLUMNS: Readonly<Partial<Record<number, readonly (string | undefined)[]>>> = {
@@ -21,18 +26,24 @@ export function isPackage(file: ElfFile): boolean {
 }
 
 /** One unit's share of a package. Only the strings are common to all. */
-class Share extends DebugSections {
+class Share implements DebugSections {
+  private readonly slices = new Map<string, DebugSection>();
+
   constructor(
     private readonly whole: DebugSections,
     private readonly parts: ReadonlyMap<string | undefined, { offset: number; size: number }>,
-  ) {
-    super();
-  }
+    private readonly units: UnitOffsets,
+  ) {}
 
-  bytes(name: string): Buffer {
-    if (name === 'str') return this.whole.bytes(name);
-    const { offset = 0, size = 0 } = this.parts.get(name) ?? {};
-    return this.whole.reader(name, offset).take(size);
+  named(name: string): DebugSection {
+    return getOrCreate(this.slices, name, () => {
+      const section = this.whole.named(name);
+      const { offset = 0, size = 0 } = this.parts.get(name) ?? {};
+      if (name === 'info' || name === 'types') return section.slice(this.units.unwrap(section, offset, size), size);
+      // Offsets into it may have wrapped, and nothing shows which.
+      if (section.size > INDEX_REACH) throw pastLimit(`bytes in a package's ${section.name}`, INDEX_REACH);
+      return name === 'str' ? section : section.slice(offset, size);
+    });
   }
 }
 
@@ -41,16 +52,18 @@ export class Package {
   readonly compilationUnits: ReadonlyMap<bigint, Source>;
   readonly typeUnits: ReadonlyMap<bigint, Source>;
 
-  constructor(file: ElfFile, diagnostics: Diagnostics) {
-    const whole = sourceOfFile(file, diagnostics, '.dwo');
-    const indexes = new FileSections(file, diagnostics);
-    this.compilationUnits = readIndex(indexes.reader('cu_index', 0), whole);
-    this.typeUnits = readIndex(indexes.reader('tu_index', 0), whole);
+  constructor(file: ElfFile, diagnostics: Diagnostics, pages: PageCache) {
+    const whole = sourceOfFile(file, diagnostics, pages, '.dwo');
+    const indexes = new FileSections(file, diagnostics, pages);
+    const units = new UnitOffsets(whole.limits);
+    this.compilationUnits = readIndex(indexes.named('cu_index'), whole, units);
+    this.typeUnits = readIndex(indexes.named('tu_index'), whole, units);
   }
 }
 
 /** A hash table of signatures and row numbers, then the columns' sections, the rows of offsets and the rows of sizes. */
-function readIndex(reader: ByteReader, { sections, limits }: Source): Map<bigint, Source> {
+function readIndex(index: DebugSection, { sections, limits }: Source, units: UnitOffsets): Map<bigint, Source> {
+  const reader = new ByteReader(index.read(0, index.size), index.name);
   const sources = new Map<bigint, Source>();
   if (reader.atEnd) return sources;
   const names = COLUMNS[reader.u32()];
@@ -72,7 +85,7 @@ function readIndex(reader: ByteReader, { sections, limits }: Source): Map<bigint
     });
     sources.set(
       signatures.readBigUInt64LE(slot * SIGNATURE_SIZE),
-      sourceOf(new Share(sections, new Map(parts)), limits),
+      sourceOf(new Share(sections, new Map(parts), units), limits),
     );
   }
   return sources;

@@ -135,7 +135,7 @@ export function placeHeadersElsewhere(output: Output, segmentCount: number): voi
   // Whole multiples of the thread-local data's alignment keep its file offset in step with its address.
   const front = Math.max(PAGE, file.segment(PT.TLS)?.alignment ?? 0);
   const hasRoomBelow = file.loads[0].offset === 0 && file.loads[0].address - front >= LOWEST_ADDRESS;
-  if (file.headers.type === ET.EXEC && hasRoomBelow && output.appended.length === 0) {
+  if (file.headers.type === ET.EXEC && hasRoomBelow && output.appended.size === 0) {
     output.frontSize = front;
     return;
   }

@@ -1,5 +1,6 @@
 // What is being added to and changed in a file. Each new section gets its address as it is added, so that what comes
 // later can refer to it; its contents may be filled in at any time before the file is written.
+import { BUFFER_LIMIT, type ByteSource, sliceOf } from '../../support/byte-source.js';
 import type { Range } from '../../support/collections.js';
 import { InputError } from '../../support/errors.js';
 import { alignUp } from '../../support/numbers.js';
@@ -61,7 +62,7 @@ export class Output {
   /** The new program headers, in order. */
   readonly segments: Segment[] = [];
   /** What follows the input's last structure. A program may seek it from either end of its file. */
-  readonly appended: Buffer;
+  readonly appended: ByteSource;
   /** The part of the input that keeps its place: what segments cover or, if data are appended, all of it. */
   readonly keptSize: number;
   entry: number;
@@ -77,8 +78,11 @@ export class Output {
   constructor(readonly file: ElfFile) {
     const last = file.loads.at(-1)!;
     const loadedSize = Math.max(...file.segments.map(({ offset, fileSize }) => fileSize && offset + fileSize));
-    this.appended = file.bytes.subarray(Math.max(loadedSize, endOfSections(file)));
-    this.keptSize = this.appended.length > 0 ? file.bytes.length : Math.min(file.bytes.length, loadedSize);
+    const { source } = file;
+    this.appended = sliceOf(source, Math.min(Math.max(loadedSize, endOfSections(file)), source.size));
+    this.keptSize = this.appended.size > 0 ? source.size : Math.min(source.size, loadedSize);
+    if (this.keptSize >= BUFFER_LIMIT)
+      throw new InputError('too large for a file with appended data: the limit is 2 GiB; harden it before appending');
     this.address = last.address + last.memorySize;
     this.offset = this.keptSize;
     this.entry = file.headers.entry;

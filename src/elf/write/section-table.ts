@@ -1,4 +1,5 @@
 // The output's sections: the old ones, moved where need be, the new ones, and a symbol table with the new symbols.
+import { asSource, type ByteSource } from '../../support/byte-source.js';
 import { ByteWriter } from '../../support/byte-writer.js';
 import { contains } from '../../support/collections.js';
 import { InputError } from '../../support/errors.js';
@@ -11,7 +12,7 @@ import type { Move, NewSymbol, Output } from './output.js';
 
 export interface OutputSection extends Section {
   /** Set for a section that is not loaded and has yet to be given a place in the file. */
-  readonly contents?: Buffer;
+  readonly contents?: ByteSource;
 }
 
 export interface SectionTable {
@@ -119,7 +120,7 @@ function carryOver({ file }: Module, output: Output, section: Section): OutputSe
   if (!(section.flags & SHF.ALLOC)) {
     return section.offset + section.size <= output.keptSize
       ? carried
-      : { ...carried, contents: file.contentsOf(section) };
+      : { ...carried, contents: file.sourceOf(section) };
   }
   // patchelf may move .bss among the headers, where `strip` would count it as room that the file need not have.
   const isStored =
@@ -159,7 +160,7 @@ function addSymbols(
     }
   };
   const store = (index: number, writer: ByteWriter): void => {
-    sections[index] = { ...sections[index], size: writer.length, contents: writer.toBuffer() };
+    sections[index] = { ...sections[index], size: writer.length, contents: asSource(writer.toBuffer()) };
   };
   const old = file.sections.findIndex(({ type }) => type === SHT.SYMTAB);
   const table = new ByteWriter().bytes(old < 0 ? Buffer.alloc(SYMBOL_SIZE) : file.contentsOf(file.sections[old]));
@@ -171,7 +172,7 @@ function addSymbols(
     // Some debuggers ignore the dynamic symbols once there is a symbol table, so it must name their functions too.
     const exported = module.dynamicSymbols.filter((symbol) => isDefined(symbol) && isFunction(symbol));
     const cost = [...exported, ...output.symbols].reduce((sum, { name }) => sum + SYMBOL_SIZE + name.length + 1, 0);
-    if (cost > Math.max(CHEAP_SYMBOLS.bytes, CHEAP_SYMBOLS.share * file.bytes.length)) return;
+    if (cost > Math.max(CHEAP_SYMBOLS.bytes, CHEAP_SYMBOLS.share * file.source.size)) return;
     encode(exported, table, strings, 0);
     const symtab = {
       name: '.symtab',
@@ -211,14 +212,13 @@ function updateSymbols(
 
 /** New names are appended, as the table of names may be the symbols' as well. */
 function withNames({ file }: Module, sections: readonly OutputSection[], namesIndex: number): OutputSection[] {
-  const names = new ByteWriter().bytes(
-    sections[namesIndex].contents ?? file.contentsOf(file.sections[file.headers.sectionNamesIndex]),
-  );
+  const old = sections[namesIndex].contents ?? file.sourceOf(file.sections[file.headers.sectionNamesIndex]);
+  const names = new ByteWriter().bytes(old.read(0, old.size));
   const named = sections.map((section) => {
     if (section.nameOffset !== 0 || section.name === '') return section;
     const nameOffset = names.length;
     names.cString(section.name);
     return { ...section, nameOffset };
   });
-  return named.with(namesIndex, { ...named[namesIndex], size: names.length, contents: names.toBuffer() });
+  return named.with(namesIndex, { ...named[namesIndex], size: names.length, contents: asSource(names.toBuffer()) });
 }

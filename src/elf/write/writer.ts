@@ -1,9 +1,10 @@
 // Writes the file: the old loadable part with its edits, the new segments, the sections that are not loaded, the section
 // headers, and last a second copy of whatever had been appended to the input.
+import { asSource, type ByteSource, JoinedSource } from '../../support/byte-source.js';
 import { ByteWriter } from '../../support/byte-writer.js';
 import { alignUp } from '../../support/numbers.js';
 import { HEADER_SIZE, PAGE, PT, SECTION_ENTRY_SIZE, SEGMENT_ENTRY_SIZE, SHT, WORD } from '../constants.js';
-import { ElfFile } from '../file.js';
+import { checkImageSize, ElfFile } from '../file.js';
 import type { Section, Segment } from '../headers.js';
 import type { Module } from '../module.js';
 import { findGnuNote, invertBuildId, NT_GNU_BUILD_ID } from '../notes.js';
@@ -27,7 +28,8 @@ export function headerAddress({ file, frontSize }: Output): number {
   return file.loads[0].address - file.loads[0].offset - frontSize;
 }
 
-export function writeElf(module: Module, output: Output): Buffer {
+/** Only the loadable part is built in memory. The rest is read from the input when the result is. */
+export function writeElf(module: Module, output: Output): ByteSource {
   const { file } = module;
   const front = output.frontSize;
   const table = file.sections.length > 0 ? buildSectionTable(module, output) : undefined;
@@ -36,20 +38,31 @@ export function writeElf(module: Module, output: Output): Buffer {
     if (section.type === SHT.NULL) return section;
     if (!section.contents) return { ...section, offset: front + section.offset };
     const offset = alignUp(end, Math.min(section.alignment, PAGE));
-    end = offset + section.contents.length;
-    return { ...section, offset: front + offset };
+    end = offset + section.contents.size;
+    // A note may hold the build id, which is changed in place below.
+    const { contents } = section;
+    const own = section.type === SHT.NOTE ? asSource(Buffer.from(contents.read(0, contents.size))) : contents;
+    return { ...section, offset: front + offset, contents: own };
   });
   const sectionTable = front + (sections.length > 0 ? alignUp(end, WORD) : end);
-  const { appended } = output;
-  const bytes = Buffer.alloc(sectionTable + sections.length * SECTION_ENTRY_SIZE + appended.length);
-  file.bytes.copy(bytes, front, 0, output.keptSize);
+  checkImageSize(front + output.fileSize);
+  const bytes = Buffer.alloc(front + output.fileSize);
+  const copied = file.bytes.copy(bytes, front, 0, output.keptSize);
+  file.source.readInto(bytes.subarray(front + copied, front + output.keptSize), copied);
   for (const block of output.blocks) if (block.bytes.length > 0) bytes.set(block.bytes, front + block.offset);
   for (const edit of output.edits) bytes.set(edit.bytes, front + output.offsetOf(edit.address));
-  for (const { contents, offset } of sections) if (contents) bytes.set(contents, offset);
   for (const { offset, size } of sections.filter(({ type }) => type === SHT.DYNSYM))
     renumberSymbols(bytes.subarray(offset, offset + size), table!.renumber);
-  bytes.set(encodeSections(sections), sectionTable);
-  bytes.set(appended, bytes.length - appended.length);
+  const tableEnd = sectionTable + sections.length * SECTION_ENTRY_SIZE;
+  const result = new JoinedSource(
+    [
+      { offset: 0, contents: asSource(bytes) },
+      ...sections.flatMap(({ offset, contents }) => (contents ? { offset, contents } : [])),
+      { offset: sectionTable, contents: asSource(encodeSections(sections)) },
+      { offset: tableEnd, contents: output.appended },
+    ],
+    tableEnd + output.appended.size,
+  );
 
   const segmentTable = front ? HEADER_SIZE : output.offsetOf(output.segmentTableAddress!);
   const segments = layOutSegments(output, front, segmentTable);
@@ -65,9 +78,9 @@ export function writeElf(module: Module, output: Output): Buffer {
   bytes.writeUInt16LE(sections.length, HEADER_FIELD.sectionCount);
   bytes.writeUInt16LE(table?.namesIndex ?? 0, HEADER_FIELD.namesIndex);
   // Crash reports give a build id and distances from the image's start, which a page in front has changed.
-  const buildId = front > 0 ? findGnuNote(new ElfFile(bytes), NT_GNU_BUILD_ID) : undefined;
+  const buildId = front > 0 ? findGnuNote(new ElfFile(result), NT_GNU_BUILD_ID) : undefined;
   buildId?.set(invertBuildId(buildId));
-  return bytes;
+  return result;
 }
 
 function layOutSegments(output: Output, front: number, tableOffset: number): Segment[] {

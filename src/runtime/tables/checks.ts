@@ -88,7 +88,7 @@ export class CheckCatalogue {
   ) {
     const { hierarchy } = sets;
     const checkedClasses = new Set(demands.flatMap(({ classes }) => classes));
-    const mostWords = Math.max(LOOKUP_BUDGET.entries, file.bytes.length / LOOKUP_BUDGET.bytesPerEntry);
+    const mostWords = Math.max(LOOKUP_BUDGET.entries, file.source.size / LOOKUP_BUDGET.bytesPerEntry);
     this.isConstant = ({ address }) => memory.mayHoldConstants(address);
     this.classes = unique([...hierarchy.ownClasses(), ...checkedClasses]);
     this.classIndexes = new Map(this.classes.map((type, index) => [type, index]));
