@@ -88,7 +88,7 @@ function readUnitRanges(unit: Unit): UnitRange[] {
 function readFunctionRanges(unit: Unit): RangeIndex<FunctionRange> {
   return new RangeIndex(
     unit
-      .functionsWithCode()
+      .functionDefinitions()
       .flatMap((entry) => rangesOf(entry).map(({ start, end }) => ({ start, end, offset: entry.offset }))),
   );
 }

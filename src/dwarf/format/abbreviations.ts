@@ -19,8 +19,8 @@ interface Stretch {
 export class Abbreviation {
   readonly tag: number;
   readonly hasChildren: boolean;
-  /** Whether it is a function's, with addresses. */
-  readonly describesCode: boolean;
+  /** Whether it is that of a function with code, or of one that gives a declaration its linkage name. */
+  readonly definesFunction: boolean;
   readonly attributes: number[] = [];
   readonly forms: number[] = [];
   /** By position, the values that the abbreviation itself holds. */
@@ -50,7 +50,8 @@ export class Abbreviation {
         this.fixedBytes = this.offsetCount = 0;
       }
     }
-    this.describesCode = this.tag === TAG.subprogram && (this.has(AT.low_pc) || this.has(AT.ranges));
+    const isNamed = this.has(AT.specification) && (this.has(AT.linkage_name) || this.has(AT.MIPS_linkage_name));
+    this.definesFunction = this.tag === TAG.subprogram && (this.has(AT.low_pc) || this.has(AT.ranges) || isNamed);
   }
 
   has(attribute: number): boolean {

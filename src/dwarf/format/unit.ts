@@ -21,7 +21,7 @@ interface Outline {
   readonly ends: Numbers;
   /** Indices into the same arrays. The root is its own parent. */
   readonly parents: Numbers;
-  /** The offsets of the functions that have code. */
+  /** The offsets of the entries whose abbreviation `definesFunction`. */
   readonly functions: Numbers;
 }
 
@@ -168,7 +168,7 @@ export class Unit implements Encoding {
     return entries;
   }
 
-  functionsWithCode(): Entry[] {
+  functionDefinitions(): Entry[] {
     return Array.from(this.readOutline().functions, (offset) => this.entryAt(offset));
   }
 
@@ -277,7 +277,7 @@ export class Unit implements Encoding {
         let size = abbreviation.skipValues(bytes, skipLeb(bytes, at), this) - at;
         if (!(at + size <= bytes.length && offset + size <= this.size)) size = this.entryAt(offset).size;
         if (chooses(abbreviation)) visit(new Entry(this, offset, abbreviation, size), depth);
-        if (abbreviation.describesCode) functions.push(offset);
+        if (abbreviation.definesFunction) functions.push(offset);
         if (abbreviation.hasChildren) {
           parents.push(open);
           open = starts.push(offset);

@@ -47,8 +47,7 @@ export class ClassNames {
 
 /** The unit's functions with linkage names, by the id of their declaration. */
 function readDefinitions(unit: Unit): Map<number, Entry> {
-  const entries = unit.select((each) => each.tag === TAG.subprogram && each.has(AT.specification));
-  const named = entries.filter((entry) => entry.has(entry.linkageAttribute));
+  const named = unit.functionDefinitions().filter((entry) => entry.has(AT.specification) && entry.has(entry.linkageAttribute));
   return new Map(named.map((entry) => [entry.lineage().at(-1)!.id, entry]));
 }
 
