@@ -18,7 +18,7 @@ export interface Turn {
 }
 
 /** A little above the peaks that the benchmark measures. */
-const MEMORY = { worker: 200 * MEBIBYTE, perLoadedByte: 14, perDwarfByte: 4 } as const;
+const MEMORY = { worker: 200 * MEBIBYTE, perLoadedByte: 14, perDwarfByte: 2 } as const;
 /** Each thread indexes the module for itself, so more of them pay only for a large file, and only a few do. */
 const SIZE_WORTH_A_TEAM = 24 * MEBIBYTE;
 const LARGEST_TEAM = 3;

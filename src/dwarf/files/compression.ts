@@ -49,7 +49,7 @@ function inflate(packed: ByteSource, size: number, write: Write): void {
   // It stays out of the bundle, where it would slow down every start of the command.
   const { Inflate } = createRequire(import.meta.url)('minizlib') as typeof import('minizlib');
   const options: ZlibOptions = { chunkSize: Math.min(size + 64, MEBIBYTE) };
-  const stream = new Inflate(options as ConstructorParameters<typeof Inflate>[0]);
+  const stream = new Inflate(options);
   let failure: Error | undefined;
   stream.on('error', (error) => (failure = error as Error)).on('data', write);
   try {

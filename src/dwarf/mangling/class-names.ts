@@ -47,7 +47,9 @@ export class ClassNames {
 
 /** The unit's functions with linkage names, by the id of their declaration. */
 function readDefinitions(unit: Unit): Map<number, Entry> {
-  const named = unit.functionDefinitions().filter((entry) => entry.has(AT.specification) && entry.has(entry.linkageAttribute));
+  const named = unit
+    .functionDefinitions()
+    .filter((entry) => entry.has(AT.specification) && entry.has(entry.linkageAttribute));
   return new Map(named.map((entry) => [entry.lineage().at(-1)!.id, entry]));
 }
 
