@@ -11,11 +11,11 @@ function withOptions(cwd: string, nodeOptions: string, ...words: string[]) {
   return run(command, { cwd, env: { NODE_OPTIONS: nodeOptions } });
 }
 
-/** Node's options for a run in which `mishap` happens as the file `greedy` is opened. */
+/** Node's options for a run in which `mishap` happens as a worker opens the file `greedy`. */
 function mishapOptions(cwd: string, mishap: string): string {
-  const hook = `import fs from 'node:fs/promises'; import { syncBuiltinESMExports } from 'node:module';
-    const open = fs.open;
-    fs.open = (path, ...rest) => { if (path === 'greedy') { ${mishap} } return open(path, ...rest); };
+  const hook = `import fs from 'node:fs'; import { syncBuiltinESMExports } from 'node:module';
+    const open = fs.openSync;
+    fs.openSync = (path, ...rest) => { if (process.send && path === 'greedy') { ${mishap} } return open(path, ...rest); };
     syncBuiltinESMExports();`;
   writeFileSync(`${cwd}/mishap.mjs`, hook);
   return `--import=${cwd}/mishap.mjs ${SMALL_HEAP}`;
