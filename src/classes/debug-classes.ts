@@ -30,12 +30,12 @@ export class DebugClasses {
 
   /** Undefined unless all its ancestry is known, and lies at fixed offsets. Such a vtable then stays untyped. */
   ownerOf(vtableSymbol: string): CxxClass | undefined {
-    if (this.merged.has(vtableSymbol)) return undefined;
+    if (!vtableSymbol.startsWith('_ZTV') || this.merged.has(vtableSymbol)) return undefined;
     if (!this.definitions) {
       this.definitions = new Map();
       for (const type of this.debug.classes()) append(this.definitions, type.mangledName, type);
     }
-    const candidates = vtableSymbol.startsWith('_ZTV') ? this.definitions.get(vtableSymbol.slice(4)) : undefined;
+    const candidates = this.definitions.get(vtableSymbol.slice('_ZTV'.length));
     return candidates?.length === 1 ? this.convert(candidates[0]) : undefined;
   }
 

@@ -7,7 +7,7 @@ import { AT, TAG } from './format/constants.js';
 import type { Diagnostics } from './diagnostics.js';
 import type { Entry } from './format/entry.js';
 import { readStaticAddress } from './format/expressions.js';
-import { NameHashes, NameTable } from './name-table.js';
+import { NameHashes, NameTable, SeenNames } from './name-table.js';
 import { isClassTag } from './scopes.js';
 import type { UnitSet } from './format/unit-set.js';
 import type { Unit } from './format/unit.js';
@@ -18,7 +18,7 @@ export interface StaticVariable {
 }
 
 export interface Catalogue {
-  /** Class definitions, by unqualified name. */
+  /** Class definitions, and declarations that list members, by unqualified name. */
   readonly classes: NameTable;
   /** The ids of those that may be polymorphic, in order. */
   readonly withBasesOrVirtuals: Numbers;
@@ -32,7 +32,9 @@ export function readCatalogue(set: UnitSet, diagnostics: Diagnostics): Catalogue
   const classes = new NameTable();
   const symbols = new NameTable();
   const statics: StaticVariable[] = [];
-  const hashes = new NameHashes(set.source.sections.named('str'));
+  const strings = set.source.sections.named('str');
+  const hashes = new NameHashes(strings);
+  const [withResult, withoutResult] = [new SeenNames(strings), new SeenNames(strings)];
   const withBasesOrVirtuals = new NumberList();
   // A supplementary file serves other programs too, so only the units that this one imports join the pass.
   const units = new Set<Unit>(set.units.filter((unit) => !unit.split));
@@ -41,7 +43,12 @@ export function readCatalogue(set: UnitSet, diagnostics: Diagnostics): Catalogue
     // An entry without a linkage name has a symbol of its plain name only at the top level.
     const plain = depth === 1 && entry.has(AT.external) ? AT.name : undefined;
     const attribute = entry.has(entry.linkageAttribute) ? entry.linkageAttribute : plain;
-    if (attribute !== undefined) symbols.add(hashes.of(entry.stringPlace(attribute)!), entry.id);
+    if (attribute === undefined) return;
+    const name = entry.stringPlace(attribute)!;
+    // Each unit declares the functions of its headers again, and one declaration with a result and one without will do.
+    const isDeclaration = entry.tag === TAG.subprogram && entry.has(AT.declaration) && entry.has(AT.external);
+    if (isDeclaration && (entry.has(AT.type) ? withResult : withoutResult).repeats(name)) return;
+    symbols.add(hashes.of(name), entry.id);
   };
   const addStatic = (entry: Entry): void => {
     const expression = entry.block(AT.location);
@@ -52,9 +59,12 @@ export function readCatalogue(set: UnitSet, diagnostics: Diagnostics): Catalogue
   const openClasses: (Entry | undefined)[] = [];
   const addClass = (entry: Entry, depth: number): void => {
     openClasses[depth] = undefined;
-    const name = entry.has(AT.declaration) ? undefined : entry.provider(AT.name)?.stringPlace(AT.name);
+    const isDeclaration = entry.has(AT.declaration);
+    if (isDeclaration && !entry.abbreviation.hasChildren) return;
+    const name = entry.provider(AT.name)?.stringPlace(AT.name);
     if (!name) return;
     classes.add(hashes.of(name), entry.id);
+    if (isDeclaration) return;
     if (entry.has(AT.containing_type)) withBasesOrVirtuals.push(entry.id);
     else openClasses[depth] = entry;
   };

@@ -9,7 +9,7 @@ import { hasTellingName, isLocalType, nameOf, qualifiedNameOf } from './scopes.j
 import type { UnitSet } from './format/unit-set.js';
 
 export class Definitions {
-  /** By unqualified, then qualified name: the ids of the definitions. */
+  /** By unqualified, then qualified name: the ids of the entries. */
   private readonly byQualifiedName = new Map<string, Map<string, number[]>>();
   private readonly chosen = new Map<string, Entry | undefined>();
 
@@ -19,13 +19,14 @@ export class Definitions {
     private readonly diagnostics: Diagnostics,
   ) {}
 
+  /** The class's definition. If it has none, a declaration that shows a virtual method, as not each unit's does. */
   of(declaration: Entry): Entry | undefined {
     const name = nameOf(declaration);
     if (name === undefined || !hasTellingName(declaration) || isLocalType(declaration)) return undefined;
     const qualified = qualifiedNameOf(declaration);
     return getOrCreate(this.chosen, qualified, () => {
       const ids = getOrCreate(this.byQualifiedName, name, () => this.groupByQualifiedName(name)).get(qualified) ?? [];
-      return this.diagnostics.attempt(undefined, () => soleDefinition(ids.map((id) => this.set.entryWithId(id))));
+      return this.diagnostics.attempt(undefined, () => fullest(ids.map((id) => this.set.entryWithId(id))));
     });
   }
 
@@ -40,12 +41,17 @@ export class Definitions {
   }
 }
 
+function fullest(entries: readonly Entry[]): Entry | undefined {
+  const definitions = entries.filter((entry) => !entry.has(AT.declaration));
+  const showsVirtual = (entry: Entry): boolean => entry.children().some((member) => member.flag(AT.virtuality));
+  const chosen = definitions.length > 0 ? soleDefinition(definitions) : entries.find(showsVirtual);
+  return chosen && hasTellingName(chosen) && !isLocalType(chosen) ? chosen : undefined;
+}
+
 /** C allows different structures of one name, and C++ programs get away with them. Then there is no telling. */
 function soleDefinition(definitions: readonly Entry[]): Entry | undefined {
-  const first = definitions.at(0);
-  if (!first || !hasTellingName(first) || isLocalType(first)) return undefined;
-  const layout = layoutOf(first);
-  return definitions.every((other) => layoutOf(other) === layout) ? first : undefined;
+  const layout = layoutOf(definitions[0]);
+  return definitions.every((other) => layoutOf(other) === layout) ? definitions[0] : undefined;
 }
 
 /** Equal for two descriptions of one class, whichever compiler wrote them. */

@@ -7,6 +7,7 @@ const HASHED_LENGTH = 4096;
 const HASHES_KEPT = { least: 2 ** 10, most: 2 ** 21 } as const;
 const BYTES_PER_NAME = 32;
 const PROBES = 8;
+const MOST_SEEN_BYTES = 2 ** 27;
 
 /** FNV-1a of the start of a string that ends in a zero byte or with the buffer. */
 function hashName(bytes: Buffer, position: number): number {
@@ -41,6 +42,22 @@ export class NameHashes {
       offsets[slot] = offset;
     }
     return hashes[slot];
+  }
+}
+
+/** A bit for each place in the shared strings. */
+export class SeenNames {
+  private readonly bits: Uint8Array;
+
+  constructor(private readonly strings: DebugSection) {
+    this.bits = new Uint8Array(Math.min(Math.ceil(strings.size / 8), MOST_SEEN_BYTES));
+  }
+
+  /** True only if it was asked about this very place before. */
+  repeats({ section, offset }: SectionPlace): boolean {
+    if (section !== this.strings || offset >= this.bits.length * 8) return false;
+    const before = this.bits[offset >>> 3];
+    return before === (this.bits[offset >>> 3] = before | (1 << (offset & 7)));
   }
 }
 

@@ -33,8 +33,8 @@ export class TypeGraph {
     const target = (): DebugType => this.typeOf(entry);
     if (isPointerTag(entry.tag)) return new Pointer(target);
     if (isClassTag(entry.tag)) {
-      const definition = entry.flag(AT.declaration) ? this.definitions.of(entry) : undefined;
-      return definition ? this.resolve(definition) : new DwarfClass(entry, this);
+      const fuller = entry.flag(AT.declaration) ? this.definitions.of(entry) : undefined;
+      return fuller && fuller.id !== entry.id ? this.resolve(fuller) : new DwarfClass(entry, this);
     }
     switch (entry.tag) {
       case TAG.base_type:

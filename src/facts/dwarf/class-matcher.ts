@@ -27,7 +27,9 @@ export class ClassMatcher {
     const { mangledName = '', isMangledNameExact, isDefined } = type;
     if (this.byMangledName.has(mangledName)) return this.presume(type);
     // GCC only declares a class whose vtable is emitted nowhere, such as a subclass that objects are merely cast to.
-    return isMangledNameExact && (isDefined || this.isNamedByImport(mangledName)) ? this.presume(type) : [];
+    // That has no virtual method of its own.
+    const hasObjects = isDefined || type.virtualMethods.length > 0 || this.isNamedByImport(mangledName);
+    return isMangledNameExact && hasObjects ? this.presume(type) : [];
   }
 
   /** The same, by a name that may lack an ABI tag. */
