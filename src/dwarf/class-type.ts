@@ -5,8 +5,9 @@ import { readConstant, readVbaseOffsetSlot } from './format/expressions.js';
 import { describesPlainClasses } from './function-types.js';
 import type { MangledName } from './mangling/class-names.js';
 import { bareType, expandPacks, isLocalType, qualifiedNameOf, templateParametersOf } from './scopes.js';
+import { declaresSpecialMember } from './trivial-classes.js';
 import type { TypeGraph } from './type-graph.js';
-import type { Base, ClassType, DebugType, Field, VirtualMethod } from './types.js';
+import { type Base, type ClassType, type DebugType, type Field, UNKNOWN, type VirtualMethod } from './types.js';
 
 interface Layout {
   readonly bases: readonly Base[];
@@ -26,6 +27,7 @@ export class DwarfClass implements ClassType {
   private readonly known: {
     layout?: Layout;
     isLocal?: boolean;
+    isTrivialForCalls?: boolean;
     templateArguments?: DebugType[];
     virtualMethods?: VirtualMethod[];
     mangled?: Partial<MangledName>;
@@ -47,6 +49,19 @@ export class DwarfClass implements ClassType {
 
   get isPolymorphic(): boolean | undefined {
     return this.layout().isPolymorphic;
+  }
+
+  get isTrivialForCalls(): boolean {
+    const isTrivial = (type: DebugType): boolean =>
+      type.kind === 'array'
+        ? isTrivial(type.element)
+        : type.kind === 'class'
+          ? type.isTrivialForCalls
+          : type !== UNKNOWN;
+    return (this.known.isTrivialForCalls ??=
+      this.isPolymorphic === false &&
+      this.attempt(false, () => !declaresSpecialMember(this.entry)) &&
+      [...this.bases, ...this.fields].every(({ type }) => isTrivial(type)));
   }
 
   get bases(): readonly Base[] {

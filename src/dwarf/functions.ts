@@ -3,22 +3,12 @@ import { AT, TAG } from './format/constants.js';
 import { RecentCache } from './containers.js';
 import type { Entry } from './format/entry.js';
 import { readFrameBase } from './format/expressions.js';
-import {
-  covers,
-  EMPTY_BODY,
-  type FunctionBody,
-  lostBeside,
-  piecesOf,
-  readBody,
-  type Residence,
-  type Scope,
-} from './function-body.js';
+import { covers, EMPTY_BODY, type FunctionBody, piecesOf, readBody, type Residence } from './function-body.js';
 import { FunctionTypes } from './function-types.js';
 import { inheritedFlag, isClassTag, linkageNameOf, nameOf, scopeOf, withoutTemplateArguments } from './scopes.js';
 import type { TypeGraph } from './type-graph.js';
+import { DwarfVariable } from './variable.js';
 import type { ClassType, DebugFunction, DebugType, FrameBase, FunctionIdentity, Language, Variable } from './types.js';
-
-type VariableIdentity = Pick<Variable, 'name' | 'type' | 'isThis' | 'line' | 'hasRival'>;
 
 /** `DW_LANG` codes of the revisions of each language. */
 const C_LANGUAGES: readonly number[] = [0x01, 0x02, 0x0c, 0x1d, 0x2c, 0x3e];
@@ -31,7 +21,7 @@ const BODIES_KEPT = 4;
 export class Functions {
   readonly types = new FunctionTypes();
   private readonly functions = new Map<number, DebugFunction>();
-  private readonly bodies = new RecentCache<number, OpenBody>(BODIES_KEPT);
+  private readonly bodies = new RecentCache<number, FunctionBody>(BODIES_KEPT);
 
   constructor(readonly graph: TypeGraph) {}
 
@@ -39,17 +29,12 @@ export class Functions {
     return getOrCreate(this.functions, subprogram.id, () => new DwarfFunction(subprogram, this));
   }
 
-  bodyOf(subprogram: Entry): OpenBody {
+  bodyOf(subprogram: Entry): FunctionBody {
     const { diagnostics } = this.graph;
-    return this.bodies.get(subprogram.id, () => ({
-      ...diagnostics.attempt(EMPTY_BODY, () => readBody(subprogram, diagnostics)),
-      variables: new Map(),
-    }));
+    return this.bodies.get(subprogram.id, () =>
+      diagnostics.attempt(EMPTY_BODY, () => readBody(subprogram, diagnostics)),
+    );
   }
-}
-
-interface OpenBody extends FunctionBody {
-  readonly variables: Map<Entry, VariableIdentity | undefined>;
 }
 
 class DwarfFunction implements DebugFunction {
@@ -101,8 +86,8 @@ class DwarfFunction implements DebugFunction {
     const found: Variable[] = [];
     for (const residence of body.residences.at(address).sort((a, b) => a.variable.offset - b.variable.offset)) {
       const variables = covers(residence.scope, address)
-        ? (residence.within ??= this.describe(body, residence, true))
-        : (residence.outside ??= this.describe(body, residence, false));
+        ? (residence.within ??= this.describe(residence, true))
+        : (residence.outside ??= this.describe(residence, false));
       for (const variable of variables) found.push(variable);
     }
     return found;
@@ -142,36 +127,9 @@ class DwarfFunction implements DebugFunction {
     });
   }
 
-  private describe({ variables }: OpenBody, residence: Residence, inScope: boolean): Variable[] {
-    const { variable, scope } = residence;
+  private describe(residence: Residence, inScope: boolean): Variable[] {
     const pieces = this.attempt([], () => piecesOf(residence));
-    if (pieces.length === 0) return [];
-    const identity = getOrCreate(variables, variable, () =>
-      this.attempt(undefined, () => this.identify(variable, scope)),
-    );
-    if (!identity) return [];
-    const { name, type, isThis, line, hasRival } = identity;
-    const { inlineDepth } = scope;
-    return pieces.map(({ location, offset: pieceOffset, size: pieceSize }) => {
-      return { name, type, isThis, line, hasRival, inlineDepth, inScope, location, pieceOffset, pieceSize };
-    });
-  }
-
-  private identify(variable: Entry, scope: Scope): VariableIdentity {
-    const name = nameOf(variable);
-    const isImplicit = variable.tag === TAG.formal_parameter && inheritedFlag(variable, AT.artificial);
-    // GCC has a name of its own for a lambda's `this`.
-    const isThis = isImplicit && (name === 'this' || name === '__closure');
-    const line = variable.provider(AT.decl_line)?.constant(AT.decl_line);
-    const { graph } = this.functions;
-    const type = graph.typeOf(variable);
-    const isRival = (other: DebugType): boolean =>
-      other.kind === 'pointer' &&
-      other.target.kind === 'class' &&
-      type.kind === 'pointer' &&
-      other.target !== type.target;
-    const hasRival = type.kind === 'pointer' && lostBeside(scope).some((lost) => isRival(graph.typeOf(lost)));
-    return { name, type, isThis, line, hasRival };
+    return pieces.map((piece) => new DwarfVariable(residence, piece, inScope, this.functions.graph));
   }
 
   private constructsOrDestroys(): boolean {

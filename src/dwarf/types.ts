@@ -71,7 +71,7 @@ export interface Variable {
   readonly inlineDepth: number;
   /** False if the variable's location list covers the address but its scope does not. */
   readonly inScope: boolean;
-  readonly isThis: boolean;
+  readonly isParameter: boolean;
   /** Where it is declared. */
   readonly line?: number;
   /** True for a pointer if another branch declares one to another class, of which the optimiser has left nothing. */
@@ -121,6 +121,8 @@ export interface ClassType {
   readonly isLocal: boolean;
   /** Whether it has a vptr: its own, an inherited one, or one for virtual bases. */
   readonly isPolymorphic: boolean | undefined;
+  /** True if it is certainly passed and returned as a C structure would be. */
+  readonly isTrivialForCalls: boolean;
   readonly bases: readonly Base[];
   /** Without static members, bit-fields and the vptr. */
   readonly fields: readonly Field[];

@@ -75,6 +75,20 @@ for (const [compiler, flags, packer] of [
   });
 }
 
+for (const [compiler, flags] of [
+  ['g++', '-g'],
+  ['g++', '-O2 -g -flto'],
+  ['g++', '-gdwarf-4 -fdebug-types-section'],
+  [CLANG, '-g -fstandalone-debug'],
+]) {
+  testWith(compiler)(`tells which classes are returned like C structures, with ${compiler} ${flags}`, (t) => {
+    const { info } = load(compile(compiler, flags, ['results.cc']));
+    const { fields } = classOf(info.globalNamed('results'));
+    const trivial = fields.filter(({ type }) => classOf(type).isTrivialForCalls).map(({ name }) => name);
+    t.deepEqual(trivial, ['plain', 'constructed', 'converted', 'derived']);
+  });
+}
+
 test('leaves a class undefined if its definitions disagree', (t) => {
   const { info } = load(compile('g++', '-g', SHAPES));
   t.like(classOf(info.globalNamed('opaque')), { name: 'Disputed', isDefined: false, isPolymorphic: undefined });
@@ -181,11 +195,11 @@ function checkInlining(t: ExecutionContext, program: Program): void {
   );
   t.like(frames[2], { isConstructorOrDestructor: true, owner: { name: 'Guard' } });
   const guarded = variablesAt(program, 'in_guard').find(({ name }) => name === 'guarded');
-  t.like(guarded, { inlineDepth: 2, inScope: true, isThis: false });
+  t.like(guarded, { inlineDepth: 2, inScope: true, isParameter: true });
   t.is(spell(guarded?.type), 'app::Shape*');
   t.true(variablesAt(program, 'in_block').some(({ name, inScope }) => name === 'made' && inScope));
   t.false(variablesAt(program, 'after_block').some(({ name, inScope }) => name === 'made' && inScope));
-  t.like(variablesAt(program, '_ZNK3app5Shape4areaEv')[0], { name: 'this', isThis: true, inlineDepth: 0 });
+  t.like(variablesAt(program, '_ZNK3app5Shape4areaEv')[0], { name: 'this', isParameter: true, inlineDepth: 0 });
 }
 
 function checkRegisters(t: ExecutionContext, program: Program): void {

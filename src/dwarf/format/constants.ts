@@ -84,6 +84,8 @@ export const AT = {
   rvalue_reference: 0x78,
   call_return_pc: 0x7d,
   call_origin: 0x7f,
+  deleted: 0x8a,
+  defaulted: 0x8b,
   loclists_base: 0x8c,
   MIPS_linkage_name: 0x2007,
   GNU_dwo_name: 0x2130,
@@ -91,6 +93,8 @@ export const AT = {
   GNU_ranges_base: 0x2132,
   GNU_addr_base: 0x2133,
 } as const;
+
+export const DEFAULTED_IN_CLASS = 1;
 
 export const FORM = {
   addr: 0x01,

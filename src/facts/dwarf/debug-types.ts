@@ -57,6 +57,8 @@ export class DebugTypes {
     private readonly fn: AnalysedFunction,
     private readonly described: DebugFunction,
     private readonly shapes: readonly CallShape[],
+    /** Set for a thunk, of which only the method is `described`. */
+    private readonly receiver?: Place,
   ) {
     this.variables = new DebugVariables(debug, fn, described);
   }
@@ -101,7 +103,8 @@ export class DebugTypes {
    * if the unit knows no function table that the call could go through.
    */
   ofDeclared(object: Value, uses: readonly number[], call: number): Knowledge | undefined {
-    if (!this.onlyDeclared(object, uses)) return undefined;
+    // A thunk's own unit is not known.
+    if (this.receiver || !this.onlyDeclared(object, uses)) return undefined;
     return this.described.mayKnowTable(fewestRegistersOf(this.fn.graph, call)) ? undefined : polymorphic('dwarf');
   }
 
@@ -193,6 +196,7 @@ export class DebugTypes {
     if (depth === 0) return [];
     if (kind === 'constant' || kind === 'frame') return this.variablesAround(value, uses[0]);
     if (kind === 'import') return asPlaces(this.debug.globalNamed(value.symbol!.name));
+    if (kind === 'argument' && this.receiver) return value.register === Register.Rdi ? [this.receiver] : [];
     if (kind === 'argument')
       return this.variables
         .parametersIn(value.register)
@@ -334,14 +338,14 @@ function asPlaces(type: DebugType | undefined): Place[] {
 /** A small class that wraps a pointer comes back in rax just as the pointer would. */
 function returnedPlaces(types: readonly (DebugType | undefined)[]): Place[] {
   const places = types.map((type) =>
-    type && (type.kind === 'pointer' || isIterator(type)) ? dereference(placeOf(type)) : undefined,
+    type && (type.kind === 'pointer' || isWrappedWord(type)) ? dereference(placeOf(type)) : undefined,
   );
   return places.includes(undefined) ? [] : distinct(places as Place[]);
 }
 
 /** Other classes, such as smart pointers, are returned through memory, and then rax holds their own address. */
-function isIterator(type: DebugType): boolean {
-  return type.kind === 'class' && /^(__gnu_cxx::__normal_iterator|std::__\w+::__wrap_iter)</.test(type.name);
+function isWrappedWord(type: DebugType): boolean {
+  return type.kind === 'class' && type.size === WORD && type.isTrivialForCalls;
 }
 
 function distinct(places: readonly Place[]): Place[] {

@@ -15,9 +15,15 @@ const LONGEST_HANDOVER = 6;
 /** How far back the store that set a variable is sought. */
 const LONGEST_SETTING = 64;
 
+interface Holder {
+  readonly variable: Variable;
+  readonly held: Value;
+}
+
 /** A function's variables, in terms of the values that its instructions handle. */
 export class DebugVariables {
   private readonly byInstruction = new Map<number, Variable[]>();
+  private readonly holders = new Map<number, Holder[]>();
   private readonly parameters = new Map<Register, Variable[]>();
 
   constructor(
@@ -56,7 +62,7 @@ export class DebugVariables {
     return this.at(index).flatMap((variable) => {
       const start = variable.location.kind === 'memory' && variable.inScope ? this.slotOf(variable, index) : NaN;
       const size = variable.pieceSize ?? sizeOf(variable.type) ?? 0;
-      return slot >= start && slot < start + size && this.isDeclaredBy(variable, index)
+      return slot >= start && slot < start + size && this.isDeclaredBy(variable, start, index)
         ? [inVariable(variable.type, variable.pieceOffset - start)]
         : [];
     });
@@ -65,16 +71,14 @@ export class DebugVariables {
   /** Where a value points, by each variable that holds it, and nothing else, just before an instruction. */
   pointeesOf(value: Value, index: number): Place[] {
     if (value.kind === 'constant' || (value.kind === 'unknown' && value.at === index)) return [];
-    return this.at(index).flatMap((variable) => {
+    return this.holdersAt(index).flatMap(({ variable, held }) => {
       // The two branches may have been merged, as they are if they compile alike.
-      const pointee = variable.hasRival ? undefined : dereference(placeOf(variable.type, variable.pieceOffset));
-      const held = pointee ? this.valuesOf(variable, index).filter((each) => !isNull(each) && !each.isStale) : [];
-      if (!pointee || held.length !== 1 || !haveSameOrigin(held[0], value) || held[0].stride !== value.stride)
-        return [];
-      const distance = value.offset - held[0].offset;
+      if (!haveSameOrigin(held, value) || held.stride !== value.stride || variable.hasRival) return [];
+      const pointee = dereference(placeOf(variable.type, variable.pieceOffset));
+      const distance = value.offset - held.offset;
       // A pointer to one field says nothing of the fields beside it.
-      const isWithin = distance === 0 || (pointee.type.kind === 'class' && value.kind !== 'frame');
-      return isWithin ? [moved(pointee, distance)] : [];
+      const isWithin = distance === 0 || (pointee?.type.kind === 'class' && value.kind !== 'frame');
+      return pointee && isWithin ? [moved(pointee, distance)] : [];
     });
   }
 
@@ -103,6 +107,20 @@ export class DebugVariables {
     return points;
   }
 
+  /** The variables that may be pointers and hold one value. Few hold what is asked about, so types are read last. */
+  private holdersAt(index: number): Holder[] {
+    return getOrCreate(this.holders, index, () => {
+      const holders: Holder[] = [];
+      for (const variable of this.at(index)) {
+        // To follow a slot costs more than to read a type.
+        if (variable.location.kind === 'memory' && !dereference(placeOf(variable.type, variable.pieceOffset))) continue;
+        const held = this.valuesOf(variable, index).filter((each) => !isNull(each) && !each.isStale);
+        if (held.length === 1) holders.push({ variable, held: held[0] });
+      }
+      return holders;
+    });
+  }
+
   private valuesOf(variable: Variable, index: number): readonly Value[] {
     const { flow, body } = this.fn;
     const { location } = variable;
@@ -116,14 +134,19 @@ export class DebugVariables {
         return location.base === 'frame' ? [] : plus(flow.inRegister(index, location.base), location.offset);
       case 'memory': {
         const slot = variable.inScope ? this.slotOf(variable, index) : NaN;
-        const isSet = !Number.isNaN(slot) && this.isDeclaredBy(variable, index) && this.isSetBy(variable, slot, index);
+        const isSet =
+          !Number.isNaN(slot) && this.isDeclaredBy(variable, slot, index) && this.isSetBy(variable, slot, index);
         return isSet ? flow.inSlot(index, slot) : [];
       }
     }
   }
 
-  /** A variable's scope starts with its block, but until its declaration its slot may serve a temporary. */
-  private isDeclaredBy({ line, inlineDepth }: Variable, index: number): boolean {
+  /**
+   * A variable's scope starts with its block, but until its declaration its slot may serve a temporary. A parameter
+   * that is passed on the stack is there from the start.
+   */
+  private isDeclaredBy({ line, inlineDepth, isParameter }: Variable, slot: number, index: number): boolean {
+    if (isParameter && inlineDepth === 0 && slot >= WORD) return true;
     const address = this.fn.body.addresses[index];
     const current = this.described.inlinedCallLineAt(address, inlineDepth) ?? this.debug.lineAt(address)?.line;
     return line === undefined || (current ?? 0) >= line;

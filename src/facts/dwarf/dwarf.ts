@@ -8,6 +8,7 @@ import type { Context } from '../context.js';
 import { type Knowledge, via, widened } from '../knowledge.js';
 import { type Declaration, declared, Trust } from '../summary.js';
 import { DebugTypes } from './debug-types.js';
+import { thunkNamed } from './thunks.js';
 
 export class DwarfEvidence {
   private read: { readonly types: DebugTypes | undefined } | undefined;
@@ -78,8 +79,13 @@ export class DwarfEvidence {
       (folding.linkerCanFold && this.hasSeveralSignatures()) ||
       folding.mayHideTwin(entry) ||
       folding.mayHideMethod(entry);
-    const described = isFolded ? undefined : debug!.functionsAt(entry).at(0);
-    return described && new DebugTypes(debug!, matcher, crossChecks, folding, fn, described, findCallShapes(fn));
+    if (isFolded) return undefined;
+    const own = debug!.functionsAt(entry).at(0);
+    const names = own || !folding.isSurelyUnfolded(entry) ? [] : folding.namesOf(entry);
+    const thunk = names.length === 1 ? thunkNamed(names[0].name, debug!) : undefined;
+    const described = own ?? thunk?.method;
+    const shapes = findCallShapes(fn);
+    return described && new DebugTypes(debug!, matcher, crossChecks, folding, fn, described, shapes, thunk?.receiver);
   }
 
   private hasSeveralSignatures(): boolean {

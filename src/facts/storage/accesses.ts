@@ -7,6 +7,7 @@ import { WORD } from '../../elf/constants.js';
 import { append } from '../../support/collections.js';
 import type { AnalysedFunction } from '../../x86/analysed-function.js';
 import { Op } from '../../x86/decode/forms.js';
+import { callsTlsDescriptor, isClobbered } from '../../x86/flow/conventions.js';
 import { originOf, shifted, type Value } from '../../x86/flow/values.js';
 import { isVector, Register } from '../../x86/registers.js';
 import type { Context } from '../context.js';
@@ -137,7 +138,7 @@ export class Accesses {
       else if (builders.includes(callee?.address))
         for (const register of POINTER_REGISTERS) notePassed(at, { callee: callee!.address, slot: 0, register });
       // A function pointer may lead to a constructor that is chosen at run time.
-      else if (callee ? builders.isImportedConstructor(callee) : !callsRelativeSlot(fn, at))
+      else if (callee ? builders.isImportedConstructor(callee) : passesToFunctionPointer(fn, at))
         this.note(found, at, flow.inRegister(at, Register.Rdi), callee ? 'imported constructor' : 'function pointer');
     }
     return found;
@@ -164,8 +165,10 @@ function constructionBy({ call }: Access, offset: number): Construction | undefi
     : { callee: call!.callee, slot: call!.slot, register: call!.register, offset };
 }
 
-function callsRelativeSlot({ body, flow }: AnalysedFunction, call: number): boolean {
+/** Whether an indirect call gives rdi to a function pointer, and not to a relative vtable's slot or to nothing. */
+function passesToFunctionPointer({ body, graph, flow }: AnalysedFunction, call: number): boolean {
+  if (callsTlsDescriptor(graph, call) || isClobbered(graph, call, Register.Rdi)) return false;
   const isSlot = ({ at }: Value): boolean => body.forms[at]?.op === Op.MoveSigned;
   const targets = flow.ofOperand(call, body.indirectOperand(call) ?? Register.None);
-  return targets.some((target) => target.kind === 'sum' && flow.termsOf(target).flat().some(isSlot));
+  return !targets.some((target) => target.kind === 'sum' && flow.termsOf(target).flat().some(isSlot));
 }

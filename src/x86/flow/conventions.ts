@@ -9,6 +9,7 @@ const PRESERVE_NONE_ARGUMENTS = setOf(Register.R12, Register.R13, Register.R14, 
 const LAST_VECTOR = Register.Xmm0 + 15;
 /** How many instructions at a function's entry show its convention. */
 const LONGEST_PROLOGUE = 48;
+const LONGEST_WALK = 400;
 
 /** The last instruction before `index`, in the same basic block, that writes a register; or -1. */
 export function lastWriterOf({ body, isLabel }: ControlFlow, index: number, register: Register): number {
@@ -23,6 +24,31 @@ export function callsTlsDescriptor(graph: ControlFlow, call: number): boolean {
   const writer = body.forms[call].memory?.base === Register.Rax ? lastWriterOf(graph, call, Register.Rax) : -1;
   const address = writer >= 0 && body.forms[writer].op === Op.Lea ? body.fixedAddress(writer) : undefined;
   return address !== undefined && body.code.module.memory.isTlsDescriptor(address);
+}
+
+/** Whether the compiler cannot have seen which registers a call keeps. */
+export function callsUnknownCode(graph: ControlFlow, call: number): boolean {
+  const { body } = graph;
+  return (
+    body.calleeOf(call)?.isLinked === true ||
+    (body.indirectOperand(call) !== undefined && !callsTlsDescriptor(graph, call))
+  );
+}
+
+/** Whether a register is no argument of a call, because on some path to it a call of unknown code has destroyed it. */
+export function isClobbered(graph: ControlFlow, call: number, register: Register): boolean {
+  const { forms } = graph.body;
+  // Before a label or padding, a call may be one that never returns.
+  const returnsTo = (index: number): boolean => !graph.isLabel[index] && forms[index].op !== Op.Nop;
+  const reached = new Set([call]);
+  for (const index of reached) {
+    for (const source of graph.predecessorsOf(index)) {
+      const { op, mayWrite } = forms[source];
+      if (op === Op.Call && returnsTo(index) && callsUnknownCode(graph, source)) return true;
+      if (op !== Op.Call && !has(mayWrite, register) && reached.size < LONGEST_WALK) reached.add(source);
+    }
+  }
+  return false;
 }
 
 /**

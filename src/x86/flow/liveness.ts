@@ -1,6 +1,6 @@
 import type { AnalysedFunction } from '../analysed-function.js';
 import type { ControlFlow } from './control-flow.js';
-import { callsTlsDescriptor, lastWriterOf } from './conventions.js';
+import { callsUnknownCode, lastWriterOf } from './conventions.js';
 import { Op } from '../decode/forms.js';
 import { ARGUMENT_REGISTERS, CALLEE_SAVED, GENERAL, Register, type RegisterSet, setOf } from '../registers.js';
 import type { StackFrame } from './stack-frame.js';
@@ -77,13 +77,6 @@ function isKnownFunction({ body }: ControlFlow, jump: number, target: number): b
   const callee = body.calleeOf(jump);
   const isNamed = callee?.name !== undefined || callee?.retpolineRegister !== undefined;
   return isNamed || body.code.references.calls.has(target) || body.code.pointers.has(target);
-}
-
-function callsUnknownCode(graph: ControlFlow, call: number): boolean {
-  const { body } = graph;
-  return (
-    body.calleeOf(call)?.isLinked || (body.indirectOperand(call) !== undefined && !callsTlsDescriptor(graph, call))
-  );
 }
 
 /** r10 passes a nested function's frame, and r11 a late argument of `preserve_none`. Each is set just before the call. */
