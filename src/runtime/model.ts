@@ -38,7 +38,7 @@ export interface LoadedModule {
   readonly vtables: readonly Vtable[];
   /** The function tables of C that its file holds. */
   readonly functionTables: readonly Range[];
-  /** The loader's tables, such as the GOT. */
+  /** What the loader fills in: tables such as the GOT, and its copies of other modules' vtables. */
   readonly linkage: readonly Range[];
   /** The list may be incomplete. */
   readonly procedures: readonly Procedure[];

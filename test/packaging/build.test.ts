@@ -65,6 +65,7 @@ test('every dependency has its notice beside the bundle, except those that stay 
       'http-proxy-agent',
       'https-proxy-agent',
       'keystone-wasm',
+      'minizlib',
       'tar-stream',
       'xz-decompress',
     ],

@@ -83,7 +83,9 @@ export class Description implements Process {
       .map(({ symbolIndex }) => binary.dynamicSymbols[symbolIndex].name)
       .filter((name) => CALLBACKS_OF_LIBC.includes(name));
     const copies = binary.relocations
-      .filter(({ type }) => type === R_X86_64.COPY)
+      .filter(
+        ({ type, symbolIndex }) => type === R_X86_64.COPY && isVtableSymbol(binary.dynamicSymbols[symbolIndex].name),
+      )
       .map(({ address, symbolIndex }) => ({ start: address, end: address + binary.dynamicSymbols[symbolIndex].size }));
     const relro = binary.file.segment(PT.GNU_RELRO);
     const needs = this.process.images.filter((each) => binary.dynamic.neededLibraries.includes(each.binary.name));
@@ -100,7 +102,9 @@ export class Description implements Process {
           }),
         ),
       functionTables: tables.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
-      linkage: sections.map(({ address, size }) => ({ start: bias + address, end: bias + address + size })),
+      linkage: [...sections.map(({ address, size }) => ({ start: address, end: address + size })), ...copies].map(
+        ({ start, end }) => ({ start: bias + start, end: bias + end }),
+      ),
       procedures: runtime ? [] : this.proceduresOf(image),
       importedCallbacks: ['free', ...imports].map((name) => libc.addressOf(name)),
       constantImports: taken
