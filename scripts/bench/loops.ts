@@ -16,8 +16,8 @@ interface Placement {
   readonly library: 'none' | 'protected' | 'plain';
   /** The macros of the fixtures that make this case. */
   readonly macros?: readonly ('PLUGIN' | 'THREADED' | 'LARGE' | 'C_TABLE' | 'NO_CLASSES')[];
-  /** For the time and for the instructions; none for the worst cases, which are only published. */
-  readonly atMost?: readonly [number, number];
+  /** For the time and for the instructions. */
+  readonly atMost: readonly [number, number];
 }
 
 const PLACEMENTS: readonly Placement[] = [
@@ -27,11 +27,11 @@ const PLACEMENTS: readonly Placement[] = [
   { name: 'large unhardened library', library: 'plain', macros: ['LARGE'], atMost: [2.5, 6] },
   { name: 'hardened plugin', library: 'protected', macros: ['PLUGIN'], atMost: [1.5, 4] },
   { name: 'unhardened plugin', library: 'plain', macros: ['PLUGIN'], atMost: [10, 25] },
-  { name: 'the same, with threads', library: 'plain', macros: ['PLUGIN', 'THREADED'] },
+  { name: 'the same, with threads', library: 'plain', macros: ['PLUGIN', 'THREADED'], atMost: [10, 20] },
   { name: 'C table, unhardened library', library: 'plain', macros: ['C_TABLE'], atMost: [2.5, 5] },
-  { name: 'C table, unhardened C++ plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN'] },
-  { name: 'the same, and large', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE'] },
-  { name: 'C table, large C plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE', 'NO_CLASSES'] },
+  { name: 'C table, unhardened C++ plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN'], atMost: [15, 30] },
+  { name: 'the same, and large', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE'], atMost: [15, 30] },
+  { name: 'C table, large C plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE', 'NO_CLASSES'], atMost: [15, 30] },
 ];
 
 /** A guessed target would add a branch to the loop, and reveal its class. */
@@ -40,6 +40,8 @@ const CLANG = ['clang++-16', '-O2', '-flto', '-fvisibility=hidden', '-fuse-ld=ll
 const [PROGRAM, LIBRARY] = ['loop', 'libshapes.so'];
 /** In thousands of calls. A case that is slower a call gets fewer, so that a run takes about this long. */
 const MOST_CALLS = 30_000;
+/** Enough that loading a large plugin does not pass for slow calls. */
+const TRIAL_CALLS = 5_000;
 const SECONDS_A_RUN = 0.4;
 
 export async function benchLoops({ quick }: Settings): Promise<Target[]> {
@@ -59,7 +61,7 @@ export async function benchLoops({ quick }: Settings): Promise<Target[]> {
         const counts = isCountable ? await Promise.all([plain, checked].map(instructionsPerCall)) : [];
         const nanoseconds = [before, after].map((each) => median(each).toFixed(1)).join(' → ');
         rows.push([placement.name, check, nanoseconds, withSpread(slowdown, times), counts.join(' → ') || '-']);
-        if (!isOurs || !placement.atMost) continue;
+        if (!isOurs) continue;
         const what = `loop, ${placement.name}, ${check}`;
         targets.push(
           { what: `${what}, time`, measured: median(slowdown), atMost: placement.atMost[0], format: times },
@@ -132,11 +134,8 @@ async function hardenLoop(program: string, isStripped: boolean): Promise<string>
 }
 
 function callsFor(folder: string): number {
-  const [idle, busy] = [0, 10].map((calls) => timeOnce(loop(folder, calls)));
-  const perThousand = (busy - idle) / 10;
-  // A quick case is lost in the noise of so short a run, so it is timed again at length.
-  const refined = perThousand > 1e-3 ? perThousand : timeOnce(loop(folder, 1000)) / 1000;
-  return Math.max(1, Math.min(MOST_CALLS, Math.round(SECONDS_A_RUN / refined)));
+  const perThousand = timeOnce(loop(folder, TRIAL_CALLS)) / TRIAL_CALLS;
+  return Math.min(MOST_CALLS, Math.ceil(SECONDS_A_RUN / perThousand));
 }
 
 function loop(folder: string, thousandCalls: number): Command {
