@@ -52,11 +52,9 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
     const plans = solve(analyst, summaries, exemptionsOf(analyst, names, options));
     const uses = plans.flatMap((plan) => plan.calls).sort((a, b) => a.call.address - b.call.address);
     const calls = uses.filter(({ call }) => !call.read);
-    // The result must not hold on to the analyst, whose caches are as large as all else.
-    const { warnings } = analyst;
     const callbacks = findCallbacks(code, hierarchy, new Set(summaries.flatMap(({ facts }) => facts.guards)));
     const sites = new Set(calls.map(({ call }) => call.address));
-    return {
+    return withWarnings([symbolWarnings, analyst.warnings], {
       module,
       code,
       sets: new ValidSets(hierarchy),
@@ -68,14 +66,23 @@ export async function analyse(module: Module, options: AnalysisOptions): Promise
       unexamined: analyst.holdsCxx ? findUnexamined(code, sites) : [],
       callbacks,
       functionTables: new FunctionTables(code, hierarchy, callbacks),
-      // Debug information is read on demand, so more may come while the report is written.
-      get warnings() {
-        return [...symbolWarnings, ...warnings].sort();
-      },
-    };
+    });
   } finally {
     team.dismiss();
   }
+}
+
+/**
+ * Debug information is read on demand, so more warnings may come while the report is written. A getter made in `analyse`
+ * would share its closures' variables, and so keep the analyst and every summary alive.
+ */
+function withWarnings(sources: readonly Iterable<string>[], findings: Omit<Analysis, 'warnings'>): Analysis {
+  return {
+    ...findings,
+    get warnings() {
+      return sources.flatMap((warnings) => [...warnings]).sort();
+    },
+  };
 }
 
 type Exemption = (call: VirtualCall) => string | undefined;
