@@ -346,6 +346,7 @@ export const HintArea = record({
   isMapOpen: 'i64',
   arePluginsStale: 'i64',
   hasExitHandlerRun: 'i64',
+  isLogRefused: 'i64',
 });
 
 export const Hinted = {

@@ -33,6 +33,7 @@ const O = {
 export const Linux = {
   AT_SECURE: 23,
   EINTR: 4,
+  EMFILE: 24,
   PROT_READ: 1,
   PROT_READ_WRITE: 3,
   /** Private, anonymous, and with no swap reserved. */

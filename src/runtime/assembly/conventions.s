@@ -37,10 +37,14 @@
     jnz no
 .endm
 
-# Turns a field of a Config into an address.
-.macro address_of register, field, config=rbx
-    movsxd \register, dword ptr [\config + \field]
+# The tables hold addresses as distances from their Config. These read one, from any place or from a field of the Config.
+.macro address_at register, place, config=rbx
+    movsxd \register, dword ptr [\place]
     add \register, \config
+.endm
+
+.macro address_of register, field, config=rbx
+    address_at \register, \config + \field, \config
 .endm
 
 # Sets rcx to rdx to the memory that the program header rsi of the module r8 covers.

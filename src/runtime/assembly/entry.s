@@ -19,8 +19,7 @@
 
 .macro take_arguments
     mov r12, [rbp + 24]
-    movsxd r13, dword ptr [rbp + 16]
-    add r13, rbx
+    address_at r13, rbp + 16
     movzx eax, word ptr [r13 + Check.slot]
     add eax, [rbp + 20]                         # 0, unless a member pointer names the slot
     mov [rbp + Local.slot], rax

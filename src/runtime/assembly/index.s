@@ -58,8 +58,7 @@ index_copies:
     mov r9, [r8 + Loaded.config]
     lea rsi, [r9 + Config.copies]
     call open_table
-    movsxd rdi, dword ptr [rsi + Span.start]
-    add rdi, r9
+    address_at rdi, rsi + Span.start, r9
     movsxd r10, dword ptr [rsi + rdx * 8 - Span.size + Span.start]
     mov eax, [rsi + rdx * 8 - Span.size + Span.length]
     add r10, rax

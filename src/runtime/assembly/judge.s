@@ -202,6 +202,5 @@ find_listed_point:
 # The same in the Table of Outliers that ecx names in the Config r9.
 find_outlier:
     require find_listed
-    movsxd rax, dword ptr [rax + Outlier.descriptor]
-    add rax, r9
+    address_at rax, rax + Outlier.descriptor, r9
     ret

@@ -59,6 +59,9 @@ write_to_log:
     keep rdi
     address_of rax, Config.state
     if byte ptr [rax + State.logDirectory] == 0, write_to_stderr
+    if r15 == 0, .open
+    if byte ptr [r15 + Hints.isLogRefused] != 0, write_to_stderr
+.open:
     push rsi, rdx
     call open_log
     pop rdx, rsi
@@ -113,8 +116,14 @@ open_private_file:
     system Syscall.MKDIR
     mov esi, Linux.OPEN_DIRECTORY
     system Syscall.OPEN
-    js no
     mov edi, eax
+    jns .in_directory
+    if r15 == 0, no
+    if eax == -Linux.EMFILE, no                 # a trial file does not ask a sandbox twice: that may answer in a
+    test byte ptr [rbx + Config.options], Option.RECORD  # signal handler, for which some threads have no room
+    setnz byte ptr [r15 + Hints.isLogRefused]
+    jmp no
+.in_directory:
     mov rsi, r8
     mov edx, Linux.OPEN_LOG
     mov ecx, Linux.PRIVATE_FILE

@@ -49,8 +49,7 @@ append_check:
     call append_name
 .expectation:
     say ": expected "
-    movsxd rsi, dword ptr [r13 + Check.expected]
-    add rsi, rbx
+    address_at rsi, r13 + Check.expected
     jmp append_text
 
 # rdi = an address in this module  ->  r14

@@ -1,19 +1,5 @@
 # Calling the kernel and C functions. Those may change the vector registers, which may hold the checked call's arguments.
 
-.macro each_vector action
-.irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
-    \action \n
-.endr
-.endm
-
-.macro save_vector n
-    movups [rsp + 16 * \n], xmm\n
-.endm
-
-.macro restore_vector n
-    movups xmm\n, [rsp + 16 * \n]
-.endm
-
 # rax = a function that does no arithmetic, rdi and rsi = its arguments  ->  rax = its result.
 # Unless the vector registers' upper halves are in use, sixteen moves will save them.
 call_lightly:
@@ -26,9 +12,13 @@ call_lightly:
     pop rax
     jnz call_outside
     sub rsp, 256
-    each_vector save_vector
+.irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    movups [rsp + 16 * \n], xmm\n
+.endr
     call call_aligned
-    each_vector restore_vector
+.irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    movups xmm\n, [rsp + 16 * \n]
+.endr
     add rsp, 256
     ret
 

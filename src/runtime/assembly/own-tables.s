@@ -17,8 +17,7 @@ fill_shadow:
     dec ecx
     jnz .next_null
 .next:
-    movsxd rax, dword ptr [rsi + ShadowPoint.address]
-    add rax, rbx
+    address_at rax, rsi + ShadowPoint.address
     movzx edi, ax
     add rdi, r8
     lea r11, [rdi + r9]
@@ -55,8 +54,7 @@ note_ancestries:
     movsxd rsi, dword ptr [r9 + Ancestry.place]
     mov rsi, [rbx + rsi]
     mov edx, [r9 + Ancestry.offset]
-    movsxd rcx, dword ptr [r9 + Ancestry.keys]
-    add rcx, rbx
+    address_at rcx, r9 + Ancestry.keys
     xor edi, edi
     call note_classes
     jmp .next

@@ -66,10 +66,9 @@ free_index:
 
 # rsi = words, ecx = their size
 clear:
-    push rdi
+    keep rdi
     mov rdi, rsi
     shr ecx, 3
     xor eax, eax
     rep stosq qword ptr [rdi], rax
-    pop rdi
     ret

@@ -6,8 +6,7 @@ is_static_vtable:
     mov r9, [r8 + Loaded.config]
     if r9 == 0, no
     require find_static_entry
-    movsxd rcx, dword ptr [rax + StaticEntry.vtable]
-    add rcx, r9
+    address_at rcx, rax + StaticEntry.vtable, r9
     if rcx != r12, no
 
 # rax = the StaticEntry for the call's entry, r9 = its Config  ->  whether the entry is still what the file says

@@ -12,8 +12,7 @@ find_site:
     call find_floor
     jz .other
     sub rdi, rbx
-    movsxd rsi, dword ptr [rax + SiteBlock.data]
-    add rsi, rbx
+    address_at rsi, rax + SiteBlock.data
     movsxd r9, dword ptr [rax + SiteBlock.key]  # r9 = a site's key,
     xor r10d, r10d                              # r10 = its call less its key,
     movsxd r11, dword ptr [rbx + Config.siteBlocks + Table.start]
@@ -68,8 +67,7 @@ function_name:
     mov ecx, Config.namedCode
     call is_in_span
     jz .from_symbols
-    movsxd rax, dword ptr [rax + NamedCode.name]
-    add rax, rbx
+    address_at rax, rax + NamedCode.name
     ret
 .from_symbols:
     call ask_loader

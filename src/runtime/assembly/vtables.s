@@ -56,9 +56,8 @@ may_lack_rtti:
     mov rdi, [r9]
     call locate                                 # a vtable that really ends with its header starts with an offset
     jz yes
-    cmp byte ptr [rdi], 0x50                    # the typeinfo of a pointer ends like a header, after a name that
-    je yes                                      # starts with P or *P
-    if byte ptr [rdi] == 0x2a, yes
+    if byte ptr [rdi] == 0x50, yes              # the typeinfo of a pointer ends like a header, after a name that
+    if byte ptr [rdi] == 0x2a, yes              # starts with P or *P
     jmp no
 
 # ->  whether the vptr may be the address point of a vtable that has no slots, or only null ones
