@@ -42,6 +42,10 @@ export class Interfaces {
     });
   }
 
+  isDestructor(point: PlacedPoint, slot: number): boolean {
+    return [slot, slot - 1].includes(this.destructorSlotOf(point));
+  }
+
   private firstCxxSlot(type: CxxClass): number {
     const { hierarchy } = this;
     // A typeinfo is imported only if the class has a key function.

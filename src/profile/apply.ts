@@ -14,6 +14,7 @@ import { Allowances } from './allowances.js';
 import { closed, Closing } from './closing.js';
 import { relaxed, tightened } from './demands.js';
 import { readAllowances, readSightings, type Sightings } from './records.js';
+import { SharedCode } from './shared-code.js';
 
 interface Revision {
   readonly checkpoint: Checkpoint;
@@ -63,7 +64,7 @@ export function applyProfile(analysis: Analysis, options: HardenOptions): Analys
 }
 
 function reviseCheckpoints(
-  { calls, reads, patches, sets }: Analysis,
+  { calls, reads, patches, sets, code }: Analysis,
   sightings: Sightings,
   allowances: Allowances,
   closing: Closing | undefined,
@@ -71,6 +72,7 @@ function reviseCheckpoints(
   const guarded = new Map<Checkpoint, PlannedCall[]>();
   for (const planned of [...calls, ...reads])
     for (const checkpoint of planned.checkpoints) append(guarded, checkpoint, planned);
+  const shared = new SharedCode(code, sets.hierarchy);
   // Most calls of a large module make one of a few demands, and go on sharing them.
   const closedDemands = new Map<Demand, Demand>();
   const revisions = new Map<Checkpoint, Revision>();
@@ -86,7 +88,8 @@ function reviseCheckpoints(
       let { demand } = checkpoint;
       // Other evidence gives `vtable` only where it has seen a reason to expect several hierarchies.
       const lacksClass = demand.strength === 'table' || (demand.strength === 'vtable' && users.every(isOfNewObject));
-      if (lacksClass && isPlain && together.length === 1) demand = tightened(demand, seen, sets.hierarchy);
+      const mayBeShared = (): boolean => users.some((call) => shared.mayInclude(call, checkpoint.demand.slot, seen));
+      if (lacksClass && isPlain && together.length === 1) demand = tightened(demand, seen, sets.hierarchy, mayBeShared);
       let keptOpen: string | undefined;
       if (closing && demand.strength === 'table') {
         keptOpen = users.map((call) => closing.obstacleTo(call, demand, seen)).find(Boolean);

@@ -50,12 +50,21 @@ function canBeNamed(name: string): boolean {
   return !name.startsWith('*') && !name.includes('_GLOBAL__N');
 }
 
-/** A check that met only real vtables becomes one of their classes, wide enough for subclasses that it never met. */
-export function tightened(demand: Demand, sightings: readonly Sighting[], hierarchy: Hierarchy): Demand {
+/**
+ * A check that met only real vtables becomes one of their classes, wide enough for subclasses that it never met.
+ * If its code `mayBeShared` by unrelated classes, the run may have met only some of those, and it gets no class.
+ */
+export function tightened(
+  demand: Demand,
+  sightings: readonly Sighting[],
+  hierarchy: Hierarchy,
+  mayBeShared: () => boolean,
+): Demand {
   // Without RTTI, only the rewriter can tell a vtable from a C table that follows two null words.
   const isReal = ({ kind, address, classes }: Sighting): boolean =>
     kind === 'vtable' && (address === undefined ? classes.length > 0 : !!hierarchy.pointAt(address)?.isCertain);
   if (sightings.length === 0 || !sightings.every(isReal)) return demand;
+  if (mayBeShared()) return { ...demand, strength: 'vtable' };
   const widest = sightings.map((sighting) => widestClasses(sighting, demand.slot, hierarchy));
   const classes = unique(widest.flat());
   const isKnown = widest.every((each) => each.length > 0) && classes.every((type) => hierarchy.canBeChecked(type));

@@ -68,6 +68,29 @@ test.serial('the records of children, threads and several runs merge, each line 
   for (const name of ['use', 'use_in_child', 'use_in_thread']) t.is(siteIn(report, name).evidence, 'profile', name);
 });
 
+test.serial('a sandbox that refuses the folder is asked once, and the records go to stderr', async (t) => {
+  const sandboxed = await compile(['-O1', fixture('profile/sandboxed.cc'), ...linking]);
+  const { path } = await hardenFile(sandboxed, { record: true }, fresh('trial'));
+  const { stdout, stderr } = await run([path], { env: { VTV_LOGS_DIR: fresh('records') } });
+  t.deepEqual([await succeed([sandboxed]), stdout], ['0\n', '1\n']);
+  t.is(stderr.match(/^vtv: seen .* vtable /gm)?.length, 2);
+});
+
+for (const [merger, flags] of [
+  ['the compiler', ['-s', '-fno-ipa-icf']],
+  ['the linker', ['-ffunction-sections', '-fno-ipa-icf', '-fuse-ld=gold', '-Wl,--icf=all']],
+] as const) {
+  test.serial(`a call that ${merger} has merged passes the class that no run met, but no forged table`, async (t) => {
+    const merged = await compile(['-Os', ...flags, fixture('profile/shared-code.cc')]);
+    const records = fresh('records');
+    await run([(await hardenFile(merged, { record: true })).path, 'circle'], { env: { VTV_LOGS_DIR: records } });
+    const { path } = await hardenFile(merged, { profile: [records] });
+    t.is(await succeed([path, 'ledger']), '8\nledger\n');
+    t.regex((await run([merged, 'circle', 'attack'])).stdout, /HIJACKED/);
+    t.is((await run([path, 'circle', 'attack'])).signal, 'SIGABRT');
+  });
+}
+
 test.serial('one sighting of anything else keeps a call at table', async (t) => {
   t.is(siteIn((await withProfile(await record('plain', 'callback'))).report, 'use').check, 'table');
 });
