@@ -15,6 +15,8 @@ import { readUnwindTables, type UnwindTables } from './unwind-tables.js';
 export type ModuleKind = 'executable' | 'static executable' | 'library';
 
 const NO_SYMBOLS: readonly ElfSymbol[] = [];
+/** mold labels PLT and GOT entries, which would hide the names of what they lead to. */
+const LINKAGE_LABEL = /\$(plt|pltgot|got)$/;
 const ROUTINE_ARRAYS = [
   [DT.INIT_ARRAY, DT.INIT_ARRAYSZ],
   [DT.FINI_ARRAY, DT.FINI_ARRAYSZ],
@@ -120,7 +122,8 @@ export class Module {
 function groupByAddress(symbols: readonly ElfSymbol[]): Map<number, ElfSymbol[]> {
   const groups = new Map<number, ElfSymbol[]>();
   for (const symbol of symbols) {
-    if (isDefined(symbol) && symbol.type !== STT.SECTION && symbol.name !== '') append(groups, symbol.address, symbol);
+    const isName = symbol.type !== STT.SECTION && symbol.name !== '' && !LINKAGE_LABEL.test(symbol.name);
+    if (isName && isDefined(symbol)) append(groups, symbol.address, symbol);
   }
   for (const [address, group] of groups) if (group.length > 1) groups.set(address, trimmed(firstOfEachName(group)));
   return groups;

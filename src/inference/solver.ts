@@ -13,6 +13,7 @@ import {
   Remainder,
   via,
   widened,
+  withCTables,
   withoutClass,
   withRelatives,
 } from '../facts/knowledge.js';
@@ -86,7 +87,8 @@ export class Solver {
     // What was seen built says nothing once the earlier call has run.
     const lasting =
       shown.remainder === Remainder.Class ? this.constructions.afterReuse(carried, dominator.reuse, false) : undefined;
-    return via('declared', dominator.address, lasting);
+    // The earlier method may have made a C handle of its object, which takes no vptr and so leaves no trace.
+    return via('declared', dominator.address, lasting && withCTables(lasting));
   }
 
   /** One unknown object makes the rest irrelevant, unless the search `isThorough`, to test a doubted declaration. */

@@ -51,6 +51,7 @@ const RECIPES: Record<string, Recipe> = {
   'gcc-gold-no-pie': [GCC, '-O2 -fno-pie', '-no-pie -fuse-ld=gold'],
   'gcc-gold-icf': [GCC, SECTIONS, '-fuse-ld=gold -Wl,--icf=all'],
   'gcc-mold': [GCC, '-O2', '-fuse-ld=mold'],
+  'gcc-mold-no-pie-g': [GCC, '-O0 -g -fno-pie', '-no-pie -fuse-ld=mold'],
   'gcc-mold-icf-stripped': [GCC, SECTIONS, '-fuse-ld=mold -Wl,--icf=all', STRIPPED],
   'gcc-static-stripped': [GCC, '-O2', '-static', STRIPPED],
   'gcc-static-pie': [GCC, '-O2', '-static-pie'],
