@@ -76,9 +76,11 @@ function reviseCheckpoints(
   // Most calls of a large module make one of a few demands, and go on sharing them.
   const closedDemands = new Map<Demand, Demand>();
   const revisions = new Map<Checkpoint, Revision>();
+  const unpatched = new Set(guarded.keys());
   for (const patch of patches) {
     const all = checksOf(patch).map(({ checkpoint }) => checkpoint);
     for (const checkpoint of all) {
+      unpatched.delete(checkpoint);
       // The checks behind one return address are recorded as one.
       const together = isCalled(patch.tactic) ? all : [checkpoint];
       const users = unique(together.flatMap((each) => guarded.get(each) ?? [])).map(({ call }) => call);
@@ -99,6 +101,11 @@ function reviseCheckpoints(
       if (demand !== checkpoint.demand || keptOpen)
         revisions.set(checkpoint, { checkpoint: { ...checkpoint, demand }, keptOpen });
     }
+  }
+  // These rest on an earlier check of the same vptr, which is never one of `table` strength.
+  for (const checkpoint of closing ? unpatched : []) {
+    if (checkpoint.demand.strength === 'table')
+      revisions.set(checkpoint, { checkpoint: { ...checkpoint, demand: closed(checkpoint.demand) } });
   }
   return revisions;
 }

@@ -61,6 +61,12 @@ test.serial('a call stays open where a run met a table on the heap, and only the
   t.deepEqual(await outcomes(path, 'built', 'forged'), ['4', 'SIGABRT']);
 });
 
+test.serial('a call that rests on an earlier check is not left open', async (t) => {
+  const library = await compile(['-O2', '-s', '-shared', '-fPIC', fixture('profile/reused-check.cc')]);
+  const [open, closed] = await Promise.all([false, true].map((closeTables) => hardened({ closeTables }, library)));
+  t.deepEqual([open.report.summary.checked.table, closed.report.summary.checked.table], [1, 0]);
+});
+
 test.serial('a file that the runs never loaded is left open', async (t) => {
   const records = fresh('records');
   fs.writeFileSync(records, 'vtv: seen 0123456789abcdef+0x0 loaded .\n');
