@@ -85,11 +85,15 @@ export class Accesses {
     return effects.sort(([a], [b]) => a - b).map(([, effect]) => effect);
   }
 
-  /** A function that refers to a vtable may put it into a vector that cannot be followed. */
+  /**
+   * A function that refers to a vtable may put it into a vector that cannot be followed, or store it on some paths only,
+   * as GCC's unified constructors do.
+   */
   hiddenVptrIn({ at, values }: FirstWordStore): Knowledge | undefined {
-    const isFromVector = this.refersToVtable && isVector(this.fn.body.forms[at].second);
+    if (!this.refersToVtable) return undefined;
+    const isFromVector = isVector(this.fn.body.forms[at].second);
     const isHidden = isFromVector && (values.length === 0 || values.some(({ kind }) => kind === 'unknown'));
-    return isHidden ? ANYTHING : undefined;
+    return isHidden || values.some((value) => this.asVptr(value)) ? ANYTHING : undefined;
   }
 
   private describeStore(at: number, lane: number): FirstWordStore {
