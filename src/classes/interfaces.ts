@@ -62,7 +62,10 @@ export class Interfaces {
     if ([...hierarchy.ancestorsOf(type)].some(isCxx)) return 0;
     // An implementation may add a destructor of its own, but only behind the interface's slots.
     const points = hierarchy.pointsOf(type).filter(({ offset }) => offset === 0);
-    return Math.min(...points.slice(0, MOST_VTABLES_SEARCHED).map((point) => this.destructorSlotOf(point)));
+    if (!type.family || !this.code.module.mayHaveFoldedCode())
+      return Math.min(...points.slice(0, MOST_VTABLES_SEARCHED).map((point) => this.destructorSlotOf(point)));
+    // ICF may have made one family of several hierarchies, so each member speaks only for itself.
+    return points.reduce((last, point) => (last < Infinity ? Math.max(last, this.destructorSlotOf(point)) : last), 0);
   }
 
   private addsNothing(type: CxxClass, base: CxxClass): boolean {

@@ -1,6 +1,6 @@
 // The ways in which a case is built. To add one, add a line.
 import type { HardenOptions } from '../../src/options.js';
-import { CLANG, toolsFor, words } from '../support/toolchains.js';
+import { CLANG, linkerFlags, toolsFor, words } from '../support/toolchains.js';
 
 export interface Build {
   name: string;
@@ -50,6 +50,7 @@ const RECIPES: Record<string, Recipe> = {
   'gcc-verify-std': [GCC, '-O2', '', { options: { verify: 'std' } }],
   'gcc-gold-no-pie': [GCC, '-O2 -fno-pie', '-no-pie -fuse-ld=gold'],
   'gcc-gold-icf': [GCC, SECTIONS, '-fuse-ld=gold -Wl,--icf=all'],
+  'gcc-lld-icf': [GCC, '-O2 -ffunction-sections', `${linkerFlags('lld').join(' ')} -Wl,--icf=all`],
   'gcc-mold': [GCC, '-O2', '-fuse-ld=mold'],
   'gcc-mold-no-pie-g': [GCC, '-O0 -g -fno-pie', '-no-pie -fuse-ld=mold'],
   'gcc-mold-icf-stripped': [GCC, SECTIONS, '-fuse-ld=mold -Wl,--icf=all', STRIPPED],
@@ -65,6 +66,7 @@ const RECIPES: Record<string, Recipe> = {
   'clang-large-model': [CLANG, '-O2 -mcmodel=large', '', STRIPPED],
   'clang-lld-icf': [CLANG, SECTIONS, '-fuse-ld=lld -Wl,--icf=all'],
   'clang-lld-icf-stripped': [CLANG, SECTIONS, '-fuse-ld=lld -Wl,--icf=all', STRIPPED],
+  'clang-mold-icf': [CLANG, SECTIONS, '-fuse-ld=mold -Wl,--icf=all -Wl,--gc-sections'],
   'clang-mold-g': [CLANG, SECTIONS, '-fuse-ld=mold'],
   'clang-libc++-stripped': [CLANG, '-O2 -stdlib=libc++', '-fuse-ld=lld', STRIPPED],
   musl: [MUSL, BARE],

@@ -99,7 +99,8 @@ export class Folding {
   /** Whether a virtual function may also stand in for one of a class other than the one that its name says. */
   mayHideMethod(entry: number): boolean {
     const listings = this.hierarchy.listingsOf(entry);
-    if (!this.linkerCanFold || this.keepsAllNames || listings.length < 2) return false;
+    if (!this.linkerCanFold || this.keepsAllNames || listings.length === 0) return false;
+    if (listings.length === 1) return !this.hasOnlyListedNames(entry);
     const named = this.namesOf(entry).flatMap(({ name }) => this.classesOfMethod(name));
     return !listings.every(
       ({ point, slot }) => slot === listings[0].slot && point.classes.some((type) => named.includes(type)),
