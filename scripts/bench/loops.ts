@@ -31,7 +31,12 @@ const PLACEMENTS: readonly Placement[] = [
   { name: 'C table, unhardened library', library: 'plain', macros: ['C_TABLE'], atMost: [2.5, 5] },
   { name: 'C table, unhardened C++ plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN'], atMost: [15, 30] },
   { name: 'the same, and large', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE'], atMost: [15, 30] },
-  { name: 'C table, large C plugin', library: 'plain', macros: ['C_TABLE', 'PLUGIN', 'LARGE', 'NO_CLASSES'], atMost: [15, 30] },
+  {
+    name: 'C table, large C plugin',
+    library: 'plain',
+    macros: ['C_TABLE', 'PLUGIN', 'LARGE', 'NO_CLASSES'],
+    atMost: [15, 30],
+  },
 ];
 
 /** A guessed target would add a branch to the loop, and reveal its class. */
