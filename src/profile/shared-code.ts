@@ -9,9 +9,6 @@ import { demangle } from '../support/demangle.js';
 import type { CodeIndex } from '../x86/code-index.js';
 import type { Sighting } from './records.js';
 
-/** Most classes declare their destructor first. */
-const USUAL_DESTRUCTOR_SLOTS = [0, 1];
-
 export class SharedCode {
   private readonly interfaces: Interfaces;
 
@@ -23,18 +20,18 @@ export class SharedCode {
   }
 
   mayInclude({ entry }: VirtualCall, slot: number, seen: readonly Sighting[]): boolean {
-    return this.isFolded(entry) || seen.some((sighting) => this.mayCallDestructor(sighting, slot));
+    return this.isFolded(entry) || seen.some((sighting) => this.callsDestructor(sighting, slot));
   }
 
   /** A destructor has no arguments and mostly the same slot, so its call is the same code for any class. */
-  private mayCallDestructor({ address, classes }: Sighting, slot: number): boolean {
+  private callsDestructor({ address, classes }: Sighting, slot: number): boolean {
     const { hierarchy } = this;
-    // A subclass in this module shows the slots of another module's class.
+    // Only a subclass in this module shows the slots of another module's class.
     const point =
       address === undefined
         ? classes.flatMap((name) => hierarchy.pointsOf(hierarchy.table.named(name)).at(0) ?? []).at(0)
         : hierarchy.pointAt(address);
-    return point ? this.interfaces.isDestructor(point, slot) : USUAL_DESTRUCTOR_SLOTS.includes(slot);
+    return !!point && this.interfaces.isDestructor(point, slot);
   }
 
   /** The variants of one constructor or destructor are spelt alike, and so is an alias without its suffix. */
