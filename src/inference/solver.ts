@@ -88,7 +88,7 @@ export class Solver {
     const lasting =
       shown.remainder === Remainder.Class ? this.constructions.afterReuse(carried, dominator.reuse, false) : undefined;
     // The earlier method may have made a C handle of its object, which takes no vptr and so leaves no trace.
-    return via('declared', dominator.address, lasting && withCTables(lasting));
+    return via('declared', dominator.address, withCTables(lasting));
   }
 
   /** One unknown object makes the rest irrelevant, unless the search `isThorough`, to test a doubted declaration. */

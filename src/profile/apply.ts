@@ -75,6 +75,7 @@ function reviseCheckpoints(
   const shared = new SharedCode(code, sets.hierarchy);
   // Most calls of a large module make one of a few demands, and go on sharing them.
   const closedDemands = new Map<Demand, Demand>();
+  const close = (demand: Demand): Demand => getOrCreate(closedDemands, demand, () => closed(demand));
   const revisions = new Map<Checkpoint, Revision>();
   const unpatched = new Set(guarded.keys());
   for (const patch of patches) {
@@ -95,7 +96,7 @@ function reviseCheckpoints(
       let keptOpen: string | undefined;
       if (closing && demand.strength === 'table') {
         keptOpen = users.map((call) => closing.obstacleTo(call, demand, seen)).find(Boolean);
-        if (!keptOpen) demand = getOrCreate(closedDemands, demand, () => closed(demand));
+        if (!keptOpen) demand = close(demand);
       }
       demand = relaxed(demand, [...seen, ...allowances.for(demand)], sets.hierarchy);
       if (demand !== checkpoint.demand || keptOpen)
@@ -105,7 +106,7 @@ function reviseCheckpoints(
   // These rest on an earlier check of the same vptr, which is never one of `table` strength.
   for (const checkpoint of closing ? unpatched : []) {
     if (checkpoint.demand.strength === 'table')
-      revisions.set(checkpoint, { checkpoint: { ...checkpoint, demand: closed(checkpoint.demand) } });
+      revisions.set(checkpoint, { checkpoint: { ...checkpoint, demand: close(checkpoint.demand) } });
   }
   return revisions;
 }

@@ -5,9 +5,9 @@ import test from 'ava';
 import { check, harden, hardenTree, InputError, type Report } from '../../src/index.js';
 import { formatSummary } from '../../src/report/summary.js';
 import { COMMAND } from '../cli/command.js';
-import { run, scratchFolder, succeed } from '../support/process.js';
+import { run, scratchFolder, succeed, testWith } from '../support/process.js';
 import { compile, fixture, hardenFile } from '../support/programs.js';
-import { listSymbols } from '../support/toolchains.js';
+import { listSymbols, toolsFor } from '../support/toolchains.js';
 
 const library = await compile(['-O1', '-shared', '-fPIC', fixture('profile/parts.cc')], { name: 'libparts.so' });
 const linking = [`-L${dirname(library)}`, '-lparts', `-Wl,-rpath,${dirname(library)}`, '-pthread'];
@@ -80,7 +80,8 @@ for (const [merger, flags] of [
   ['the compiler', ['-s', '-fno-ipa-icf']],
   ['the linker', ['-ffunction-sections', '-fno-ipa-icf', '-fuse-ld=gold', '-Wl,--icf=all']],
 ] as const) {
-  test.serial(`a call that ${merger} has merged passes the class that no run met, but no forged table`, async (t) => {
+  const title = `a call that ${merger} has merged passes the class that no run met, but no forged table`;
+  testWith(...toolsFor('g++', [...flags]))(title, async (t) => {
     const merged = await compile(['-Os', ...flags, fixture('profile/shared-code.cc')]);
     const records = fresh('records');
     await run([(await hardenFile(merged, { record: true })).path, 'circle'], { env: { VTV_LOGS_DIR: records } });
